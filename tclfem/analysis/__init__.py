@@ -1,0 +1,1 @@
+"""Compares and repeats solves: convergence, spectra side by side, event reports, sweeps."""

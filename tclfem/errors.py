@@ -1,0 +1,20 @@
+"""The two ways in which a call fails: the input is bad, or the accuracy is out of reach."""
+
+
+class TclfemError(Exception):
+    """Base of every error that tclfem raises on purpose."""
+
+
+class InputError(TclfemError, ValueError):
+    """Bad input. The message names the value and the remedy. The command exits with 2."""
+
+
+class AccuracyError(TclfemError, ArithmeticError):
+    """The answer could not be had to the accuracy asked for. The command exits with 1.
+
+    `reachable` is a tolerance that the same call can meet, where one is known.
+    """
+
+    def __init__(self, message: str, reachable: float | None = None) -> None:
+        super().__init__(message)
+        self.reachable = reachable

@@ -1,0 +1,1 @@
+"""From a model to a system: graded meshes, the line element, weak forms, sparse matrices."""

@@ -1,0 +1,1 @@
+"""What is simulated: parameters, switching, initial data, devices, events and fleets."""

@@ -1,0 +1,23 @@
+"""Type names that every layer shares, and the way a result's arrays are frozen."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.intp]
+
+Progress: TypeAlias = Callable[[float], None]
+"""Called now and then with the share of the present pass that is done, from 0 to 1."""
+
+
+def freeze_arrays(record: Any) -> None:
+    """Make the array fields of a frozen dataclass read-only, leaving the caller's as they are."""
+    for name, value in vars(record).items():
+        if isinstance(value, np.ndarray):
+            view = value.view()
+            view.flags.writeable = False
+            object.__setattr__(record, name, view)

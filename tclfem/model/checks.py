@@ -1,0 +1,100 @@
+"""Checks on single values. Each returns the value in its plain type or raises `InputError`."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import InputError
+from tclfem.model import limits
+from tclfem.model.arrays import Floats
+
+_LARGEST = 1e100  # Products of two or three such numbers still fit in a double.
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} = {value!r} is not a number; give a real number")
+    if value != value or value in (math.inf, -math.inf):
+        raise InputError(f"{name} = {value} is not finite; give a finite number")
+    if not abs(value) < _LARGEST:
+        raise InputError(f"{name} = {value} is too large; use units that keep it below 1e100")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name} = {value} is not positive; give a number above 0")
+    if number < 1 / _LARGEST:
+        raise InputError(f"{name} = {value} is too small; use units that keep it above 1e-100")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number < 0:
+        raise InputError(f"{name} = {value} is negative; give 0 or more")
+    return positive(name, value) if number else 0.0
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} = {value!r} is not a whole number; give one from {least} up")
+    if not least <= int(value) <= most:
+        raise InputError(f"{name} = {value} is out of range; give from {least} to {most:,}")
+    return int(value)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), list(choices), n=1)
+    hint = f"did you mean {near[0]!r}? " if near else ""
+    listed = ", ".join(map(repr, choices))
+    raise InputError(f"{name} = {value!r} is not known; {hint}choose from {listed}")
+
+
+def tolerance(tol: object) -> float:
+    number = finite("tol", tol)
+    if not limits.LEAST_TOL <= number < 1:
+        raise InputError(f"tol = {tol} is out of range; give from {limits.LEAST_TOL} to below 1")
+    return number
+
+
+def finite_array(name: str, values: ArrayLike) -> Floats:
+    """A fresh one-dimensional array of finite numbers, with at least one."""
+    try:
+        array = np.atleast_1d(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} holds something that is no real number; give numbers") from None
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} has shape {array.shape}; give a flat list of one or more numbers")
+    for index in np.flatnonzero(~(np.abs(array) < _LARGEST))[:1]:
+        finite(f"{name}[{index}]", array[index])
+    return array
+
+
+def increasing(name: str, values: ArrayLike) -> Floats:
+    array = finite_array(name, values)
+    for index in np.flatnonzero(np.diff(array) <= 0)[:1]:
+        raise InputError(
+            f"{name}[{index + 1}] = {array[index + 1]} does not lie above {name}[{index}] = "
+            f"{array[index]}; sort the values and drop repeats"
+        )
+    return array
+
+
+def output_times(times: ArrayLike) -> Floats:
+    count = len(times) if isinstance(times, Collection) and np.iterable(times) else 1
+    if count > limits.OUTPUT_TIMES:
+        raise InputError(
+            f"times holds {count:,} values; ask for at most {limits.OUTPUT_TIMES:,} output times"
+        )
+    array = increasing("times", times)
+    if array[0] < 0:
+        raise InputError(f"times[0] = {array[0]} is negative; a run starts at time 0")
+    return array

@@ -1,0 +1,132 @@
+"""A real appliance, in hours, °C and kW."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from tclfem.errors import InputError
+from tclfem.model import checks
+from tclfem.model.parameters import MODES, Mode, Model
+from tclfem.model.switching import Hard, Soft, Switching, check_switching
+
+_PRESET_KEYS = (
+    "mode",
+    "resistance_c_per_kw",
+    "capacitance_kwh_per_c",
+    "electric_power_kw",
+    "cop",
+    "setpoint_c",
+    "band_width_c",
+)
+# The defaults of PNNL's virtual-battery model, as published in dpinney/omf.
+PRESETS: dict[str, dict[str, Any]] = {
+    name: dict(zip(_PRESET_KEYS, values, strict=True))
+    for name, values in {
+        "air conditioner": ("cooling", 2.0, 2.0, 5.6, 2.5, 22.5, 0.625),
+        "heat pump": ("heating", 2.0, 2.0, 5.6, 3.5, 19.5, 0.625),
+        "fridge": ("cooling", 90.0, 0.6, 0.3, 2.0, 2.5, 1.5),
+        "water heater": ("heating", 120.0, 0.4, 4.5, 1.0, 48.5, 3.0),
+    }.items()
+}
+
+PARAMETERS = {
+    "resistance_c_per_kw": checks.positive,
+    "capacitance_kwh_per_c": checks.positive,
+    "electric_power_kw": checks.positive,
+    "cop": checks.positive,
+    "setpoint_c": checks.finite,
+    "band_width_c": checks.positive,
+    "noise_c_per_sqrt_h": checks.non_negative,
+}
+"""A device's continuous parameters, each with the check that it must pass."""
+
+RATE_PARAMETERS = ("rate_per_h", "rate_on_per_h", "rate_off_per_h")
+"""The names under which scenarios, tables and spreads give a soft device's rates."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """`count` like appliances: C dx = ((ambient - x)/R ∓ COP · power · [on]) dt + C noise dW.
+
+    The band is the full width around the set point. Soft switching rates are per hour.
+    """
+
+    mode: Mode = "cooling"
+    switching: Switching = Hard()  # noqa: RUF009 (frozen)
+    resistance_c_per_kw: float
+    capacitance_kwh_per_c: float
+    electric_power_kw: float
+    cop: float
+    setpoint_c: float
+    band_width_c: float
+    noise_c_per_sqrt_h: float
+    count: int = 1
+
+    def __post_init__(self) -> None:
+        checks.one_of("mode", self.mode, MODES)
+        check_switching(self.switching)
+        for name, check in PARAMETERS.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+        object.__setattr__(self, "count", checks.whole("count", self.count, 1, 10**12))
+
+    @classmethod
+    def preset(cls, name: str, *, noise_c_per_sqrt_h: float, **changes: Any) -> Self:
+        """An "air conditioner", "heat pump", "fridge" or "water heater" (with no water drawn)."""
+        spaced = str(name).lower().replace("_", " ").replace("-", " ")
+        defaults = PRESETS[checks.one_of("preset", spaced, PRESETS)]
+        return cls(noise_c_per_sqrt_h=noise_c_per_sqrt_h, **(defaults | changes))
+
+    @property
+    def full_power_kw(self) -> float:
+        """What all `count` devices draw when all are on."""
+        return self.count * self.electric_power_kw
+
+    def model(self, ambient_c: float) -> Model:
+        """The same ensemble in the paper's variables, at a constant ambient temperature."""
+        ambient_c = checks.finite("ambient", ambient_c)
+        lift = self.resistance_c_per_kw * self.cop * self.electric_power_kw
+        x_minus = ambient_c - lift if self.mode == "cooling" else ambient_c
+        x_plus = ambient_c if self.mode == "cooling" else ambient_c + lift
+        x_down, x_up = (self.setpoint_c + side * self.band_width_c / 2 for side in (-1, 1))
+        if self.noise_c_per_sqrt_h == 0 and not (x_minus < x_down and x_up < x_plus):
+            raise InputError(
+                f"with noise_c_per_sqrt_h = 0 at an ambient of {ambient_c:g} °C, a device stays "
+                f"between {x_minus:g} and {x_plus:g} °C and never crosses its band, {x_down:g} to "
+                f"{x_up:g} °C; give a noise above 0"
+            )
+        return Model(
+            x_minus=x_minus,
+            x_down=x_down,
+            x_up=x_up,
+            x_plus=x_plus,
+            tau=self.resistance_c_per_kw * self.capacitance_kwh_per_c,
+            kappa=self.noise_c_per_sqrt_h**2 / 2,
+            switching=self.switching,
+            mode=self.mode,
+        )
+
+
+def varied(device: Device, values: dict[str, float]) -> Device:
+    """`device` with other values for any of `PARAMETERS` and `RATE_PARAMETERS`."""
+    changes: dict[str, Any] = {k: v for k, v in values.items() if k not in RATE_PARAMETERS}
+    if rates := [name for name in values if name in RATE_PARAMETERS]:
+        if not isinstance(device.switching, Soft):
+            raise InputError(f'{rates[0]} needs soft switching; set switching = "soft" or drop it')
+        both = values.get("rate_per_h")
+        changes["switching"] = Soft(
+            rate_on=values.get("rate_on_per_h", both or device.switching.rate_on),
+            rate_off=values.get("rate_off_per_h", both or device.switching.rate_off),
+        )
+    return replace(device, **changes)
+
+
+def as_model(subject: Model | Device, ambient: float | None) -> Model:
+    """The model that a caller means: a device needs an ambient, and a model takes none."""
+    if isinstance(subject, Device):
+        if ambient is None:
+            raise InputError("a device needs an ambient temperature; give ambient, in °C")
+        return subject.model(ambient)
+    if not isinstance(subject, Model):
+        raise InputError(f"got a {type(subject).__name__}; give a Model or a Device")
+    if ambient is not None:
+        raise InputError(f"ambient = {ambient} applies to devices; a model has x_minus and x_plus")
+    return subject

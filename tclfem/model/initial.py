@@ -1,0 +1,212 @@
+"""Where the devices are when a run starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import InputError
+from tclfem.model import checks
+from tclfem.model.arrays import Floats
+from tclfem.model.panels import smooth_panels
+
+_MASS_SLACK = 1e-9
+
+
+@runtime_checkable
+class Distribution(Protocol):
+    """The devices in one state: a density over temperature, plus any point masses."""
+
+    @property
+    def mass(self) -> float:
+        """The share of all devices that are in this state."""
+
+    @property
+    def breaks(self) -> Floats:
+        """Sorted temperatures. The density is zero outside them, and between two neighbours a
+        polynomial of modest degree matches it to round-off. Empty if there is no density."""
+
+    @property
+    def atoms(self) -> tuple[tuple[float, float], ...]:
+        """Point masses, as (temperature, mass)."""
+
+    def __call__(self, x: ArrayLike, /) -> Floats:
+        """The density at temperatures `x`, point masses aside."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian:
+    """A share `weight` of the devices, normally distributed in temperature."""
+
+    weight: float = 1.0
+    mean: float
+    std: float
+    atoms = ()
+
+    def __post_init__(self) -> None:
+        checks.non_negative("weight", self.weight)
+        checks.finite("mean", self.mean)
+        if checks.positive("std", self.std) < 1e-9 * abs(self.mean):
+            raise InputError(f"std = {self.std} is lost in rounding the mean; use a point mass")
+
+    @property
+    def mass(self) -> float:
+        return self.weight
+
+    @property
+    def breaks(self) -> Floats:
+        return self.mean + self.std * np.linspace(-8.0, 8.0, 9)  # 1e-15 lies beyond.
+
+    def __call__(self, x: ArrayLike, /) -> Floats:
+        z = (np.asarray(x, float) - self.mean) / self.std
+        return np.asarray(self.weight / (self.std * np.sqrt(2 * np.pi)) * np.exp(-(z**2) / 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointMass:
+    """A share `weight` of the devices, all at the temperature `at`."""
+
+    weight: float = 1.0
+    at: float
+
+    def __post_init__(self) -> None:
+        checks.non_negative("weight", self.weight)
+        checks.finite("at", self.at)
+
+    @property
+    def mass(self) -> float:
+        return self.weight
+
+    @property
+    def breaks(self) -> Floats:
+        return np.empty(0)
+
+    @property
+    def atoms(self) -> tuple[tuple[float, float], ...]:
+        return ((self.at, self.weight),)
+
+    def __call__(self, x: ArrayLike, /) -> Floats:
+        return np.zeros(np.shape(x))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Tabulated:
+    """A density that is linear between the `values` at temperatures `x`, and zero outside.
+
+    With `weight`, the values give the shape only and are scaled to that share of the devices.
+    """
+
+    x: Floats
+    values: Floats
+    atoms = ()
+
+    def __init__(self, x: ArrayLike, values: ArrayLike, weight: float | None = None) -> None:
+        x, values = checks.increasing("x", x), checks.finite_array("values", values)
+        if not 2 <= len(x) == len(values):
+            raise InputError(
+                f"x has {len(x)} entries and values has {len(values)}; give two or more of each, "
+                "equally many"
+            )
+        checks.non_negative(f"values[{values.argmin()}]", values.min())
+        object.__setattr__(self, "x", x)
+        object.__setattr__(self, "values", values)
+        values *= _scale(self.mass, weight)
+        x.flags.writeable = values.flags.writeable = False
+
+    @property
+    def mass(self) -> float:
+        return float(np.diff(self.x) @ (self.values[1:] + self.values[:-1]) / 2)
+
+    @property
+    def breaks(self) -> Floats:
+        return self.x
+
+    def __call__(self, x: ArrayLike, /) -> Floats:
+        return np.asarray(np.interp(np.asarray(x, float), self.x, self.values, left=0, right=0))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Profile:
+    """The density `function(x)` on `support = (low, high)`, and zero outside.
+
+    `function` takes and returns arrays. Jumps and kinks are found by bisection; a spike narrower
+    than a thousandth of the support can go unseen. With `weight`, the function gives the shape
+    only and is scaled to that share of the devices.
+    """
+
+    function: Callable[[Floats], ArrayLike]
+    breaks: Floats
+    mass: float
+    scale: float
+    atoms = ()
+
+    def __init__(
+        self,
+        function: Callable[[Floats], ArrayLike],
+        support: tuple[float, float],
+        weight: float | None = None,
+    ) -> None:
+        ends = checks.increasing("support", support)
+        if len(ends) != 2:
+            raise InputError(f"support = {support} is no interval; give (low, high)")
+        breaks, integral = smooth_panels(function, *ends)
+        scale = _scale(integral, weight)
+        vars(self).update(function=function, breaks=breaks, mass=scale * integral, scale=scale)
+
+    def __call__(self, x: ArrayLike, /) -> Floats:
+        x = np.asarray(x, float)
+        inside = (self.breaks[0] <= x) & (x <= self.breaks[-1])
+        values = np.zeros(x.shape)
+        values[inside] = self.function(x[inside])
+        return self.scale * values
+
+
+def _scale(integral: float, weight: float | None) -> float:
+    if weight is None:
+        return 1.0
+    if integral <= 0:
+        raise InputError(f"a density of zero cannot have weight = {weight}; give positive values")
+    return checks.non_negative("weight", weight) / integral
+
+
+_NOBODY = PointMass(weight=0.0, at=0.0)
+
+
+@dataclass(frozen=True)
+class Initial:
+    """The distributions of the devices that start on and off. Their masses add up to one."""
+
+    on: Distribution = _NOBODY
+    off: Distribution = _NOBODY
+
+    def __post_init__(self) -> None:
+        for name, part in vars(self).items():
+            if not isinstance(part, Distribution):
+                raise InputError(
+                    f"{name} = {part!r} is not a distribution; give a Gaussian, a PointMass, "
+                    "Tabulated(x, values) or Profile(function, support)"
+                )
+        if abs(self.on.mass + self.off.mass - 1) > _MASS_SLACK:
+            raise InputError(
+                f"the initial weights, on = {self.on.mass:.12g} and off = {self.off.mass:.12g}, "
+                "do not add up to 1; set weight on each so that they do"
+            )
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    """An earlier result, from which a new run can start."""
+
+    def as_initial(self) -> Initial: ...
+
+
+def as_initial(start: Initial | Resumable) -> Initial:
+    if isinstance(start, Initial):
+        return start
+    if isinstance(start, Resumable):
+        return start.as_initial()
+    raise InputError(
+        f"initial = {start!r} cannot start a run; give Initial(on=..., off=...) or an earlier result"
+    )

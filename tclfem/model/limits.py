@@ -1,0 +1,16 @@
+"""Sizes past which a request is refused at once, before anything is allocated."""
+
+UNKNOWNS = 4_000_000
+DEGREE = 64
+RATES = 200
+OUTPUT_TIMES = 2_000_000
+TIME_STEPS = 100_000_000
+KEPT_VALUES = 250_000_000
+"""Numbers in the densities or trajectories that one run is asked to keep: 2 GB."""
+EVENTS = 10_000
+SIMULATED_DEVICES = 50_000_000
+FLEET_ROWS = 1_000_000
+SWEEP_POINTS = 1_000_000
+SCENARIO_BYTES = 4 * 2**20
+TABLE_BYTES = 256 * 2**20
+LEAST_TOL = 1e-12

@@ -1,0 +1,48 @@
+"""An ambient temperature that changes in time."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import InputError
+from tclfem.model import checks
+from tclfem.model.arrays import Floats, freeze_arrays
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Weather:
+    """The ambient temperature in °C, linear between its values at `time_h`.
+
+    Time is in hours from the start of the run, which `start` dates if it is given.
+    """
+
+    time_h: Floats
+    temperature_c: Floats
+    start: datetime | None
+
+    def __init__(
+        self, time_h: ArrayLike, temperature_c: ArrayLike, start: datetime | None = None
+    ) -> None:
+        time_h = checks.increasing("time_h", time_h)
+        temperature_c = checks.finite_array("temperature_c", temperature_c)
+        if len(time_h) != len(temperature_c):
+            raise InputError(
+                f"time_h has {len(time_h)} entries and temperature_c has {len(temperature_c)}; "
+                "give equally many"
+            )
+        if not time_h[0] <= 0 <= time_h[-1]:
+            raise InputError(
+                f"time_h runs from {time_h[0]} to {time_h[-1]}; it must include 0, the run's start"
+            )
+        vars(self).update(time_h=time_h, temperature_c=temperature_c, start=start)
+        freeze_arrays(self)
+
+    def __call__(self, time_h: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(time_h, float), self.time_h, self.temperature_c))
+
+    def __repr__(self) -> str:
+        since = f" from {self.start:%Y-%m-%d %H:%M}" if self.start else ""
+        low, high = self.temperature_c.min(), self.temperature_c.max()
+        return f"Weather({self.time_h[-1]:g} h{since}, {low:g} to {high:g} °C)"

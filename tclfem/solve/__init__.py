@@ -1,0 +1,1 @@
+"""From a system to a result: steady state, spectrum, transients, and their error control."""
