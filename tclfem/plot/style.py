@@ -1,0 +1,61 @@
+"""The look that all figures share. Nothing here touches pyplot, so nothing needs a display."""
+
+import io
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from tclfem.io.plain_text import printable
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+ON = "#D55E00"
+OFF = "#0072B2"
+INK = "#222222"
+"""For whatever belongs to neither state."""
+REFERENCE = "#8C8C8C"
+"""For what a result is held against: a baseline, an exact value."""
+SERIES = ("#009E73", "#CC79A7", "#E69F00", "#5D3A9B", INK, "#8C6D31", "#56B4E9")
+"""For families of curves. Neither `ON` nor `OFF` is among them."""
+BAND = "#EDEDED"
+
+COLOURS = {"on": ON, "off": OFF}
+SHADES = {
+    state: LinearSegmentedColormap.from_list(state, ["white", colour, "#1A1A1A"])
+    for state, colour in COLOURS.items()
+}
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain `Figure` only after pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes in reading order. `size` is in inches; `shared` goes to `subplots`."""
+    size = size or (2.6 + 4.6 * columns, 1.9 + 2.3 * rows)
+    figure = _Figure(figsize=size, dpi=130, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for panel in axes:
+        panel.set_prop_cycle(color=SERIES)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#DDDDDD", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def legend(panel: Axes, columns: int = 4) -> None:
+    """A legend above the panel, where it can hide no data."""
+    panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
+
+
+def literal(text: object) -> str:
+    """A user's text as a label: not read as mathematics, nor dropped for a leading underscore."""
+    escaped = printable(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
