@@ -1,15 +1,30 @@
 """Devices that differ: a table of types, laws for their parameters, or both."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
 from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats, Integers
 from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device
-from tclfem.model.laws import Law
+from tclfem.model.laws import Law, kept_positive
+from tclfem.model.switching import Soft
+
+Members: TypeAlias = dict[str, NDArray[Any]]
+"""Devices as columns: each of `PARAMETERS`; "rate_on_per_h" and "rate_off_per_h", which are
+infinite unless switching is soft; and "type", the index in `Fleet.types` of the device that gives
+the mode and the switching rule."""
+
+_RATES = ("rate_on_per_h", "rate_off_per_h")
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Fleet:
     """Device `types`, each with its count. A parameter named in `spread` follows that law in
     every type instead, independently of the others."""
@@ -20,14 +35,84 @@ class Fleet:
     def __init__(
         self, types: Device | Iterable[Device], spread: Mapping[str, Law] | None = None
     ) -> None:
-        types = (types,) if isinstance(types, Device) else tuple(types)
+        types = tuple(types) if isinstance(types, Iterable) else (types,)
         checks.whole("the number of device types", len(types), 1, limits.FLEET_ROWS)
-        for name, law in (spread or {}).items():
-            checks.one_of("spread", name, [*PARAMETERS, *RATE_PARAMETERS])
-            if not isinstance(law, Law):
-                raise InputError(f"{name} = {law!r} is no law; give Uniform, Normal or LogNormal")
-        vars(self).update(types=types, spread=dict(spread or {}))
+        for device in types:
+            if not isinstance(device, Device):
+                raise InputError(f"a fleet got a {type(device).__name__}; give it Device objects")
+        if not isinstance(spread, Mapping | None):
+            raise InputError(f"spread = {spread!r} names no parameter; give {{name: law}}")
+        laws = {name: _admissible(name, law) for name, law in (spread or {}).items()}
+        _check_rates(types, [name for name in laws if name in RATE_PARAMETERS])
+        vars(self).update(types=types, spread=laws)
 
     @property
     def count(self) -> int:
         return sum(device.count for device in self.types)
+
+    @property
+    def full_power_kw(self) -> float:
+        """What the fleet draws when every device is on."""
+        if law := self.spread.get("electric_power_kw"):
+            return self.count * law.average
+        return math.fsum(device.full_power_kw for device in self.types)
+
+    @property
+    def dimensions(self) -> int:
+        """The coordinates that pick one device: one for its type, and one for each law."""
+        return 1 + len(self.spread)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The share of the devices that each type has."""
+        return np.array([device.count for device in self.types], float) / self.count
+
+    def members(self, u: ArrayLike) -> Members:
+        """The devices at points `u` of the unit cube, of shape (devices, `dimensions`).
+
+        Uniform points give a fair sample of the fleet. With `u[:, 0] = (arange(n) + 0.5) / n` and
+        n = `count`, each type comes exactly as often as its count says.
+        """
+        first, *rest = np.asarray(u, float).T
+        types = np.searchsorted(np.cumsum(self.shares)[:-1], first, side="right")
+        laws = zip(self.spread.items(), rest, strict=True)
+        return self.members_of(types, {name: law.quantile(share) for (name, law), share in laws})
+
+    def members_of(self, types: Integers, values: Mapping[str, Floats]) -> Members:
+        """Devices of the given `types`, with other `values` for some of their parameters."""
+        members = {name: column[types] for name, column in self._columns.items()}
+        for name, column in values.items():
+            members |= dict.fromkeys(_RATES if name == "rate_per_h" else [name], column)
+        return members
+
+    @cached_property
+    def _columns(self) -> Members:
+        columns = {name: np.array([getattr(d, name) for d in self.types]) for name in PARAMETERS}
+        for name in _RATES:
+            rate = name.removesuffix("_per_h")
+            columns[name] = np.array([getattr(d.switching, rate, math.inf) for d in self.types])
+        return columns | {"type": np.arange(len(self.types))}
+
+    def __repr__(self) -> str:
+        types = f"{len(self.types):,} type" + "s" * (len(self.types) > 1)
+        laws = "".join(f", {name} ~ {law}" for name, law in self.spread.items())
+        return f"Fleet({self.count:,} devices of {types}{laws})"
+
+
+def _admissible(name: str, law: object) -> Law:
+    checks.one_of("spread", name, [*PARAMETERS, *RATE_PARAMETERS])
+    if not isinstance(law, Law):
+        raise InputError(f"{name} = {law!r} is no law; give Uniform, Normal or LogNormal")
+    return law if name == "setpoint_c" else kept_positive(name, law)
+
+
+def _check_rates(types: tuple[Device, ...], rates: list[str]) -> None:
+    if rates and not all(isinstance(device.switching, Soft) for device in types):
+        raise InputError(
+            f'a spread of {rates[0]} needs soft switching; set switching = "soft" or drop it'
+        )
+    if "rate_per_h" in rates and len(rates) > 1:
+        raise InputError(
+            f"both {' and '.join(rates)} have a spread; rate_per_h sets the two rates alike, so "
+            "give it alone, or give rate_on_per_h and rate_off_per_h"
+        )
