@@ -1,0 +1,79 @@
+"""The commands, and how every failure becomes one message and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from tclfem import __version__
+from tclfem.cli.terminal import tell
+from tclfem.errors import InputError, TclfemError
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["--help", "-h"]},
+    epilog="Exit status: 0 done, 2 bad input, 1 a tolerance out of reach or another failure.",
+)
+for command in ():
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tclfem {__version__}")
+        raise typer.Exit
+
+
+@app.callback(no_args_is_help=True)
+def _tclfem(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Finite elements for ensembles of thermostatically controlled loads.
+
+    Start with `tclfem example`, which lists scenarios that are ready to run.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line, and exit."""
+    # The matrices are small and banded: more BLAS threads only spin, and slow the start.
+    if not any(name in os.environ for name in _THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="tclfem")
+    except Exception as problem:
+        if os.environ.get("TCLFEM_TRACEBACK"):
+            raise
+        tell(f"error: {_message(problem)}")
+        sys.exit(2 if isinstance(problem, InputError) else 1)
+    sys.exit(0)
+
+
+def _message(problem: Exception) -> str:
+    if isinstance(problem, TclfemError):
+        return str(problem)
+    if isinstance(problem, OSError):
+        place = f"{problem.filename}: " if problem.filename else ""
+        return f"{place}{problem.strerror or problem}; no output was changed"
+    if isinstance(problem, MemoryError):
+        return "out of memory; ask for fewer outputs, fewer devices or a looser tolerance"
+    return (
+        f"{type(problem).__name__}: {problem}; this is a fault in tclfem, and setting "
+        "TCLFEM_TRACEBACK=1 shows where"
+    )

@@ -1,0 +1,81 @@
+"""The options that several commands share, and the refusal of those that would be ignored."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tclfem.errors import InputError
+
+DEFAULT_TOL = 1e-6
+
+ACCURACY = "Accuracy"
+OUTPUT = "Output"
+
+
+class SchemeName(StrEnum):
+    RADAU = "radau"
+    CRANK_NICOLSON = "crank-nicolson"
+
+
+ScenarioFile = Annotated[
+    Path,
+    Argument(
+        metavar="SCENARIO.toml", help="The scenario; `tclfem example` gives some to start from."
+    ),
+]
+Json = Annotated[
+    bool,
+    Option("--json", help="Print one JSON object in place of the table.", rich_help_panel=OUTPUT),
+]
+Out = Annotated[
+    Path | None,
+    Option(
+        metavar="DIR",
+        help="Write tables, figures and a record of the run to this folder, with VTK files where "
+        "there are densities.",
+        rich_help_panel=OUTPUT,
+    ),
+]
+Tol = Annotated[
+    float | None,
+    Option(
+        metavar="ERROR",
+        help="The error allowed: absolute in on-fractions, relative in fluxes and rates.",
+        show_default=f"{DEFAULT_TOL:g}",
+        rich_help_panel=ACCURACY,
+    ),
+]
+Exact = Annotated[
+    bool,
+    Option("--exact", help="Use the mesh-free theory.", rich_help_panel=ACCURACY),
+]
+MeshFile = Annotated[
+    Path | None,
+    Option(
+        "--mesh",
+        metavar="FILE",
+        help="Use this line mesh as it is. It needs vertices on the thresholds.",
+        rich_help_panel=ACCURACY,
+    ),
+]
+Degree = Annotated[
+    int | None,
+    Option(
+        metavar="P",
+        help="Use this polynomial degree as it is, on --mesh or on a graded mesh.",
+        rich_help_panel=ACCURACY,
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Share the work out on this Dask scheduler (extra: cluster)."),
+]
+
+
+def refuse(reason: str, **options: object) -> None:
+    """Fail if any of `options` was given, since for `reason` it would have no effect."""
+    for name, value in options.items():
+        if value is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} has no effect {reason}; leave it out")

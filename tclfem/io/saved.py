@@ -1,0 +1,144 @@
+"""Results on disk: a zip of `result.json` and `.npy` arrays, which `numpy.load` opens too.
+
+Nothing is pickled. A file can name only the classes in `_CLASSES`, and each is rebuilt through its
+own constructor. Those names and their fields are the format: to change one, raise `FORMAT` and
+convert older files in `load`.
+"""
+
+import dataclasses
+import json
+import math
+import pkgutil
+import zipfile
+import zlib
+from collections.abc import Mapping
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tclfem import __version__
+from tclfem.errors import InputError
+from tclfem.io.atomic import whole_file
+from tclfem.model import limits
+from tclfem.model.summary import Result
+
+FORMAT = 1
+
+_INDEX = "result.json"
+_MOST_BYTES = 16 * limits.KEPT_VALUES
+_CLASSES = {
+    "Model": "tclfem.model.parameters:Model",
+    "Soft": "tclfem.model.switching:Soft",
+    "Hard": "tclfem.model.switching:Hard",
+    "Confined": "tclfem.model.switching:Confined",
+    "Density": "tclfem.fem.density:Density",
+    "Densities": "tclfem.solve.results:Densities",
+    "SteadyState": "tclfem.solve.results:SteadyState",
+    "Spectrum": "tclfem.solve.results:Spectrum",
+    "Transient": "tclfem.solve.results:Transient",
+    "Convergence": "tclfem.analysis.convergence:Convergence",
+    "Comparison": "tclfem.analysis.comparison:Comparison",
+}
+_NAMES = {place: name for name, place in _CLASSES.items()}
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError),
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError),
+)
+
+
+def save(result: Result, path: str | PathLike[str]) -> None:
+    """Write any result to `path`, by custom `NAME.npz`, whole or not at all.
+
+    An earlier saved result is replaced; any other file is not.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"got a {type(result).__name__}; call save(result, path) with a result")
+    with (
+        whole_file(Path(path), _is_saved_result) as scratch,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        index = {"format": FORMAT, "tclfem": __version__, "result": _stored(result, "", archive)}
+        archive.writestr(_INDEX, json.dumps(index, allow_nan=False))
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """The result that `save`, or a command's `--out`, wrote to `path`."""
+    remedy = "give an .npz file that --out or tclfem.save wrote"
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise ValueError(f"it unpacks to more than {_MOST_BYTES:,} bytes")
+            index = json.loads(archive.read(_INDEX))
+            if index["format"] == FORMAT:
+                result = _restored(index["result"], archive)
+                result.summary()  # Fields of the wrong kind fail here, and not in the user's hands.
+                return result
+    except OSError as problem:
+        raise InputError(f"cannot read {path}: {problem.strerror}; {remedy}") from None
+    except _DAMAGE as problem:
+        raise InputError(f"{path} is damaged or no saved result ({problem}); {remedy}") from None
+    raise InputError(
+        f"{path} has format {index['format']}, from tclfem {index.get('tclfem')}, and this version "
+        f"reads format {FORMAT}; upgrade tclfem"
+    )
+
+
+def _is_saved_result(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "tclfem" in json.loads(archive.read(_INDEX))
+    except (OSError, *_DAMAGE):
+        return False
+
+
+def _stored(value: Any, place: str, archive: zipfile.ZipFile) -> Any:
+    """`value` as JSON. Its arrays go into `archive`, named by their `place` in the result."""
+
+    def each(items: Mapping[Any, Any]) -> dict[str, Any]:
+        return {k: _stored(v, f"{place}/{k}".lstrip("/"), archive) for k, v in items.items()}
+
+    if name := _NAMES.get(f"{type(value).__module__}:{type(value).__name__}"):
+        fields = getattr(value, "_fields", None) or [
+            field.name for field in dataclasses.fields(value) if field.init
+        ]
+        return {"class": name, "fields": each({field: getattr(value, field) for field in fields})}
+    match value:
+        case np.ndarray():
+            with archive.open(f"{place}.npy", "w", force_zip64=True) as member:
+                np.save(member, value, allow_pickle=False)
+            return {"array": f"{place}.npy"}
+        case np.generic():
+            return _stored(value.item(), place, archive)
+        case float() if not math.isfinite(value):
+            return {"float": str(value)}
+        case None | int() | float() | str():
+            return value
+        case datetime():
+            return {"datetime": value.isoformat()}
+        case tuple():
+            return list(each(dict(enumerate(value))).values())
+        case Mapping():
+            return {"mapping": each(value)}
+    raise InputError(f"a {type(value).__name__} cannot be saved; keep its to_pandas() table")
+
+
+def _restored(value: Any, archive: zipfile.ZipFile) -> Any:
+    match value:
+        case {"class": name, "fields": fields}:
+            kind = pkgutil.resolve_name(_CLASSES[name])
+            return kind(**_restored({"mapping": fields}, archive))
+        case {"array": name}:
+            with archive.open(name) as member:
+                return np.lib.format.read_array(member, allow_pickle=False)
+        case {"float": text}:
+            return float(text)
+        case {"datetime": text}:
+            return datetime.fromisoformat(text)
+        case {"mapping": items}:
+            return {key: _restored(item, archive) for key, item in items.items()}
+        case list():
+            return tuple(_restored(item, archive) for item in value)
+    return value
