@@ -1,6 +1,8 @@
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import TclfemError as TclfemError
+from .io.scenario import Scenario as Scenario
+from .io.scenario import load_scenario as load_scenario
 from .model.device import Device as Device
 from .model.events import ForceOff as ForceOff
 from .model.events import ForceOn as ForceOn

@@ -1,0 +1,74 @@
+"""Devices and switching rules from flat keys, as scenarios and fleet tables give them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tclfem.errors import InputError
+from tclfem.io.text import words
+from tclfem.model import checks
+from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS, Device
+from tclfem.model.switching import Confined, Hard, Soft, Switching
+
+MODEL_RATES = ("rate", "rate_on", "rate_off")
+"""A model's names for what a device calls `RATE_PARAMETERS`."""
+
+_RULES = ("hard", "soft", "confined")
+
+
+def soft_from(keys: Mapping[str, Any], names: tuple[str, str, str]) -> Soft:
+    """`names` are the keys of the rate for both directions, of switching on and of switching off."""
+    both, on, off = names
+    given = {name: checks.positive(name, keys[name]) for name in names if name in keys}
+    if list(given) not in ([both], [on, off]):
+        found = " with ".join(f"{name} = {keys[name]}" for name in given)
+        problem = (
+            f"{found} does not settle the rates" if given else 'switching = "soft" has no rate'
+        )
+        raise InputError(f"{problem}; give either {both}, or both {on} and {off}")
+    return Soft(given.get(both), rate_on=given.get(on), rate_off=given.get(off))
+
+
+def switching_from(keys: Mapping[str, Any], names: tuple[str, str, str]) -> Switching:
+    rates = [name for name in names if name in keys]
+    rule = checks.one_of("switching", keys.get("switching", "soft" if rates else "hard"), _RULES)
+    if rule == "soft":
+        return soft_from(keys, names)
+    if rates:
+        raise InputError(
+            f'{rates[0]} = {keys[rates[0]]} does not apply to switching = "{rule}"; drop it, or '
+            'set switching = "soft"'
+        )
+    return Hard() if rule == "hard" else Confined()
+
+
+def overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes`, less the rates that those displace."""
+    kept = dict(base)
+    for both, on, off in (MODEL_RATES, RATE_PARAMETERS):
+        if both in changes or changes.get("switching") in ("hard", "confined"):
+            kept = {key: value for key, value in kept.items() if key not in (both, on, off)}
+        elif both in kept and (on in changes or off in changes):
+            kept[on] = kept[off] = kept.pop(both)
+    return kept | dict(changes)
+
+
+def with_preset(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys`, with those that they leave out taken from their preset."""
+    if "preset" not in keys:
+        return dict(keys)
+    name = keys["preset"]
+    if name not in PRESETS:
+        spaced = " ".join(words(str(name).lower()))
+        name = checks.one_of("preset", spaced if spaced in PRESETS else name, PRESETS)
+    return {"preset": name} | PRESETS[name] | dict(keys) | {"preset": name}
+
+
+def device_from(keys: Mapping[str, Any]) -> Device:
+    """The device of `keys`, whose preset is filled in already."""
+    for name in PARAMETERS:
+        if name not in keys:
+            noise = name == "noise_c_per_sqrt_h"
+            remedy = "no preset has a noise level, so state it" if noise else "add it, or a preset"
+            raise InputError(f"{name} is missing; {remedy}")
+    plain = {name: keys[name] for name in (*PARAMETERS, "mode", "count") if name in keys}
+    return Device(switching=switching_from(keys, RATE_PARAMETERS), **plain)

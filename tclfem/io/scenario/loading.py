@@ -1,0 +1,209 @@
+"""A scenario as a whole: loaded, varied and written back."""
+
+import copy
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tclfem.errors import InputError
+from tclfem.io.devices import device_from, with_preset
+from tclfem.io.scenario import sections
+from tclfem.io.scenario.document import Document
+from tclfem.io.scenario.schema import validated
+from tclfem.io.scenario.sections import Fetch, Keys
+from tclfem.io.text import Source, located, read_source, shown
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats
+from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device
+from tclfem.model.events import Event
+from tclfem.model.fleet import Fleet
+from tclfem.model.initial import Initial
+from tclfem.model.parameters import STATES, Model
+from tclfem.model.timeline import timeline
+from tclfem.model.weather import Weather
+
+_SUBJECT_SECTIONS = ("model", "device", "fleet", "spread")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scenario:
+    """A run as a file describes it. It holds all that it read, so it can travel by pickle.
+
+    `resolved` has the keys as plain values, with presets filled in. `files` has the content of
+    every other file that was read, under the name that the scenario gives it.
+    """
+
+    subject: Model | Device | Fleet
+    ambient: float | Weather | None
+    times: Floats | None
+    initial: Initial | None
+    events: tuple[Event, ...]
+    path: Path
+    resolved: dict[str, Any]
+    files: Mapping[str, bytes]
+    _document: Document = field(repr=False)
+
+    def varied(self, changes: Mapping[str, Any]) -> "Scenario":
+        """This scenario with other values, as in {"device.cop": 3, "events.0.until": 1.5}.
+
+        None drops a key. Only a file that this scenario does not hold is read from disk.
+        """
+        return _built(self._document.varied(changes), self.path, self)
+
+    def bundle(self) -> dict[str, bytes]:
+        """Files, by relative name, that repeat the run from any folder: "scenario.toml" with the
+        resolved keys, and under "inputs/" what it reads."""
+        import tomli_w
+
+        keys = copy.deepcopy(self.resolved)
+        names: dict[str, str] = {}
+        for table, key in _file_keys(keys):
+            plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", table[key].rstrip("/\\"))[-1])
+            table[key] = names.setdefault(table[key], f"inputs/{len(names) + 1}-{plain[-80:]}")
+        inputs = {names[name]: data for name, data in self.files.items()}
+        return {"scenario.toml": tomli_w.dumps(keys).encode(), **inputs}
+
+    def __repr__(self) -> str:
+        headings = ", ".join(self.resolved)
+        return f"Scenario({str(self.path)!r}: {headings})"
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read and check a scenario file, and the files that it names relative to itself."""
+    source = read_source(path, limits.SCENARIO_BYTES)
+    return _built(Document.parse(source), Path(path).absolute(), None)
+
+
+def _file_keys(keys: Keys) -> Iterator[tuple[Keys, str]]:
+    """Each table that names a file, with the key that does."""
+    initial = keys.get("initial", {})
+    tables = keys.get("fleet"), keys.get("ambient"), initial, initial.get("on"), initial.get("off")
+    return ((table, key) for table in tables if table for key in ("file", "result") if key in table)
+
+
+def _result_file(path: Path) -> Path:
+    """`path`, or if it is an output folder, the one result in it that can start a run."""
+    if not os.path.isdir(path):  # noqa: PTH112 (Path's raises for a name that is too long)
+        return path
+    found = [path / name for name in ("evolve.npz", "steady.npz") if (path / name).exists()]
+    if len(found) != 1:
+        holds = "both evolve.npz and steady.npz" if found else "neither evolve.npz nor steady.npz"
+        raise InputError(f"result = {shown(str(path), 300)} holds {holds}; name the file itself")
+    return found[0]
+
+
+def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario:
+    keys = validated(document)
+    _check_headings(document, keys)
+    if "device" in keys:
+        with document.blamed("device"):
+            keys["device"] = with_preset(keys["device"])
+    files = dict(earlier.files) if earlier else {}
+
+    def fetch(name: str) -> Source:
+        if name not in files:
+            file = located(path.parent, name)
+            if name == keys.get("initial", {}).get("result"):
+                file = _result_file(file)
+            files[name] = read_source(file).data
+        return Source(str(Path(document.source.name).parent / name), files[name])
+
+    def as_before(*headings: str) -> bool:
+        """Whether the earlier scenario's object will do, which spares a sweep the parsing."""
+        return earlier is not None and all(keys.get(h) == earlier.resolved.get(h) for h in headings)
+
+    with document.blamed("time"):
+        times = sections.times(keys["time"]) if "time" in keys else None
+    if earlier and as_before(*_SUBJECT_SECTIONS):
+        subject = earlier.subject
+    else:
+        subject = _subject(document, keys, fetch)
+    ambient = None
+    if earlier and as_before("ambient", "time", "model"):
+        ambient = earlier.ambient
+    elif "model" not in keys:
+        with document.blamed("ambient"):
+            ambient = sections.ambient(
+                keys.get("ambient", {}), keys.get("time", {}).get("end"), fetch
+            )
+    initial = (
+        earlier.initial if earlier and as_before("initial") else _initial(document, keys, fetch)
+    )
+    events = []
+    for index, event in enumerate(keys.get("events", [])):
+        with document.blamed("events", index):
+            events.append(sections.event(event, in_hours="model" not in keys))
+    with document.source.blamed():
+        first = subject.types[0] if isinstance(subject, Fleet) else subject
+        timeline(first, [0.0], events, ambient)
+    return Scenario(
+        subject=subject,
+        ambient=ambient,
+        times=times,
+        initial=initial,
+        events=tuple(events),
+        path=path,
+        resolved=keys,
+        files={table[key]: files[table[key]] for table, key in _file_keys(keys)},
+        _document=document,
+    )
+
+
+def _check_headings(document: Document, keys: Keys) -> None:
+    if not keys.keys() & {"model", "device", "fleet"}:
+        raise document.error(
+            "there is no [model], [device] or [fleet]; add one (`tclfem example` has samples)"
+        )
+    for heading in ("device", "fleet", "spread", "ambient"):
+        if "model" in keys and heading in keys:
+            raise document.error(
+                f"[{heading}] describes real devices and does not go with [model]; drop one of them",
+                (heading,),
+            )
+
+
+def _subject(document: Document, keys: Keys, fetch: Fetch) -> Model | Device | Fleet:
+    if "model" in keys:
+        with document.blamed("model"):
+            return sections.model(keys["model"])
+    device, spread = dict(keys.get("device", {})), {}
+    for name, law in keys.get("spread", {}).items():
+        with document.blamed("spread"):
+            checks.one_of("parameter", name, [*PARAMETERS, *RATE_PARAMETERS])
+        with document.blamed("spread", name):
+            spread[name] = sections.law(law)
+        # The law takes this value's place in every device, so [device] need not have one.
+        if name in PARAMETERS or not device.keys() & RATE_PARAMETERS:
+            device.setdefault(name, spread[name].average)
+    if "fleet" in keys:
+        from tclfem.io.fleets import read_fleet
+
+        with document.blamed("fleet"):
+            source = fetch(keys["fleet"]["file"])
+            options = sections.without(keys["fleet"], "file")
+        with document.blamed("device"):
+            types = read_fleet(source, defaults=device, **options).types
+    else:
+        with document.blamed("device"):
+            types = (device_from(device),)
+    with document.blamed("spread"):
+        return Fleet(types, spread) if spread or "fleet" in keys else types[0]
+
+
+def _initial(document: Document, keys: Keys, fetch: Fetch) -> Initial | None:
+    if not (initial := keys.get("initial")):
+        return None
+    if "result" in initial:
+        with document.blamed("initial"):
+            sections.expect(initial, "a saved result", ("result",))
+            return sections.resumed(fetch(initial["result"]))
+    parts = {}
+    for state in STATES:
+        if state in initial:
+            with document.blamed("initial", state):
+                parts[state] = sections.distribution(initial[state], state, fetch)
+    with document.blamed("initial"):
+        return Initial(**parts)

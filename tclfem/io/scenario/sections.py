@@ -1,0 +1,138 @@
+"""Each section of a scenario, from its validated keys to the object that it describes."""
+
+import math
+import tempfile
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.io.devices import MODEL_RATES, soft_from, switching_from
+from tclfem.io.text import Source, shown
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats
+from tclfem.model.device import RATE_PARAMETERS
+from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
+from tclfem.model.initial import Distribution, Gaussian, Initial, PointMass, Resumable
+from tclfem.model.laws import Law, LogNormal, Normal, Uniform
+from tclfem.model.parameters import Model, State
+from tclfem.model.weather import Weather
+
+Keys: TypeAlias = dict[str, Any]
+Fetch: TypeAlias = Callable[[str], Source]
+
+_LAWS: dict[str, Callable[..., Law]] = {
+    "uniform": Uniform,
+    "normal": Normal,
+    "lognormal": LogNormal,
+}
+
+
+def without(keys: Keys, *names: str) -> Keys:
+    return {name: value for name, value in keys.items() if name not in names}
+
+
+def expect(keys: Keys, what: str, needed: Collection[str], optional: Collection[str] = ()) -> None:
+    """Hold `keys` to one of the several forms that their table can take."""
+    for name, value in keys.items():
+        if name not in needed and name not in optional:
+            raise InputError(
+                f"{name} = {shown(value)} does not go with {what}; drop it, and keep to "
+                f"{', '.join([*needed, *optional])}"
+            )
+    for name in needed:
+        if name not in keys:
+            raise InputError(f"{name} is missing; {what} needs {' and '.join(needed)}")
+
+
+def model(keys: Keys) -> Model:
+    plain = without(keys, "switching", *MODEL_RATES)
+    return Model(switching=switching_from(keys, MODEL_RATES), **plain)
+
+
+def law(keys: Keys) -> Law:
+    names = [name for name in keys if name in _LAWS]
+    if len(names) != 1:
+        raise InputError(
+            f"there are {len(names)} laws; give one of uniform = [low, high], normal = [mean, std] "
+            "and lognormal = [median, sigma]"
+        )
+    [name] = names
+    expect(keys, f"a {name} law", names, ("low", "high") if name == "normal" else ())
+    return _LAWS[name](*keys[name], **without(keys, name))
+
+
+def times(keys: Keys) -> Floats:
+    """From 0 in steps of `every`, and then `end` itself."""
+    end, every = checks.positive("end", keys["end"]), checks.positive("every", keys["every"])
+    steps = math.ceil(end / every * (1 - 1e-12))
+    if steps >= limits.OUTPUT_TIMES:
+        raise InputError(
+            f"every = {every:g} up to end = {end:g} makes {steps + 1:,.7g} output times; raise "
+            f"every, so that there are at most {limits.OUTPUT_TIMES:,}"
+        )
+    # Dividing gives 0.3 where multiplying by 0.1 gives 0.30000000000000004.
+    grid = np.append(np.arange(steps) / (1 / every), end)
+    grid.flags.writeable = False
+    return grid
+
+
+def event(keys: Keys, in_hours: bool) -> Event:
+    kind = checks.one_of("kind", keys["kind"], ("force_off", "force_on", "setpoint", "rate"))
+    keys, what = without(keys, "kind"), f'kind = "{kind}"'
+    if kind == "setpoint":
+        expect(keys, what, ("at", "shift"), ("until",))
+        return SetpointShift(**keys)
+    if kind == "rate":
+        names = RATE_PARAMETERS if in_hours and not keys.keys() & MODEL_RATES else MODEL_RATES
+        expect(keys, what, ("at",), ("until", *names))
+        if not keys.keys() & names:
+            raise InputError(f"{names[0]} is missing; give the rate that is broadcast")
+        soft = soft_from(keys, names)
+        if names[0] in keys:
+            return RateChange(rate=soft.rate_on, **without(keys, *names))
+        return RateChange(rate_on=soft.rate_on, rate_off=soft.rate_off, **without(keys, *names))
+    expect(keys, what, ("at", "until"))
+    return ForceOff(**keys) if kind == "force_off" else ForceOn(**keys)
+
+
+def distribution(keys: Keys, state: State, fetch: Fetch) -> Distribution:
+    if "file" in keys:
+        from tclfem.io.densities import read_density
+
+        expect(keys, "a tabulated density", ("file",), ("weight", "column", "sheet", "decimal"))
+        return read_density(fetch(keys["file"]), state=state, **without(keys, "file"))
+    if "at" in keys:
+        expect(keys, "a point mass", ("at",), ("weight",))
+        return PointMass(**keys)
+    expect(keys, "a Gaussian", ("mean", "std"), ("weight",))
+    return Gaussian(**keys)
+
+
+def resumed(source: Source) -> Initial:
+    from tclfem.io import saved
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "result.npz")
+        path.write_bytes(source.data)
+        result = saved.load(path)
+    if not isinstance(result, Resumable):
+        raise InputError(
+            f"result = {shown(source.name)} holds a {type(result).__name__}, from which no run can "
+            "start; name a result of `steady` or `evolve`"
+        )
+    return result.as_initial()
+
+
+def ambient(keys: Keys, end: float | None, fetch: Fetch) -> float | Weather:
+    if "temperature_c" in keys:
+        expect(keys, "a constant ambient", ("temperature_c",))
+        return checks.finite("temperature_c", keys["temperature_c"])
+    if "file" not in keys:
+        raise InputError('temperature_c is missing; devices need it, or a weather file = "..."')
+    from tclfem.io.weather import read_weather
+
+    # Without [time], only the moment of the start is used.
+    return read_weather(fetch(keys["file"]), hours=end or 0.0, **without(keys, "file"))
