@@ -27,3 +27,9 @@ from .solve.results import SteadyState as SteadyState
 from .solve.results import Transient as Transient
 
 __version__: str
+from .fem.discretize import discretize as discretize
+from .fem.discretize import graded_mesh as graded_mesh
+from .fem.system import System as System
+from .solve.evolve import evolve as evolve
+from .solve.steady import steady_state as steady_state
+from .solve.spectrum import spectrum as spectrum

@@ -1,7 +1,7 @@
 """A piecewise polynomial over temperature: how every computed density and mode is held."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -55,3 +55,10 @@ class Density:
     def __repr__(self) -> str:
         span = f"{self.breaks[0]:.6g} to {self.breaks[-1]:.6g}"
         return f"Density({len(self.breaks) - 1} cells of degree {self.degree} from {span})"
+
+
+class Densities(NamedTuple):
+    """A function of temperature for each state: densities, or the two parts of a mode."""
+
+    on: Density
+    off: Density

@@ -7,6 +7,7 @@ from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.parameters import MODES, Mode, Model
 from tclfem.model.switching import Hard, Soft, Switching, check_switching
+from tclfem.model.weather import Weather
 
 _PRESET_KEYS = (
     "mode",
@@ -119,11 +120,13 @@ def varied(device: Device, values: dict[str, float]) -> Device:
     return replace(device, **changes)
 
 
-def as_model(subject: Model | Device, ambient: float | None) -> Model:
+def as_model(subject: Model | Device, ambient: float | Weather | None) -> Model:
     """The model that a caller means: a device needs an ambient, and a model takes none."""
     if isinstance(subject, Device):
         if ambient is None:
             raise InputError("a device needs an ambient temperature; give ambient, in °C")
+        if isinstance(ambient, Weather):
+            raise InputError(f"ambient = {ambient} changes in time; give one temperature, in °C")
         return subject.model(ambient)
     if not isinstance(subject, Model):
         raise InputError(f"got a {type(subject).__name__}; give a Model or a Device")

@@ -208,5 +208,5 @@ def as_initial(start: Initial | Resumable) -> Initial:
     if isinstance(start, Resumable):
         return start.as_initial()
     raise InputError(
-        f"initial = {start!r} cannot start a run; give Initial(on=..., off=...) or an earlier result"
+        f"initial = {start!r} cannot start a run; give an Initial or an earlier result"
     )

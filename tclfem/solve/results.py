@@ -6,24 +6,18 @@ rate. It is None for a solve on the caller's own `System`, which is used as it i
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
+from tclfem.fem.density import Densities as Densities
 from tclfem.fem.density import Density
+from tclfem.fem.moments import moments
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.initial import Initial
+from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.summary import Result
-
-
-class Densities(NamedTuple):
-    """A function of temperature for each state: densities, or the two parts of a mode."""
-
-    on: Density
-    off: Density
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,6 +78,13 @@ class Spectrum(Result):
     @property
     def error(self) -> float | None:
         return None if self.errors is None else float(self.errors.max())
+
+    def expand(self, initial: Initial | Resumable) -> Complexes:
+        """The weights c of P(t) ≈ Σ_k c[k] exp(-rates[k] t) right[k], from `initial` at t = 0."""
+        start, (shape, _) = as_initial(initial), self.left[0]
+        against = moments(self.model, (start.on, start.off), shape.breaks, shape.degree)
+        left = np.array([[part.coefficients for part in mode] for mode in self.left], complex)
+        return np.asarray(np.tensordot(left, against, axes=3))
 
     def summary(self) -> dict[str, str]:
         shown = self.rates[self.rates.imag >= 0]

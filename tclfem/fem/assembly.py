@@ -1,0 +1,131 @@
+"""Mass and stiffness matrices: the forms on the cells, plus the fluxes at the vertices."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.special import roots_legendre
+from skfem import CellBasis, MeshLine1
+
+from tclfem.fem import forms
+from tclfem.fem.element import LineElement, couplings, end_slopes
+from tclfem.fem.space import Space
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.parameters import Model, State
+from tclfem.model.switching import Confined
+
+Entries: TypeAlias = tuple[Integers, Integers, Floats]
+"""Rows, columns and values, of shapes that broadcast. Column -1 is a function left out."""
+
+
+def velocities(model: Model, x: Floats, warming: float = 0.0) -> Floats:
+    """The drift [state, point], with both poles moved up by `warming`."""
+    return np.array([(leg.pole + warming - x) / model.tau for leg in model.legs])
+
+
+class Assembler:
+    """`swing` is the range over which weather moves the poles. Upwinding is sized for all of it,
+    so that the stiffness is affine in the warming and a run needs no new assembly."""
+
+    def __init__(
+        self, model: Model, space: Space, forced: State | None, swing: tuple[float, float]
+    ) -> None:
+        self.model, self.space, self.forced = model, space, forced
+        self.extremes = np.array([velocities(model, space.nodes, warming) for warming in swing])
+        vertices = np.arange(len(space.nodes))
+        mesh = MeshLine1(space.nodes[None], np.array([vertices[:-1], vertices[1:]]))
+        points, weights = roots_legendre(space.degree + 1)
+        rule = (points[None] + 1) / 2, weights / 2
+        basis = CellBasis(mesh, LineElement(space.degree), quadrature=rule, disable_doflocs=True)
+        self.on_cells = forms.CellMatrices(basis)
+        self.pairs = couplings(space.degree)
+
+    def mass(self) -> sparse.csr_array:
+        local = self.on_cells(forms.mass)
+        return self._matrix(self._placed(local, state, state) for state in range(2))
+
+    def stiffness(self, warming: float = 0.0) -> sparse.csr_array:
+        drift = velocities(self.model, self.space.nodes, warming)
+        return self._matrix([*self._cells(warming), *self._jumps(drift), *self._ends(drift)])
+
+    def _cells(self, warming: float) -> Iterator[Entries]:
+        model = self.model
+        for state, leg in enumerate(model.legs):
+            local = self.on_cells(
+                forms.transport, kappa=model.kappa, tau=model.tau, pole=leg.pole + warming
+            )
+            if math.isfinite(leg.rate) and not self.forced:
+                leaving = self.on_cells(
+                    forms.switching, rate=leg.rate, threshold=leg.threshold, direction=leg.direction
+                )
+                local += leaving
+                yield self._placed(-leaving, 1 - state, state)
+            yield self._placed(local, state, state)
+
+    def _jumps(self, drift: Floats) -> Iterator[Entries]:
+        """Σ ({a P - kappa P'} + |a|/2 [P]) [v] - kappa {v'} [P], where [P] is left minus right.
+
+        Slopes are averaged with the cells' widths as weights, so a thin layer can meet a wide cell.
+        """
+        space = self.space
+        state, cell = np.nonzero(
+            space.broken[:, 1:-1] & space.present[:, :-1] & space.present[:, 1:]
+        )
+        if not cell.size:
+            return
+        test, trial = (
+            np.hstack([index[state, cell], index[state, cell + 1]])
+            for index in (space.test, space.trial)
+        )
+        hats, jump = [1, space.degree + 1], np.array([1.0, -1.0])
+        spans = space.nodes[cell + 2] - space.nodes[cell]
+        diffusive = -self.model.kappa * end_slopes(space.degree)[::-1].ravel() / spans[:, None]
+        speed = np.abs(self.extremes[:, state, cell + 1]).max(axis=0)
+        flux = diffusive.copy()
+        flux[:, hats] += (drift[state, cell + 1, None] + speed[:, None] * jump) / 2
+        yield test[:, hats, None], trial[:, None, :], jump[:, None] * flux[:, None, :]
+        yield test[:, :, None], trial[:, None, hats], diffusive[:, :, None] * jump
+
+    def _ends(self, drift: Floats) -> Iterator[Entries]:
+        """What happens where a state's part of the line stops. Nothing is ever lost there."""
+        space, model = self.space, self.model
+        if isinstance(model.switching, Confined) and model.kappa > 0:
+            return  # Walls are the natural boundary condition.
+        for state, leg in enumerate(model.legs):
+            cells = np.flatnonzero(space.present[state])
+            for side, normal in enumerate((-1, 1) if cells.size else ()):
+                cell = cells[-side]
+                test, trial = space.test[:, cell], space.trial[state, cell, side]
+                outward = normal * self.extremes[:, state, cell + side]
+                if outward.max() > 0:
+                    # Devices that drift out switch: at a hard threshold without noise, or at a cut
+                    # that next to none reach. If they may not, they go round the last cell again.
+                    speed = (
+                        normal * drift[state, cell + side] if outward.min() > 0 else max(outward)
+                    )
+                    switches = normal == leg.direction and not self.forced
+                    inlet = test[1 - state, side] if switches else test[state, 1 - side]
+                    yield np.array([test[state, side], inlet]), trial, np.array([speed, -speed])
+                elif space.broken[state, cell + side]:
+                    # -kappa P v' n frees the adjoint from v' = 0, a layer too thin for this cell.
+                    slopes = end_slopes(space.degree)[side] / space.widths[cell]
+                    yield test[state], trial, -model.kappa * normal * slopes
+
+    def _placed(self, local: Floats, test_state: int, trial_state: int) -> Entries:
+        i, j = self.pairs
+        return (
+            self.space.test[test_state][:, i],
+            self.space.trial[trial_state][:, j],
+            local[:, i, j],
+        )
+
+    def _matrix(self, entries: Iterable[Entries]) -> sparse.csr_array:
+        parts = (np.broadcast_arrays(*entry) for entry in entries)
+        rows, columns, values = (
+            np.concatenate(part, axis=None) for part in zip(*parts, strict=True)
+        )
+        kept = (columns >= 0) & (values != 0)
+        shape = self.space.size, self.space.size
+        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)

@@ -1,0 +1,89 @@
+"""A system on the caller's own mesh and degree, to be used exactly as it is."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import InputError
+from tclfem.fem.meshes import Resolution
+from tclfem.fem.runs import RunMesher
+from tclfem.fem.system import System, assemble, check_size
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats
+from tclfem.model.device import Device
+from tclfem.model.events import Event
+from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.parameters import Model
+from tclfem.model.switching import Confined
+from tclfem.model.timeline import timeline
+from tclfem.model.weather import Weather
+
+_STANDARD = Resolution(degree=11)  # Sets only the cut: so deep that no refinement study meets it.
+_DEFAULT_DEGREE = 6
+
+
+def graded_mesh(
+    subject: Model | Device,
+    times: ArrayLike = (0.0,),
+    *,
+    initial: Initial | Resumable | None = None,
+    events: Iterable[Event] = (),
+    ambient: float | Weather | None = None,
+) -> Floats:
+    """Vertices graded toward the thresholds, their layers and the poles that devices reach.
+
+    Given the arguments of a run, as `evolve` takes them, the mesh covers all that the run visits.
+    """
+    run = timeline(subject, times, events, ambient)
+    mesher = RunMesher.of(run, None if initial is None else as_initial(initial))
+    models = dict.fromkeys([run.model, *(stretch.model for stretch in run.stretches)])
+    nodes = np.unique(np.concatenate([mesher.mesh(model, _STANDARD) for model in models]))
+    return np.asarray(nodes[np.append(True, np.diff(nodes) > 1e-12 * run.model.band_width)])
+
+
+def discretize(
+    subject: Model | Device,
+    mesh: ArrayLike | None = None,
+    degree: int | None = None,
+    *,
+    refine: int = 0,
+    ambient: float | Weather | None = None,
+) -> System:
+    """Assemble mass and stiffness on the vertices `mesh`, each cell halved `refine` times.
+
+    The mesh needs vertices on both thresholds; without one, `graded_mesh` is taken. No device
+    leaves through its ends. The degree is 6 unless it is given.
+    """
+    model = timeline(subject, [0.0], ambient=ambient).model
+    degree = checks.whole("degree", _DEFAULT_DEGREE if degree is None else degree, 1, limits.DEGREE)
+    pieces = 2 ** checks.whole("refine", refine, 0, 30)
+    nodes = graded_mesh(subject, ambient=ambient) if mesh is None else _vertices(mesh)
+    check_size((len(nodes) - 1) * pieces, degree)
+    steps = np.diff(nodes)[:, None] * np.arange(pieces) / pieces
+    nodes = np.append(nodes[:-1, None] + steps, nodes[-1])
+    system = assemble(model, fitted(model, nodes), degree)
+    return replace(system, device=subject if isinstance(subject, Device) else None, ambient=ambient)
+
+
+def fitted(model: Model, nodes: Floats) -> Floats:
+    """`nodes`, with those that miss a threshold by rounding put on it, and none beyond a wall."""
+    nodes = nodes.copy()
+    for name, threshold in ("x_down", model.x_down), ("x_up", model.x_up):
+        nearest = np.abs(nodes - threshold).argmin()
+        if abs(nodes[nearest] - threshold) > 1e-9 * model.band_width + 1e-15 * abs(threshold):
+            raise InputError(
+                f"mesh has no vertex on the threshold {name} = {threshold:.12g} (the nearest is "
+                f"{nodes[nearest]:.12g}); add one there"
+            )
+        nodes[nearest] = threshold
+    if isinstance(model.switching, Confined):
+        return nodes[(model.x_down <= nodes) & (nodes <= model.x_up)]
+    return nodes
+
+
+def _vertices(mesh: ArrayLike) -> Floats:
+    if isinstance(mesh, str):
+        raise InputError(f"mesh = {mesh!r} is text; give vertices, as from read_mesh({mesh!r})")
+    return checks.increasing("mesh", mesh)

@@ -1,0 +1,44 @@
+"""Vertices from a wish: fixed points, thin layers beside them, and a cell size elsewhere."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from tclfem.fem.reach import Span
+from tclfem.model.arrays import Floats
+
+Size: TypeAlias = Callable[[Floats], Floats]
+"""The cell width wanted at each temperature."""
+
+_RATIO = 4.0  # Of the distances of a layer's successive vertices.
+_HALF = np.append(0, np.geomspace(1e-10, 0.5, 80))
+_PROBES = np.append(_HALF, 1 - _HALF[-2::-1])  # Crowded at both ends, where sizes are least.
+
+
+def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
+    """A mesh of `span` through `anchors`, with equal shares of ∫ dx/size between two of them."""
+    edges = np.unique([*span, *(x for x in anchors if span.low < x < span.high)])
+    x = edges[:-1, None] + np.diff(edges)[:, None] * _PROBES
+    cells = np.cumsum(np.diff(x) / size((x[:, 1:] + x[:, :-1]) / 2), axis=1)
+    parts = [edges]
+    for probes, count in zip(x[cells[:, -1] > 1.2], cells[cells[:, -1] > 1.2], strict=True):
+        pieces = math.ceil(count[-1] - 0.2)
+        parts.append(np.interp(np.arange(1, pieces) * count[-1] / pieces, count, probes[1:]))
+    return np.unique(np.concatenate(parts))
+
+
+def layer_offsets(widths: Iterable[float], depth: float, room: float) -> list[float]:
+    """Distances from a vertex that resolve exp(-distance/width) for each width, within `room`.
+
+    A layer needs cells only until it has died away, at `depth` widths: there may be ten decades
+    between that and the next scale, and the jump in size does no harm.
+    """
+    offsets: list[float] = []
+    for width in sorted(width for width in widths if width > 0):
+        offset = max(_RATIO * width, _RATIO * offsets[-1] if offsets else 0)
+        while offset < min(room, _RATIO * depth * width * 0.7):
+            offsets.append(offset)
+            offset *= _RATIO
+    return offsets

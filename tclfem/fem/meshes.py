@@ -1,0 +1,188 @@
+"""Meshes from a model's own length scales: one design for each kind of question.
+
+On-fractions, fluxes and rates are functionals of the density, so their error is the product of
+how badly the mesh holds the density and how badly it holds the adjoint solution. Between the
+thresholds' layers one of the two is smooth, and a few wide cells of high degree do.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tclfem.fem.grading import Size, graded, layer_offsets
+from tclfem.fem.reach import Regime, Span, reach
+from tclfem.model.arrays import Floats
+from tclfem.model.parameters import Leg, Model
+
+UNDERFLOW = 690.0
+"""A barrier past which the flux, exp(-barrier), is too small for a double."""
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """Cells of `degree`, `fineness` times narrower than the coarsest that make sense."""
+
+    degree: int
+    fineness: float = 1.0
+
+    @property
+    def depth(self) -> float:
+        """The line is cut at exp(-depth), so its truncation falls along with the other errors."""
+        return min(2.6 * self.degree + 3, 38)
+
+
+def barrier(model: Model, leg: Leg) -> float:
+    """How many e-folds the density falls from the pole to a threshold that only noise reaches."""
+    return leg.overshoot**2 / (2 * model.kappa * model.tau) if leg.overshoot < 0 else 0.0
+
+
+def steady_mesh(model: Model, resolution: Resolution) -> Floats:
+    """Holds the density itself, and its tail up to a threshold that devices seldom reach."""
+    span = reach([Regime(model)], resolution.depth)
+    tails = [_tail(model, leg) for leg in model.legs if 0 < barrier(model, leg) < UNDERFLOW]
+    sizes = [_band(model, 1.0), *(_around_pole(model, leg) for leg in model.legs), *tails]
+    size = _least(sizes, resolution.fineness)
+    return _mesh(model, span, resolution, size, _poles(model))
+
+
+def transient_mesh(
+    model: Model,
+    resolution: Resolution,
+    span: Span,
+    *,
+    soonest: float = math.inf,
+    swing: tuple[float, float] = (0.0, 0.0),
+    anchors: Iterable[float] = (),
+) -> Floats:
+    """Holds fronts on their way to the band, and layers as young as the time `soonest`."""
+    sizes = [_band(model, resolution.fineness)]
+    if swing[0] == swing[1]:
+        for leg in model.legs:
+            in_band = _least([_around_pole(model, leg)], resolution.fineness)
+            sizes += [_around_pole(model, leg), _within(model.x_down, model.x_up, in_band)]
+        anchors = [*anchors, *_poles(model)]
+    young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
+    return _mesh(model, span, resolution, _least(sizes), anchors, swing, young)
+
+
+def spectrum_mesh(model: Model, resolution: Resolution, frequency: float, decay: float) -> Floats:
+    """Holds the adjoint modes of all rates with |λ| ≤ `frequency` and Re λ ≤ `decay`.
+
+    Where such a mode grows steeply into a pole, like |x - pole|^((rate - λ) tau), resolving it
+    would drown the rate in round-off. The adjoint is smooth there, so one cell spans the pole.
+    """
+    span = reach([Regime(model)], resolution.depth, decay=decay)
+    sizes, anchors = [], []
+    for leg in model.legs:
+        wave = _wave(model, leg, frequency)
+        half = _pole_cell(model, leg, resolution.degree, frequency, decay)
+        if half and span.low <= leg.pole <= span.high:
+            anchors += [leg.pole - half, leg.pole + half]
+            if model.kappa:
+                span = Span(min(span.low, leg.pole - half), max(span.high, leg.pole + half))
+        near = _least([wave], resolution.fineness)
+        before = sorted([leg.threshold, -leg.direction * math.inf])
+        sizes += [_within(*before, near), _around_pole(model, leg, floor=0.02)]
+        if half:
+            sizes[-2:] = [_outside(leg.pole - half, leg.pole + half, _least(sizes[-2:]))]
+    return _mesh(model, span, resolution, _least(sizes), anchors)
+
+
+def _pole_cell(model: Model, leg: Leg, degree: int, frequency: float, decay: float) -> float:
+    """Half the width of the one cell that spans a pole; zero where the pole can be resolved."""
+    steepness = (decay - (leg.rate if leg.overshoot > 0 else 0)) * model.tau
+    room = min(abs(leg.pole - model.x_down), abs(leg.pole - model.x_up))
+    if steepness <= 0 or room < 1.3 * degree * model.thermal_width:
+        return 0.0
+    return room * 0.7
+
+
+def _mesh(
+    model: Model,
+    span: Span,
+    resolution: Resolution,
+    size: Size,
+    anchors: Iterable[float],
+    swing: tuple[float, float] = (0.0, 0.0),
+    young: float = 0.0,
+) -> Floats:
+    points = [model.x_down, model.x_up, *anchors]
+    for leg in model.legs:
+        for side, end in zip((-1, 1), span, strict=True):
+            room = abs(end - leg.threshold) if side == leg.direction else model.band_width
+            room = min(room, size(np.array([leg.threshold + side * 1e-9 * room]))[0]) / 1.7
+            widths = [young, *_layers(model, leg, side, swing)]
+            offsets = layer_offsets(widths, resolution.depth, room)
+            points += [leg.threshold + side * offset for offset in offsets]
+    return graded(span, points, size)
+
+
+def _layers(model: Model, leg: Leg, side: int, swing: tuple[float, float]) -> list[float]:
+    """The widths 1/|μ| of the solutions exp(μx) of kappa P'' - a P' = rate P at a threshold."""
+    own, other = (
+        max(abs(pole + warming - leg.threshold) for warming in swing) / model.tau
+        for pole in (leg.pole, model.x_minus + model.x_plus - leg.pole)
+    )
+    kappa, beyond = model.kappa, side == leg.direction
+    if math.isinf(leg.rate):
+        speed = other if beyond else own
+        return [kappa / speed] if speed else []
+    widths = [kappa / speed for speed in (own, other) if speed]
+    if beyond:
+        root = own + math.sqrt(own**2 + 4 * kappa * leg.rate)
+        widths += [2 * kappa / root, root / (2 * leg.rate)]
+    return widths
+
+
+def _poles(model: Model) -> list[float]:
+    """The poles, as anchors, but not so near a threshold as to leave a sliver of a cell."""
+    return [
+        pole
+        for pole in (model.x_minus, model.x_plus)
+        if min(abs(pole - model.x_down), abs(pole - model.x_up)) > 3 * model.thermal_width
+    ]
+
+
+def _band(model: Model, fineness: float) -> Size:
+    """Even in the band, and wider in proportion to the distance from it."""
+    middle, half = (model.x_down + model.x_up) / 2, model.band_width / 2
+    return lambda x: (0.7 * half + 0.7 * np.maximum(np.abs(x - middle) - half, 0)) / fineness
+
+
+def _around_pole(model: Model, leg: Leg, floor: float = 1e-3) -> Size:
+    """Devices gather within sqrt(kappa tau) of a pole; further out, densities are powers of the
+    distance. Without noise the power goes on for ever, and is followed for a few decades."""
+    least = 4 * model.thermal_width or floor * leg.overshoot
+    return lambda x: np.maximum(least, 1.2 * np.abs(x - leg.pole))
+
+
+def _tail(model: Model, leg: Leg) -> Size:
+    """A few e-folds of the Gaussian tail in each cell, from the pole to the threshold."""
+    width = model.thermal_width
+    size: Size = lambda x: 4 * width**2 / (np.abs(x - leg.pole) + width)  # noqa: E731
+    return _within(*sorted([leg.pole, leg.threshold]), size)
+
+
+def _wave(model: Model, leg: Leg, frequency: float) -> Size:
+    """A wavelength, 2π/|μ|, where kappa μ² + a μ = λ."""
+
+    def size(x: Floats) -> Floats:
+        speed = np.abs(x - leg.pole) / model.tau
+        root = speed + np.sqrt(speed**2 + 4 * model.kappa * frequency)
+        return np.asarray(np.pi * root / frequency)
+
+    return size
+
+
+def _least(sizes: list[Size], fineness: float = 1.0) -> Size:
+    return lambda x: np.min([size(x) for size in sizes], axis=0) / fineness
+
+
+def _within(low: float, high: float, size: Size) -> Size:
+    return lambda x: np.where((low <= x) & (x <= high), size(x), np.inf)
+
+
+def _outside(low: float, high: float, size: Size) -> Size:
+    return lambda x: np.where((low <= x) & (x <= high), np.inf, size(x))

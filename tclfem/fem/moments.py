@@ -1,0 +1,42 @@
+"""Integrals of a distribution against the Legendre polynomials of each cell of a mesh."""
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import roots_legendre
+
+from tclfem.fem.density import Density
+from tclfem.model.arrays import Floats
+from tclfem.model.initial import Distribution
+from tclfem.model.parameters import Model
+
+_SMOOTH_DEGREE = 22  # Matches any distribution between two of its breaks, to round-off.
+
+
+def moments(
+    model: Model, parts: tuple[Distribution, Distribution], nodes: Floats, degree: int
+) -> Floats:
+    """∫ P L_k dx [state, cell, k], to round-off. Mass beyond the mesh is put on its ends."""
+    result = np.zeros((2, len(nodes) - 1, degree + 1))
+    for total, part, leg in zip(result, parts, model.legs, strict=True):
+        x, masses = quadrature(part, nodes, degree)
+        x = np.clip(x, nodes[0], nodes[-1])
+        # A point mass on a vertex counts as past it, so one on its threshold switches.
+        cell = np.searchsorted(nodes[1:-1], x, side="right" if leg.direction > 0 else "left")
+        xi = 2 * (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
+        index = cell[:, None] * (degree + 1) + np.arange(degree + 1)
+        terms = masses[:, None] * legendre.legvander(xi, degree)
+        total.flat = np.bincount(index.ravel(), terms.ravel(), total.size)
+    return result
+
+
+def quadrature(part: Distribution, nodes: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Points and masses that stand for `part` against polynomials of `degree` between `nodes`."""
+    x, masses = np.reshape(part.atoms, (-1, 2)).T
+    if breaks := part.breaks.tolist():
+        edges = np.union1d(breaks, nodes[(breaks[0] < nodes) & (nodes < breaks[-1])])
+        own_degree = part.degree if isinstance(part, Density) else _SMOOTH_DEGREE
+        xi, weights = roots_legendre((degree + own_degree) // 2 + 1)
+        half = np.diff(edges)[:, None] / 2
+        points = edges[:-1, None] + half * (1 + xi)
+        x, masses = np.append(x, points), np.append(masses, half * weights * part(points))
+    return x, masses

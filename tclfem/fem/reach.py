@@ -1,0 +1,77 @@
+"""How far from the band devices get, which is where the line can be cut.
+
+`depth` sets the cut: the density there is about exp(-depth) of its size at the band.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tclfem.model.parameters import STATES, Model, State
+from tclfem.model.switching import Confined
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+
+
+class Regime(NamedTuple):
+    """A rule that holds for `duration`; it matters only while devices are `forced`."""
+
+    model: Model
+    forced: State | None = None
+    duration: float = math.inf
+
+
+def reach(
+    regimes: Iterable[Regime],
+    depth: float,
+    start: Span | None = None,
+    swing: tuple[float, float] = (0.0, 0.0),
+    decay: float = 0.0,
+) -> Span:
+    """The span visited under `regimes` in turn, from `start`, with poles that move by `swing`.
+
+    A mode that decays at the rate `decay` reaches further than a steady state does.
+    """
+    regimes = list(regimes)
+    low, high = (
+        side
+        * _farthest(regimes, side, depth, side * start[i] if start else -math.inf, swing[i], decay)
+        for i, side in enumerate((-1, 1))
+    )
+    return Span(low, high)
+
+
+def _farthest(
+    regimes: list[Regime], side: int, depth: float, core: float, warming: float, decay: float
+) -> float:
+    """The reach on one side, in the coordinate `side * x`. `core` bounds the bulk of devices."""
+    farthest, linger = -math.inf, 0.0
+    for model, forced, duration in regimes:
+        outgoing, returning = sorted(model.legs, key=lambda leg: -side * leg.direction)
+        core = max(core, side * outgoing.threshold)
+        if isinstance(model.switching, Confined):
+            farthest = max(farthest, side * outgoing.threshold)
+            continue
+        far_pole, near_pole = (side * (leg.pole + warming) for leg in (outgoing, returning))
+        if forced is None:
+            linger = depth / (outgoing.rate - decay) if outgoing.rate > decay else math.inf
+        elif model.legs[STATES.index(forced)] == outgoing:
+            core = _drifted(model, core, far_pole, duration, depth)
+        wide = depth + 2 * decay * model.tau
+        farthest = max(
+            farthest,
+            _drifted(model, core, far_pole, linger, wide),
+            _drifted(model, core, near_pole, math.inf, wide),
+        )
+    return farthest
+
+
+def _drifted(model: Model, x: float, pole: float, time: float, depth: float) -> float:
+    """How high a device gets within `time`, from `x` or below, relaxing to `pole`."""
+    spread = 2 * depth * model.kappa * model.tau
+    ever = pole + math.sqrt(max(x - pole, 0) ** 2 + spread)
+    drift = max(pole - x, 0) * -math.expm1(-time / model.tau)
+    return min(ever, x + drift + math.sqrt(spread * -math.expm1(-2 * time / model.tau)))

@@ -1,0 +1,79 @@
+"""The discrete problem, M dP/dt = -K P."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from tclfem.errors import InputError
+from tclfem.fem.assembly import Assembler, velocities
+from tclfem.fem.space import Space, build_space
+from tclfem.model import limits
+from tclfem.model.arrays import Floats
+from tclfem.model.device import Device
+from tclfem.model.parameters import Model, State
+from tclfem.model.weather import Weather
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """mass · dP/dt = -stiffness · P, as scipy sparse arrays; stiffness · P = λ mass · P for rates.
+
+    The basis is hierarchical and the two states are interleaved, so the entries of P are not
+    values: `system.space.densities(P)` gives the functions. With hard switching the mass matrix is
+    not symmetric. Under weather the stiffness is `stiffness + warming · stiffness_per_degree`.
+    `device` and `ambient` are what the model was made from, if it was.
+    """
+
+    model: Model
+    space: Space
+    mass: sparse.csr_array
+    stiffness: sparse.csr_array
+    stiffness_per_degree: sparse.csr_array | None = None
+    device: Device | None = None
+    ambient: float | Weather | None = None
+
+    @property
+    def nodes(self) -> Floats:
+        return self.space.nodes
+
+    @property
+    def degree(self) -> int:
+        return self.space.degree
+
+    @property
+    def unknowns(self) -> int:
+        return self.space.size
+
+    def __repr__(self) -> str:
+        cells = f"{len(self.nodes) - 1:,} cells of degree {self.degree}"
+        span = f"{self.nodes[0]:.6g} to {self.nodes[-1]:.6g}"
+        return f"System({self.unknowns:,} unknowns: {cells} from {span})"
+
+
+def assemble(
+    model: Model,
+    nodes: Floats,
+    degree: int,
+    forced: State | None = None,
+    swing: tuple[float, float] = (0.0, 0.0),
+) -> System:
+    """The system on `nodes`, which include the thresholds; `swing` is the range of the warming."""
+    check_size(len(nodes) - 1, degree)
+    speeds = np.maximum(*(np.abs(velocities(model, nodes, warming)) for warming in swing))
+    space = build_space(model, nodes, degree, forced, speeds)
+    assembler = Assembler(model, space, forced, swing)
+    stiffness, per_degree = assembler.stiffness(), None
+    if span := swing[1] - swing[0]:
+        per_degree = (assembler.stiffness(span) - stiffness) / span
+    return System(model, space, assembler.mass(), stiffness, per_degree)
+
+
+def check_size(cells: int, degree: int) -> None:
+    # Memory goes with the band of the matrices, so high degrees are allowed fewer unknowns.
+    unknowns, most = 2 * cells * degree, limits.UNKNOWNS * 4 // max(degree, 4)
+    if unknowns > most:
+        raise InputError(
+            f"{cells:,} cells of degree = {degree} make {unknowns:,} unknowns, and the limit at "
+            f"that degree is {most:,}; use a coarser mesh or a lower degree"
+        )

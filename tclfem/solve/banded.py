@@ -1,0 +1,45 @@
+"""LU factors of banded matrices, straight from LAPACK.
+
+A solve here has a few hundred unknowns, and its time goes into setting up. SuperLU takes several
+times longer to factor such a matrix, and `solve_banded` does not keep its factors.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg import lapack
+
+from tclfem.errors import AccuracyError
+from tclfem.model.arrays import Floats
+
+
+def bands(*matrices: sparse.csr_array) -> list[Floats]:
+    """The matrices in LAPACK's band storage, with one shared width so that they can be added."""
+    size = matrices[0].shape[0]
+    offsets = [np.repeat(np.arange(size), np.diff(m.indptr)) - m.indices for m in matrices]
+    width = max(int(np.abs(offset).max(initial=0)) for offset in offsets)
+    stored = [np.zeros((3 * width + 1, size), order="F") for _ in matrices]
+    for band, matrix, offset in zip(stored, matrices, offsets, strict=True):
+        band[2 * width + offset, matrix.indices] = matrix.data
+    return stored
+
+
+class Factors:
+    """The LU factors of a real or complex matrix in the storage of `bands`, which is used up."""
+
+    def __init__(self, band: NDArray[Any]) -> None:
+        is_complex = band.dtype.kind == "c"
+        factor = lapack.zgbtrf if is_complex else lapack.dgbtrf
+        self._solve = lapack.zgbtrs if is_complex else lapack.dgbtrs
+        self._width = len(band) // 3
+        self._lu, self._pivots, info = factor(band, self._width, self._width, overwrite_ab=True)
+        if info:
+            raise AccuracyError("the discrete system is singular; try another mesh or degree")
+
+    def solve(self, right_side: NDArray[Any], transposed: bool = False) -> NDArray[Any]:
+        width = self._width
+        solution: NDArray[Any]
+        solution, _ = self._solve(self._lu, width, width, right_side, self._pivots, transposed)
+        return solution

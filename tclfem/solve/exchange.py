@@ -1,0 +1,99 @@
+"""The ensemble reduced to two numbers, one for each state, without losing rare switching.
+
+When a pole lies short of its threshold, the flux can be 1e-100 of the density. A solve with the
+mass as one more equation then returns round-off. Here each state is pinned where its devices are,
+the rest follows locally, and the two are tied by fluxes that are never differences.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tclfem.errors import AccuracyError
+from tclfem.fem.meshes import UNDERFLOW, barrier
+from tclfem.fem.system import System
+from tclfem.model.arrays import Floats
+from tclfem.solve.banded import Factors, bands
+
+_DECISIVE = 60.0  # Between two barriers: the lower well is then empty to every digit.
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """`shapes[:, j]` solves (K - λM) P = 0 but for the pins, being 1 at pin j and 0 at the other.
+
+    `leaving[s, j]` is its flux out of state s, and `masses[s, j]` its mass in state s.
+    """
+
+    shapes: Floats
+    leaving: Floats
+    masses: Floats
+
+    @property
+    def net(self) -> Floats:
+        """The flux from on to off less the flux back, for each shape."""
+        return np.asarray(self.leaving[0] - self.leaving[1])
+
+
+def exchange(system: System, rate: float = 0.0) -> Exchange:
+    space, pins = system.space, _pins(system)
+    matrix = system.stiffness - rate * system.mass if rate else system.stiffness
+    (band,) = bands(matrix)
+    width = len(band) // 3
+    sources = np.zeros((space.size, 2))
+    for j, pin in enumerate(pins):
+        columns = np.arange(max(pin - width, 0), min(pin + width + 1, space.size))
+        band[2 * width + pin - columns, columns] = 0
+        band[2 * width, pin] = sources[pin, j] = 1
+    for j, pin in enumerate(pins):  # Known values go to the right side, so that they stay exact.
+        rows = np.arange(max(pin - width, 0), min(pin + width + 1, space.size))
+        rows = rows[rows != pin]
+        sources[rows, j] -= band[2 * width + rows - pin, pin]
+        band[2 * width + rows - pin, pin] = 0
+    shapes = Factors(band).solve(sources)
+
+    members, hats = space.members(), space.members(first=2)
+    leaving = np.zeros((2, 2))
+    for state, leg in enumerate(system.model.legs):
+        if barrier(system.model, leg) < UNDERFLOW:
+            leaving[state] = -(hats[1 - state] @ (matrix @ (shapes * members[state, :, None])))
+    return Exchange(shapes, leaving, space.masses() @ shapes)
+
+
+def stationary(system: System) -> tuple[Floats, float]:
+    """The solution of K P = 0 under the constraint of unit mass, and its cycle flux."""
+    parts = exchange(system)
+    weights = np.array([-parts.net[1], parts.net[0]])
+    lower, higher = sorted(barriers := [barrier(system.model, leg) for leg in system.model.legs])
+    if higher >= UNDERFLOW:
+        if higher - lower < _DECISIVE:
+            raise AccuracyError(
+                "both poles lie so deep inside the band that devices switch less than once in "
+                "1e270 time constants, and no steady state is ever reached; raise the noise, or "
+                "evolve from a given initial state"
+            )
+        weights = np.equal(barriers, higher).astype(float)
+    weights /= np.abs(weights).max()
+    weights /= parts.masses.sum(axis=0) @ weights
+    return parts.shapes @ weights, float(parts.leaving[np.argmax(barriers)] @ weights) + 0.0
+
+
+def escape_rate(system: System) -> float:
+    """The rate at which two deep wells trade devices: the one that is exponentially small."""
+    rate = 0.0
+    for _ in range(6):  # Each pass gains a factor rate · tau, which is below 1e-3 here.
+        parts = exchange(system, rate)
+        rate = float(np.trace(np.linalg.solve(parts.masses, np.array([parts.net, -parts.net]))))
+    return rate
+
+
+def _pins(system: System) -> list[int]:
+    """For each state, an unknown at its pole if devices gather there, or else at its entry."""
+    space, pins = system.space, []
+    for state, leg in enumerate(system.model.legs):
+        side = int(leg.direction < 0)  # Each cell's upstream end.
+        hats = space.trial[state, :, side]
+        x = space.nodes[side : len(hats) + side]
+        distance = np.abs(x - (leg.pole if leg.overshoot < 0 else leg.entry))
+        pins.append(int(hats[np.where(hats >= 0, distance, np.inf).argmin()]))
+    return pins

@@ -1,0 +1,63 @@
+"""Error control: climb a ladder of resolutions until two rungs agree.
+
+Each rung has a higher degree, other vertices, a longer line and a better time scheme than the one
+below, so their difference sees every source of error. It is about the error of the *lower* rung,
+and the upper one is returned; that is why the estimate errs on the safe side.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from tclfem.errors import AccuracyError
+from tclfem.fem.meshes import Resolution
+
+Answer = TypeVar("Answer")
+
+SAFETY = 2.0
+"""Estimates are this many differences: true if each rung cuts the error by a third or more."""
+
+ROUND_OFF = 1e-13
+"""No estimate is smaller, since two rungs can agree to the last digit by chance."""
+
+
+class TooLargeError(Exception):
+    """A rung would take more than the solver allows itself. The message says of what."""
+
+
+def entry_degree(tol: float) -> int:
+    """Where to start so that, for most models, the first two rungs already agree."""
+    return 4 if tol >= 1e-4 else 6 if tol >= 1e-7 else 8
+
+
+def by_degree(tol: float, highest: int = 24) -> Iterator[Resolution]:
+    """The ladder for smooth problems."""
+    for degree in range(entry_degree(tol), highest + 1, 2):
+        yield Resolution(degree, 1.05 ** (degree / 2 - 3))
+
+
+def climb(
+    rungs: Iterator[Answer], difference: Callable[[Answer, Answer], float], tol: float
+) -> tuple[Answer, Answer, float]:
+    """The first two successive answers that agree, the lower first, and the error estimate."""
+    best, obstacle = math.inf, "round-off, which this problem magnifies, stops the convergence"
+    try:
+        lower = next(rungs)
+        for upper in rungs:
+            estimate = SAFETY * difference(lower, upper) + ROUND_OFF
+            if estimate <= tol:
+                return lower, upper, estimate
+            lower, best = upper, min(best, estimate)
+    except TooLargeError as limit:
+        obstacle = str(limit)
+    raise refusal(tol, best, obstacle)
+
+
+def refusal(tol: float, best: float, obstacle: str) -> AccuracyError:
+    if not best < 0.1:
+        return AccuracyError(f"tol = {tol:g} cannot be met, nor any useful one: {obstacle}")
+    decade = 10.0 ** math.floor(math.log10(best))
+    reachable = float(f"{math.ceil(best / decade) * decade:.0e}")
+    return AccuracyError(
+        f"tol = {tol:g} cannot be met: {obstacle}; tol = {reachable:g} can be", reachable
+    )
