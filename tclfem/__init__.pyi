@@ -22,6 +22,10 @@ from .model.switching import Confined as Confined
 from .model.switching import Hard as Hard
 from .model.switching import Soft as Soft
 from .model.weather import Weather as Weather
+from .particles.results import Simulation as Simulation
+from .particles.simulation import simulate as simulate
+from .solve.fleet import FleetSteadyState as FleetSteadyState
+from .solve.fleet import fleet_steady_state as fleet_steady_state
 from .solve.results import Spectrum as Spectrum
 from .solve.results import SteadyState as SteadyState
 from .solve.results import Transient as Transient

@@ -1,0 +1,50 @@
+"""Draws from the initial state that a user gives."""
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from tclfem.errors import InputError
+from tclfem.model.arrays import Floats
+from tclfem.model.initial import Distribution, Initial
+
+_BINS = 2**16
+_MOST_NEGATIVE = 1e-3  # The loosest tolerance in common use: a result may undershoot by as much.
+
+
+class Sampler:
+    """Inverts the cumulative distribution on a fine table of bins. A point mass is a bin too."""
+
+    def __init__(self, initial: Initial) -> None:
+        on, off = _bins(initial.on), _bins(initial.off)
+        self._low, self._width, masses = np.hstack([on, off])
+        self._bins_on = on.shape[1]
+        cumulative = np.cumsum(masses)
+        # Where a computed density dips below zero, its neighbours make up for it.
+        self._cumulative = np.maximum.accumulate(np.maximum(cumulative, 0))
+        if (deficit := (self._cumulative - cumulative).max()) > _MOST_NEGATIVE:
+            raise InputError(
+                f"the initial density is negative, by a mass of {deficit:.2g}, so no devices can "
+                "be drawn from it; start from a result with a smaller tol"
+            )
+
+    def draw(self, count: int, rng: Generator) -> tuple[Floats, NDArray[np.bool_]]:
+        """Temperatures, and which devices are on."""
+        shares = (1 - rng.random(count)) * self._cumulative[-1]
+        chosen = np.searchsorted(self._cumulative, shares)
+        return self._low[chosen] + self._width[chosen] * rng.random(count), chosen < self._bins_on
+
+
+def _bins(part: Distribution) -> Floats:
+    """Three rows: the bins' lower edges, widths and masses."""
+    at, masses = np.reshape(part.atoms, (-1, 2)).T
+    atoms = np.stack([at, np.zeros(len(at)), masses])
+    if not len(breaks := part.breaks):
+        return atoms
+    each = max(_BINS // len(breaks), 8)
+    width = np.repeat(np.diff(breaks) / each, each)
+    low = np.repeat(breaks[:-1], each) + width * np.tile(np.arange(each), len(breaks) - 1)
+    points, weights = legendre.leggauss(3)
+    masses = width * (part(low[:, None] + width[:, None] * (points + 1) / 2) @ weights) / 2
+    return np.hstack([atoms, np.stack([low, width, masses])])

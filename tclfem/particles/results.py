@@ -1,0 +1,82 @@
+"""What a simulation returns."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.parameters import Model
+from tclfem.model.summary import Result
+
+_COLUMNS = (
+    "on_fraction",
+    "standard_error",
+    "power_kw",
+    "power_standard_error_kw",
+    "energy_kwh",
+    "energy_standard_error_kwh",
+    "discomfort",
+    "discomfort_standard_error",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation(Result):
+    """Means over `devices` simulated devices at each output time; at an event's, just after it.
+
+    The names mean what they do in `Transient`. `standard_error` is that of `on_fraction`. Power
+    and energy are scaled to the subject's own count of devices, and are None for a `Model`.
+
+    `trajectory_temperature` and `trajectory_on` have the shape (times, trajectories).
+    `cycle_counts` says how often each device's thermostat switched it on. They are None unless
+    they were asked for.
+    """
+
+    model: Model | None
+    devices: int
+    seed: int
+    time: Floats
+    on_fraction: Floats
+    standard_error: Floats
+    time_on: Floats
+    time_on_standard_error: Floats
+    discomfort: Floats
+    discomfort_standard_error: Floats
+    power_kw: Floats | None = None
+    power_standard_error_kw: Floats | None = None
+    energy_kwh: Floats | None = None
+    energy_standard_error_kwh: Floats | None = None
+    start: datetime | None = None
+    trajectory_temperature: Floats | None = None
+    trajectory_on: NDArray[np.bool_] | None = None
+    cycle_counts: Integers | None = None
+
+    @property
+    def timestamps(self) -> NDArray[np.datetime64] | None:
+        if self.start is None:
+            return None
+        since = np.datetime64(self.start.replace(tzinfo=None), "ms")
+        return np.asarray(since + np.round(self.time * 3.6e6).astype("timedelta64[ms]"))
+
+    def summary(self) -> dict[str, str]:
+        rows = {
+            "time": f"{self.time[0]:g} to {self.time[-1]:g}, {len(self.time):,} outputs",
+            "on fraction": _course(self.on_fraction, self.standard_error, ".4f"),
+        }
+        if self.power_kw is not None and self.power_standard_error_kw is not None:
+            rows["power, kW"] = _course(self.power_kw, self.power_standard_error_kw, ",.5g")
+        if self.cycle_counts is not None:
+            rows["cycles"] = f"{self.cycle_counts.mean():.6g} per device"
+        return rows | {"devices": f"{self.devices:,}", "seed": str(self.seed)}
+
+    def columns(self) -> dict[str, ArrayLike]:
+        columns = {"time": self.time, "timestamp": self.timestamps}
+        columns |= {name: getattr(self, name) for name in _COLUMNS}
+        return {name: column for name, column in columns.items() if column is not None}
+
+
+def _course(values: Floats, errors: Floats, style: str) -> str:
+    span = f"{values.min():{style}} to {values.max():{style}}"
+    return f"{span}, ending at {values[-1]:{style}} ± {errors[-1]:.2g}"
