@@ -108,7 +108,10 @@ class Assembler:
                     switches = normal == leg.direction and not self.forced
                     inlet = test[1 - state, side] if switches else test[state, 1 - side]
                     yield np.array([test[state, side], inlet]), trial, np.array([speed, -speed])
-                elif space.broken[state, cell + side]:
+                elif (
+                    trial >= 0
+                    and -max(outward) * space.widths[cell] > (space.degree + 2) * model.kappa
+                ):
                     # -kappa P v' n frees the adjoint from v' = 0, a layer too thin for this cell.
                     slopes = end_slopes(space.degree)[side] / space.widths[cell]
                     yield test[state], trial, -model.kappa * normal * slopes

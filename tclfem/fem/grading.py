@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,13 @@ _HALF = np.append(0, np.geomspace(1e-10, 0.5, 80))
 _PROBES = np.append(_HALF, 1 - _HALF[-2::-1])  # Crowded at both ends, where sizes are least.
 
 
+class Layer(NamedTuple):
+    """A term strength · exp(-distance/width), relative to the density around it."""
+
+    width: float
+    strength: float = 1.0
+
+
 def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
     """A mesh of `span` through `anchors`, with equal shares of ∫ dx/size between two of them."""
     edges = np.unique([*span, *(x for x in anchors if span.low < x < span.high)])
@@ -29,16 +36,14 @@ def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
     return np.unique(np.concatenate(parts))
 
 
-def layer_offsets(widths: Iterable[float], depth: float, room: float) -> list[float]:
-    """Distances from a vertex that resolve exp(-distance/width) for each width, within `room`.
+def layer_offsets(layers: Iterable[Layer], degree: int, room: float) -> list[float]:
+    """Distances from a vertex, within `room`, that hold each layer to about exp(-degree).
 
-    A layer needs cells only until it has died away, at `depth` widths: there may be ten decades
-    between that and the next scale, and the jump in size does no harm.
+    A layer needs cells only until it has died away. There may be ten decades between that and the
+    next scale, and the jump in size does no harm.
     """
-    offsets: list[float] = []
-    for width in sorted(width for width in widths if width > 0):
-        offset = max(_RATIO * width, _RATIO * offsets[-1] if offsets else 0)
-        while offset < min(room, _RATIO * depth * width * 0.7):
-            offsets.append(offset)
-            offset *= _RATIO
-    return offsets
+    offsets = [0.0]
+    for width, strength in sorted(layer for layer in layers if layer.width > 0):
+        while strength * math.exp(-offsets[-1] / width) > math.exp(-degree):
+            offsets.append(max(0.8 * degree * width, _RATIO * offsets[-1]))
+    return [offset for offset in offsets[1:] if offset < room]

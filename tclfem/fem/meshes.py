@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tclfem.fem.grading import Size, graded, layer_offsets
+from tclfem.fem.grading import Layer, Size, graded, layer_offsets
 from tclfem.fem.reach import Regime, Span, reach
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Leg, Model
@@ -113,27 +113,29 @@ def _mesh(
         for side, end in zip((-1, 1), span, strict=True):
             room = abs(end - leg.threshold) if side == leg.direction else model.band_width
             room = min(room, size(np.array([leg.threshold + side * 1e-9 * room]))[0]) / 1.7
-            widths = [young, *_layers(model, leg, side, swing)]
-            offsets = layer_offsets(widths, resolution.depth, room)
+            layers = [Layer(young), *_layers(model, leg, side, swing)]
+            offsets = layer_offsets(layers, resolution.degree, room)
             points += [leg.threshold + side * offset for offset in offsets]
     return graded(span, points, size)
 
 
-def _layers(model: Model, leg: Leg, side: int, swing: tuple[float, float]) -> list[float]:
-    """The widths 1/|μ| of the solutions exp(μx) of kappa P'' - a P' = rate P at a threshold."""
+def _layers(model: Model, leg: Leg, side: int, swing: tuple[float, float]) -> list[Layer]:
+    """The solutions exp(μx) of kappa P'' - a P' = rate P on one side of a threshold.
+
+    Inside the band, the leg that ends there piles up against it. Beyond, that leg dies away as it
+    switches, and the other diffuses upstream.
+    """
     own, other = (
         max(abs(pole + warming - leg.threshold) for warming in swing) / model.tau
         for pole in (leg.pole, model.x_minus + model.x_plus - leg.pole)
     )
-    kappa, beyond = model.kappa, side == leg.direction
-    if math.isinf(leg.rate):
-        speed = other if beyond else own
-        return [kappa / speed] if speed else []
-    widths = [kappa / speed for speed in (own, other) if speed]
-    if beyond:
+    kappa, beyond, layers = model.kappa, side == leg.direction, []
+    if kappa and (speed := other if beyond else own):
+        layers.append(Layer(kappa / speed, min(1.0, leg.rate * kappa / speed**2)))
+    if beyond and math.isfinite(leg.rate):
         root = own + math.sqrt(own**2 + 4 * kappa * leg.rate)
-        widths += [2 * kappa / root, root / (2 * leg.rate)]
-    return widths
+        layers.append(Layer(root / (2 * leg.rate) if leg.overshoot > 0 else 2 * kappa / root))
+    return layers
 
 
 def _poles(model: Model) -> list[float]:
@@ -154,7 +156,7 @@ def _band(model: Model, fineness: float) -> Size:
 def _around_pole(model: Model, leg: Leg, floor: float = 1e-3) -> Size:
     """Devices gather within sqrt(kappa tau) of a pole; further out, densities are powers of the
     distance. Without noise the power goes on for ever, and is followed for a few decades."""
-    least = 4 * model.thermal_width or floor * leg.overshoot
+    least = 6 * model.thermal_width or floor * leg.overshoot
     return lambda x: np.maximum(least, 1.2 * np.abs(x - leg.pole))
 
 

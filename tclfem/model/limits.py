@@ -10,6 +10,10 @@ KEPT_VALUES = 250_000_000
 EVENTS = 10_000
 SIMULATED_DEVICES = 50_000_000
 FLEET_ROWS = 1_000_000
+FLEET_SOLVES = 3_000
+"""Members that are solved, at most, to stand for a mixed fleet."""
+FLEET_ROWS_SOLVED = 12_000
+"""The longest table that is solved row by row when fewer types cannot meet the tolerance."""
 SWEEP_POINTS = 1_000_000
 SCENARIO_BYTES = 4 * 2**20
 TABLE_BYTES = 256 * 2**20

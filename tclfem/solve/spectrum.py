@@ -1,0 +1,65 @@
+"""The slowest decay rates and their modes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.fem.system import System
+from tclfem.model import checks, limits
+from tclfem.model.device import Device, as_model
+from tclfem.model.parameters import Model
+from tclfem.solve import periodic
+from tclfem.solve.modes import residuals
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb
+from tclfem.solve.results import Spectrum
+from tclfem.solve.search import Finding, findings, gaps, on_system
+from tclfem.solve.subjects import never_mixes, unpacked
+
+
+def spectrum(
+    subject: Model | Device | System,
+    count: int = 7,
+    *,
+    ambient: float | None = None,
+    tol: float = 1e-6,
+) -> Spectrum:
+    """The `count` rates of least real part in K P = λ M P, with right and left modes.
+
+    `count` includes zero and both members of a pair; one more is returned rather than part a pair.
+    `tol` bounds each rate's relative error, and a rate counts only if it stays put under
+    refinement. A `System` is used as it is, and gives its own rates, true or false.
+    """
+    tol = checks.tolerance(tol)
+    count = checks.whole("count", count, 1, limits.RATES)
+    model = as_model(*unpacked(subject, ambient))
+    if isinstance(subject, System):
+        if count > subject.unknowns:
+            raise InputError(
+                f"count = {count} is more than the system's {subject.unknowns} unknowns; lower "
+                "count, or refine the mesh"
+            )
+        return _result(on_system(subject, count))
+    if never_mixes(model):
+        return periodic.spectrum(model, count)
+    lower, upper, _ = climb(findings(model, count, tol), lambda *pair: gaps(*pair).max(), tol)
+    return replace(_result(upper), errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
+
+
+def _result(finding: Finding) -> Spectrum:
+    """Right modes are scaled to unit L1 norm, roughly, and to be real where they are largest."""
+    system, modes, count = finding.system, finding.modes, finding.count
+    space, right, left = system.space, modes.right[:, :count], modes.left[:, :count]
+    shares = (space.legendre(right.T)[..., 0] * space.widths).reshape(count, -1)
+    sizes = np.abs(space.legendre(right.T)).max(axis=-1).sum(axis=1) @ space.widths
+    largest = shares[np.arange(count), np.abs(shares).argmax(axis=1)]
+    scales = sizes * np.exp(1j * np.angle(largest))
+    scales[0] = shares[0].sum()
+    return Spectrum(
+        model=system.model,
+        rates=modes.rates[:count],
+        right=tuple(map(space.densities, (right / scales).T)),
+        left=tuple(map(space.test_functions, (left * scales).T)),
+        residuals=residuals(system, modes.rates[:count], right),
+        unknowns=system.unknowns,
+    )
