@@ -1,8 +1,12 @@
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import TclfemError as TclfemError
+from .io.densities import read_density as read_density
+from .io.fleets import read_fleet as read_fleet
+from .io.meshes import read_mesh as read_mesh
 from .io.scenario import Scenario as Scenario
 from .io.scenario import load_scenario as load_scenario
+from .io.weather import read_weather as read_weather
 from .model.device import Device as Device
 from .model.events import ForceOff as ForceOff
 from .model.events import ForceOn as ForceOn
@@ -35,5 +39,5 @@ from .fem.discretize import discretize as discretize
 from .fem.discretize import graded_mesh as graded_mesh
 from .fem.system import System as System
 from .solve.evolve import evolve as evolve
-from .solve.steady import steady_state as steady_state
 from .solve.spectrum import spectrum as spectrum
+from .solve.steady import steady_state as steady_state

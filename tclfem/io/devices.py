@@ -16,7 +16,7 @@ _RULES = ("hard", "soft", "confined")
 
 
 def soft_from(keys: Mapping[str, Any], names: tuple[str, str, str]) -> Soft:
-    """`names` are the keys of the rate for both directions, of switching on and of switching off."""
+    """`names` are the keys of three rates: for both directions, to on, and to off."""
     both, on, off = names
     given = {name: checks.positive(name, keys[name]) for name in names if name in keys}
     if list(given) not in ([both], [on, off]):

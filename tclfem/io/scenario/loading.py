@@ -160,7 +160,7 @@ def _check_headings(document: Document, keys: Keys) -> None:
     for heading in ("device", "fleet", "spread", "ambient"):
         if "model" in keys and heading in keys:
             raise document.error(
-                f"[{heading}] describes real devices and does not go with [model]; drop one of them",
+                f"[{heading}] is for real devices and does not go with [model]; drop one of them",
                 (heading,),
             )
 

@@ -1,0 +1,169 @@
+"""Where in a file its table lies: the header, and the rows of data under it."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from tclfem.errors import InputError
+from tclfem.io.tables import workbook
+from tclfem.io.tables.delimited import Delimited, Row, is_comment
+from tclfem.io.tables.numbers import Column
+from tclfem.io.text import File, FileError, Source, read_source, shown, squeezed, suggestion
+from tclfem.model import limits
+
+_HEAD_ROWS = 100
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d")
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[cfkh]|kw", re.I)
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.I)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`head` is the first of all `rows`; the data lie below `header`, which is empty for none."""
+
+    source: Source
+    rows: Iterable[Row]
+    head: list[Row]
+    header: Row
+    delimiter: str
+    most_rows: int
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.cells
+
+    def error(self, message: str) -> FileError:
+        return self.source.error(message, self.header.line)
+
+    def listed(self, indices: Iterable[int] | None = None) -> str:
+        """The names of some or all columns, for a message."""
+        names = self.names if indices is None else [self.names[index] for index in indices]
+        quoted = [shown(name) for name in names if name]
+        return ", ".join(quoted[:12]) + (", …" if len(quoted) > 12 else "")
+
+    def find(self, key: str, name: str) -> int:
+        """The column that the user chose with `key`, by its name with or without the unit."""
+        spellings: tuple[Callable[[str], str], ...] = (str, squeezed, _without_unit)
+        for spelt in spellings:
+            found = [i for i, other in enumerate(self.names) if spelt(other) == spelt(name)]
+            if len(found) > 1:
+                raise self.error(f"{key} = {shown(name)} fits {self.listed(found)}; rename one")
+            if found:
+                return found[0]
+        raise self.error(
+            f"{key} = {shown(name)} is no column; {suggestion(name, self.names)}choose from "
+            f"{self.listed()}"
+        )
+
+    def columns(self, indices: Sequence[int], *, ragged: bool = True) -> list[Column]:
+        """The data in some columns. A `ragged` row may lack its last cells, which are then empty."""
+        width = len(self.names)
+        lines: list[int] = []
+        picked: list[list[str]] = [[] for _ in indices]
+        footer = None
+        for line, cells in self.rows:
+            first = cells[0] or next(filter(None, cells))
+            if line <= self.header.line or is_comment(first) or cells == self.names:
+                continue
+            is_note = ragged and width > 1 and first[0].isalpha() and sum(map(bool, cells)) == 1
+            if _TOTAL.fullmatch(first) or is_note:
+                footer = footer or Row(line, [first])
+                continue
+            if footer:
+                message = f"{shown(footer.cells[0])} stands among the data; delete this row"
+                raise self.source.error(message, footer.line)
+            if any(cells[width:]) or (not ragged and any(self.names[len(cells) :])):
+                raise self.source.error(
+                    f"this row has {len(cells)} cells for {width} columns; give each column one "
+                    "cell, and put any cell that holds a comma in quotes",
+                    line,
+                )
+            lines.append(line)
+            for column, index in zip(picked, indices, strict=True):
+                column.append(cells[index] if index < len(cells) else "")
+        if not 0 < len(lines) <= self.most_rows:
+            raise self.error(f"there are {len(lines):,} rows of data; give 1 to {self.most_rows:,}")
+        names = (self.names[index] or f"column {index + 1}" for index in indices)
+        return [Column(self.source, *pair, lines) for pair in zip(names, picked, strict=True)]
+
+
+def read_table(
+    file: File,
+    recognised: Callable[[str], object],
+    sheet: str | None = None,
+    most_rows: int = limits.TABLE_ROWS,
+) -> Table:
+    """The table whose header has the most names that are `recognised`."""
+    source = read_source(file)
+    if workbook.is_workbook(source):
+        found = workbook.sheets(source).items()
+        tables = {name: _table(source, rows, "", recognised, most_rows) for name, rows in found}
+        return _chosen(source, tables, sheet, recognised)
+    if sheet is not None:
+        raise InputError(f"sheet = {shown(sheet)} applies to xlsx workbooks only; drop it")
+    if (lines := max(map(source.data.count, (b"\n", b"\r")))) > most_rows + _HEAD_ROWS:
+        raise source.error(f"there are {lines:,} lines; give at most {most_rows:,} rows")
+    text = Delimited.sniffed(source)
+    return _table(source, text, text.delimiter, recognised, most_rows)
+
+
+def _chosen(
+    source: Source, tables: dict[str, Table], sheet: str | None, recognised: Callable[[str], object]
+) -> Table:
+    if sheet is None:
+        fitting = [name for name, t in tables.items() if any(map(recognised, t.names))] or [*tables]
+    else:
+        fitting = [name for name in tables if name.casefold().strip() == sheet.casefold().strip()]
+    if len(fitting) == 1:
+        return tables[fitting[0]]
+    if not tables:
+        raise source.error("the workbook is empty; put the table in it")
+    problem = (
+        "several sheets hold tables" if sheet is None else f"sheet = {shown(sheet)} is unknown"
+    )
+    raise source.error(f"{problem}; set sheet to one of {', '.join(map(shown, tables))}")
+
+
+def _table(
+    source: Source,
+    rows: Iterable[Row],
+    delimiter: str,
+    recognised: Callable[[str], object],
+    most_rows: int,
+) -> Table:
+    head = list(islice(rows, _HEAD_ROWS))
+    if not head:
+        raise source.error("the file is empty; put the table in it")
+    return Table(source, rows, head, _header(head, recognised), delimiter, most_rows)
+
+
+def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
+    best, score = None, 0
+    for place, row in enumerate(head):
+        if _has_numbers(row) or (best is not None and row.cells == head[best].cells):
+            continue
+        known = sum(bool(recognised(cell)) for cell in row.cells if cell)
+        # On a tie, a title gives way to the row below it, but a header not to a later note.
+        if known > score or (known == score and not any(map(_has_numbers, head[best:place]))):
+            best, score = place, known
+    if best is None or (is_comment(head[best].cells[0]) and not score):
+        first = next(filter(_has_numbers, head), head[0])
+        return Row(0, [""] * len(first.cells))
+    line, names = head[best]
+    if names[0] == "#" and any(len(row.cells) < len(names) for row in head[best + 1 :]):
+        names = names[1:]  # As numpy.savetxt writes a header.
+    for below in head[best + 1 : best + 2]:
+        if not _has_numbers(below) and any(map(_UNIT.fullmatch, below.cells[1:])):
+            pairs = zip_longest(names, below.cells, fillvalue="")
+            line, names = below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs]
+    return Row(line, names)
+
+
+def _has_numbers(row: Row) -> bool:
+    """Whether `row` is data rather than names, some of which may start with a digit."""
+    return any(_NUMERIC.match(cell) and not re.search(r"[^\W\d]{4}", cell) for cell in row.cells)
+
+
+def _without_unit(name: str) -> str:
+    return squeezed(re.split(r"[(\[°]", name)[0])

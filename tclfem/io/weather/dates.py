@@ -1,0 +1,94 @@
+"""One date or time of day, in the common spellings.
+
+dateutil and pandas were passed over because they guess: they swap day and month from one row to
+the next, fill in today's date, and refuse the hour 24:00.
+"""
+
+import re
+from datetime import date
+from typing import NamedTuple, TypeAlias
+
+Day: TypeAlias = tuple[int, int, int]
+"""Year, month and day. The year is 0 where none is written."""
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+_MONTHS = "january february march april may june july august september october november december"
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|t")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t:_ ]?(\d\d)(\d\d)?(\d\d)?(z)?)?")
+_CLOCK = re.compile(
+    r"(?<![\d:])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>z\b|utc|gmt|[a-z]{1,3}[sde]t\b)?"
+    r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?$)?"
+)
+
+
+class Stamp(NamedTuple):
+    """`day` is the date as written, or empty. `zone` is seconds east of UTC, or a name."""
+
+    day: str
+    seconds: float | None
+    zone: int | str | None
+
+
+def split(text: str) -> Stamp | None:
+    """Part a date from its time of day. None if that is no time."""
+    text = " ".join(text[:80].lower().split()).removeprefix("'")
+    if compact := _COMPACT.fullmatch(text):
+        y, m, d, hour, minute, second, zone = compact.groups("")
+        text = f"{y}-{m}-{d} " + (hour and f"{hour}:{minute or '00'}:{second or '00'}{zone}")
+    text = re.sub(r"(?<=[ t])(\d\d?)[.h](\d\d)$", r"\1:\2", text)
+    clock = _CLOCK.search(text)
+    if not clock:
+        return Stamp(text.strip(), None, None)
+    hour, minute, second = (float((clock[p] or "0").replace(",", ".")) for p in "hms")
+    if clock["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    seconds = 3600 * hour + 60 * minute + second
+    if minute >= 60 or second >= 61 or seconds > 86400:
+        return None
+    east: int | str | None = 0 if clock["zone"] in ("z", "utc", "gmt") else clock["zone"]
+    if clock["sign"]:
+        east = int(f"{clock['sign']}60") * (60 * int(clock["hours"]) + int(clock["minutes"] or 0))
+    return Stamp(f"{text[: clock.start()]} {text[clock.end() :]}".strip(), seconds, east)
+
+
+def day_of(text: str, order: str) -> Day | None:
+    """The day that `text` names, reading it in `order` where it leaves that open."""
+    if ":" in text:
+        return None
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", text)
+    numbers = re.findall(r"[0-9]+", text)
+    names = [name for name in re.findall(r"[a-z]+", text) if not _FILLER.fullmatch(name)]
+    if not 2 <= len(numbers) + len(names) <= 3 or len(names) > 1:
+        return None
+    year_first = len(numbers[0]) == 4
+    if names:
+        months = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(names[0])]
+        if len(months) != 1:
+            return None
+        parts = {
+            "m": str(months[0]),
+            **dict(zip("yd" if year_first else "dy", numbers, strict=False)),
+        }
+    elif len(numbers) == 2:
+        parts = dict(zip(order.replace("y", ""), numbers, strict=True))
+    else:
+        parts = dict(zip("ymd" if year_first else order, numbers, strict=True))
+    if "d" not in parts or len(parts.get("y", "00")) not in (2, 4) or len(parts["d"]) > 2:
+        return None
+    year = int(parts.get("y", 0))
+    if len(parts.get("y", "")) == 2:
+        year += 1900 if year >= 69 else 2000  # As POSIX has it.
+    return existing((year, int(parts["m"]), int(parts["d"])))
+
+
+def existing(day: Day) -> Day | None:
+    """`day`, if it is in the calendar. Typical years lend 29 February to any year."""
+    try:
+        date(2000, day[1], day[2])
+    except (ValueError, OverflowError):
+        return None
+    return day if day[0] == 0 or 1000 <= day[0] <= 9000 else None

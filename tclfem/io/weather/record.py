@@ -1,0 +1,149 @@
+"""A file's temperatures in the order of time, and the part of them that one run uses."""
+
+import calendar
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Self
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.io.tables import Column
+from tclfem.io.weather.clock import DAY, Clock
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats, Integers
+
+HOUR = 3600.0
+
+_ROUNDING = 1e-3  # Seconds.
+_SAME_READING_C = 1.0
+_SHORT_GAP_H = 3.0
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.min + timedelta(seconds=round(seconds - DAY, 3))
+
+
+def seconds_of(when: datetime) -> float:
+    return (when - datetime.min).total_seconds() + DAY
+
+
+@dataclass(frozen=True)
+class Record:
+    """Temperatures at rising `seconds`, from the `rows` of `column`. Runs may lie within `span`.
+
+    `step` is the usual time between rows. A record with a `period` goes on repeating.
+    """
+
+    clock: Clock
+    column: Column
+    seconds: Floats
+    temperature_c: Floats
+    rows: Integers
+    span: tuple[float, float]
+    step: float
+    period: float | None = None
+
+    @classmethod
+    def of(cls, clock: Clock, column: Column, values: Floats, duplicates: str | None) -> Self:
+        if duplicates is not None:
+            checks.one_of("duplicates", duplicates, ("mean", "first", "last"))
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[np.argsort(clock.seconds[rows], kind="stable")]
+        seconds, first, counts = np.unique(
+            clock.seconds[rows], return_index=True, return_counts=True
+        )
+        values = values[rows]
+        apart = np.maximum.reduceat(values, first) - np.minimum.reduceat(values, first)
+        for group in np.flatnonzero(apart > _SAME_READING_C)[: duplicates is None]:
+            raise column.source.error(
+                f"this row has the time of line {column.lines[rows[first[group]]]}, and readings "
+                f"at that time are {apart[group]:.3g} °C apart; correct the times, or set "
+                'duplicates = "mean", "first" or "last"',
+                column.lines[rows[first[group] + 1]],
+            )
+        kept = {"first": values[first], "last": values[first + counts - 1]}
+        merged = kept.get(duplicates or "mean", np.add.reduceat(values, first) / counts)
+        steps = np.sort(np.diff(np.unique(clock.seconds)))
+        step = float(steps[(len(steps) - 1) // 2]) if steps.size else 0.0
+        return cls(clock, column, seconds, merged, rows[first], (seconds[0], seconds[-1]), step)
+
+    def label(self, seconds: float) -> str:
+        if not self.clock.dated:
+            return f"{seconds / HOUR:g} h"
+        return f"{moment(seconds):{'%m-%d' if self.clock.typical else '%Y-%m-%d'} %H:%M}"
+
+    def as_whole_year(self) -> Self:
+        """If the rows fill a calendar year, the record that runs from its midnight to midnight.
+
+        Such files start at 01:00 or 00:30, or end at 23:00. The other end supplies what lacks.
+        """
+        if not self.clock.dated:
+            return self
+        year = moment(sum(self.span) / 2).year
+        begin, length = seconds_of(datetime(year, 1, 1)), (365 + calendar.isleap(year)) * DAY
+        margins = self.span[0] - begin, begin + length - self.span[1]
+        if not all(0 <= margin <= min(self.step, DAY) for margin in margins):
+            return self
+        return replace(self, span=(begin, begin + length), period=length)
+
+    def as_cycle(self) -> Self:
+        """The record repeated without end."""
+        if self.period is None and (self.step == 0 or np.ptp(self.temperature_c[[0, -1]]) > 0):
+            raise InputError(
+                "cyclic = true needs a whole year, or a last row that repeats the first "
+                "temperature; add such a row"
+            )
+        period = self.period or self.span[1] - self.span[0]
+        if period <= 0:
+            raise InputError("cyclic = true needs two or more temperatures; add rows")
+        return replace(self, span=(self.span[0], math.inf), period=period)
+
+    def window(self, start: float, hours: float, max_gap_h: float | None) -> tuple[Floats, Floats]:
+        """Hours since `start` and temperatures, from 0 to exactly `hours`."""
+        end = start + hours * HOUR
+        if end > self.span[1] + _ROUNDING:
+            cyclic = ", or set cyclic = true to go on in January" if self.period else ""
+            raise self.column.source.error(
+                f"the run of {hours:g} h passes the file's end, {self.label(self.span[1])}, which "
+                f"is {(self.span[1] - start) / HOUR:g} h after its start; lower end, choose an "
+                f"earlier start{cyclic}"
+            )
+        seconds, places = self._unrolled(end)
+        first = max(int(np.searchsorted(seconds, start + _ROUNDING)) - 1, 0)
+        needed = slice(first, max(int(np.searchsorted(seconds, end - _ROUNDING)), first) + 1)
+        seconds, places = seconds[needed], places[needed]
+        self._check_gaps(seconds, places, max_gap_h)
+        time_h = (seconds - start) / HOUR
+        inner = time_h[(seconds > start + _ROUNDING) & (seconds < end - _ROUNDING)]
+        knots = np.union1d([0.0, hours], inner)
+        return knots, np.interp(knots, time_h, self.temperature_c[places])
+
+    def _unrolled(self, end: float) -> tuple[Floats, Integers]:
+        """The times of the rows, repeated beyond `end` if there is a period, and their places."""
+        places = np.arange(len(self.seconds))
+        if self.period is None:
+            return self.seconds, places
+        turns = math.ceil((end - self.span[0]) / self.period) + 1
+        if (turns - 2) * len(places) > limits.TABLE_ROWS:
+            raise InputError(
+                f"cyclic = true would make more than {limits.TABLE_ROWS:,} rows; lower end"
+            )
+        # The rows themselves come first, and so win where the end of one turn meets the next.
+        shifts = np.r_[0:turns, -1][:, None] * self.period
+        seconds, first = np.unique(self.seconds + shifts, return_index=True)
+        return seconds, first % len(places)
+
+    def _check_gaps(self, seconds: Floats, places: Integers, max_gap_h: float | None) -> None:
+        usual_h = max(_SHORT_GAP_H, 2 * self.step / HOUR)
+        most_h = usual_h if max_gap_h is None else checks.positive("max_gap_h", max_gap_h)
+        gaps = np.diff(seconds)
+        for index in np.flatnonzero(gaps > most_h * HOUR + _ROUNDING)[:1]:
+            before, after = (self.label(self.seconds[place]) for place in places[index : index + 2])
+            raise self.column.source.error(
+                f"there is a gap of {gaps[index] / HOUR:g} h with no temperature, from {before} to "
+                f"{after}; fill it, or set max_gap_h = {math.ceil(gaps.max() / HOUR)} to "
+                "interpolate across it",
+                self.column.lines[self.rows[places[index + 1]]],
+            )
