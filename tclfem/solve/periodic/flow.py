@@ -1,0 +1,202 @@
+"""The exact motion of an ensemble between two events.
+
+Let u be a device's distance to its pole, which falls as exp(-t/tau). A switch multiplies it by a
+fixed number, so at any time u is proportional to its starting value among all devices that have
+switched equally often. A density therefore moves in pieces, each by an affine map.
+
+`comfort` is the model whose band discomfort is measured against. `slack` bounds the rounding of
+a switching time; a switch that is due within it counts as made.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.model import limits
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.parameters import Leg, Model
+from tclfem.model.switching import Confined
+from tclfem.solve.periodic.cells import Cells
+from tclfem.solve.periodic.cumulative import Cumulative, excess, unscaled
+from tclfem.solve.periodic.orbit import durations
+
+Ensemble: TypeAlias = tuple[Cells, Cells]
+"""The devices that are on and those that are off, over temperature."""
+
+_CHUNK = 20_000
+
+
+class Readings(NamedTuple):
+    """Means at times since the event. `in_doubt` is the mass that switches within the slack."""
+
+    on_fraction: Floats
+    time_on: Floats
+    discomfort: Floats
+    in_doubt: Floats
+
+
+class Cycling:
+    """Thermostats in charge. Mass that starts beyond its threshold switches at once."""
+
+    def __init__(self, model: Model, comfort: Model, state: Ensemble, slack: float) -> None:
+        starts = []
+        for index, leg in enumerate(model.legs):
+            other = model.legs[1 - index]
+            staying = _distances(state[index], leg).between(leg.overshoot, np.inf)
+            leaving = _distances(state[1 - index], other).between(-np.inf, other.overshoot)
+            starts.append(Cells.pile([staying, _distances(_temperatures(leaving, other), leg)]))
+        self._cohorts = [_Cohort(model, comfort, *start, slack) for start in enumerate(starts)]
+
+    def readings(self, times: Floats) -> Readings:
+        return Readings(*sum((c.readings(times) for c in self._cohorts), np.zeros((4, 1))))
+
+    def state(self, time: float) -> Ensemble:
+        pieces = [piece for cohort in self._cohorts for piece in cohort.pieces(time)]
+        on, off = (Cells.pile(cells for state, cells in pieces if state == s) for s in (0, 1))
+        return on, off
+
+
+class _Cohort:
+    """The devices that start in the state `first` (0 for on), as `cells` over u."""
+
+    def __init__(
+        self, model: Model, comfort: Model, first: int, cells: Cells, slack: float
+    ) -> None:
+        self._legs, self._tau, self._first = model.legs, model.tau, first
+        self._cells, self._slack = cells, slack
+        self._near, self._far = _band(model)
+        self._comfort = _band(comfort)
+        self._durations = durations(model)
+        self._period = float(self._durations.sum())
+        self._below = Cumulative(cells, self._near[first])
+        self._last_start = model.tau * math.log(self._below.top / self._near[first])
+        self._piece_count = 2 * math.ceil(self._last_start / self._period) + 4
+        # What a device gathers in crossing the band once, in each state.
+        states = np.arange(2)
+        self._at_threshold = self._potentials(states, self._near)
+        self._crossing = self._potentials(states, self._far) - self._at_threshold
+
+    def readings(self, times: Floats) -> Floats:
+        if len(times) * self._piece_count > limits.TIME_STEPS:
+            raise InputError(
+                f"devices start up to {self._piece_count // 2:,} cycles from the band, too far to "
+                f"follow at {len(times):,} times; start them nearer, or ask for fewer times"
+            )
+        times = np.append(-self._slack, times)  # The integrals count from before any switch.
+        chunks = np.array_split(
+            times, min(len(times) * self._piece_count // _CHUNK + 1, len(times))
+        )
+        readings = np.hstack([self._sums(chunk[:, None]) for chunk in chunks])
+        readings[1:3] -= readings[1:3, :1]
+        return readings[:, 1:]
+
+    def pieces(self, time: float) -> list[tuple[int, Cells]]:
+        """Each piece's state, and its cells over temperature."""
+        switches, edges, log_scale = (row[0] for row in self._split(np.array([[time]])))
+        pieces = []
+        for index, state in enumerate((self._first + switches) % 2):
+            cells = self._cells.between(edges[index + 1], edges[index])
+            pieces.append((state, _temperatures(cells, self._legs[state], log_scale[index])))
+        return pieces
+
+    def _split(self, times: Floats) -> tuple[Integers, Floats, Floats]:
+        """For each time and piece: its switches so far, the falling edges of the pieces in the
+        starting u, and the logarithm of the factor by which its u has changed."""
+        cycles = np.maximum((times - self._last_start) // self._period, 0).astype(np.intp)
+        switches = 2 * cycles + np.arange(self._piece_count + 1)
+        # The time of each switch for a device that starts on its threshold.
+        whole, odd = np.divmod(switches - 1, 2)
+        due = whole * self._period + odd * self._durations[1 - self._first]
+        log_edges = np.log(self._near[self._first]) + (times - due) / self._tau
+        log_scale = np.log(self._far[(self._first + switches) % 2]) - log_edges
+        edges = np.exp(log_edges + self._slack / self._tau)
+        edges[:, 0] = np.inf
+        return switches[:, :-1], edges, log_scale[:, :-1]
+
+    def _sums(self, times: Floats) -> Floats:
+        switches, edges, log_scale = self._split(times)
+        state, (near, far) = (self._first + switches) % 2, self._comfort
+        low, high, at_edges = edges[:, 1:], edges[:, :-1], self._below(edges)
+        whole = at_edges[..., :-1] - at_edges[..., 1:]
+        behind, beyond = (
+            self._below(np.clip(unscaled(level[state], log_scale), low, high))
+            for level in (far, near)
+        )
+        mass = whole[0]
+        ahead = self._tau * np.stack(
+            [
+                (state == 0) * (whole[2] + log_scale * mass),
+                excess(at_edges[..., :-1] - behind, far[state], log_scale)
+                - excess(beyond - at_edges[..., 1:], near[state], log_scale),
+            ]
+        )
+        own, other = self._crossing[:, [self._first, 1 - self._first], None, None].swapaxes(0, 1)
+        gathered = own * (switches // 2) + other * ((switches + 1) // 2)
+        integrals = mass * (gathered + self._at_threshold[:, state]) - ahead
+        earlier = low * math.exp(-2 * self._slack / self._tau)
+        in_doubt = np.abs(self._below.smooth(low)[0] - self._below.smooth(earlier)[0])
+        return np.asarray(np.stack([mass * (state == 0), *integrals, in_doubt]).sum(axis=-1))
+
+    def _potentials(self, state: Integers, u: Floats) -> Floats:
+        """Two functions of u that fall along a leg as time on and discomfort rise."""
+        point, (near, far) = np.stack([np.ones_like(u), u, np.log(u)]), self._comfort
+        outside = (u > far) * excess(point, far, 0.0) - (u < near) * excess(point, near, 0.0)
+        return self._tau * np.stack([(state == 0) * np.log(u), outside])
+
+
+class Held:
+    """Every device is held in the state `held` (0 for on), and drifts to its pole or a wall."""
+
+    def __init__(self, model: Model, comfort: Model, state: Ensemble, held: int) -> None:
+        self._model, self._held, self._leg = model, held, model.legs[held]
+        self._cells = _distances(Cells.pile(state), self._leg)
+        self._near, self._far = (float(level[held]) for level in _band(comfort))
+        self._below = Cumulative(self._cells, min(self._near, self._leg.overshoot))
+
+    def readings(self, times: Floats) -> Readings:
+        # The distance from the band is (u - far)⁺ + (u - near)⁺ + near - u.
+        mass, levels = self._cells.mass, (self._near, self._far)
+        if isinstance(self._model.switching, Confined):
+            wall = self._leg.overshoot
+            discomfort = sum(self._above(max(level, wall), times) for level in levels)
+            at_wall = max(wall - self._far, self._near - wall, 0)
+            discomfort += at_wall * mass * times - self._above(wall, times)
+        else:
+            discomfort = sum(self._above(level, times) for level in levels)
+            approach = self._model.tau * np.expm1(-times / self._model.tau)
+            discomfort += self._near * mass * times + self._cells.first_moment * approach
+        on = np.full(len(times), mass * (self._held == 0))
+        return Readings(on, on * times, np.asarray(discomfort), np.zeros(len(times)))
+
+    def state(self, time: float) -> Ensemble:
+        cells = walled(_temperatures(self._cells, self._leg, -time / self._model.tau), self._model)
+        nobody = cells[np.zeros(0, np.intp)]
+        return (nobody, cells) if self._held else (cells, nobody)
+
+    def _above(self, level: float, times: Floats) -> Floats:
+        """∫ E[(u - level)⁺] dt."""
+        log_scale = np.append(0, -times / self._model.tau)
+        tail = self._below(np.array([np.inf])) - self._below(unscaled(level, log_scale))
+        ahead = self._model.tau * excess(tail, level, log_scale)
+        return np.asarray(ahead[0] - ahead[1:])
+
+
+def walled(cells: Cells, model: Model) -> Cells:
+    confined = isinstance(model.switching, Confined)
+    return cells.clipped(model.x_down, model.x_up) if confined else cells
+
+
+def _band(model: Model) -> tuple[Floats, Floats]:
+    """u at the threshold and at the entry, for each state."""
+    near = np.array([leg.overshoot for leg in model.legs])
+    return near, near + model.band_width
+
+
+def _distances(cells: Cells, leg: Leg) -> Cells:
+    return cells.mapped(-leg.direction, origin=leg.pole)
+
+
+def _temperatures(cells: Cells, leg: Leg, log_scale: float = 0.0) -> Cells:
+    return cells.mapped(-leg.direction * math.exp(log_scale), image=leg.pole)

@@ -1,0 +1,121 @@
+"""The one cycle that every device follows: its steady state and its modes.
+
+A device's phase, the time since it was switched on, advances at unit speed around a circle of
+length t_dc. So the steady state is uniform in phase, and the modes are its Fourier modes.
+"""
+
+import math
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.fem.density import Densities
+from tclfem.model import limits
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.parameters import Leg, Model
+from tclfem.model.switching import Confined
+from tclfem.solve.periodic.cells import ROUND_OFF, SMOOTH_DEGREE, fit
+from tclfem.solve.periodic.cumulative import graded
+from tclfem.solve.results import Spectrum, SteadyState
+
+_RADIANS_PER_CELL = 4.0  # From each leg; polynomials of SMOOTH_DEGREE follow that to round-off.
+
+
+def durations(model: Model) -> Floats:
+    """The times that the on leg and the off leg take to cross the band."""
+    return model.tau * np.log1p([model.band_width / leg.overshoot for leg in model.legs])
+
+
+def steady_state(model: Model) -> SteadyState:
+    """P = tau/(t_dc |x - pole|) inside the band."""
+    on, off = _right(model, 0.0, _breaks(model, 0.0, model.x_down, model.x_up))
+    period = float(durations(model).sum())
+    return SteadyState(
+        model=model,
+        on=on,
+        off=off,
+        on_fraction=float(durations(model)[0]) / period,
+        cycle_flux=1 / period,
+        outside_band=0.0,
+        error=ROUND_OFF,
+        mass_error=abs(on.mass + off.mass - 1),
+        min_density=min(float(part.sampled()[1].min()) for part in (on, off)),
+        unknowns=2 * on.coefficients.size,
+    )
+
+
+def spectrum(model: Model, count: int) -> Spectrum:
+    """The rates 2πin/t_dc, by rising |n|.
+
+    The left modes reach from pole to pole, since a device outside the band has a phase too.
+    """
+    harmonics = np.arange(1, count // 2 + 1)
+    orders = np.append(0, np.column_stack([harmonics, -harmonics]))
+    rates = np.zeros(len(orders), complex)
+    rates.imag = 2 * np.pi * orders / durations(model).sum()
+    fastest = float(rates.imag.max())
+    band = model.x_down, model.x_up
+    span = band if isinstance(model.switching, Confined) else (model.x_minus, model.x_plus)
+    cells = sum(_cell_count(model, leg, fastest, *span) for leg in model.legs)
+    if 4 * (SMOOTH_DEGREE + 1) * cells * len(rates) > limits.KEPT_VALUES:
+        raise InputError(
+            f"count = {count} modes of so narrow a band hold too many values; lower count, or ask "
+            "for the exact spectrum, which holds rates only"
+        )
+    narrow, wide = _breaks(model, fastest, *band), _breaks(model, fastest, *span)
+    right = tuple(_right(model, rate, narrow) for rate in rates)
+    return Spectrum(
+        model=model,
+        rates=rates,
+        right=(_right(model, 0.0, narrow), *right[1:]),
+        left=tuple(_left(model, rate, wide) for rate in rates),
+        residuals=np.zeros(len(rates)),
+        errors=np.full(len(rates), ROUND_OFF),
+        unknowns=2 * right[0].on.coefficients.size,
+    )
+
+
+def _phase(model: Model, state: int, x: Floats) -> Floats:
+    """The phase of a device in `state` (0 for on). It is negative on the way back to the band."""
+    leg = model.legs[state]
+    travelled = np.log1p((x - leg.entry) / (leg.pole - x))
+    return np.asarray(state * durations(model)[0] + model.tau * travelled)
+
+
+def _right(model: Model, rate: complex, breaks: Floats) -> Densities:
+    def part(state: int, x: Floats) -> Complexes:
+        slowness = model.tau / np.abs(x - model.legs[state].pole)
+        return np.asarray(
+            np.exp(rate * _phase(model, state, x)) * slowness / durations(model).sum()
+        )
+
+    on, off = (lambda x: part(0, x)), (lambda x: part(1, x))
+    return Densities(fit(on, breaks, SMOOTH_DEGREE), fit(off, breaks, SMOOTH_DEGREE))
+
+
+def _left(model: Model, rate: complex, breaks: Floats) -> Densities:
+    def part(state: int, x: Floats) -> Complexes:
+        leg = model.legs[state]
+        beyond = leg.direction * (x - leg.threshold) > 0
+        phase = np.where(beyond, _phase(model, 1 - state, x), _phase(model, state, x))
+        return np.asarray(np.exp(-rate * phase))
+
+    on, off = (lambda x: part(0, x)), (lambda x: part(1, x))
+    return Densities(fit(on, breaks, SMOOTH_DEGREE), fit(off, breaks, SMOOTH_DEGREE))
+
+
+def _cell_count(model: Model, leg: Leg, frequency: float, low: float, high: float) -> int:
+    farthest = max(abs(leg.pole - low), abs(leg.pole - high))
+    radians = frequency * model.tau * math.log(farthest / leg.overshoot)
+    return max(len(graded(leg.overshoot, farthest)), math.ceil(radians / _RADIANS_PER_CELL))
+
+
+def _breaks(model: Model, frequency: float, low: float, high: float) -> Floats:
+    """Cells from `low` to `high` that are short in phase, and against their distance to a pole."""
+    breaks = [np.array([low, model.x_down, model.x_up, high])]
+    for leg in model.legs:
+        farthest = max(abs(leg.pole - low), abs(leg.pole - high))
+        cells = _cell_count(model, leg, frequency, low, high)
+        distances = np.geomspace(leg.overshoot, farthest, cells + 1)[1:-1]
+        breaks.append(leg.pole - leg.direction * distances)
+    return np.unique(np.concatenate(breaks))
