@@ -1,0 +1,178 @@
+"""The integral that soft switching with noise adds to the cycle transform:
+
+    I(a, b) = ∫_{-∞}^z w_b(u) v_a(u) du,    w_b(u) = exp(-u²/2) ψ_b(-u),    v_a(u) = ψ_a(L - u),
+
+with L = z + y and rho = b - a. Quadrature alone cannot give it: for Re b < 0 it cancels to one part
+in z^(-b). But w_b = w_{b+1}' and v_a' = a v_{a+1}, and Green's identity links the two equations,
+so I obeys three recurrences of first order, in values at the upper limit only:
+
+    I(a, b) = w_{b+1} v_a - a I(a+1, b+1)
+    L I(a, b) = w_{b+1} v_{a-1} - w_b v_a + (rho + 1) I(a, b+1)
+    L (1 - a) I(a, b) = -b w_{b+1} v_{a-1} - (1 - a) w_b v_a + (rho + 1) I(a-1, b)
+
+Each unrolls into a series; without noise they are those of 2F1 about 0, in two forms, and about 1.
+With noise they are asymptotic. Each point takes the first that is accurate there, else quadrature.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import loggamma
+
+from tclfem.exact.logs import EPS, log, log_sum, running_sum
+from tclfem.exact.quadrature import graded_rule
+from tclfem.exact.weber import LOG_SQRT_2PI, ladder, lift, log_psi, off_axis
+from tclfem.model.arrays import Complexes, Floats
+
+_AVERAGINGS = 28
+_LONGEST = 6000
+_BATCH = 200_000  # Terms held at once.
+
+
+class Sum(NamedTuple):
+    """The logarithms of a value and of its absolute error."""
+
+    value: Complexes
+    error: Floats
+
+
+@dataclass(frozen=True)
+class _Integral:
+    a: Complexes
+    rho: float
+    z: float
+    y: float
+
+    @property
+    def b(self) -> Complexes:
+        return self.a + self.rho
+
+    @property
+    def past_poles(self) -> Floats:
+        """How many steps up in b it takes until the rest of a series is as small as it looks."""
+        return np.maximum(np.ceil(1 - self.b.real), 0)
+
+    def at(self, points: np.ndarray) -> Self:
+        return replace(self, a=self.a[points])
+
+
+def overlap(a: Complexes, rho: float, z: float, y: float, tol: float) -> Sum:
+    """I(a, a + rho), in units of the scales and lifts of the ladders of w_b and v_a at z.
+
+    Points stop at a relative error of `tol`; where that is out of reach, the error says so.
+    """
+    whole = _Integral(off_axis(a), rho, z, y)
+    methods = [_by_parts, _raising_b] + [_lowering_a] * (z > 3)
+    if z > max(1.5 * y, 6):
+        methods.reverse()
+    tries: list[tuple[Callable[[_Integral], Sum], int]] = [
+        (partial(method, length=length), length) for length in (64, 400) for method in methods
+    ]
+    value, error = np.zeros(a.shape, complex), np.full(a.shape, np.inf)
+    for method, length in [*tries, (_by_quadrature, 1000)]:
+        left = np.flatnonzero(error > value.real + np.log(tol))
+        left = left[np.argsort(whole.a.real[left])]
+        size = int(length + whole.past_poles[left].max(initial=0))
+        if not left.size or size > _LONGEST:
+            continue
+        for points in np.array_split(left, min(len(left), 1 + len(left) * size // _BATCH)):
+            new = method(whole.at(points))
+            better = new.error < error[points]
+            value[points[better]], error[points[better]] = new.value[better], new.error[better]
+    return Sum(value, error)
+
+
+def _terms_by_parts(integral: _Integral, count: int) -> Complexes:
+    a, k = integral.a, np.arange(count - 1)[:, None]
+    w = ladder(integral.b, -integral.z, 0, count).rungs
+    v = ladder(a, integral.y, 0, count - 1).rungs
+    return running_sum(log(-a - k)) + v + w[1:]
+
+
+def _by_parts(integral: _Integral, length: int) -> Sum:
+    """The terms alternate, so Euler's averaging sums them even where they grow slowly."""
+    least = integral.past_poles
+    logs = _terms_by_parts(integral, int(least.max()) + length)
+    return _truncated(logs, least, _AVERAGINGS)
+
+
+def _raising_b(integral: _Integral, length: int) -> Sum:
+    a, rho, span = integral.a, integral.rho, integral.z + integral.y
+    # In a sector of rates, terms that have fallen rise again to a hump, which must be passed.
+    share = min(max(integral.z, 0) / span, 1 - 1e-9)
+    humped = (a.real < 0) & (share * np.abs(a) > 0.9 * np.abs(a.imag))
+    least = np.maximum(integral.past_poles, humped * (np.abs(a) / (1 - share) - rho))
+    count = int(integral.past_poles.max()) + length
+    w = ladder(integral.b, -integral.z, 0, count).rungs
+    v = ladder(a, integral.y, -1, 0).rungs
+    factors = running_sum(log((rho + np.arange(1, count)[:, None]) / span)) - np.log(span)
+    first, second = factors + w[1:] + v[0], factors + w[:-1] + v[1] + 1j * np.pi
+    return _truncated(log_sum(first, second), least, sizes=np.maximum(first.real, second.real))
+
+
+def _lowering_a(integral: _Integral, length: int) -> Sum:
+    a, b, rho, span = integral.a, integral.b, integral.rho, integral.z + integral.y
+    w = ladder(b, -integral.z, 0, 1)
+    v = ladder(a, integral.y, -length, 0)
+    k = np.arange(1, length + 1)[:, None]
+    factors = running_sum(log((rho + k) / (span * (k - a)))[:-1]) + log(-1 / span)
+    first = factors + log(b / (k - a)) + w.rungs[1] + v.rungs[-2::-1]
+    second = factors + w.rungs[0] + v.rungs[:0:-1]
+    series = _truncated(
+        log_sum(first, second), a.real + 1, sizes=np.maximum(first.real, second.real)
+    )
+    # What the series leaves out solves the recurrence without its sources.
+    parts = [loggamma(1 - a), rho * np.log(span), -loggamma(rho + 1), -w.scale, -v.scale]
+    free = sum(parts) + LOG_SQRT_2PI - lift(integral.y)
+    rounding = free.real + np.log(EPS * (50 + sum(map(np.abs, parts))))
+    return Sum(log_sum(series.value, free), np.logaddexp(series.error, rounding))
+
+
+def _truncated(
+    logs: Complexes, least: Floats, averagings: int = 0, sizes: Floats | None = None
+) -> Sum:
+    """Each column's sum, cut after at least `least` terms where its error is smallest."""
+    k = np.arange(len(logs))[:, None]
+    sizes = logs.real if sizes is None else sizes
+    unit = np.where(k <= np.maximum(least, 0) + 2, sizes, -np.inf).max(axis=0)
+    terms = np.exp(np.minimum(logs.real - unit, 600) + 1j * logs.imag)
+    noise = np.exp(np.minimum(sizes - unit, 600)) * EPS * (8 + np.abs(logs))
+    for _ in range(averagings):
+        terms[1:] += terms[:-1]
+        noise[1:] += noise[:-1]
+    terms, noise = terms / 2**averagings, noise / 2**averagings
+    heights = np.abs(terms)
+    tails = np.maximum(np.maximum(heights[3:], heights[2:-1]), heights[1:-2])
+    errors = 30 * tails + np.cumsum(noise, axis=0)[:-3]
+    errors[(k[:-3] < least + averagings) | (np.cumsum(sizes > unit + 600, axis=0)[3:] > 0)] = np.inf
+    cut = errors.argmin(axis=0), np.arange(logs.shape[1])
+    return Sum(unit + log(np.cumsum(terms, axis=0)[cut]), unit + np.log(errors[cut]))
+
+
+def _by_quadrature(integral: _Integral) -> Sum:
+    """By parts until Re b is positive, and Gauss rules of two orders for the rest."""
+    a, b, z, y = integral.a, integral.b, integral.z, integral.y
+    steps = np.maximum(integral.past_poles, 1).astype(int)
+    logs = _terms_by_parts(integral, steps.max() + 1)
+    rest = logs[steps, np.arange(len(a))]
+    a, b = (a + steps)[:, None], (b + steps)[:, None]
+    ends = log_psi(b + 1, -z) + log_psi(a, y)
+    slope = np.abs(np.sqrt(z**2 + 4 * b) - z) + np.abs(np.sqrt(y**2 + 4 * a) - y)
+    layers = {0.0: 4 / (2 + slope.max())} | ({z: 1.5} if z > 3 else {})
+    layers |= {-y: 1.5} if y < -3 else {}
+    values = []
+    for order in (10, 14):
+        depth, weights = graded_rule(0, max(z, 0) + 12, layers, order)
+        gauss = lift(y + depth) - lift(y) - lift(z - depth) + lift(z)
+        integrand = log_psi(b, depth - z) + log_psi(a, y + depth) - ends + gauss
+        pieces = np.vstack([logs, (integrand + np.log(weights)).T + rest])
+        pieces[: len(logs)][np.arange(len(logs))[:, None] >= steps] = -np.inf
+        unit = pieces.real.max(axis=0)
+        terms = np.exp(pieces - unit)
+        values.append(unit + log(terms.sum(axis=0)))
+    coarse, fine = np.exp(values - unit)
+    noise = 50 * np.abs(terms).sum(0) + np.abs(ends[:, 0]) * np.abs(terms[len(logs) :]).sum(0)
+    return Sum(values[1], unit + np.log(np.abs(fine - coarse) + EPS * noise))

@@ -1,0 +1,196 @@
+"""G(s) = E[exp(-s T)] for the time T of one cycle, and the factors that it is made of.
+
+A cycle is two halves. Each is a passage H, from a leg's entry to its first arrival at the
+threshold, and an excursion F, from there until the device has switched and is back at that
+threshold. Everything is returned as a logarithm, on any branch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import loggamma
+
+from tclfem.errors import AccuracyError, InputError
+from tclfem.exact.logs import EPS, log, log_sum
+from tclfem.exact.overlap import overlap
+from tclfem.exact.weber import ladder, lift, log_psi, log_second_solution, off_axis, second_solution
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.device import as_model
+from tclfem.model.parameters import Leg, Model
+from tclfem.model.switching import Confined, Soft
+
+_AIM = 1e-12
+_ACCEPTED = 1e-8
+
+
+class Factor(NamedTuple):
+    """A transform's logarithm and its error, which is the transform's relative error.
+
+    `denominator` is the logarithm of an entire function that vanishes at the transform's poles,
+    all of which are real. It means nothing for a passage or an excursion alone.
+    """
+
+    value: Complexes
+    denominator: Complexes
+    error: Floats
+
+
+class Scaled(NamedTuple):
+    """A leg, turned to run downward, in thermal widths (or as given, without noise) and in tau.
+
+    Its `threshold` and `entry` are measured from its pole; the other pole lies `beyond` the
+    threshold, on the side of the band. `rho` is the switching rate times tau.
+    """
+
+    threshold: float
+    entry: float
+    beyond: float
+    rho: float
+
+
+def scaled(model: Model, leg: Leg) -> Scaled:
+    unit = -leg.direction * (model.thermal_width or 1.0)
+    other_pole = model.x_plus if leg.direction < 0 else model.x_minus
+    return Scaled(
+        threshold=(leg.threshold - leg.pole) / unit,
+        entry=(leg.entry - leg.pole) / unit,
+        beyond=(other_pole - leg.threshold) / unit,
+        rho=leg.rate * model.tau,
+    )
+
+
+def cycle_transform(model: Model, s: ArrayLike) -> Complexes:
+    """G(s) = E[exp(-s T)] for the cycle time T, continued to all complex s.
+
+    Decay rates solve G(-λ) = 1. A value too large for a double is infinite.
+    """
+    logs = log_cycle(as_model(model, None), s)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(np.isreal(s), np.exp(logs).real, np.exp(logs))
+
+
+def log_cycle(model: Model, s: ArrayLike) -> Complexes:
+    """log G(s)."""
+    return _checked(cycle(model, _orders(model, s)), s)
+
+
+def log_passage(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
+    """log H(s) for one of `model.legs`."""
+    return _checked(_passage(model, scaled(model, leg), _orders(model, s)), s)
+
+
+def log_excursion(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
+    """log F(s) for one of `model.legs`; zero unless switching is soft."""
+    a, z = _orders(model, s), scaled(model, leg)
+    if not isinstance(model.switching, Soft):
+        return np.zeros(np.shape(s), complex)
+    if not model.kappa:
+        return _checked(_noiseless_excursion(z, a), s)
+    half = _noisy_half(z, a, _AIM)
+    ends = log_psi(a, z.threshold) - log_psi(a, z.beyond) + (lift(z.threshold) - lift(z.beyond))
+    return _checked(half._replace(value=half.value + ends), s)
+
+
+def cycle(model: Model, a: Complexes, aim: float = _AIM) -> Factor:
+    """G at the flat array a = s tau, with no more work than a relative error of `aim` needs."""
+    a = off_axis(a)
+    legs = [scaled(model, leg) for leg in model.legs]
+    halves = {z: _half(model, z, a, aim) for z in set(legs)}
+    return _product(halves[legs[0]], halves[legs[1]])
+
+
+def _half(model: Model, z: Scaled, a: Complexes, aim: float) -> Factor:
+    if not isinstance(model.switching, Soft):
+        return _passage(model, z, a)
+    if model.kappa:
+        return _noisy_half(z, a, aim)
+    return _product(_passage(model, z, a), _noiseless_excursion(z, a))
+
+
+def _product(first: Factor, second: Factor) -> Factor:
+    return Factor(*map(np.add, first, second))
+
+
+def _passage(model: Model, z: Scaled, a: Complexes) -> Factor:
+    if not model.kappa:
+        value = -a * np.log1p(model.band_width / z.threshold)
+        return Factor(value, np.zeros_like(a), 2 * EPS * np.abs(value))
+    if isinstance(model.switching, Confined):
+        value, size = log_walled(a, z.entry, z.threshold)
+        return Factor(-value, value, _rounding(size))
+    entry, threshold = log_psi(a, [[z.entry], [z.threshold]])
+    value = entry - threshold + (lift(z.entry) - lift(z.threshold))
+    return Factor(value, threshold, _rounding(np.abs(entry) + np.abs(threshold)))
+
+
+def log_walled(a: Complexes, wall: float, z: float) -> tuple[Complexes, Floats]:
+    """log u(z) for u'' - z u' = a u, u(wall) = 1, u'(wall) = 0; the size of the logs that cancel."""
+    if wall < 0:
+        wall, z = -wall, -z
+    at_z, at_wall = log_psi([a, a + 1], [[z], [wall]])
+    second, slope = second_solution(a, np.full(a.shape, wall))
+    first = at_z + second + log(slope) + lift(z)
+    reflected = log(a) + at_wall + log_second_solution(a, z) + (z - wall) * (z + wall) / 2
+    return log_sum(first, reflected), np.abs(at_z) + np.abs(second)
+
+
+def _noisy_half(z: Scaled, a: Complexes, aim: float) -> Factor:
+    """H F, but for ψ_a(entry)/ψ_a(beyond), which the other half cancels."""
+    b = a + z.rho
+    outside, inside = ladder(b, -z.threshold, 0, 1), ladder(a, z.threshold, 0, 1)
+    matching = log_sum(
+        log(b) + outside.rungs[1] + inside.rungs[0], log(a) + outside.rungs[0] + inside.rungs[1]
+    )
+    integral = overlap(a, z.rho, z.threshold, z.beyond, aim)
+    back = ladder(a, z.beyond, 0, 0).scale
+    value = np.log(z.rho) + integral.value - matching + (back - inside.scale)
+    error = np.exp(np.minimum(integral.error - integral.value.real, 100))
+    return Factor(
+        value + (lift(z.beyond) - lift(z.threshold)),
+        matching + outside.scale + inside.scale,
+        error + _rounding(np.abs(back) + np.abs(inside.scale)),
+    )
+
+
+def _noiseless_excursion(z: Scaled, a: Complexes) -> Factor:
+    """F = rho/b (1 - x) 2F1(1, rho + 1; b + 1; x), with b = a + rho and x = α/(1 + α)."""
+    from flint import acb, arb, ctx
+
+    value = np.zeros_like(a)
+    error = np.full(a.shape, np.inf)
+    for index, order in enumerate(a.tolist()):
+        for bits in (80, 200, 600, 2000, 6000):
+            with ctx.workprec(bits):
+                x, b = arb(z.threshold) / (arb(z.threshold) + z.beyond), acb(order) + z.rho
+                ball = z.rho / b * (1 - x) * acb(x).hypgeom_2f1(1, arb(z.rho) + 1, b + 1)
+                if ball.rel_accuracy_bits() > 52:
+                    value[index], error[index] = complex(ball.mid().log()), 4 * EPS
+                    break
+    return Factor(value, -loggamma(a + z.rho), error * (1 + np.abs(value)))
+
+
+def _rounding(size: Floats) -> Floats:
+    return EPS * (200 + 2 * size)
+
+
+def _orders(model: Model, s: ArrayLike) -> Complexes:
+    try:
+        points = np.asarray(s).astype(complex, casting="same_kind").ravel()
+    except (TypeError, ValueError):
+        raise InputError("s holds something that is no number; give complex numbers") from None
+    for point in points[~(np.abs(points) < 1e50 / model.tau)][:1]:
+        raise InputError(f"s = {point} is out of range; give numbers below 1e50/tau in size")
+    return off_axis(points * model.tau)
+
+
+def _checked(factor: Factor, s: ArrayLike) -> Complexes:
+    """The logarithm in the shape of `s`. Its own size excuses error: exp(-1e9) has no digits."""
+    points = np.ravel(s)
+    sound = factor.error <= _ACCEPTED * np.maximum(1, np.abs(factor.value.real))
+    for index in np.flatnonzero(~sound & (points != 0))[:1]:
+        raise AccuracyError(
+            f"the cycle transform at s = {points[index]:.6g} has a relative error of "
+            f"{factor.error[index]:.1e}; it can be evaluated nearer to s = 0"
+        )
+    return np.where(points == 0, 0, factor.value).reshape(np.shape(s))
