@@ -1,3 +1,8 @@
+from .analysis.executors import workers as workers
+from .analysis.response import Response as Response
+from .analysis.response import demand_response as demand_response
+from .analysis.sweep import Sweep as Sweep
+from .analysis.sweep import sweep as sweep
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import TclfemError as TclfemError
@@ -6,6 +11,7 @@ from .io.fleets import read_fleet as read_fleet
 from .io.meshes import read_mesh as read_mesh
 from .io.scenario import Scenario as Scenario
 from .io.scenario import load_scenario as load_scenario
+from .io.sweeps import sweep_scenario as sweep_scenario
 from .io.weather import read_weather as read_weather
 from .model.device import Device as Device
 from .model.events import ForceOff as ForceOff

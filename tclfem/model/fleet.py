@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device
+from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device, varied
 from tclfem.model.laws import Law, kept_positive
 from tclfem.model.switching import Soft
 
@@ -61,6 +61,12 @@ class Fleet:
     def dimensions(self) -> int:
         """The coordinates that pick one device: one for its type, and one for each law."""
         return 1 + len(self.spread)
+
+    @property
+    def typical(self) -> Device:
+        """The most common type, with the median of each law."""
+        common = max(self.types, key=lambda device: device.count)
+        return varied(common, {name: float(law.quantile(0.5)) for name, law in self.spread.items()})
 
     @cached_property
     def shares(self) -> Floats:

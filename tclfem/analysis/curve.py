@@ -1,0 +1,83 @@
+"""What is known of a curve between its samples: its peak, and when it last leaves a corridor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from tclfem.model.arrays import Floats
+
+_SUBDIVISIONS = 16
+_LEBESGUE = 2.0  # How much a spline may magnify the errors of its samples.
+
+
+class Figure(NamedTuple):
+    value: float
+    error: float
+
+
+def doubts(times: Floats, values: Floats) -> Floats:
+    """For each interval, a bound on the error of the cubic spline through the samples.
+
+    It is the most by which a spline through every other sample misses those left out nearby. Where
+    the curve is resolved that is 16 times too much.
+    """
+    kept = np.union1d(np.arange(0, len(times), 2), [len(times) - 1])
+    misses = np.abs(CubicSpline(times[kept], values[kept])(times) - values)
+    return np.lib.stride_tricks.sliding_window_view(np.pad(misses, 2), 6).max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Close samples of a curve, each within `margin` of the truth. A jump takes two samples."""
+
+    time: Floats
+    value: Floats
+    margin: Floats
+
+    @classmethod
+    def through(cls, pieces: Sequence[tuple[Floats, Floats]], error: float) -> Self:
+        """From smooth pieces, given as times and values that are each within `error`."""
+        parts = []
+        for times, values in pieces:
+            spline = CubicSpline(times, values)
+            turns = spline.derivative().roots(extrapolate=False)
+            steps = np.arange((len(times) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS
+            close = np.interp(steps, np.arange(len(times)), times)
+            close = np.union1d(close, turns[np.isfinite(turns)])
+            interval = np.searchsorted(times[1:-1], close)
+            parts.append(
+                (close, spline(close), doubts(times, values)[interval] + _LEBESGUE * error)
+            )
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def peak(self) -> tuple[Figure, Figure]:
+        """The greatest value, and its time. A flat peak's time has a large error."""
+        top = int(self.value.argmax())
+        low, high = (self.value - self.margin).max(), self.value + self.margin
+        height = Figure(self.value[top], max(high.max() - self.value[top], self.value[top] - low))
+        return height, self._among(top, *np.flatnonzero(high >= low)[[0, -1]])
+
+    def last_entry(self, corridor: float) -> Figure | None:
+        """The time from which the curve stays within ±`corridor`, or None if that cannot be told.
+
+        A curve that ends inside may only be swinging through. It counts as staying if it has done
+        so for as long as its last swing took, or for half as long as all before.
+        """
+        size = np.abs(self.value)
+        outside = size > corridor
+        if (size + self.margin)[-1] > corridor:
+            return None
+        entries = [0, *(np.flatnonzero(outside[:-1] & ~outside[1:]) + 1)]
+        last, before = self.time[entries[-1]], self.time[entries[max(len(entries) - 2, 0)]]
+        if self.time[-1] - last < min(last - before, (last - self.time[0]) / 2):
+            return None
+        surely, maybe = (np.flatnonzero(size + side * self.margin > corridor) for side in (-1, 1))
+        return self._among(entries[-1], surely.max(initial=0), maybe.max(initial=0))
+
+    def _among(self, best: int, first: int, last: int) -> Figure:
+        """The time of sample `best`, for a moment that lies within a sample of those given."""
+        ends = self.time[[max(first - 1, 0), min(last + 1, len(self.time) - 1)]]
+        return Figure(self.time[best], np.abs(ends - self.time[best]).max())

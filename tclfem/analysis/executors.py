@@ -1,0 +1,136 @@
+"""Workers for sweeps and fleets: this machine's cores, or a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, ParamSpec, TypeVar
+
+from tclfem.errors import InputError, TclfemError
+from tclfem.model import checks
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+# The matrices are small and banded: a second BLAS thread only takes a core from another worker.
+_ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+_MOST_JOBS = 1024
+
+
+class WorkerDiedError(TclfemError):
+    """A task took its worker down with it, and then a fresh one too."""
+
+
+def workers(
+    scheduler: str | None = None, *, jobs: int | None = None
+) -> AbstractContextManager[Executor]:
+    """An executor for a `with` block: `jobs` local processes, by default one for each core, or the
+    Dask cluster at the address `scheduler`.
+
+    Either survives the death of a worker. Local processes start when work first arrives, and run
+    one BLAS thread each. Leaving the block drops any work that is unfinished.
+    """
+    if scheduler is None:
+        return _Processes(None if jobs is None else checks.whole("jobs", jobs, 1, _MOST_JOBS))
+    if jobs is not None:
+        raise InputError(f"jobs = {jobs} has no effect with a scheduler; leave one of them out")
+    return _cluster(scheduler)
+
+
+def killed_its_worker(problem: BaseException) -> bool:
+    # Dask's exception goes by its name, since Dask need not be installed.
+    return isinstance(problem, WorkerDiedError) or type(problem).__name__ == "KilledWorker"
+
+
+class _Processes(Executor):
+    """Threads that each drive a pool of one process.
+
+    A shared pool fails every task when one worker dies, and cannot tell which was at fault.
+    """
+
+    def __init__(self, jobs: int | None) -> None:
+        import loky
+
+        self._threads = ThreadPoolExecutor(jobs or loky.cpu_count())
+        self._pools: dict[int, Any] = {}
+        self._lock = threading.Lock()
+        self._stopped = False
+
+    def submit(
+        self,
+        fn: Callable[Arguments, Answer],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Future[Answer]:
+        return self._threads.submit(self._run, fn, args, kwargs)
+
+    def _run(self, fn: Callable[..., Answer], args: Any, kwargs: Any) -> Answer:
+        import loky
+
+        thread = threading.get_ident()
+        for _ in range(2):  # The first death may be no fault of the task's.
+            try:
+                with self._lock:
+                    if self._stopped:
+                        raise BrokenExecutor("the workers have been shut down")
+                    if thread not in self._pools:
+                        self._pools[thread] = loky.ProcessPoolExecutor(
+                            1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+                        )
+                    future: Future[Answer] = self._pools[thread].submit(fn, *args, **kwargs)
+                return future.result()
+            except loky.process_executor.TerminatedWorkerError:
+                with self._lock:
+                    self._pools.pop(thread, None)
+        raise WorkerDiedError("two workers in turn died on one task; it may need too much memory")
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._threads.shutdown(wait and not cancel_futures, cancel_futures=cancel_futures)
+        with self._lock:
+            self._stopped, pools = True, list(self._pools.values())
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+        self._threads.shutdown(wait)
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown(cancel_futures=True)
+
+
+def _serve(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask distributed; install it with: pip install 'tclfem[cluster]'"
+        ) from None
+    try:
+        if not address.strip():  # Dask would start a cluster of its own.
+            raise ValueError("the address is empty")
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError) as problem:
+        raise InputError(
+            f"scheduler = {address!r} cannot be reached ({problem}); start one with `dask "
+            "scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786"
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,219 @@
+"""A computation repeated over a grid, on any executor, into one tidy table."""
+
+import math
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from queue import SimpleQueue
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.analysis.executors import killed_its_worker, workers
+from tclfem.analysis.grid import Grid, Point
+from tclfem.errors import InputError, TclfemError
+from tclfem.model.arrays import Floats, Progress
+from tclfem.model.summary import Result
+
+Outcome: TypeAlias = dict[str, float] | str
+"""A point's figures by name, or the reason why it has none."""
+
+_IN_FLIGHT = 1024
+_OWN_COLUMNS = ("status", "message")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Result):
+    """A row for each point of the grid over `axes`, with the last key changing fastest.
+
+    `figures` has a column for each name, with NaN where a point lacks that figure. `failures`
+    says, by row, why a point has none. `reused` counts the rows that came from a journal.
+    """
+
+    axes: dict[str, tuple[Any, ...]]
+    figures: dict[str, Floats]
+    failures: dict[int, str]
+    reused: int = 0
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def __getitem__(self, name: str) -> Floats:
+        """One figure, as an array with an axis for each key."""
+        return self.figures[name].reshape(self.shape)
+
+    def summary(self) -> dict[str, str]:
+        return {
+            "varied": " × ".join(f"{key} ({len(values):,})" for key, values in self.axes.items()),
+            "points": f"{len(self):,}, of which {len(self.failures):,} failed",
+            "figures": ", ".join(name for name in self.figures if not name.endswith("error")),
+        }
+
+    def columns(self) -> dict[str, ArrayLike]:
+        places = np.unravel_index(np.arange(len(self)), self.shape)
+        columns: dict[str, Any] = {
+            key: [_cell(values[place]) for place in column]
+            for (key, values), column in zip(self.axes.items(), places, strict=True)
+        }
+        status = ["failed" if row in self.failures else "ok" for row in range(len(self))]
+        message = [self.failures.get(row, "") for row in range(len(self))]
+        return columns | self.figures | dict(zip(_OWN_COLUMNS, (status, message), strict=True))
+
+
+def _cell(value: object) -> object:
+    return value if isinstance(value, int | float | str) else str(value)
+
+
+class Memory(Protocol):
+    """Where outcomes outlast the process."""
+
+    def recall(self, point: Point) -> Outcome | None: ...
+
+    def keep(self, point: Point, outcome: Outcome) -> None: ...
+
+
+def sweep(
+    function: Callable[..., Mapping[str, float | None]],
+    vary: Mapping[str, Collection[Any]],
+    *,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Call `function(**point)`, which returns numbers by name, at each point of the grid `vary`.
+
+    The calls run on `executor`, or else on all local cores. A point that raises an exception, or
+    kills its worker, is recorded as failed, and the sweep goes on.
+    """
+    if not callable(function):
+        raise InputError(f"cannot call {function!r}; give a function, or use sweep_scenario")
+    return run_grid(lambda point: partial(function, **point), Grid(vary), executor, progress)
+
+
+def run_grid(
+    task_at: Callable[[Point], Callable[[], object]],
+    grid: Grid,
+    executor: Executor | None,
+    progress: Progress | None,
+    memory: Memory | None = None,
+) -> Sweep:
+    """`task_at(point)` runs here, where the files are; what it returns runs on a worker."""
+    if not isinstance(executor, Executor | None):
+        raise InputError(f"executor = {executor!r} is not a concurrent.futures.Executor")
+    table = _Table(grid)
+    for row, point in enumerate(grid if memory else ()):
+        if memory and (outcome := memory.recall(point)) is not None:
+            table.enter(row, outcome)
+    missing = np.flatnonzero(~table.filled).tolist()
+    with ExitStack() as stack:
+        executor = executor or stack.enter_context(workers())
+        outcomes = stack.enter_context(closing(_outcomes(task_at, grid, missing, executor)))
+        for done, (row, outcome) in enumerate(outcomes, len(grid) - len(missing) + 1):
+            if memory:
+                memory.keep(grid[row], outcome)
+            table.enter(row, outcome)
+            if progress:
+                progress(done / len(grid))
+    return table.result(reused=len(grid) - len(missing))
+
+
+class _Table:
+    """Columns that fill in any order, and come out the same whatever that was."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._columns: dict[str, Floats] = {}
+        self._first_seen: dict[str, tuple[int, int]] = {}
+        self._failures: dict[int, str] = {}
+        self.filled = np.zeros(len(grid), bool)
+
+    def enter(self, row: int, outcome: Outcome) -> None:
+        self.filled[row] = True
+        if isinstance(outcome, str):
+            self._failures[row] = outcome
+            return
+        for place, (name, value) in enumerate(outcome.items()):
+            if name not in self._columns:
+                self._columns[name] = np.full(len(self._grid), np.nan)
+            self._columns[name][row] = value
+            self._first_seen[name] = min(self._first_seen.get(name, (row, place)), (row, place))
+
+    def result(self, reused: int) -> Sweep:
+        for column in self._columns.values():
+            column.flags.writeable = False
+        names = sorted(self._columns, key=self._first_seen.__getitem__)
+        return Sweep(
+            axes=self._grid.axes,
+            figures={name: self._columns[name] for name in names},
+            failures=dict(sorted(self._failures.items())),
+            reused=reused,
+        )
+
+
+def _outcomes(
+    task_at: Callable[[Point], Callable[[], object]],
+    grid: Grid,
+    rows: Iterable[int],
+    executor: Executor,
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Each row's outcome, as soon as it is known."""
+    running: dict[Future[Outcome], int] = {}
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+
+    def collected(most_running: int) -> Iterator[tuple[int, Outcome]]:
+        while len(running) > most_running or not finished.empty():
+            future = finished.get()
+            yield running.pop(future), _outcome_of(future)
+
+    try:
+        for row in rows:
+            try:
+                task = task_at(grid[row])
+            except InputError as problem:
+                yield row, str(problem)
+                continue
+            future = executor.submit(_attempt, task, (*grid.axes, *_OWN_COLUMNS))
+            running[future] = row
+            future.add_done_callback(finished.put)
+            yield from collected(_IN_FLIGHT)
+        yield from collected(0)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _attempt(task: Callable[[], object], taken: tuple[str, ...]) -> Outcome:
+    """On the worker. What the task raises comes back as text, apart from the executor's faults."""
+    try:
+        figures = task()
+    except TclfemError as problem:
+        return str(problem)
+    except (Exception, SystemExit) as problem:
+        return f"{type(problem).__name__}: {problem}"
+    if not isinstance(figures, Mapping):
+        return f"the function returned a {type(figures).__name__}; return a dict of numbers"
+    for name, value in figures.items():
+        if name in taken:
+            return f"the table has a column {name!r} already; give the figure another name"
+        if not isinstance(value, Real | None):
+            return f"{name} is a {type(value).__name__}; return a real number, or None"
+    return {str(name): math.nan if v is None else float(v) for name, v in figures.items()}
+
+
+def _outcome_of(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except Exception as problem:
+        if killed_its_worker(problem):
+            return "every worker that tried this point died; it may need too much memory"
+        raise TclfemError(
+            f"the executor failed ({type(problem).__name__}: {problem}); run the sweep again, "
+            "which resumes if it keeps a journal"
+        ) from problem

@@ -1,0 +1,96 @@
+"""Sweeps over the keys of a scenario file."""
+
+import hashlib
+import os
+import random
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Executor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from tclfem import __version__
+from tclfem.analysis.grid import Grid, Point
+from tclfem.analysis.jobs import Task
+from tclfem.analysis.sweep import Sweep, run_grid
+from tclfem.errors import InputError
+from tclfem.io.journal import open_journal
+from tclfem.io.scenario import Scenario, load_scenario
+from tclfem.io.text import located, read_source
+from tclfem.model.arrays import Progress
+
+_TRIAL_POINTS = 100
+
+
+def sweep_scenario(
+    scenario: Scenario | str | os.PathLike[str],
+    vary: Mapping[str, Collection[Any]],
+    *,
+    job: str | None = None,
+    tol: float = 1e-6,
+    count: int = 2,
+    journal: str | os.PathLike[str] | None = None,
+    restart: bool = False,
+    retry: bool = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run `job` at each point of a grid over dotted keys, as in {"device.cop": [2, 2.5, 3]}.
+
+    `job` is "steady", "spectrum" (of `count` rates, zero included), "evolve" or "cycles"; by
+    default "evolve" if the scenario has times, and else "steady". Points run on `executor`, or else
+    on all local cores. One that fails is recorded, and the sweep goes on.
+
+    Each outcome is appended to the file `journal` at once, and none that is found there is computed
+    again, unless it is a failure and `retry` is set. A journal of another scenario, input file,
+    job or tolerance is refused, unless `restart` discards it.
+    """
+    grid = Grid(vary)
+    base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    chosen = default_job(base) if job is None else job
+
+    def task_of(varied: Scenario) -> Task:
+        parts = ("subject", "ambient", "times", "initial", "events")
+        return Task(job=chosen, tol=tol, count=count, **{p: getattr(varied, p) for p in parts})
+
+    def task_at(point: Point) -> Task:
+        return task_of(base.varied(point))
+
+    _require_some_valid(task_at, grid)
+    if journal is None:
+        return run_grid(task_at, grid, executor, progress)
+    with open_journal(Path(journal), restart=restart, retry=retry) as memory:
+        settings = {"tclfem's version": __version__, "job": chosen, "tol": tol, "count": count}
+        memory.expect(settings | {"scenario": base.resolved} | _digests(base, grid))
+        return run_grid(task_at, grid, executor, progress, memory)
+
+
+def default_job(scenario: Scenario) -> str:
+    return "steady" if scenario.times is None else "evolve"
+
+
+def _require_some_valid(task_at: Callable[[Point], Task], grid: Grid) -> None:
+    """A misspelt key would fail at every point. That is bad input, not a table of failures."""
+    problems = []
+    for row in [0, *random.Random(0).sample(range(len(grid)), min(len(grid), _TRIAL_POINTS))]:
+        try:
+            task_at(grid[row])
+            return
+        except InputError as problem:
+            problems.append(problem)
+    raise problems[0]
+
+
+def _digests(base: Scenario, grid: Grid) -> dict[str, str]:
+    """A fingerprint of each file that the scenario names, or that a value of the grid does."""
+    files = dict(base.files)
+    for key, names in grid.axes.items():
+        for name in names if key.endswith((".file", ".result")) else ():
+            with suppress(InputError):  # Then its points fail, and say why.
+                path = located(base.path.parent, str(name))
+                parts = sorted(path.glob("*.npz")) if os.path.isdir(path) else [path]  # noqa: PTH112
+                files.setdefault(name, b"".join(read_source(part).data for part in parts))
+    return {
+        f"the fingerprint of {name}": hashlib.sha256(data).hexdigest()[:16]
+        for name, data in files.items()
+    }

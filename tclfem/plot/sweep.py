@@ -1,0 +1,106 @@
+"""A sweep's figures, a panel each, against the key that has the most values."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+
+from tclfem.analysis.sweep import Sweep
+from tclfem.model.arrays import Floats
+from tclfem.plot.style import SERIES, literal, panels
+
+_MOST_PANELS = 6
+_MOST_CURVES = 200
+_MOST_LABELS = 12
+_MOST_MARKERS = 40
+_UNITS = {"_kwh": "kWh", "_kw": "kW", "_degree_hours": "°C h per device", "_h": "h"}
+
+
+def sweep_figure(sweep: Sweep) -> Figure:
+    """One curve for each combination of the other keys. A failed point leaves a gap."""
+    names = [name for name in sweep.figures if not name.endswith("error")][:_MOST_PANELS]
+    keys = list(sweep.axes)
+    across = max(keys, key=lambda key: (_numeric(sweep.axes[key]), len(sweep.axes[key])))
+    others = [key for key in keys if key != across]
+    shape = [len(sweep.axes[key]) for key in others]
+    shown = _spaced(math.prod(shape), _MOST_CURVES)
+    labels = [
+        ", ".join(_text(sweep.axes[key][i]) for key, i in zip(others, place, strict=True))
+        for place in (np.unravel_index(curve, shape) for curve in shown)
+    ]
+
+    columns = min(len(names), 2 if len(names) == 4 else 3) or 1
+    rows = math.ceil(len(names) / columns) or 1
+    figure, axes = panels(rows, columns, size=(2.6 + 3.5 * columns, 1.0 + 2.8 * rows))
+    for panel, name in zip(axes, names, strict=False):
+        values = np.moveaxis(sweep[name], keys.index(across), -1)
+        _draw(panel, sweep.axes[across], values.reshape(-1, values.shape[-1])[shown])
+        panel.set(xlabel=literal(across), ylabel=_label(name))
+    for panel in axes[len(names) :]:
+        panel.set_axis_off()
+    if others and names:
+        named = _spaced(len(shown), _MOST_LABELS)
+        lines, title = axes[0].get_lines(), literal(",\n".join(others))
+        figure.legend(
+            [lines[curve] for curve in named],
+            [labels[curve] for curve in named],
+            loc="outside right center",
+            title=title,
+            frameon=False,
+        )
+    notes = [f"{len(sweep.failures):,} of {len(sweep):,} points failed"] * bool(sweep.failures)
+    notes += [f"{len(shown)} of {math.prod(shape):,} curves"] * (len(shown) < math.prod(shape))
+    figure.suptitle("; ".join(notes), fontsize="medium")
+    return figure
+
+
+def _draw(panel: Axes, values: Sequence[Any], curves: Floats) -> None:
+    numeric = _numeric(values)
+    x = np.array(values if numeric else range(len(values)), float)
+    order = np.argsort(x)
+    many = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    for curve, colour in zip(curves, SERIES if len(curves) <= len(SERIES) else many, strict=False):
+        style = "o" * (len(x) <= _MOST_MARKERS or not numeric) + "-" * numeric
+        panel.plot(x[order], curve[order], style, color=colour, markersize=4)
+    if not numeric:
+        ticks = _spaced(len(x), _MOST_LABELS)
+        panel.set_xticks(ticks, [_text(values[tick]) for tick in ticks], rotation=20, ha="right")
+    elif _geometric(x[order]):
+        panel.set_xscale("log")
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.1, 0.4)))
+    if np.isnan(curves).all():
+        panel.set_yticks([])
+        panel.text(0.5, 0.5, "no point has a value", ha="center", transform=panel.transAxes)
+
+
+def _numeric(values: Sequence[Any]) -> bool:
+    return all(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
+
+
+def _geometric(x: Floats) -> bool:
+    """Whether the values lie more evenly on a logarithmic axis, and are far enough apart."""
+    if len(x) < 3 or not 0 < 8 * x[0] < x[-1] < math.inf:
+        return False
+    linear, logarithmic = (np.diff(s).max() / np.ptp(s) for s in (x, np.log(x)))
+    return bool(logarithmic < linear)
+
+
+def _spaced(count: int, most: int) -> list[int]:
+    return [round(place) for place in np.linspace(0, count - 1, min(count, most))]
+
+
+def _text(value: object) -> str:
+    return literal(f"{value:.4g}" if isinstance(value, float) else str(value)[:40])
+
+
+def _label(name: str) -> str:
+    for ending, unit in _UNITS.items():
+        if name.endswith(ending) and not name.endswith("_per" + ending):
+            return literal(f"{name.removesuffix(ending).replace('_', ' ')}, {unit}")
+    return literal(name.replace("_", " "))

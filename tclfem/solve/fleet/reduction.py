@@ -1,0 +1,91 @@
+"""Many types, or many laws: representative devices, and a check on others drawn at random.
+
+With f the solver's answer and g a surrogate that is fitted to the representatives,
+
+    E[f] = E[g] + E[f - g].
+
+The first term costs no solves. The second is estimated without bias from fresh devices, drawn
+where g is most in doubt, and its standard error is the error of the reduction, however good or bad
+g may be. If that is too large, the fresh devices join the representatives and the round repeats.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tclfem.model import limits
+from tclfem.model.arrays import Floats, Integers
+from tclfem.solve.fleet.populations import STANDARD_ERRORS, Population
+from tclfem.solve.fleet.sample import Chart, Sample
+from tclfem.solve.fleet.surrogate import Surrogate
+from tclfem.solve.fleet.survey import Estimate, Survey
+
+_FIRST = 24
+_LEAST_DRAWS = 40  # Fewer would not give a standard error that can be trusted.
+_BLIND = 0.25  # The share of draws that go by weight alone, in case the doubt is misplaced.
+
+
+def reduced_averages(
+    population: Population, chart: Chart, survey: Survey, tol: float, rng: np.random.Generator
+) -> Iterator[Estimate]:
+    """Ever better averages, until the solves run out or so few devices are left as to solve all."""
+    pool = population.pool()
+    coordinates = _Standardised(chart, pool)
+    most = min(limits.FLEET_SOLVES, limits.KEPT_VALUES // (8 * survey.question.size))
+
+    def solve(rows: Integers) -> Estimate:
+        fresh = Estimate(*map(np.array, zip(*survey.answers(pool[rows], tol / 3), strict=True)))
+        population.settle(pool, rows, fresh)
+        return fresh
+
+    def stand_in(sample: Sample) -> Floats:
+        return surrogate.total(coordinates(sample), sample.weights)
+
+    rows = rng.choice(len(pool), _FIRST, replace=False, p=_normalised(pool.weights.sum(axis=0)))
+    points, answers, earlier = coordinates(pool[rows]), solve(rows).values, None
+    while True:
+        pool, draws = population.pool(), max(_LEAST_DRAWS, len(points) // 2)
+        if len(pool) <= 2 * draws or (earlier and survey.solves + draws > most):
+            return
+        scales = survey.question.scales(answers.mean(axis=0))
+        earlier = surrogate = Surrogate(points, answers, scales, earlier)
+        smooth = population.average(stand_in, scales * 4 / tol)
+
+        chances = _chances(pool, surrogate.doubt(coordinates(pool)))
+        rows, drawn = np.unique(rng.choice(len(pool), draws, p=chances), return_inverse=True)
+        at, fresh = coordinates(pool[rows]), solve(rows)
+        weights = (pool.weights / chances)[:, rows[drawn]]
+        residual = _sampled(weights, (fresh.values - surrogate(at))[drawn])
+        own = weights @ fresh.errors[drawn] / draws
+        yield Estimate(smooth.values + residual.values, smooth.errors + residual.errors + own)
+        points, answers = np.vstack([points, at]), np.vstack([answers, fresh.values])
+
+
+class _Standardised:
+    """The chart's coordinates that vary in `sample`, with zero mean and unit deviation there."""
+
+    def __init__(self, chart: Chart, sample: Sample) -> None:
+        points = chart(sample)
+        self._chart, self._varying = chart, np.ptp(points, axis=0) > 0
+        self._mean, self._std = points.mean(axis=0), points.std(axis=0)
+
+    def __call__(self, sample: Sample) -> Floats:
+        centred = self._chart(sample) - self._mean
+        return np.asarray(centred[:, self._varying] / self._std[self._varying])
+
+
+def _normalised(weights: Floats) -> Floats:
+    return np.asarray(weights / weights.sum())
+
+
+def _chances(pool: Sample, doubt: Floats) -> Floats:
+    weights = pool.weights.sum(axis=0)
+    return (1 - _BLIND) * _normalised(weights * doubt) + _BLIND * _normalised(weights)
+
+
+def _sampled(weights: Floats, residuals: Floats) -> Estimate:
+    """The mean of independent draws of weight times residual, for each weighting."""
+    draws = len(residuals)
+    mean = weights @ residuals / draws
+    variance = np.maximum(weights**2 @ residuals**2 / draws - mean**2, 0) / (draws - 1)
+    return Estimate(mean, STANDARD_ERRORS * np.sqrt(variance))

@@ -1,0 +1,125 @@
+"""Putting one question to members of a fleet, on any executor."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import AccuracyError, InputError
+from tclfem.model import limits
+from tclfem.model.arrays import Floats, Progress
+from tclfem.model.device import PARAMETERS, Device
+from tclfem.solve.fleet.sample import Sample
+
+_IN_FLIGHT = 512
+_LOOSEST_TOL = 1e-3
+
+
+class Estimate(NamedTuple):
+    """Values and bounds on their errors, of one shape. An average has a row for each weighting."""
+
+    values: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The worst of the members' checks, and the sum of their work."""
+
+    mass_error: float = 0.0
+    min_density: float = math.inf
+    unknowns: int = 0
+    steps: int = 0
+
+    def __or__(self, other: "Evidence") -> "Evidence":
+        return Evidence(
+            max(self.mass_error, other.mass_error),
+            min(self.min_density, other.min_density),
+            max(self.unknowns, other.unknowns),
+            self.steps + other.steps,
+        )
+
+
+class Question(Protocol):
+    """What is asked of each member. It is pickled, to travel to an executor's workers."""
+
+    @property
+    def size(self) -> int:
+        """How many values an answer has."""
+
+    def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]: ...
+
+    def scales(self, mean: Floats) -> Floats:
+        """For each value, the factor that makes its error comparable with `tol`, or else 0."""
+
+
+class Survey:
+    """Solves members and keeps the tally. Answers come in order, whatever the executor does."""
+
+    def __init__(
+        self, question: Question, executor: Executor | None, progress: Progress | None
+    ) -> None:
+        if not isinstance(executor, Executor | None):
+            raise InputError(f"executor = {executor!r} is not a concurrent.futures.Executor")
+        self.question, self._executor, self._progress = question, executor, progress
+        self.evidence = Evidence()
+        self.solves = 0
+
+    def answers(self, sample: Sample, tol: ArrayLike) -> Iterator[Estimate]:
+        """Each member's answer, to within `tol`: one tolerance for all, or one for each."""
+        tols = np.broadcast_to(np.maximum(tol, limits.LEAST_TOL), len(sample))
+        tasks = ((sample.device(row), float(tols[row])) for row in range(len(sample)))
+        for done, (answer, evidence) in enumerate(self._solved(tasks), 1):
+            self.evidence |= evidence
+            self.solves += 1
+            if self._progress:
+                self._progress(done / len(sample))
+            yield answer
+
+    def total(self, sample: Sample, tol: float) -> Estimate:
+        """The weighted sum of every member's answer, to within `tol` times the sum of the weights.
+
+        Members of little weight, which are often the extreme and costly ones, are held to less.
+        """
+        shares = (sample.weights / sample.weights.sum(axis=1, keepdims=True)).max(axis=0)
+        slack = 0.75 + 0.25 / (len(sample) * np.maximum(shares, 1e-30))
+        tols = np.minimum(tol * slack, max(tol, _LOOSEST_TOL))
+        values, errors = np.zeros((2, 2, self.question.size))
+        for row, answer in enumerate(self.answers(sample, tols)):
+            values += np.outer(sample.weights[:, row], answer.values)
+            errors += np.outer(sample.weights[:, row], answer.errors)
+        return Estimate(values, errors)
+
+    def error(self, average: Estimate) -> float:
+        """The one figure that `tol` bounds."""
+        return float(np.max(average.errors * self.question.scales(average.values[0])))
+
+    def _solved(self, tasks: Iterable[tuple[Device, float]]) -> Iterator[tuple[Estimate, Evidence]]:
+        if self._executor is None:
+            yield from (_ask(self.question, *task) for task in tasks)
+            return
+        waiting: deque[Future[tuple[Estimate, Evidence]]] = deque()
+        try:
+            for task in tasks:
+                waiting.append(self._executor.submit(_ask, self.question, *task))
+                if len(waiting) >= _IN_FLIGHT:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            for future in waiting:
+                future.cancel()
+
+
+def _ask(question: Question, device: Device, tol: float) -> tuple[Estimate, Evidence]:
+    try:
+        return question(device, tol)
+    except (InputError, AccuracyError) as problem:
+        named = ", ".join(f"{name} = {getattr(device, name):.6g}" for name in PARAMETERS)
+        family = InputError if isinstance(problem, InputError) else AccuracyError
+        raise family(f"{problem} (for the fleet's member with {named})") from problem
