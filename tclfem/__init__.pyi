@@ -47,3 +47,12 @@ from .fem.system import System as System
 from .solve.evolve import evolve as evolve
 from .solve.spectrum import spectrum as spectrum
 from .solve.steady import steady_state as steady_state
+from . import plot as plot
+from .analysis.comparison import Comparison as Comparison
+from .analysis.comparison import compare_spectra as compare_spectra
+from .analysis.convergence import Convergence as Convergence
+from .analysis.convergence import converge_in_space as converge_in_space
+from .analysis.convergence import converge_in_time as converge_in_time
+from .io.saved import load as load
+from .io.saved import save as save
+from .io.vtk import write_vtk as write_vtk
