@@ -8,7 +8,16 @@ from typing import Annotated, NoReturn
 import typer
 
 from tclfem import __version__
+from tclfem.cli.converge import converge
+from tclfem.cli.cycles import cycles
+from tclfem.cli.evolve import evolve
+from tclfem.cli.example import example
+from tclfem.cli.simulate import simulate
+from tclfem.cli.spectrum import spectrum
+from tclfem.cli.steady import steady
+from tclfem.cli.sweep import sweep
 from tclfem.cli.terminal import tell
+from tclfem.cli.view import view
 from tclfem.errors import InputError, TclfemError
 
 _THREAD_VARIABLES = (
@@ -25,7 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
     epilog="Exit status: 0 done, 2 bad input, 1 a tolerance out of reach or another failure.",
 )
-for command in ():
+for command in (example, steady, spectrum, evolve, simulate, cycles, converge, sweep, view):
     app.command()(command)
 
 

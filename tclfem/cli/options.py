@@ -12,6 +12,7 @@ DEFAULT_TOL = 1e-6
 
 ACCURACY = "Accuracy"
 OUTPUT = "Output"
+EVIDENCE = ("error", "mass_error", "min_density", "unknowns")
 
 
 class SchemeName(StrEnum):
@@ -72,6 +73,19 @@ Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Share the work out on this Dask scheduler (extra: cluster)."),
 ]
+
+
+def tolerance(tol: float | None) -> float:
+    return DEFAULT_TOL if tol is None else tol
+
+
+def refuse_idle_accuracy(
+    exact: bool, tol: float | None, mesh: Path | None, degree: int | None
+) -> None:
+    if exact:
+        refuse("with --exact, which uses no mesh", tol=tol, mesh=mesh, degree=degree)
+    if mesh is not None or degree is not None:
+        refuse("with --mesh or --degree, which are used as they are", tol=tol)
 
 
 def refuse(reason: str, **options: object) -> None:

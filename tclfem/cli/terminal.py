@@ -2,6 +2,7 @@
 
 import json
 import math
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -65,8 +66,13 @@ def _cell(value: object) -> str:
     return f"{value:.7g}" if isinstance(value, float) else printable(value).replace("\n", " ")
 
 
+def shell_line(*arguments: object) -> str:
+    return shlex.join(["tclfem", *map(str, arguments)])
+
+
 def tell(message: object) -> None:
     """A note or an error, on standard error."""
+    sys.stdout.flush()
     print(printable(message), file=sys.stderr)
 
 

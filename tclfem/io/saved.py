@@ -6,6 +6,7 @@ convert older files in `load`.
 """
 
 import dataclasses
+import io
 import json
 import math
 import pkgutil
@@ -22,6 +23,7 @@ import numpy as np
 from tclfem import __version__
 from tclfem.errors import InputError
 from tclfem.io.atomic import whole_file
+from tclfem.io.text import File, read_source
 from tclfem.model import limits
 from tclfem.model.summary import Result
 
@@ -35,16 +37,26 @@ _CLASSES = {
     "Hard": "tclfem.model.switching:Hard",
     "Confined": "tclfem.model.switching:Confined",
     "Density": "tclfem.fem.density:Density",
-    "Densities": "tclfem.solve.results:Densities",
+    "Densities": "tclfem.fem.density:Densities",
     "SteadyState": "tclfem.solve.results:SteadyState",
     "Spectrum": "tclfem.solve.results:Spectrum",
     "Transient": "tclfem.solve.results:Transient",
+    "FleetSteadyState": "tclfem.solve.fleet.steady:FleetSteadyState",
+    "Simulation": "tclfem.particles.results:Simulation",
+    "Response": "tclfem.analysis.response:Response",
+    "Sweep": "tclfem.analysis.sweep:Sweep",
+    "ExactSteadyState": "tclfem.exact.results:ExactSteadyState",
+    "ExactSpectrum": "tclfem.exact.results:ExactSpectrum",
+    "CycleStatistics": "tclfem.exact.one_device.results:CycleStatistics",
+    "TimeDensity": "tclfem.exact.one_device.results:TimeDensity",
+    "CycleCounts": "tclfem.exact.one_device.results:CycleCounts",
+    "Propagator": "tclfem.exact.one_device.results:Propagator",
     "Convergence": "tclfem.analysis.convergence:Convergence",
     "Comparison": "tclfem.analysis.comparison:Comparison",
 }
 _NAMES = {place: name for name, place in _CLASSES.items()}
 _DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError, RuntimeError),
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError),
 )
 
@@ -64,11 +76,12 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         archive.writestr(_INDEX, json.dumps(index, allow_nan=False))
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: File) -> Any:
     """The result that `save`, or a command's `--out`, wrote to `path`."""
     remedy = "give an .npz file that --out or tclfem.save wrote"
+    source = read_source(path, _MOST_BYTES)
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
                 raise ValueError(f"it unpacks to more than {_MOST_BYTES:,} bytes")
             index = json.loads(archive.read(_INDEX))
@@ -76,12 +89,10 @@ def load(path: str | PathLike[str]) -> Any:
                 result = _restored(index["result"], archive)
                 result.summary()  # Fields of the wrong kind fail here, and not in the user's hands.
                 return result
-    except OSError as problem:
-        raise InputError(f"cannot read {path}: {problem.strerror}; {remedy}") from None
     except _DAMAGE as problem:
-        raise InputError(f"{path} is damaged or no saved result ({problem}); {remedy}") from None
-    raise InputError(
-        f"{path} has format {index['format']}, from tclfem {index.get('tclfem')}, and this version "
+        raise source.error(f"this is damaged or no saved result ({problem}); {remedy}") from None
+    raise source.error(
+        f"this has format {index['format']}, from tclfem {index.get('tclfem')}, and this version "
         f"reads format {FORMAT}; upgrade tclfem"
     )
 
@@ -90,7 +101,7 @@ def _is_saved_result(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return "tclfem" in json.loads(archive.read(_INDEX))
-    except (OSError, *_DAMAGE):
+    except _DAMAGE:
         return False
 
 
@@ -118,10 +129,10 @@ def _stored(value: Any, place: str, archive: zipfile.ZipFile) -> Any:
             return value
         case datetime():
             return {"datetime": value.isoformat()}
-        case tuple():
+        case tuple() | list():
             return list(each(dict(enumerate(value))).values())
         case Mapping():
-            return {"mapping": each(value)}
+            return {"pairs": list(each(value).items())}
     raise InputError(f"a {type(value).__name__} cannot be saved; keep its to_pandas() table")
 
 
@@ -129,7 +140,7 @@ def _restored(value: Any, archive: zipfile.ZipFile) -> Any:
     match value:
         case {"class": name, "fields": fields}:
             kind = pkgutil.resolve_name(_CLASSES[name])
-            return kind(**_restored({"mapping": fields}, archive))
+            return kind(**{field: _restored(item, archive) for field, item in fields.items()})
         case {"array": name}:
             with archive.open(name) as member:
                 return np.lib.format.read_array(member, allow_pickle=False)
@@ -137,8 +148,8 @@ def _restored(value: Any, archive: zipfile.ZipFile) -> Any:
             return float(text)
         case {"datetime": text}:
             return datetime.fromisoformat(text)
-        case {"mapping": items}:
-            return {key: _restored(item, archive) for key, item in items.items()}
+        case {"pairs": pairs}:
+            return {key: _restored(item, archive) for key, item in pairs}
         case list():
             return tuple(_restored(item, archive) for item in value)
     return value

@@ -1,0 +1,71 @@
+"""Computed and exact decay rates, side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from tclfem import exact
+from tclfem.fem.system import System
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.device import Device
+from tclfem.model.parameters import Model
+from tclfem.model.summary import Result
+from tclfem.solve.results import Spectrum
+from tclfem.solve.spectrum import spectrum
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """The finite elements' spectrum, and for each of its rates the exact one that it stands for.
+
+    `exact_error` bounds the relative error of the exact rates. `missed` are exact rates, among
+    the slowest asked for, for which no computed rate stands.
+    """
+
+    computed: Spectrum
+    exact_rates: Complexes
+    exact_error: float
+    missed: Complexes
+
+    @property
+    def differences(self) -> Floats:
+        """|computed - exact| / |exact|; for the rate zero, the difference itself."""
+        sizes = np.abs(self.exact_rates)
+        gaps = np.abs(self.computed.rates - self.exact_rates)
+        return np.asarray(gaps / np.where(sizes > 0, sizes, 1))
+
+    def summary(self) -> dict[str, str]:
+        return {
+            "rates": str(len(self.exact_rates)),
+            "largest difference": f"{self.differences.max():.1e}",
+            "estimated error": self.computed.summary()["error"],
+            "exact rates' error": f"{self.exact_error:.1e}",
+            "exact rates missed": ", ".join(f"{rate:.7g}" for rate in self.missed) or "none",
+            "unknowns": f"{self.computed.unknowns:,}",
+        }
+
+    def columns(self) -> dict[str, ArrayLike]:
+        exacts = {"exact_re": self.exact_rates.real, "exact_im": self.exact_rates.imag}
+        return self.computed.columns() | exacts | {"difference": self.differences}
+
+
+def compare_spectra(
+    subject: Model | Device | System,
+    count: int = 7,
+    *,
+    ambient: float | None = None,
+    tol: float = 1e-6,
+) -> Comparison:
+    """Find the slowest rates by finite elements and by the mesh-free theory, and pair them off."""
+    computed = spectrum(subject, count, ambient=ambient, tol=tol)
+    truth = exact.spectrum(computed.model, len(computed.rates))
+    distances = np.abs(computed.rates[:, None] - truth.rates)
+    partners = linear_sum_assignment(distances**2)[1]
+    return Comparison(
+        computed=computed,
+        exact_rates=truth.rates[partners],
+        exact_error=truth.error,
+        missed=np.delete(truth.rates, partners),
+    )

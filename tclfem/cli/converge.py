@@ -1,0 +1,82 @@
+"""`tclfem converge`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import tclfem
+from tclfem.cli import options as o
+from tclfem.cli.job import running, vertices
+from tclfem.cli.terminal import progress_bar
+
+
+class Refined(StrEnum):
+    H = "h"
+    DEGREE = "degree"
+    DT = "dt"
+
+
+def converge(
+    scenario: o.ScenarioFile,
+    refine: Annotated[
+        Refined, Option(help="Halve the cells, raise the degree, or halve the time step.")
+    ] = Refined.H,
+    levels: Annotated[int, Option(metavar="N", help="How many levels to solve.")] = 5,
+    mesh: Annotated[
+        Path | None, Option(metavar="FILE", help="The first mesh.", show_default="graded")
+    ] = None,
+    degree: Annotated[
+        int | None, Option(metavar="P", help="The first degree.", show_default="2; for dt, 6")
+    ] = None,
+    scheme: Annotated[
+        o.SchemeName | None, Option(help="For dt: the scheme.", show_default="crank-nicolson")
+    ] = None,
+    dt: Annotated[
+        float | None,
+        Option(metavar="STEP", help="For dt: the first step.", show_default="the output spacing"),
+    ] = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Errors and observed orders as the mesh, the degree or the time step is refined.
+
+    In h and in degree, the steady state and the slowest rate are held against their exact values.
+    In dt, the scenario's run is held against a much finer solve on the same mesh.
+    """
+    if refine is not Refined.DT:
+        o.refuse("without --refine dt", scheme=scheme, dt=dt)
+    given = {"refine": refine, "levels": levels, "mesh": mesh, "degree": degree}
+    given |= {"scheme": scheme, "dt": dt}
+    with running("converge", scenario, given, as_json, out, refine.value) as job:
+        subject, rows = job.one_type("converge"), {}
+        with progress_bar("refining") as progress:
+            shared: dict[str, Any] = {"levels": levels, "mesh": vertices(mesh), "degree": degree}
+            shared["progress"] = progress
+            if refine is Refined.DT:
+                name = (scheme or o.SchemeName.CRANK_NICOLSON).value
+                study = tclfem.converge_in_time(
+                    subject, job.times, scheme=name, dt=dt, **shared, **job.run
+                )
+            else:
+                rows = job.ambient_rows()
+                study = tclfem.converge_in_space(
+                    subject, refine.value, ambient=job.ambient, **shared
+                )
+        job.take(study, "refined", "values", "unknowns", "errors", "orders", "floors", "reference")
+        job.show(f"Convergence in {study.refined}", rows | study.summary())
+        job.show_table(_table(study))
+        job.keep(study)
+
+
+def _table(study: "tclfem.Convergence") -> dict[str, list[str]]:
+    table = {
+        study.refined: [f"{value:.4g}" for value in study.values],
+        "unknowns": [f"{count:,}" for count in study.unknowns],
+    }
+    for name, orders in study.orders.items():
+        notes = (f"({order:5.2f})" if order == order else "" for order in orders)
+        pairs = zip(study.errors[name], notes, strict=True)
+        table[name.replace("_", " ") + " (order)"] = [f"{e:.2e} {note:7}" for e, note in pairs]
+    return table

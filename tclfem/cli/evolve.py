@@ -1,0 +1,100 @@
+"""`tclfem evolve`."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+from typer import Option
+
+import tclfem
+from tclfem.cli import options as o
+from tclfem.cli.job import Job, running, spread_evenly
+from tclfem.cli.terminal import progress_bar
+from tclfem.errors import InputError
+
+FRAMES = 201
+_MOST_FRAMES = 10_000
+_REPORTED = ("time", "timestamps", "on_fraction", "power_kw", "energy_kwh", "discomfort")
+_ERRORS = ("power_error_kw", "energy_error_kwh", "discomfort_error")
+
+
+def evolve(
+    scenario: o.ScenarioFile,
+    tol: o.Tol = None,
+    scheme: Annotated[
+        o.SchemeName,
+        Option(help="Radau is L-stable and of high order.", rich_help_panel=o.ACCURACY),
+    ] = o.SchemeName.RADAU,
+    dt: Annotated[
+        float | None,
+        Option(metavar="STEP", help="Use this time step as it is.", rich_help_panel=o.ACCURACY),
+    ] = None,
+    mesh: o.MeshFile = None,
+    degree: o.Degree = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    frames: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="With --out, write densities for at most this many of the output times.",
+            show_default=str(FRAMES),
+            rich_help_panel=o.OUTPUT,
+        ),
+    ] = None,
+) -> None:
+    """The ensemble through time: on-fraction, power, and the response to events.
+
+    The run starts from the scenario's initial state, or else from the steady state. With events,
+    it is measured against the same ensemble left alone.
+    """
+    fixed = mesh is not None or degree is not None
+    if fixed and dt is not None:
+        o.refuse("when --dt and --mesh or --degree leave nothing to choose", tol=tol)
+    if out is None:
+        o.refuse("without --out", frames=frames)
+    if frames is not None and (frames == 1 or not 0 <= frames <= _MOST_FRAMES):
+        raise InputError(f"--frames {frames} is out of range; give 0, or 2 to {_MOST_FRAMES:,}")
+    given = {"tol": tol, "scheme": scheme, "dt": dt, "mesh": mesh, "degree": degree}
+    given |= {"scheduler": scheduler, "frames": frames}
+    with running("evolve", scenario, given, as_json, out) as job:
+        if job.has_fleet:
+            o.refuse("for a mixed fleet, which has no densities", frames=frames)
+        frames = 0 if job.has_fleet or out is None else FRAMES if frames is None else frames
+        subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
+        keywords = job.run | {"tol": o.tolerance(tol), "scheme": scheme.value, "dt": dt}
+        keep_all = len(job.times) <= frames
+        with job.executor(scheduler) as executor, progress_bar("evolving") as progress:
+            keywords |= {"executor": executor, "progress": progress}
+            run = _solve(job, subject, keywords | {"keep_densities": keep_all})
+            if frames and not keep_all:
+                # Only the frames' own run holds densities, so memory does not grow with outputs.
+                times = job.times[spread_evenly(len(job.times), frames)]
+                run = tclfem.evolve(subject, times, keep_densities=True, **keywords)
+                job.keep(run, "frames", drawn=False)
+                note = f"{frames:,} of the {len(job.times):,} output times; see --frames"
+                job.show("Densities", {"written for": note})
+        if frames:
+            job.report["frames"] = len(run.time)
+            job.keep_vtk(run)
+            if len(run.time) > 1:
+                job.keep_figure(tclfem.plot.surface(run), "surface")
+
+
+def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transient":
+    response = None
+    if job.scenario.events:
+        response = tclfem.demand_response(subject, job.times, **keywords)
+    run = response.transient if response else tclfem.evolve(subject, job.times, **keywords)
+    job.take(run, *_REPORTED, *o.EVIDENCE, *_ERRORS, "steps")
+    job.show("Transient", run.summary())
+    job.show_course(run.columns())
+    job.keep(run)
+    if response:
+        baseline = {name: getattr(response.baseline, name) for name in ("on_fraction", "power_kw")}
+        job.report["baseline"] = {name: v for name, v in baseline.items() if v is not None}
+        job.report["demand_response"] = response.figures()
+        job.show("Demand response, against the ensemble left alone", response.summary())
+        bare = {k: replace(getattr(response, k), densities=()) for k in ("transient", "baseline")}
+        job.keep(replace(response, **bare), "response")
+    return run

@@ -1,0 +1,216 @@
+"""What every command does around its computation: read, check, record, write, print."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tclfem
+from tclfem.cli import terminal
+from tclfem.cli.options import refuse
+from tclfem.errors import InputError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from matplotlib.figure import Figure
+
+    from tclfem.fem.system import System
+    from tclfem.io.scenario import Scenario
+    from tclfem.model.arrays import Floats
+    from tclfem.model.device import Device
+    from tclfem.model.parameters import Model
+    from tclfem.model.summary import Result
+
+_ALWAYS_WRITTEN = (".csv", ".png", ".npz", ".json", ".run/scenario.toml", ".run/record.json")
+_TABLE_PARTS = (10, 12, 8, 9, 11, 7, 6)  # The first that divides a run gives round times.
+_HEADINGS = {
+    "time": "time",
+    "timestamp": "date",
+    "on_fraction": "on fraction",
+    "standard_error": "standard error",
+    "power_kw": "power (kW)",
+}
+
+
+@dataclass
+class Job:
+    """One run of a command. Nothing is printed until its files, if any, are safely in place.
+
+    `stage` is where files go meanwhile; it is None without `--out`. `report` is the JSON.
+    """
+
+    name: str
+    scenario: "Scenario"
+    stage: Path | None
+    report: dict[str, object] = field(default_factory=dict)
+    printouts: list[Callable[[], None]] = field(default_factory=list)
+
+    @property
+    def has_devices(self) -> bool:
+        return not isinstance(self.scenario.subject, tclfem.Model)
+
+    @property
+    def has_fleet(self) -> bool:
+        return isinstance(self.scenario.subject, tclfem.Fleet)
+
+    @property
+    def ambient(self) -> float | None:
+        """The constant ambient; of weather, the first temperature, from which a run starts too."""
+        ambient = self.scenario.ambient
+        return float(ambient(0.0)) if callable(ambient) else ambient
+
+    @property
+    def times(self) -> "Floats":
+        if self.scenario.times is None:
+            raise InputError(
+                f"{self.scenario.path} has no [time] table; add one with the keys end and every"
+            )
+        return self.scenario.times
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """What the scenario says of a run, as the keywords of `evolve` and `simulate`."""
+        return {name: getattr(self.scenario, name) for name in ("initial", "events", "ambient")}
+
+    def one_type(self, purpose: str) -> "Model | Device":
+        if isinstance(self.scenario.subject, tclfem.Fleet):
+            raise InputError(
+                f"{purpose} needs one type of device, and {self.scenario.path} describes a mixed "
+                "fleet; remove [spread] and [fleet]"
+            )
+        return self.scenario.subject
+
+    def system(self, mesh: Path | None, degree: int | None, for_run: bool = False) -> "System":
+        """What --mesh and --degree ask for, at a constant ambient or for the scenario's run."""
+        subject, nodes = self.one_type("a given --mesh or --degree"), vertices(mesh)
+        if for_run and nodes is None:
+            nodes = tclfem.graded_mesh(subject, self.times, **self.run)
+        ambient = self.scenario.ambient if for_run else self.ambient
+        return tclfem.discretize(subject, nodes, degree, ambient=ambient)
+
+    def executor(self, scheduler: str | None) -> "AbstractContextManager[Executor | None]":
+        """Where a mixed fleet's members are solved."""
+        if not self.has_fleet:
+            refuse("unless the scenario is a mixed fleet", scheduler=scheduler)
+            return nullcontext()
+        return tclfem.workers(scheduler)
+
+    def ambient_rows(self) -> dict[str, str]:
+        """For commands that hold the ambient constant: report which temperature that was."""
+        if self.ambient is None:
+            return {}
+        self.report["ambient_c"] = self.ambient
+        note = ", the weather's first temperature" * callable(self.scenario.ambient)
+        return {"ambient": f"{self.ambient:g} °C{note}"}
+
+    def take(self, result: object, *names: str) -> None:
+        """Put those of the named values that `result` has into the JSON. `error` may be null."""
+        values = {name: getattr(result, name) for name in names if hasattr(result, name)}
+        self.report |= {k: v for k, v in values.items() if v is not None or k == "error"}
+
+    def show(self, title: str, rows: Mapping[str, str]) -> None:
+        self.printouts.append(partial(terminal.print_rows, title, rows))
+
+    def show_table(self, columns: Mapping[str, Sequence[object]]) -> None:
+        self.printouts.append(partial(terminal.print_table, columns))
+
+    def show_course(self, columns: Mapping[str, Any]) -> None:
+        """A few rows of a run's main columns."""
+        last = len(columns["time"]) - 1
+        parts = next((parts for parts in _TABLE_PARTS if last % parts == 0), _TABLE_PARTS[0])
+        rows = spread_evenly(last + 1, parts + 1)
+        table = {h: columns[name][rows] for name, h in _HEADINGS.items() if name in columns}
+        if "date" in table:
+            table["date"] = [str(date)[:16].replace("T", " ") for date in table["date"]]
+        hours = {"time": "time (h)"} if self.has_devices else {}
+        self.show_table({hours.get(heading, heading): cells for heading, cells in table.items()})
+
+    def keep(self, result: "Result", part: str = "", drawn: bool = True) -> None:
+        """With --out, write the result itself, its table and its figure."""
+        if self.stage:
+            tclfem.save(result, self._file(part, ".npz"))
+            self.keep_table(result.columns(), part)
+            if drawn:
+                self.keep_figure(tclfem.plot.figure(result, device=self.has_devices), part)
+
+    def keep_table(self, columns: Mapping[str, Any], part: str) -> None:
+        from tclfem.io.csv_writer import write_csv
+
+        write_csv(self._file(part, ".csv"), columns)
+
+    def keep_figure(self, figure: "Figure", part: str) -> None:
+        figure.savefig(self._file(part, ".png"))
+
+    def keep_vtk(self, result: "Result") -> None:
+        if self.stage:
+            from tclfem.io.vtk import vtk_files
+
+            vtk_files(result, self.stage, self.name)
+
+    def _file(self, part: str, suffix: str) -> Path:
+        assert self.stage is not None
+        return self.stage / (self.name + f"-{part}" * bool(part) + suffix)
+
+
+def spread_evenly(count: int, most: int) -> list[int]:
+    """At most `most` of `count` indices, with the first and the last."""
+    if count <= most:
+        return list(range(count))
+    return [round(index * (count - 1) / (most - 1)) for index in range(most)]
+
+
+def vertices(mesh: Path | None) -> "Floats | None":
+    if mesh is None:
+        return None
+    from tclfem.io.meshes import read_mesh
+
+    return read_mesh(mesh)
+
+
+@contextmanager
+def running(
+    command: str,
+    path: Path,
+    options: Mapping[str, object],
+    as_json: bool,
+    out: Path | None,
+    variant: str = "",
+) -> Iterator[Job]:
+    """Run a command's body. Its files are named after the command and its `variant`."""
+    scenario, name = tclfem.load_scenario(path), command + f"-{variant}" * bool(variant)
+    job = Job(name, scenario, stage=None)
+    if out is None:
+        yield job
+    else:
+        from tclfem.io.atomic import whole_folder
+        from tclfem.io.record import write_record
+
+        with whole_folder(out, name, [name + end for end in _ALWAYS_WRITTEN]) as job.stage:
+            write_record(job.stage, command, scenario, options, name)
+            yield job
+            (job.stage / f"{name}.json").write_text(terminal.json_text(job.report) + "\n")
+            written = [p.name + os.sep * p.is_dir() for p in sorted(job.stage.iterdir())]
+        job.report["files"] = [str(out / file) for file in written]
+        job.show(f"Written to {out}", _by_kind(written))
+    if as_json:
+        terminal.print_json(job.report)
+        return
+    for index, printout in enumerate(job.printouts):
+        print(end="\n" * bool(index))
+        printout()
+
+
+def _by_kind(files: list[str]) -> dict[str, str]:
+    kinds = {
+        "figures": ".png",
+        "tables": (".csv", ".json"),
+        "VTK": (".vtu", ".pvd", f".frames{os.sep}"),
+        "saved results": ".npz",
+        "to repeat": f".run{os.sep}",
+    }
+    rows = {kind: ", ".join(f for f in files if f.endswith(ends)) for kind, ends in kinds.items()}
+    return {kind: names for kind, names in rows.items() if names}

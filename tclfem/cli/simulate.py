@@ -1,0 +1,82 @@
+"""`tclfem simulate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import tclfem
+from tclfem.cli import options as o
+from tclfem.cli.job import Job, running
+from tclfem.cli.terminal import progress_bar
+
+_REPORTED = (
+    *("time", "timestamps", "on_fraction", "standard_error", "power_kw", "power_standard_error_kw"),
+    *("energy_kwh", "energy_standard_error_kwh", "discomfort", "discomfort_standard_error"),
+    *("devices", "seed"),
+)
+
+
+def simulate(
+    scenario: o.ScenarioFile,
+    devices: Annotated[
+        int, Option(metavar="N", help="How many to simulate; the error falls like 1/√N.")
+    ] = 10_000,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same run.")] = 0,
+    trajectories: Annotated[
+        int,
+        Option(metavar="N", help="Keep the states of this many devices, for --json or --out."),
+    ] = 0,
+    count_cycles: Annotated[
+        bool, Option("--count-cycles", help="Count how often each device is switched on.")
+    ] = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """The same run as `evolve`, by simulating devices one by one, with standard errors."""
+    if not as_json and out is None:
+        o.refuse("without --json or --out", trajectories=trajectories or None)
+    given = {"devices": devices, "seed": seed, "trajectories": trajectories}
+    with running("simulate", scenario, given | {"count-cycles": count_cycles}, as_json, out) as job:
+        with progress_bar("simulating") as progress:
+            run = tclfem.simulate(
+                job.scenario.subject,
+                job.times,
+                devices=devices,
+                seed=seed,
+                trajectories=trajectories,
+                count_cycles=count_cycles,
+                progress=progress,
+                **job.run,
+            )
+        job.take(run, *_REPORTED)
+        job.show("Simulation", run.summary())
+        job.show_course(run.columns())
+        job.keep(run)
+        _trajectories(job, run)
+        _cycle_counts(job, run)
+
+
+def _trajectories(job: Job, run: "tclfem.Simulation") -> None:
+    if run.trajectory_temperature is None or run.trajectory_on is None:
+        return
+    import numpy as np
+
+    temperature, on = run.trajectory_temperature.T, run.trajectory_on.T
+    job.report["trajectories"] = {"temperature": temperature, "on": on}
+    if job.stage:
+        device, time = np.meshgrid(np.arange(len(on)), run.time, indexing="ij")
+        table = {"device": device, "time": time, "temperature": temperature, "on": on.astype(int)}
+        job.keep_table({name: column.ravel() for name, column in table.items()}, "trajectories")
+        job.keep_figure(tclfem.plot.trajectories(run), "trajectories")
+
+
+def _cycle_counts(job: Job, run: "tclfem.Simulation") -> None:
+    if run.cycle_counts is None:
+        return
+    import numpy as np
+
+    cycles, devices = np.unique(run.cycle_counts, return_counts=True)
+    job.report["cycle_counts"] = table = {"cycles": cycles, "devices": devices}
+    if job.stage:
+        job.keep_table(table, "cycles")
+        job.keep_figure(tclfem.plot.cycle_counts(run), "cycles")

@@ -1,0 +1,64 @@
+"""`tclfem steady`."""
+
+from typing import Any
+
+import tclfem
+from tclfem.cli import options as o
+from tclfem.cli.durations import duration
+from tclfem.cli.job import Job, running
+from tclfem.cli.terminal import progress_bar
+
+_REPORTED = ("on_fraction", "cycle_flux", "outside_band", "power_kw")
+
+
+def steady(
+    scenario: o.ScenarioFile,
+    tol: o.Tol = None,
+    exact: o.Exact = False,
+    mesh: o.MeshFile = None,
+    degree: o.Degree = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """The state that the ensemble settles in: on-fraction, cycle flux and densities.
+
+    With weather, this is the steady state at its first temperature. Events play no part.
+    """
+    o.refuse_idle_accuracy(exact, tol, mesh, degree)
+    given = {"tol": tol, "exact": exact, "mesh": mesh, "degree": degree, "scheduler": scheduler}
+    with running("steady", scenario, given, as_json, out, "exact" * exact) as job:
+        subject, tol = job.scenario.subject, o.tolerance(tol)
+        state: Any
+        with job.executor(scheduler) as executor, progress_bar("steady state") as progress:
+            if exact:
+                state = tclfem.exact.steady_state(job.one_type("--exact"), ambient=job.ambient)
+            elif mesh is not None or degree is not None:
+                state = tclfem.steady_state(job.system(mesh, degree))
+            elif isinstance(subject, tclfem.Fleet):
+                assert job.ambient is not None
+                state = tclfem.fleet_steady_state(
+                    subject, ambient=job.ambient, tol=tol, executor=executor, progress=progress
+                )
+            else:
+                state = tclfem.steady_state(subject, ambient=job.ambient, tol=tol)
+        job.take(state, *_REPORTED, *o.EVIDENCE, "solves")
+        job.show("Exact steady state" if exact else "Steady state", _rows(job, state))
+        job.keep(state, drawn=not job.has_fleet)
+        job.keep_vtk(state)
+
+
+def _rows(job: Job, state: Any) -> dict[str, str]:
+    period = 1 / state.cycle_flux if state.cycle_flux else float("inf")
+    job.report["period"] = period
+    rows = job.ambient_rows()
+    for label, text in state.summary().items():
+        rows[label] = text
+        if label == "cycle flux":
+            rows[label] += " per hour" * job.has_devices
+            rows["period"] = duration(period, job.has_devices)
+            if not job.has_fleet and state.cycle_flux:
+                on, off = state.on_fraction, 1 - state.on_fraction
+                spans = (duration(share * period, job.has_devices) for share in (on, off))
+                rows["period"] += " ({} on, {} off)".format(*spans)
+    return rows

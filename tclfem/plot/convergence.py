@@ -1,0 +1,35 @@
+"""Errors against refinement, on logarithmic axes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tclfem.plot import style
+from tclfem.plot.labels import Units
+
+if TYPE_CHECKING:
+    from tclfem.analysis.convergence import Convergence
+
+_MEASURES = {"density": "L2", "on_fraction": "absolute"}
+
+
+def convergence(study: "Convergence", units: Units) -> Figure:
+    figure, (panel,) = style.panels(size=(7.2, 5))
+    for (name, orders), marker in zip(study.orders.items(), "osD^", strict=False):
+        label = f"{name.replace('_', ' ')} ({_MEASURES.get(name, 'relative')})"
+        if study.refined != "degree":
+            label += "".join(f", order {order:.2f}" for order in orders[np.isfinite(orders)][-1:])
+        errors = np.maximum(study.errors[name], np.finfo(float).eps / 2)
+        panel.loglog(study.values, errors, marker=marker, label=label)
+    across = {
+        "h": f"widest cell h ({units.temperature})",
+        "degree": "polynomial degree",
+        "dt": f"time step ({units.time})",
+    }
+    panel.set(xlabel=across[study.refined], ylabel=f"error against {study.reference}")
+    ticks = study.values[:: -(-len(study.values) // 10)]
+    panel.set_xticks(ticks, [f"{value:.3g}" for value in ticks])
+    panel.set_xticks([], minor=True)
+    style.legend(panel, columns=2)
+    return figure

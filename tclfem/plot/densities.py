@@ -1,0 +1,122 @@
+"""Figures over temperature: steady densities, modes, and a run's densities through time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from tclfem.io.sampling import Samples, sample, sample_surface
+from tclfem.model.arrays import Floats
+from tclfem.model.parameters import STATES, Model
+from tclfem.model.summary import Result
+from tclfem.plot import style
+from tclfem.plot.labels import Units, units_of
+from tclfem.solve.results import Spectrum, Transient
+
+_MOST_MODES = 6
+
+
+def states(state: Result, units: Units) -> Figure:
+    columns = {name: np.asarray(column) for name, column in state.columns().items()}
+    x, model = columns["temperature"], state.model  # type: ignore[attr-defined]
+    figure, (panel,) = style.panels()
+    for name in STATES:
+        panel.plot(x, columns[name], color=style.COLOURS[name], label=name)
+    _band(panel, model)
+    panel.set_xlim(occupied(x, columns["on"] + columns["off"], model))
+    panel.set_xlabel(f"temperature ({units.temperature})")
+    panel.set_ylabel(f"density ({units.per_temperature})")
+    _ceiling(panel, x, np.maximum(columns["on"], columns["off"]))
+    style.legend(panel)
+    return figure
+
+
+def modes(spectrum: Spectrum, *, device: bool = False) -> Figure:
+    """The slowest right modes, one of each conjugate pair. `device` labels the axes in °C and h."""
+    units = units_of(spectrum, device)
+    shown = np.flatnonzero(spectrum.rates.imag >= 0)[:_MOST_MODES]
+    x, *states = sample([spectrum.right[index] for index in shown])
+    across = min(len(shown), 2)
+    down = -(-len(shown) // across)
+    figure, panels = style.panels(down, across, size=(9, 1.2 + 2.3 * down))
+    for row, (panel, rate) in enumerate(zip(panels, spectrum.rates[shown], strict=False)):
+        for name, values in zip(STATES, states, strict=True):
+            colour = style.COLOURS[name]
+            panel.plot(x, values[row].real, color=colour, label=f"{name}, real part")
+            if rate.imag:
+                panel.plot(x, values[row].imag, "--", color=colour, label=f"{name}, imaginary part")
+        size = np.maximum(*(np.abs(values[row]) for values in states))
+        _band(panel, spectrum.model)
+        _ceiling(panel, x, size, signed=bool(rate))
+        panel.set_xlim(occupied(x, size, spectrum.model))
+        text = f"{rate.real:.5g}" + f" + {rate.imag:.5g}i" * bool(rate.imag)
+        panel.set_title(f"λ = {text} ({units.per_time})", fontsize="medium")
+    for panel in panels[len(shown) :]:
+        panel.set_axis_off()
+    figure.supxlabel(f"temperature ({units.temperature})", fontsize="medium")
+    figure.supylabel(f"mode ({units.per_temperature})", fontsize="medium")
+    fullest = max(panels, key=lambda panel: len(panel.lines)).get_legend_handles_labels()
+    figure.legend(*fullest, loc="outside upper center", ncols=5, frameon=False)
+    return figure
+
+
+def surface(transient: Transient) -> Figure:
+    """Both densities over time and temperature, of a run that kept them."""
+    units, samples = units_of(transient), sample_surface(transient)
+    top = usual_peak(samples)
+    span = occupied(samples.x, (samples.on + samples.off)[1:], transient.model)
+    figure, panels = style.panels(2, sharex=True, sharey=True)
+    for panel, name, values in zip(panels, STATES, samples[1:], strict=True):
+        picture = panel.pcolormesh(
+            transient.time,
+            samples.x,
+            values.T,
+            cmap=style.SHADES[name],
+            norm=PowerNorm(0.7, 0, top),
+            shading="gouraud",
+            rasterized=True,
+        )
+        label = f"density {name} ({units.per_temperature})"
+        figure.colorbar(picture, label=label, extend="max" if values.max() > top else "neither")
+        if model := transient.model:
+            for threshold, text in ((model.x_down, "band"), (model.x_up, None)):
+                panel.axhline(threshold, color=style.INK, linestyle=":", linewidth=1, label=text)
+        panel.grid(visible=False)
+        panel.set(ylabel=f"temperature ({units.temperature})", ylim=span)
+    style.legend(panels[0])
+    panels[-1].set_xlabel(f"time ({units.time})")
+    return figure
+
+
+def occupied(x: Floats, density: ArrayLike, model: Model | None) -> tuple[float, float]:
+    """The temperatures worth showing: the band, and all but 1e-4 of the mass at any one time."""
+    masses = np.cumsum(np.abs(np.atleast_2d(density)) * np.gradient(x), axis=1)
+    inside = ((masses > 1e-4 * masses[:, -1:]) & (masses < (1 - 1e-4) * masses[:, -1:])).any(axis=0)
+    ends = [*x[inside], *((model.x_down, model.x_up) if model else ())] or list(x)
+    margin = 0.06 * (max(ends) - min(ends))
+    return float(min(ends) - margin), float(max(ends) + margin)
+
+
+def usual_peak(samples: Samples) -> float:
+    """The top of a scale for densities, which a few frames near a point mass must not set."""
+    peaks = [_bulk_peak(samples.x, frame) for frame in np.maximum(samples.on, samples.off)]
+    return float(np.quantile(peaks, 0.95)) or 1.0
+
+
+def _bulk_peak(x: Floats, size: Floats) -> float:
+    """The largest value, unless that is a thin spike, as at a pole without noise."""
+    finite = np.isfinite(size)
+    order = np.argsort(size[finite])
+    sizes, widths = size[finite][order], np.gradient(x)[finite][order]
+    widths = np.cumsum(widths * (sizes > 0))
+    return float(min(sizes[-1], 3 * sizes[np.searchsorted(widths, 0.995 * widths[-1])]))
+
+
+def _ceiling(panel: Axes, x: Floats, size: Floats, signed: bool = False) -> None:
+    if (top := _bulk_peak(x, size)) < size.max():
+        panel.set_ylim(-top if signed else -0.03 * top, top)
+
+
+def _band(panel: Axes, model: Model) -> None:
+    panel.axvspan(model.x_down, model.x_up, color=style.BAND, zorder=0, label="band")

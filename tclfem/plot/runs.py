@@ -1,0 +1,118 @@
+"""Figures over time: transients, simulations, and the response to events."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tclfem.errors import InputError
+from tclfem.particles.results import Simulation
+from tclfem.plot import style
+from tclfem.plot.labels import Units, units_of
+from tclfem.solve.results import Transient
+
+if TYPE_CHECKING:
+    from tclfem.analysis.response import Response
+
+_MOST_TRAJECTORIES = 5
+
+
+def transient(run: Transient, units: Units) -> Figure:
+    figure, (panel,) = style.panels()
+    panel.plot(_time_axis(panel, run, units), _load_axis(panel, run), **_load_style(run))
+    return figure
+
+
+def simulation(run: Simulation, units: Units) -> Figure:
+    figure, (panel,) = style.panels()
+    time, load = _time_axis(panel, run, units), _load_axis(panel, run)
+    errors = run.power_standard_error_kw
+    spread = 2 * (run.standard_error if errors is None else errors)
+    panel.plot(time, load, label=f"{run.devices:,} simulated devices", **_load_style(run))
+    look = {"color": style.ON, "alpha": 0.25, "linewidth": 0, "label": "± 2 standard errors"}
+    panel.fill_between(time, load - spread, load + spread, **look)  # type: ignore[arg-type]
+    style.legend(panel)
+    return figure
+
+
+def response(result: "Response", units: Units) -> Figure:
+    run, baseline = result.transient, result.baseline
+    figure, (top, bottom) = style.panels(2, sharex=True, height_ratios=[2, 1])
+    time = _time_axis(bottom, run, units)
+    load, alone = _load_axis(top, run), _load_axis(top, baseline)
+    top.plot(time, load, label="with the events", **_load_style(run))
+    top.plot(time, alone, "--", color=style.INK, linewidth=1, label="left alone")
+    for label, sign, colour in (("below", -1, style.OFF), ("above", 1, style.ON)):
+        where = sign * (load - alone) > 0
+        shade = top.fill_between(time, load, alone, where, interpolate=True, label=label)
+        shade.set(color=colour, alpha=0.2, linewidth=0)
+    style.legend(top)
+    bottom.plot(time, run.discomfort, color=style.SERIES[0], label="with the events")
+    bottom.plot(time, baseline.discomfort, "--", color=style.INK, linewidth=1, label="left alone")
+    bottom.set_ylabel(f"outside the band\n({units.discomfort})")
+    style.legend(bottom)
+    return figure
+
+
+def trajectories(run: Simulation) -> Figure:
+    """The temperatures of the first few devices that a simulation followed, coloured by state."""
+    if run.trajectory_temperature is None or run.trajectory_on is None:
+        raise InputError("this simulation kept no trajectories; run it with trajectories=3, say")
+    units, count = units_of(run), min(run.trajectory_on.shape[1], _MOST_TRAJECTORIES)
+    figure, panels = style.panels(count, size=(7.2, 1.8 + 1.2 * count), sharex=True, sharey=True)
+    for panel, x, on in zip(
+        panels, run.trajectory_temperature.T, run.trajectory_on.T, strict=False
+    ):
+        points = np.column_stack([run.time, x])
+        steps = np.stack([points[:-1], points[1:]], axis=1)
+        for state, chosen in (("on", on[:-1]), ("off", ~on[:-1])):
+            colour = style.COLOURS[state]
+            panel.add_collection(LineCollection(list(steps[chosen]), color=colour, label=state))
+        if model := run.model:
+            panel.axhspan(model.x_down, model.x_up, color=style.BAND, zorder=0, label="band")
+        panel.autoscale_view()
+    style.legend(panels[0])
+    panels[-1].set_xlabel(f"time ({units.time})")
+    figure.supylabel(f"temperature ({units.temperature})", fontsize="medium")
+    return figure
+
+
+def cycle_counts(run: Simulation) -> Figure:
+    """How many cycles the devices of a simulation went through."""
+    if run.cycle_counts is None:
+        raise InputError("this simulation counted no cycles; run it with count_cycles=True")
+    figure, (panel,) = style.panels()
+    cycles, devices = np.unique(run.cycle_counts, return_counts=True)
+    panel.bar(cycles, devices / run.devices)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.set_xlabel(f"cycles by time {run.time[-1]:g} ({units_of(run).time})")
+    panel.set_ylabel("share of the devices")
+    return figure
+
+
+def _time_axis(panel: Axes, run: Transient | Simulation, units: Units) -> np.ndarray:
+    """Label the horizontal axis, and give the values for it."""
+    if run.timestamps is None:
+        panel.set_xlabel(f"time ({units.time})")
+        return run.time
+    panel.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    panel.set_xlabel("date and time")
+    return run.timestamps
+
+
+def _load_axis(panel: Axes, run: Transient | Simulation) -> np.ndarray:
+    """Label the vertical axis, and give the values for it."""
+    panel.set_ylabel("on fraction (share of the devices)" if run.power_kw is None else "power (kW)")
+    panel.ticklabel_format(axis="y", useOffset=False)
+    panel.axhline(0, color=style.INK, linewidth=0.5)  # So that round-off never fills the picture.
+    return run.on_fraction if run.power_kw is None else run.power_kw
+
+
+def _load_style(run: Transient | Simulation) -> dict[str, Any]:
+    width = 1.5 if len(run.time) < 2_000 else 0.5
+    return {"color": style.ON, "linewidth": width, "marker": "o" if len(run.time) < 12 else None}

@@ -1,0 +1,104 @@
+"""The density surface in three dimensions, through pyvista."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tclfem.errors import InputError, TclfemError
+from tclfem.io.atomic import whole_file
+from tclfem.io.sampling import sample_surface
+from tclfem.model.parameters import STATES
+from tclfem.plot import style
+from tclfem.plot.densities import occupied, usual_peak
+from tclfem.plot.labels import units_of
+from tclfem.solve.results import Transient
+
+# Without OpenGL, VTK ends the process and raises nothing, so a child process tries first.
+_PROBE = """
+import sys, pyvista
+plotter = pyvista.Plotter(off_screen=True, window_size=(32, 32))
+plotter.add_mesh(pyvista.Plane())
+plotter.show(auto_close=False)
+window = plotter.render_window
+print(window.GetClassName())
+sys.exit(not window.SupportsOpenGL())
+"""
+_WINDOWLESS = ("EGL", "OSOpenGL")
+_BOX = (1.0, 1.4, 0.5)
+
+
+def view(transient: Transient, screenshot: str | PathLike[str] | None = None) -> None:
+    """Show a run's densities over temperature and time in a window, or write that as a new PNG."""
+    if screenshot is not None and Path(screenshot).suffix.lower() != ".png":
+        raise InputError(f"screenshot = {screenshot} is no PNG; give a name that ends in .png")
+    sample_surface(transient)
+    _require_graphics(window=screenshot is None)
+    if screenshot is None:
+        _scene(transient, off_screen=False).show(title="tclfem")
+        return
+    with whole_file(Path(screenshot), is_ours=lambda _: False) as scratch:
+        from matplotlib.image import imsave
+
+        picture = _scene(transient, off_screen=True).show(screenshot=True, return_img=True)
+        imsave(scratch, picture, format="png")
+
+
+def _require_graphics(window: bool) -> None:
+    if importlib.util.find_spec("pyvista") is None:
+        raise TclfemError('the 3D view needs pyvista; install it with: pip install "tclfem[view]"')
+    instead = "or open the surface's .vtu file, which --out writes, in ParaView"
+    no_display = TclfemError(
+        f"the 3D view found no display; run it on a desktop, ask for a screenshot, {instead}"
+    )
+    if window and sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        raise no_display
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, timeout=120
+        )
+    except subprocess.TimeoutExpired:
+        raise no_display from None
+    if probe.returncode:
+        raise TclfemError(
+            "the 3D view found no working OpenGL; install a driver (on Debian: apt install "
+            f"libosmesa6), {instead}"
+        )
+    if window and any(kind in probe.stdout for kind in _WINDOWLESS):
+        raise no_display
+
+
+def _scene(transient: Transient, off_screen: bool) -> Any:
+    import pyvista
+
+    units, samples = units_of(transient), sample_surface(transient)
+    low, high = occupied(samples.x, (samples.on + samples.off)[1:], transient.model)
+    shown = (low <= samples.x) & (samples.x <= high)
+    x, time = np.meshgrid(samples.x[shown], transient.time)
+    ranges = np.array([[x.min(), x.max()], [time.min(), time.max()], [0, usual_peak(samples)]])
+    plotter = pyvista.Plotter(off_screen=off_screen, window_size=[1200, 850])
+    for name, values in zip(STATES, samples[1:], strict=True):
+        # The three axes have different units, so each is scaled to a side of one box.
+        axes = zip((x, time, values[:, shown]), ranges, _BOX, strict=True)
+        sheet = pyvista.StructuredGrid(*(side * (v - a) / (b - a) for v, (a, b), side in axes))
+        sheet["density"] = values[:, shown].ravel(order="F")
+        visible = sheet.clip_scalar(scalars="density", value=2e-3 * ranges[2, 1], invert=False)
+        if visible.n_points:
+            plotter.add_mesh(visible, color=style.COLOURS[name], label=name, smooth_shading=True)
+    plotter.show_grid(
+        bounds=[end for side in _BOX for end in (0, side)],
+        axes_ranges=ranges.ravel().tolist(),
+        xtitle=f"temperature ({units.temperature})".replace("°", "deg "),
+        ytitle=f"time ({units.time})",
+        ztitle=f"density ({units.per_temperature})".replace("°", "deg "),
+        fmt="{0:.3g}",
+    )
+    plotter.add_legend(bcolor=None, face="rectangle", size=(0.09, 0.07))
+    centre = np.array(_BOX) / 2
+    plotter.camera_position = [centre + np.array([2.4, 2.4, 2.0]), centre - [0, 0, 0.15], (0, 0, 1)]
+    return plotter
