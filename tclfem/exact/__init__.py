@@ -1,1 +1,5 @@
-"""Mesh-free theory."""
+"""The theory with no mesh: cycle transforms, roots, densities and one device's statistics."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -146,7 +146,9 @@ def _truncated(
     terms, noise = terms / 2**averagings, noise / 2**averagings
     heights = np.abs(terms)
     tails = np.maximum(np.maximum(heights[3:], heights[2:-1]), heights[1:-2])
-    errors = 30 * tails + np.cumsum(noise, axis=0)[:-3]
+    # Terms that hardly change or turn leave a long tail.
+    change = np.abs(terms[3:] - terms[2:-1]) / (tails + 1e-300)
+    errors = tails * (10 + 4 / (change + 1e-4)) + np.cumsum(noise, axis=0)[:-3]
     errors[(k[:-3] < least + averagings) | (np.cumsum(sizes > unit + 600, axis=0)[3:] > 0)] = np.inf
     cut = errors.argmin(axis=0), np.arange(logs.shape[1])
     return Sum(unit + log(np.cumsum(terms, axis=0)[cut]), unit + np.log(errors[cut]))
@@ -174,5 +176,5 @@ def _by_quadrature(integral: _Integral) -> Sum:
         terms = np.exp(pieces - unit)
         values.append(unit + log(terms.sum(axis=0)))
     coarse, fine = np.exp(values - unit)
-    noise = 50 * np.abs(terms).sum(0) + np.abs(ends[:, 0]) * np.abs(terms[len(logs) :]).sum(0)
+    noise = 200 * np.abs(terms).sum(0) + 8 * np.abs(ends[:, 0] * terms[len(logs) :]).sum(0)
     return Sum(values[1], unit + np.log(np.abs(fine - coarse) + EPS * noise))

@@ -20,7 +20,9 @@ from tclfem.model.device import as_model
 from tclfem.model.parameters import Leg, Model
 from tclfem.model.switching import Confined, Soft
 
-_AIM = 1e-12
+FINE = 1e-12
+"""The relative error at which an evaluation stops trying."""
+
 _ACCEPTED = 1e-8
 
 
@@ -86,13 +88,13 @@ def log_excursion(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
     if not isinstance(model.switching, Soft):
         return np.zeros(np.shape(s), complex)
     if not model.kappa:
-        return _checked(_noiseless_excursion(z, a), s)
-    half = _noisy_half(z, a, _AIM)
+        return _checked(noiseless_excursion(a, z.rho, z.threshold, z.beyond), s)
+    half = _noisy_half(z, a, FINE)
     ends = log_psi(a, z.threshold) - log_psi(a, z.beyond) + (lift(z.threshold) - lift(z.beyond))
     return _checked(half._replace(value=half.value + ends), s)
 
 
-def cycle(model: Model, a: Complexes, aim: float = _AIM) -> Factor:
+def cycle(model: Model, a: Complexes, aim: float = FINE) -> Factor:
     """G at the flat array a = s tau, with no more work than a relative error of `aim` needs."""
     a = off_axis(a)
     legs = [scaled(model, leg) for leg in model.legs]
@@ -100,12 +102,20 @@ def cycle(model: Model, a: Complexes, aim: float = _AIM) -> Factor:
     return _product(halves[legs[0]], halves[legs[1]])
 
 
+def denominator(model: Model, z: Scaled, a: Complexes) -> Complexes:
+    """One half's `Factor.denominator`, without the work of the rest."""
+    a = off_axis(a)
+    if not isinstance(model.switching, Soft):
+        return _passage(model, z, a).denominator
+    return np.asarray(sum(_matching(z, a)) if model.kappa else -loggamma(a + z.rho))
+
+
 def _half(model: Model, z: Scaled, a: Complexes, aim: float) -> Factor:
     if not isinstance(model.switching, Soft):
         return _passage(model, z, a)
     if model.kappa:
         return _noisy_half(z, a, aim)
-    return _product(_passage(model, z, a), _noiseless_excursion(z, a))
+    return _product(_passage(model, z, a), noiseless_excursion(a, z.rho, z.threshold, z.beyond))
 
 
 def _product(first: Factor, second: Factor) -> Factor:
@@ -137,37 +147,46 @@ def log_walled(a: Complexes, wall: float, z: float) -> tuple[Complexes, Floats]:
 
 def _noisy_half(z: Scaled, a: Complexes, aim: float) -> Factor:
     """H F, but for ψ_a(entry)/ψ_a(beyond), which the other half cancels."""
-    b = a + z.rho
-    outside, inside = ladder(b, -z.threshold, 0, 1), ladder(a, z.threshold, 0, 1)
-    matching = log_sum(
-        log(b) + outside.rungs[1] + inside.rungs[0], log(a) + outside.rungs[0] + inside.rungs[1]
-    )
+    matching, outside, inside = _matching(z, a)
     integral = overlap(a, z.rho, z.threshold, z.beyond, aim)
     back = ladder(a, z.beyond, 0, 0).scale
-    value = np.log(z.rho) + integral.value - matching + (back - inside.scale)
+    value = np.log(z.rho) + integral.value - matching + (back - inside)
     error = np.exp(np.minimum(integral.error - integral.value.real, 100))
     return Factor(
         value + (lift(z.beyond) - lift(z.threshold)),
-        matching + outside.scale + inside.scale,
-        error + _rounding(np.abs(back) + np.abs(inside.scale)),
+        matching + outside + inside,
+        error + _rounding(np.abs(back) + np.abs(inside)),
     )
 
 
-def _noiseless_excursion(z: Scaled, a: Complexes) -> Factor:
-    """F = rho/b (1 - x) 2F1(1, rho + 1; b + 1; x), with b = a + rho and x = α/(1 + α)."""
+def _matching(z: Scaled, a: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+    """φ' ψ - φ ψ' at the threshold, in units of the scales of φ and ψ; then those two scales."""
+    b = a + z.rho
+    phi, psi = ladder(b, -z.threshold, 0, 1), ladder(a, z.threshold, 0, 1)
+    terms = log(b) + phi.rungs[1] + psi.rungs[0], log(a) + phi.rungs[0] + psi.rungs[1]
+    return log_sum(*terms), phi.scale, psi.scale
+
+
+def noiseless_excursion(
+    a: Complexes, rho: float, threshold: ArrayLike, beyond: ArrayLike
+) -> Factor:
+    """F = rho/b (1 - x) 2F1(1, rho + 1; b + 1; x), with b = a + rho and x = α/(1 + α).
+
+    This is Euler's transformation of the usual form; it cancels far less for large a.
+    """
     from flint import acb, arb, ctx
 
-    value = np.zeros_like(a)
-    error = np.full(a.shape, np.inf)
-    for index, order in enumerate(a.tolist()):
+    points = np.broadcast(a, threshold, beyond)
+    value, error = np.zeros(points.size, complex), np.full(points.size, np.inf)
+    for index, (order, near, far) in enumerate(points):
         for bits in (80, 200, 600, 2000, 6000):
             with ctx.workprec(bits):
-                x, b = arb(z.threshold) / (arb(z.threshold) + z.beyond), acb(order) + z.rho
-                ball = z.rho / b * (1 - x) * acb(x).hypgeom_2f1(1, arb(z.rho) + 1, b + 1)
+                x, b = arb(near) / (arb(near) + arb(far)), acb(complex(order)) + rho
+                ball = rho / b * (1 - x) * acb(x).hypgeom_2f1(1, arb(rho) + 1, b + 1)
                 if ball.rel_accuracy_bits() > 52:
                     value[index], error[index] = complex(ball.mid().log()), 4 * EPS
                     break
-    return Factor(value, -loggamma(a + z.rho), error * (1 + np.abs(value)))
+    return Factor(value, -loggamma(a + rho), error * (1 + np.abs(value)))
 
 
 def _rounding(size: Floats) -> Floats:

@@ -86,15 +86,16 @@ def second_solution(a: Complexes, x: Floats) -> tuple[Complexes, Complexes]:
     return logs + 0.5j * np.pi * side * (1 - a), -1j * side * ratio
 
 
-def log_second_solution(a: Complexes, z: float) -> Complexes:
-    """log W_a(z) - z²/2 on the whole real line."""
-    x = np.full(a.shape, abs(z))
-    logs = second_solution(a, x)[0]
-    if z >= 0:
-        return logs
+def log_second_solution(a: Complexes, z: ArrayLike) -> Complexes:
+    """log W_a(z) - z²/2 on the whole real line, for flat arrays that broadcast."""
+    a, z = np.broadcast_arrays(a, np.asarray(z, float))
+    logs = second_solution(a, np.abs(z))[0]
+    left = z < 0
+    a, x = a[left], -z[left]
     turn = 1j * np.pi * _side(a)
-    recessive = LOG_SQRT_2PI - loggamma(1 - a) + _right_half(a, x)[0] - z**2 / 2
-    return log_sum(logs + turn * (1 - a), recessive + turn * (0.5 - a))
+    recessive = LOG_SQRT_2PI - loggamma(1 - a) + _right_half(a, x)[0] - x**2 / 2
+    logs[left] = log_sum(logs[left] + turn * (1 - a), recessive + turn * (0.5 - a))
+    return logs
 
 
 def _side(a: Complexes) -> Floats:

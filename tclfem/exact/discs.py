@@ -1,0 +1,104 @@
+"""Roots from the Taylor series of an entire function, read off a circle by Fourier transform.
+
+Unlike Newton's method this needs no good start, sees close pairs and double roots for what they are,
+keeps real roots real, and measures its own error: the last coefficients should be zero.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.sparse.csgraph import connected_components
+
+from tclfem.model.arrays import Complexes, Floats
+
+Entire: TypeAlias = Callable[[Complexes], tuple[Complexes, Floats]]
+"""Gives the logarithms of a function that is real on the real axis, and of its absolute error."""
+
+_FLOOR = 5e-14  # Rounding that is the same all round a tiny circle, relative to its centre.
+_AIM = 1e-12
+
+
+class Roots(NamedTuple):
+    """Roots, each with a bound on its absolute error."""
+
+    values: Complexes
+    errors: Floats
+
+    def at(self, which: np.ndarray) -> "Roots":
+        return Roots(self.values[which], self.errors[which])
+
+    def mirrored(self) -> "Roots":
+        return Roots(self.values.conj(), self.errors)
+
+
+def joined(parts: Sequence[Roots]) -> Roots:
+    values = np.concatenate([np.empty(0, complex), *(part.values for part in parts)])
+    return Roots(values, np.concatenate([np.empty(0), *(part.errors for part in parts)]))
+
+
+def roots_in_discs(function: Entire, centres: Complexes, radii: Floats, points: int) -> list[Roots]:
+    """The roots in each disc. None are given for a disc that `points` values do not resolve."""
+    circle = np.exp(2j * np.pi * (np.arange(points) + 0.5) / points)
+    logs, errors = function((centres[:, None] + radii[:, None] * circle).ravel())
+    logs, errors = logs.reshape(-1, points), errors.reshape(-1, points)
+    # Divide out the exponential trend, which the modulus alone reveals and which has no roots.
+    trend = 2 * (logs.real / circle).mean(axis=1, keepdims=True) * circle
+    trend += (logs - trend).real.max(axis=1, keepdims=True)
+    series = np.fft.fft(np.exp(logs - trend)) / points / circle[0] ** np.arange(points)
+    noise = 4 * np.abs(series[:, -points // 4 :]).max(axis=1) + 1e-15
+    noise += np.exp(np.minimum(errors - trend.real, 0)).max(axis=1)
+    found = []
+    for centre, radius, terms, level in zip(centres, radii, series, noise, strict=True):
+        inner = _polynomial_roots(terms if centre.imag else terms.real, level)
+        found.append(Roots(centre + radius * inner.values, radius * inner.errors))
+    return found
+
+
+def _polynomial_roots(terms: Complexes, noise: float) -> Roots:
+    if not noise < 0.02:
+        return joined([])
+    terms = polynomial.polytrim(terms, noise / 8)
+    roots = polynomial.polyroots(terms).astype(complex)
+    roots = roots[np.abs(roots) < 1]
+    # A root of multiplicity m moves by the m-th root of the noise.
+    moves, factorial = [], 1
+    for m in (1, 2, 3, 4):
+        terms, factorial = polynomial.polyder(terms), factorial * m
+        size = np.abs(polynomial.polyval(roots, terms)) / factorial
+        moves.append(m * (noise / (size + 1e-300)) ** (1 / m))
+    return Roots(roots, np.min(moves, axis=0))
+
+
+def sharpened(function: Entire, roots: Roots) -> Roots:
+    """A set of roots that is its own mirror image, on smaller circles until they stop improving."""
+    for _ in range(8):
+        gaps = np.abs(roots.values[:, None] - roots.values)
+        reach = 20 * np.maximum(roots.errors, _AIM * np.abs(roots.values))
+        _, labels = connected_components(gaps < 2 * (reach[:, None] + reach))
+        clusters = [roots.at(labels == label) for label in np.unique(labels)]
+        clusters = [cluster for cluster in clusters if cluster.values.imag.max() >= 0]
+        rough = [k for k, c in enumerate(clusters) if (c.errors > _AIM * np.abs(c.values)).any()]
+        if not rough:
+            break
+        centres, radii = np.array([_disc(clusters[k]) for k in rough]).T
+        points = 12 + 8 * (max(len(clusters[k].values) for k in rough) - 1)
+        improved = False
+        for k, new in zip(
+            rough, roots_in_discs(function, centres, radii.real, points), strict=True
+        ):
+            old = clusters[k]
+            if len(new.values) == len(old.values) and new.errors.max() < old.errors.max():
+                clusters[k], improved = new, improved or new.errors.max() < old.errors.max() / 2
+        roots = joined(clusters + [c.mirrored() for c in clusters if c.values.imag.min() > 0])
+        if not improved:
+            break
+    return Roots(roots.values, roots.errors + _FLOOR * np.abs(roots.values))
+
+
+def _disc(cluster: Roots) -> tuple[complex, float]:
+    centre = cluster.values.mean()
+    centre = centre if cluster.values.imag.min() > 0 else centre.real
+    spread = np.abs(cluster.values - centre).max()
+    return centre, 2 * spread + 20 * max(cluster.errors.max(), _AIM * abs(centre))

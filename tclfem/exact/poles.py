@@ -1,0 +1,34 @@
+"""Where the cycle transform stops converging."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from tclfem.exact.transform import Scaled, denominator, scaled
+from tclfem.model.parameters import Leg, Model
+
+
+def first_pole(model: Model, legs: Iterable[Leg] | None = None) -> float:
+    """The least λ at which a half of G(-λ) has a pole: the slowest rate of leaving those legs.
+
+    The value is never above the pole, and is 0 if that is too small for a double.
+    """
+    halves = {scaled(model, leg) for leg in legs or model.legs}
+    return min(_first_zero(model, z) for z in halves) / model.tau
+
+
+def _first_zero(model: Model, z: Scaled) -> float:
+    if not model.kappa:
+        return z.rho
+    # The pole is a ground state in the potential z²/4 - 1/2, raised by rho beyond the threshold.
+    floor = max(0.0, min(z.rho, max(z.threshold, 0) ** 2 / 4) - 1)
+    offsets = np.concatenate([[0], np.logspace(-300, -2, 150), np.geomspace(0.02, 1e14, 600)])
+    rates = floor + offsets
+    for _ in range(12):
+        past = np.flatnonzero(np.cos(denominator(model, z, -rates[1:] + 0j).imag) < 0)
+        first = past[0] if past.size else len(rates) - 2
+        rates = np.linspace(rates[first], rates[first + 1], 33)
+        if math.isclose(rates[0], rates[-1], rel_tol=1e-14):
+            break
+    return float(rates[0])

@@ -1,0 +1,112 @@
+"""What the exact methods return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.exact import modes
+from tclfem.model import checks
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.parameters import Model
+from tclfem.model.summary import Result
+from tclfem.model.switching import Confined, Soft
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExactSteadyState(Result):
+    """The steady state with no mesh. `on(x)` and `off(x)` are its densities, if `has_densities`.
+
+    `error` estimates the absolute error of the shares and the relative error of the flux.
+    """
+
+    model: Model
+    on_fraction: float
+    cycle_flux: float
+    outside_band: float
+    power_kw: float | None = None
+    error: float
+
+    @property
+    def has_densities(self) -> bool:
+        """False for soft switching with noise, whose densities have no closed form."""
+        return modes.has_closed_form(self.model)
+
+    def on(self, x: ArrayLike) -> Floats:
+        return modes.mode(self.model, 0j, x)[0].real
+
+    def off(self, x: ArrayLike) -> Floats:
+        return modes.mode(self.model, 0j, x)[1].real
+
+    def summary(self) -> dict[str, str]:
+        rows = {
+            "on fraction": f"{self.on_fraction:.10g}",
+            "cycle flux": f"{self.cycle_flux:.10g}",
+            "outside band": f"{self.outside_band:.6g}",
+        }
+        if self.power_kw is not None:
+            rows["power"] = f"{self.power_kw:,.7g} kW"
+        return rows | {"error": f"{self.error:.1e}"}
+
+    def columns(self) -> dict[str, ArrayLike]:
+        """The densities where devices are; or, where there are none, the figures as one row."""
+        if not self.has_densities:
+            names = ("on_fraction", "cycle_flux", "outside_band", "error")
+            return {name: [getattr(self, name)] for name in names}
+        x = _temperatures(self.model)
+        on, off = modes.mode(self.model, 0j, x)
+        return {"temperature": x, "on": on.real, "off": off.real}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExactSpectrum(Result):
+    """The slowest decay rates λ of P ~ exp(-λt): by rising real part, zero first, +im before -im.
+
+    `errors` estimates the relative error of each.
+    """
+
+    model: Model
+    rates: Complexes
+    errors: Floats
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.max())
+
+    def mode(self, index: int, x: ArrayLike) -> tuple[Complexes, Complexes]:
+        """The on and off parts at `x` of the eigenfunction of `rates[index]`.
+
+        Mode 0 is the steady state; any other sends a unit flux into the on leg. Soft switching with
+        noise has no closed form for them.
+        """
+        index = checks.whole("index", index, 0, len(self.rates) - 1)
+        return modes.mode(self.model, complex(self.rates[index]), x)
+
+    def summary(self) -> dict[str, str]:
+        shown = self.rates[self.rates.imag >= 0]
+        rows = {
+            f"rate {index}": f"{rate.real:.10g}" + f" ± {rate.imag:.10g}i" * bool(rate.imag)
+            for index, rate in enumerate(shown[:8])
+        }
+        if len(shown) > 8:
+            rows["…"] = f"{len(self.rates)} rates in all"
+        return rows | {"error": f"{self.error:.1e}"}
+
+    def columns(self) -> dict[str, ArrayLike]:
+        return {"re": self.rates.real, "im": self.rates.imag, "error": self.errors}
+
+
+def _temperatures(model: Model) -> Floats:
+    """Samples of the band and of the tail beyond each threshold."""
+    pieces = [np.linspace(model.x_down, model.x_up, 401)]
+    for leg, other in (model.legs, model.legs[::-1]):
+        if isinstance(model.switching, Soft):
+            reach = leg.overshoot * -np.expm1(-12 / (leg.rate * model.tau))
+            reach = min(reach, 0.999 * leg.overshoot)  # The density may be infinite at the pole.
+        elif model.kappa and not isinstance(model.switching, Confined):
+            behind = leg.direction * (other.pole - leg.threshold)
+            reach = behind + np.hypot(min(behind, 0), 5 * model.thermal_width)
+        else:
+            continue
+        pieces.append(leg.threshold + leg.direction * np.linspace(0, reach, 201))
+    return np.unique(np.concatenate(pieces))

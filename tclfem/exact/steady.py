@@ -1,0 +1,42 @@
+"""The steady state by renewal: each share is a mean time per cycle over the mean cycle time."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from tclfem.errors import AccuracyError
+from tclfem.exact.residence import residences
+from tclfem.exact.results import ExactSteadyState
+from tclfem.model.device import Device, as_model
+from tclfem.model.parameters import Model
+
+_PROMISED = 1e-9
+
+
+def steady_state(subject: Model | Device, *, ambient: float | None = None) -> ExactSteadyState:
+    """The on-fraction, cycle flux and share outside the band, with no mesh.
+
+    A flux too small for a double is 0.
+    """
+    model = as_model(subject, ambient)
+    halves = residences(model)
+    logs = np.array([half.parts for half in halves])
+    shares = np.exp(logs - logs.max())
+    shares /= shares.sum()
+    on_fraction = float(shares[0, :3].sum() + shares[1, 3])
+    flux = float(np.exp(-logsumexp(logs) - np.log(model.tau)))
+    # A flux of 0 has no relative error, and a share near 0 or 1 feels little of it.
+    exposure = 1 if flux else 4 * (shares * (1 - shares)).sum() + 1e-6
+    error = float(exposure * sum(half.error for half in halves))
+    if not error <= _PROMISED:
+        raise AccuracyError(
+            f"the exact steady state is good to {error:.1e} only, short of {_PROMISED:g}; "
+            "use the finite elements for this model"
+        )
+    return ExactSteadyState(
+        model=model,
+        on_fraction=on_fraction,
+        cycle_flux=flux,
+        outside_band=float(shares[:, 1:].sum()),
+        power_kw=subject.full_power_kw * on_fraction if isinstance(subject, Device) else None,
+        error=error,
+    )
