@@ -9,9 +9,15 @@ KEPT_VALUES = 250_000_000
 """Numbers in the densities or trajectories that one run is asked to keep: 2 GB."""
 EVENTS = 10_000
 SIMULATED_DEVICES = 50_000_000
+FLUXES = 10_000
+COUNTED_CYCLES = 1_000_000
+PROPAGATOR_TERMS = 1_000_000
 FLEET_ROWS = 1_000_000
 FLEET_SOLVES = 3_000
 """Members that are solved, at most, to stand for a mixed fleet."""
+FLUXES = 10_000
+COUNTED_CYCLES = 1_000_000
+PROPAGATOR_TERMS = 1_000_000
 FLEET_ROWS_SOLVED = 12_000
 """The longest table that is solved row by row when fewer types cannot meet the tolerance."""
 SWEEP_POINTS = 1_000_000
