@@ -1,5 +1,15 @@
 from .deterministic import deterministic_cycle as deterministic_cycle
 from .deterministic import period as period
+from .one_device.counts import cycle_counts as cycle_counts
+from .one_device.durations import cycle_time as cycle_time
+from .one_device.durations import passage_time as passage_time
+from .one_device.durations import time_outside as time_outside
+from .one_device.propagator import propagator as propagator
+from .one_device.results import CycleCounts as CycleCounts
+from .one_device.results import CycleStatistics as CycleStatistics
+from .one_device.results import Propagator as Propagator
+from .one_device.results import TimeDensity as TimeDensity
+from .one_device.statistics import cycles as cycles
 from .rates import spectrum as spectrum
 from .results import ExactSpectrum as ExactSpectrum
 from .results import ExactSteadyState as ExactSteadyState

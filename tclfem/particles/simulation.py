@@ -25,7 +25,7 @@ from tclfem.particles.rule import rule_for
 from tclfem.particles.steady import draw_steady
 from tclfem.particles.swarm import Swarm
 
-_BLOCK = 25_000
+_BLOCK = 12_500
 
 
 def simulate(

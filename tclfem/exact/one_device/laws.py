@@ -1,0 +1,108 @@
+"""The random times in a device's life, each given by its Laplace transform."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tclfem.errors import AccuracyError
+from tclfem.exact import transform
+from tclfem.exact.deterministic import period
+from tclfem.exact.logs import EPS
+from tclfem.exact.poles import first_pole
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.parameters import Leg, Model
+from tclfem.model.switching import Hard, Soft
+
+_CIRCLE = 64  # Steps along half a circle; Taylor coefficients fall by 2 each, to nothing by here.
+_RAREST = 1e-100
+
+
+class Moments(NamedTuple):
+    mean: float
+    variance: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Law:
+    """A time `delay` + T, where T ≥ 0 can be arbitrarily short.
+
+    `logs(s)` gives log E[exp(-s T)], on any branch, and its error. It holds for Re s > -`pole`.
+    """
+
+    logs: Callable[[Complexes], tuple[Complexes, Floats]]
+    pole: float
+    delay: float = 0.0
+
+    def moments(self) -> Moments:
+        """The mean and variance of T, and their relative error.
+
+        The cosine coefficients of log |E[exp(-s T)]| around a circle are its Taylor coefficients.
+        Unlike differences they amplify no rounding, and unlike the logarithm they need no branch.
+        """
+        if self.pole < _RAREST:
+            raise AccuracyError(
+                "a device would wait over 1e100 units of time to switch, so its cycles have no "
+                "statistics; move the band nearer to the pole, or raise the noise"
+            )
+        circle = np.exp(1j * np.linspace(0, np.pi, _CIRCLE + 1))
+        for radius in self.pole / 2.0 ** np.arange(1, 12):
+            logs, errors = self.logs(radius * circle)
+            taylor = np.fft.hfft(logs.real)[:_CIRCLE] / _CIRCLE
+            noise = 2 * float(np.max(errors + EPS * np.abs(logs)))
+            # The last coefficients are not small if the transform has a zero near the circle.
+            if (tail := float(np.abs(taylor[-8:]).max())) <= noise:
+                break
+        error = (noise + tail) / np.abs(taylor[1:3]).min()
+        return Moments(float(-taylor[1] / radius), float(2 * taylor[2] / radius**2), float(error))
+
+
+def is_certain(model: Model) -> bool:
+    """Without noise or random switching, every cycle takes the same time."""
+    return not model.kappa and not isinstance(model.switching, Soft)
+
+
+def cycle_law(model: Model) -> Law:
+    def with_noise(s: Complexes) -> tuple[Complexes, Floats]:
+        factor = transform.cycle(model, s * model.tau)
+        return factor.value, factor.error
+
+    def without_noise(s: Complexes) -> tuple[Complexes, Floats]:
+        on, off = (transform.log_excursion(model, leg, s) for leg in model.legs)
+        return on + off, 8 * EPS * (1 + np.abs(on) + np.abs(off))
+
+    if model.kappa:
+        return Law(with_noise, first_pole(model))
+    return Law(without_noise, min(leg.rate for leg in model.legs), period(model))
+
+
+def passage_law(model: Model, index: int) -> Law:
+    """The first passage across the band of leg `index`, with noise."""
+    if isinstance(model.switching, Soft):
+        model = replace(model, switching=Hard())
+    leg = model.legs[index]
+    return _factor_law(transform.log_passage, model, leg, first_pole(model, [leg]))
+
+
+def excursion_law(model: Model, index: int) -> Law:
+    """The excursion that ends leg `index`, with soft switching."""
+    leg = model.legs[index]
+    if not model.kappa:
+        return _factor_law(transform.log_excursion, model, leg, leg.rate)
+    # The way back is a first passage of the other leg, to this leg's threshold.
+    shift = leg.direction * model.band_width
+    back = replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift, switching=Hard())
+    pole = min(first_pole(model, [leg]), first_pole(back, [back.legs[1 - index]]))
+    return _factor_law(transform.log_excursion, model, leg, pole)
+
+
+def _factor_law(
+    factor: Callable[[Model, Leg, Complexes], Complexes], model: Model, leg: Leg, pole: float
+) -> Law:
+    def logs(s: Complexes) -> tuple[Complexes, Floats]:
+        # A factor is made of the same terms as the whole cycle, whose error is the sum of theirs.
+        return factor(model, leg, s), transform.cycle(model, s * model.tau).error
+
+    return Law(logs, pole)

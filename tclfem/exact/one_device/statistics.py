@@ -1,0 +1,107 @@
+"""The mean and variance of the cycle time, and the large deviations of the cycle flux."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import AccuracyError, InputError
+from tclfem.exact.deterministic import period
+from tclfem.exact.logs import EPS
+from tclfem.exact.one_device.laws import Law, cycle_law, is_certain
+from tclfem.exact.one_device.results import CycleStatistics
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats
+from tclfem.model.device import Device, as_model
+from tclfem.model.parameters import Model
+
+_AIM, _ACCEPTED = 1e-11, 1e-6
+_STEPS = 8  # Of each search for the maximum; the next one covers two of them.
+
+
+def cycles(
+    subject: Model | Device, omega: ArrayLike | None = None, *, ambient: float | None = None
+) -> CycleStatistics:
+    """The cumulants of the cycle time T, and S(ω) = max over s of -s - ω log E[exp(-s T)].
+
+    `omega` is in cycles per unit time. By default it spans the fluxes that are commonly seen.
+    """
+    model = as_model(subject, ambient)
+    fluxes = None if omega is None else _fluxes(omega)
+    if is_certain(model):
+        t_dc = period(model)
+        fluxes = np.array([1 / t_dc]) if fluxes is None else fluxes
+        values = np.where(np.abs(fluxes * t_dc - 1) <= 4 * EPS, 0, np.inf)
+        return CycleStatistics(
+            model=model, mean=t_dc, variance=0.0, omega=fluxes, rate_function=values, error=4 * EPS
+        )
+    law = cycle_law(model)
+    mean, variance, error = law.moments()
+    if fluxes is None:
+        fluxes = 1 / (law.delay + mean * np.exp(np.linspace(1, -1, 41) * _spread(mean, variance)))
+    values = np.full(len(fluxes), np.inf)
+    possible = fluxes * law.delay < 1
+    values[possible], errors = _rate_function(law, fluxes[possible], 1 / math.sqrt(variance))
+    error = float(errors.max(initial=error))
+    if not error <= _ACCEPTED:
+        raise AccuracyError(
+            f"the cycle statistics have a relative error of {error:.1e}, above {_ACCEPTED:g}; ask "
+            f"for omega nearer to the mean flux, {1 / (law.delay + mean):.6g}, or simulate"
+        )
+    return CycleStatistics(
+        model=model,
+        mean=law.delay + mean,
+        variance=variance,
+        omega=fluxes,
+        rate_function=values,
+        error=error,
+    )
+
+
+def _fluxes(omega: ArrayLike) -> Floats:
+    fluxes = checks.finite_array("omega", omega)
+    if len(fluxes) > limits.FLUXES:
+        raise InputError(f"omega holds {len(fluxes):,} values; give at most {limits.FLUXES:,}")
+    checks.positive(f"omega[{fluxes.argmin()}]", fluxes.min())
+    return fluxes
+
+
+def _spread(mean: float, variance: float) -> float:
+    """Two standard deviations of the time, as a logarithm."""
+    return math.log1p(2 * min(math.sqrt(variance) / mean, 1))
+
+
+def _rate_function(law: Law, omega: Floats, scale: float) -> tuple[Floats, Floats]:
+    """The maxima and their relative errors. The function of s is concave, so its maximum exceeds
+    the best value on an even grid by no more than that value exceeds its neighbours."""
+
+    def height(s: Floats, omega: Floats) -> tuple[Floats, Floats]:
+        logs, errors = (part.reshape(s.shape) for part in law.logs(s.ravel() + 0j))
+        return s * (omega * law.delay - 1) - omega * logs.real, omega * errors + EPS * np.abs(s)
+
+    low, high = np.full(len(omega), -law.pole), np.full(len(omega), scale)
+    rising = np.arange(len(omega))
+    for _ in range(40):
+        heights = height(high[rising, None] * [0.5, 1], omega[rising, None])[0]
+        rising = rising[heights[:, 1] > heights[:, 0]]
+        if not rising.size:
+            break
+        high[rising] *= 4
+
+    values, errors = np.zeros(len(omega)), np.full(len(omega), np.inf)
+    pending = np.setdiff1d(np.arange(len(omega)), rising)
+    for _ in range(40):
+        if not pending.size:
+            break
+        s = np.linspace(low[pending], high[pending], _STEPS + 1, axis=1)
+        at_pole = s <= -law.pole
+        heights, noise = height(np.where(at_pole, 0, s), omega[pending, None])
+        heights[at_pole] = -np.inf
+        rows, best = np.arange(len(s)), heights[:, 1:-1].argmax(axis=1) + 1
+        around = heights[rows[:, None], best[:, None] + [-1, 0, 1]]
+        values[pending], noise = around.max(axis=1), noise[rows, best]
+        drop, size = np.ptp(around, axis=1), np.maximum(values[pending], omega[pending])
+        errors[pending] = (drop + 3 * noise) / size
+        low[pending], high[pending] = s[rows, best - 1], s[rows, best + 1]
+        pending = pending[drop > _AIM * size + noise]
+    return values, errors
