@@ -56,3 +56,4 @@ from .analysis.convergence import converge_in_time as converge_in_time
 from .io.saved import load as load
 from .io.saved import save as save
 from .io.vtk import write_vtk as write_vtk
+from . import exact as exact
