@@ -62,6 +62,7 @@ def _places(table: Table, column: str | None, state: State | None) -> tuple[int,
     fitting = [i for i in others if state in names[i]] or [
         i for i in others if opposite not in names[i]
     ]
+    fitting = [index for index in fitting if names[index] & _DENSITY] or fitting
     if len(fitting) != 1:
         remedy = (
             f"set column to one of {table.listed(others)}" if table.header.line else "add a header"

@@ -7,6 +7,7 @@ from tclfem.errors import InputError
 from tclfem.io.text import words
 from tclfem.model import checks
 from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS, Device
+from tclfem.model.parameters import MODES
 from tclfem.model.switching import Confined, Hard, Soft, Switching
 
 MODEL_RATES = ("rate", "rate_on", "rate_off")
@@ -61,6 +62,15 @@ def with_preset(keys: Mapping[str, Any]) -> dict[str, Any]:
         spaced = " ".join(words(str(name).lower()))
         name = checks.one_of("preset", spaced if spaced in PRESETS else name, PRESETS)
     return {"preset": name} | PRESETS[name] | dict(keys) | {"preset": name}
+
+
+def check_values(keys: Mapping[str, Any]) -> None:
+    """Judge each of a device's values by itself, whichever are given."""
+    for name, value in keys.items():
+        if name in PARAMETERS or name in RATE_PARAMETERS:
+            PARAMETERS.get(name, checks.positive)(name, value)
+    checks.one_of("mode", keys.get("mode", "cooling"), MODES)
+    checks.one_of("switching", keys.get("switching", "hard"), _RULES)
 
 
 def device_from(keys: Mapping[str, Any]) -> Device:

@@ -1,11 +1,12 @@
 """A fleet from a table with one row for each device, or for each type with its count."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from tclfem.errors import InputError
-from tclfem.io.devices import device_from, overlaid, with_preset
+from tclfem.io.devices import check_values, device_from, overlaid, with_preset
 from tclfem.io.tables import Column, Table, decimal_mark, read_table
 from tclfem.io.text import File, shown, squeezed, suggestion
 from tclfem.model import checks, limits
@@ -20,7 +21,7 @@ _SPELLINGS = {squeezed(key): key for key in _KEYS} | {
     "electrickw": "electric_power_kw",
     "bandc": "band_width_c",
 }
-_LABELS = ("", "name", "id", "type", "label", "description", "note", "notes", "comment", "comments")
+_LABEL = re.compile(r"|name|id|type|label|description|(note|comment|remark)s?")
 
 
 def read_fleet(
@@ -38,8 +39,8 @@ def read_fleet(
     """
     defaults = with_preset(defaults or {})
     for key in defaults:
-        checks.one_of("defaults", key, _KEYS)
-    stated_count = defaults.pop("count", None)
+        checks.one_of("defaults", key, _KEYS[:-1])  # Counts come from the table alone.
+    check_values(defaults)
     table = read_table(file, _key, sheet, limits.FLEET_ROWS)
     columns = _columns(table, [ignore] if isinstance(ignore, str) else ignore)
     numeric = {key: column for key, column in columns.items() if key not in _WORDS}
@@ -59,13 +60,7 @@ def read_fleet(
             if count := _count(row, "count" in columns):
                 types.append(device_from(overlaid(defaults, with_preset(row)) | {"count": count}))
     with table.source.blamed():
-        fleet = Fleet(types)
-    if stated_count not in (None, fleet.count):
-        raise InputError(
-            f"count = {stated_count} is not the {fleet.count:,} devices of "
-            f"{shown(table.source.name, 300)}; drop it, and give counts in the table"
-        )
-    return fleet
+        return Fleet(types)
 
 
 def _key(name: str) -> str | None:
@@ -85,7 +80,7 @@ def _columns(table: Table, ignore: Collection[str]) -> dict[str, Column]:
             if key in columns:
                 raise table.error(f"two columns give {key}; delete one")
             columns[key] = column
-        elif squeezed(name) not in _LABELS:
+        elif not _LABEL.fullmatch(squeezed(name)):
             raise table.error(
                 f"column {shown(name)} is not known; {suggestion(name, _KEYS)}rename it, or under "
                 f"[fleet] set ignore = [{shown(name)}]"

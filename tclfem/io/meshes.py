@@ -1,8 +1,10 @@
 """The vertices of a line mesh, from a file of any format that meshio reads or from a table."""
 
+import codecs
 import io
 import os
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -37,7 +39,7 @@ def read_mesh(path: str | os.PathLike[str]) -> Floats:
 
 def _from_table(source: Source) -> Floats:
     table = read_table(source, lambda name: _NAMES & set(words(name)))
-    if not any(table.names) and len(table.head) == 1 and table.delimiter != ",":
+    if not any(table.names) and len(table.head) == 1 and len(table.names) > 2:
         [(line, cells)] = table.head  # All on one line.
         column = Column(source, "vertex", cells, [line] * len(cells))
     else:
@@ -83,18 +85,34 @@ def _at_most(steps: int) -> Iterator[None]:
         sys.settrace(earlier)
 
 
+@contextmanager
+def _as_plain_text(source: Source) -> Iterator[Path]:
+    """The file, or a copy in plain UTF-8 if an editor has left what meshio stumbles over."""
+    is_xml = b"<" in source.data[:8]  # Its parser takes care of that.
+    is_marked = source.data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    has_bare_returns = b"\n" not in source.data and b"\r" in source.data and source.data.isascii()
+    if is_xml or b"\0\0\0" in source.data or not (is_marked or has_bare_returns):
+        yield Path(source.name)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, Path(source.name).name)
+        path.write_bytes(source.text().encode())
+        yield path
+
+
 def _through_meshio(source: Source) -> Any:
     import meshio
 
     steps = 500_000 + len(source.data) * (200 if source.name.endswith(".gz") else 20)
     try:
         with (
+            _as_plain_text(source) as path,
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(action="ignore"),
             _at_most(steps),
         ):
-            return meshio.read(source.name)
+            return meshio.read(path)
     except ImportError as error:
         raise source.error(f"this format needs a library; run: pip install {error.name}") from None
     except (Exception, SystemExit, _Stuck):  # meshio exits, or lets through what a parser raises.

@@ -65,7 +65,10 @@ class Source:
         text = text.replace("\ufeff", "").rstrip("\0\x1a")  # Padding, and DOS's end of file.
         if "\0" in text:
             raise self.error("this is not a text file; save it as text, in UTF-8")
-        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if text.startswith("```"):  # Pasted from Markdown.
+            return re.sub(r"(?m)^```.*", "", text)
+        return text
 
 
 File: TypeAlias = str | os.PathLike[str] | Source

@@ -20,6 +20,7 @@ _HEADING = re.compile(r"\s*(\[\[?)([^\[\]=#]+)\]")
 _ASSIGNMENT = re.compile(r"""([\w\s."'-]+)=""")
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){32}""")
 _SYNTAX_REMEDIES = {
+    r"[\xa0\u2000-\u200b\u202f]": "retype its spaces, one of which is a special character",
     r"[“”‘’„]": 'use straight quotes, "like these"',
     r'"[^"]*\\': "write a path with / or put it in 'single quotes'",
     r"=\s*[-+]?\d+,\d": "write numbers with a decimal point and no separators",

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from tclfem.errors import InputError
-from tclfem.io.devices import device_from, with_preset
+from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import sections
 from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.schema import validated
 from tclfem.io.scenario.sections import Fetch, Keys
-from tclfem.io.text import Source, located, read_source, shown
-from tclfem.model import checks, limits
+from tclfem.io.text import Source, located, read_source, shown, suggestion
+from tclfem.model import limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device
 from tclfem.model.events import Event
@@ -171,26 +171,41 @@ def _subject(document: Document, keys: Keys, fetch: Fetch) -> Model | Device | F
             return sections.model(keys["model"])
     device, spread = dict(keys.get("device", {})), {}
     for name, law in keys.get("spread", {}).items():
-        with document.blamed("spread"):
-            checks.one_of("parameter", name, [*PARAMETERS, *RATE_PARAMETERS])
+        if name not in (known := [*PARAMETERS, *RATE_PARAMETERS]):
+            remedy = f"{suggestion(name, known)}choose from {', '.join(known)}"
+            raise document.error(f"{shown(name)} is no parameter; {remedy}", ("spread", name))
         with document.blamed("spread", name):
             spread[name] = sections.law(law)
         # The law takes this value's place in every device, so [device] need not have one.
-        if name in PARAMETERS or not device.keys() & RATE_PARAMETERS:
+        rivals = RATE_PARAMETERS if name == "rate_per_h" else ("rate_per_h",)
+        if name in PARAMETERS or not device.keys() & rivals:
             device.setdefault(name, spread[name].average)
     if "fleet" in keys:
-        from tclfem.io.fleets import read_fleet
-
-        with document.blamed("fleet"):
-            source = fetch(keys["fleet"]["file"])
-            options = sections.without(keys["fleet"], "file")
-        with document.blamed("device"):
-            types = read_fleet(source, defaults=device, **options).types
+        types = _table_of_types(document, keys["fleet"], device, fetch)
     else:
         with document.blamed("device"):
             types = (device_from(device),)
     with document.blamed("spread"):
         return Fleet(types, spread) if spread or "fleet" in keys else types[0]
+
+
+def _table_of_types(
+    document: Document, keys: Keys, device: Keys, fetch: Fetch
+) -> tuple[Device, ...]:
+    from tclfem.io.fleets import read_fleet
+
+    with document.blamed("device"):
+        check_values(device)
+    with document.blamed("fleet"):
+        defaults, options = sections.without(device, "count"), sections.without(keys, "file")
+        fleet = read_fleet(fetch(keys["file"]), defaults=defaults, **options)
+    if device.get("count", fleet.count) != fleet.count:
+        raise document.error(
+            f"count = {device['count']} is not the {fleet.count:,} devices of the table; "
+            "drop it, and give counts there",
+            ("device", "count"),
+        )
+    return fleet.types
 
 
 def _initial(document: Document, keys: Keys, fetch: Fetch) -> Initial | None:

@@ -1,9 +1,7 @@
 """Each section of a scenario, from its validated keys to the object that it describes."""
 
 import math
-import tempfile
 from collections.abc import Callable, Collection
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -114,10 +112,7 @@ def distribution(keys: Keys, state: State, fetch: Fetch) -> Distribution:
 def resumed(source: Source) -> Initial:
     from tclfem.io import saved
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "result.npz")
-        path.write_bytes(source.data)
-        result = saved.load(path)
+    result = saved.load(source)
     if not isinstance(result, Resumable):
         raise InputError(
             f"result = {shown(source.name)} holds a {type(result).__name__}, from which no run can "

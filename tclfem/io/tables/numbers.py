@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMALS = re.compile(r"[-+]?(?:\d*+|[\d ']++|[\d.]+(?=,)|[\d,]+(?=\.))([.,])\d++([eE][-+]?\d++)?")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([ '.,])\d{3}(?:\2\d{3})*+)([.,]\d++)?")
-_TYPESET = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+_TYPESET = str.maketrans("−–’\xa0\u202f\u2009０１２３４５６７８９．－", "--'   0123456789.-")
 _MOST_DIGITS = 100
 
 

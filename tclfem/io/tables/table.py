@@ -13,8 +13,8 @@ from tclfem.io.text import File, FileError, Source, read_source, shown, squeezed
 from tclfem.model import limits
 
 _HEAD_ROWS = 100
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d")
-_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[cfkh]|kw", re.I)
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' ]*+\S{0,3}[-+\d.:]*+")
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[-cfkh]|kw", re.I)
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.I)
 
 
@@ -57,7 +57,7 @@ class Table:
         )
 
     def columns(self, indices: Sequence[int], *, ragged: bool = True) -> list[Column]:
-        """The data in some columns. A `ragged` row may lack its last cells, which are then empty."""
+        """The data in some columns. `ragged` allows rows that stop short, and closing notes."""
         width = len(self.names)
         lines: list[int] = []
         picked: list[list[str]] = [[] for _ in indices]
@@ -135,34 +135,44 @@ def _table(
     head = list(islice(rows, _HEAD_ROWS))
     if not head:
         raise source.error("the file is empty; put the table in it")
-    return Table(source, rows, head, _header(head, recognised), delimiter, most_rows)
+    header = _header(head, recognised)
+    for row in head:
+        if row.line < header.line and len(row.cells) == len(header.cells):
+            if all(map(_NUMERIC.fullmatch, row.cells)):
+                message = f"data stand above the header in line {header.line}; move the header up"
+                raise source.error(message, row.line)
+            break
+    return Table(source, rows, head, header, delimiter, most_rows)
 
 
 def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
-    best, score = None, 0
-    for place, row in enumerate(head):
-        if _has_numbers(row) or (best is not None and row.cells == head[best].cells):
+    """The row of names, joined with any row of units below it."""
+    data = next(filter(_has_numbers, head), None)
+    best, names, score = None, [], 0
+    for place, (line, cells) in enumerate(head):
+        if is_comment(cells[0]):  # numpy.savetxt writes its header as a comment.
+            cells = cells[1:] if cells[0] == "#" else cells
+            fits = data and line < data.line and len(cells) == len(data.cells)
+            if not (fits and all(map(recognised, cells[:1]))):
+                continue
+        if _has_numbers(head[place]) or cells == names:
             continue
-        known = sum(bool(recognised(cell)) for cell in row.cells if cell)
+        known = sum(bool(recognised(cell)) for cell in cells if cell)
         # On a tie, a title gives way to the row below it, but a header not to a later note.
         if known > score or (known == score and not any(map(_has_numbers, head[best:place]))):
-            best, score = place, known
-    if best is None or (is_comment(head[best].cells[0]) and not score):
-        first = next(filter(_has_numbers, head), head[0])
-        return Row(0, [""] * len(first.cells))
-    line, names = head[best]
-    if names[0] == "#" and any(len(row.cells) < len(names) for row in head[best + 1 :]):
-        names = names[1:]  # As numpy.savetxt writes a header.
+            best, names, score = place, cells, known
+    if best is None:
+        return Row(0, [""] * len((data or head[0]).cells))
     for below in head[best + 1 : best + 2]:
         if not _has_numbers(below) and any(map(_UNIT.fullmatch, below.cells[1:])):
             pairs = zip_longest(names, below.cells, fillvalue="")
-            line, names = below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs]
-    return Row(line, names)
+            return Row(below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs])
+    return Row(head[best].line, names)
 
 
 def _has_numbers(row: Row) -> bool:
-    """Whether `row` is data rather than names, some of which may start with a digit."""
-    return any(_NUMERIC.match(cell) and not re.search(r"[^\W\d]{4}", cell) for cell in row.cells)
+    """Whether `row` is data, rather than names or a comment."""
+    return not is_comment(row.cells[0]) and any(map(_NUMERIC.fullmatch, row.cells))
 
 
 def _without_unit(name: str) -> str:

@@ -59,13 +59,14 @@ def clock(layout: Layout, order: str | None, unit: str | None, decimal: str | No
     if others and any(stamp.seconds for stamp in stamps):  # The date has a time of its own.
         seconds, zone = _local(first, stamps)
     if not any(stamp.day for stamp in stamps) and all(first.cells):
-        return Clock(seconds, dated=False)
+        midnights = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2)
+        return _undated(first, seconds + midnights * DAY)
     return replace(_dated(first, [stamp.day for stamp in stamps], seconds, order), zone=zone)
 
 
 def _are_counts(column: Column) -> bool:
     """Whether the cells are plain numbers, and not dates such as 15.07.2025 or 2025071500."""
-    cell = column.cells[0]
+    cell = column.cells[0][:80]
     is_date = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}", cell)
     return bool(re.fullmatch(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?", cell)) and not is_date
 
@@ -77,11 +78,19 @@ def _counted(column: Column, unit: str | None, mark: str | None) -> Clock:
         raise column.error(0, f"is a number with no unit; set time_unit to one of {choices}")
     seconds = column.numbers(mark) * _SECONDS[checks.one_of("time_unit", unit, _SECONDS)]
     if unit not in _EPOCHS:
-        return Clock(seconds, dated=False)
+        return _undated(column, seconds)
     for index in np.flatnonzero((seconds < -1e9) | (seconds > 1e10))[:1]:
         raise column.error(index, f'is no date in time_unit = "{unit}"; check time_unit')
     seconds = seconds.round() + _EPOCHS[unit].toordinal() * DAY
     return Clock(seconds, zone=0 if unit == "unix" else None)
+
+
+def _undated(column: Column, seconds: Floats) -> Clock:
+    """Without dates, a time that goes back may be another day, so the rows cannot be sorted."""
+    for index in np.flatnonzero(np.diff(seconds) < 0)[:1]:
+        remedy = "sort the rows, and count on past 24 h or give dates"
+        raise column.error(index + 1, f"is earlier than the row above; {remedy}")
+    return Clock(seconds, dated=False)
 
 
 def _stamps(column: Column) -> list[dates.Stamp]:
@@ -156,13 +165,7 @@ def _placed(days: list[Day], seconds: Floats) -> Clock | None:
     distinct = list(dict.fromkeys(days))
     # Some programs write the year's last 24:00 as 00:00 on 1 January of the next.
     closing = len(distinct) > 365 and days[-1][1:] == (1, 1) and seconds[-1] == 0
-    within = distinct[:-1] if closing else distinct
-    spliced = (
-        len({day[0] for day in within}) > 1
-        and all(a[1:] <= b[1:] for a, b in pairwise(within))
-        and all(a[0] == b[0] or a[1] + 1 == b[1] or b[1:] == (a[1], 2) for a, b in pairwise(within))
-    )
-    typical = spliced or any(day[0] == 0 for day in distinct)
+    typical = any(day[0] == 0 for day in distinct) or _spliced(distinct[: -1 if closing else None])
     has_leap_day = any(day[1:] == (2, 29) for day in distinct)
     if typical:
         year = 2004 if has_leap_day else 2001
@@ -172,9 +175,24 @@ def _placed(days: list[Day], seconds: Floats) -> Clock | None:
     else:
         ordinals = {day: date(*day).toordinal() for day in distinct}
     placed = np.array([ordinals[day] for day in days]) * DAY + seconds
-    if typical and closing:
-        placed[-1] += (365 + has_leap_day) * DAY
+    if typical:  # From December on to January is into the next year.
+        turns = np.cumsum(np.diff([day[1] for day in days], prepend=0) == -11)
+        placed += turns * (365 + has_leap_day) * DAY
     return Clock(placed, typical=typical)
+
+
+def _spliced(days: list[Day]) -> bool:
+    """Whether `days` pass through one year's calendar, and jump to other years between months."""
+    jumps = [(a, b) for a, b in pairwise(days) if a[0] != b[0]]
+    return (
+        bool(jumps)
+        and all(a[1:] <= b[1:] for a, b in pairwise(days))
+        # A month's last 24:00 may be written as 00:00 of the next, still in the earlier year.
+        and all(
+            b[2] == 1 and (a[1] + 1 == b[1] or (a[1:] == b[1:] and len(days) > 28))
+            for a, b in jumps
+        )
+    )
 
 
 def _dated(column: Column, texts: list[str], seconds: Floats, stated: str | None) -> Clock:
@@ -187,12 +205,8 @@ def _dated(column: Column, texts: list[str], seconds: Floats, stated: str | None
         if len(sound) == len(days) and (found := _placed([sound[t] for t in texts], seconds)):
             readings[order] = found
         else:
-            bad = next(
-                t
-                for t in days
-                if t not in sound or (len(sound) == len(days) and sound[t][1:] == (2, 29))
-            )
-            failures.append(texts.index(bad))
+            leap_days = [text for text, day in sound.items() if day[1:] == (2, 29)]
+            failures.append(texts.index([*(t for t in days if t not in sound), *leap_days][0]))
     if not readings:
         as_stated = f'with date_order = "{stated}" ' if stated else ""
         raise column.error(max(failures), as_stated + _NO_DATE)

@@ -67,17 +67,17 @@ def time_unit_in(name: str) -> str | None:
 
 
 def _kind(table: Table) -> str:
-    openings = [[squeezed(cell) for cell in row.cells if cell][:2] for row in table.head[:20]]
-    if {"location", "dataperiods"} <= {opening[0] for opening in openings}:
+    openings = {squeezed(next(filter(None, row.cells))) for row in table.head[:20]}
+    if {"location", "dataperiods"} <= openings:
         return "EPW"
-    if ["source", "locationid"] in openings:
+    if any({"source", "locationid"} <= set(map(squeezed, row.cells)) for row in table.head[:20]):
         return "NSRDB"
     return "TMY3" if {"etrwm2", "drybulbsource"} <= set(map(squeezed, table.names)) else "table"
 
 
 def _with_epw_names(table: Table) -> Table:
     """An EPW file names no columns: its data follow the line DATA PERIODS, in a fixed order."""
-    last = next(r for r in table.head if "dataperiods" in map(squeezed, r.cells[:2]))
+    last = next(r for r in table.head if "dataperiods" in map(squeezed, r.cells))
     indent = next(index for index, cell in enumerate(last.cells) if cell)
     width = max(len(row.cells) for row in table.head)
     return replace(table, header=Row(last.line, [*[""] * indent, *_EPW_NAMES, *[""] * width]))
@@ -113,7 +113,10 @@ def _time_places(table: Table, time_column: str | None, taken: int | None) -> di
         (["date", "hour"], ["minute", "second"]),
         (["month", "day", "time"], ["year"]),
         (["month", "day"], ["year", "hour", "minute", "second"]),
-        *(([role], []) for role in ("date", "time", "hour", "minute", "second")),
+        (["date"], []),
+        (["time"], []),
+        # Alone, these count from the start. With others they are parts of an incomplete date.
+        *(([role], []) for role in ("hour", "minute", "second") if len(roles) == 1),
     ):
         if all(role in roles for role in needed):
             used = {role: roles[role] for role in needed + optional if role in roles}
@@ -124,6 +127,12 @@ def _time_places(table: Table, time_column: str | None, taken: int | None) -> di
                         f"several columns hold times; set time_column to one of {choices}"
                     )
             return {role: places[0] for role, places in used.items()}
+    if roles:
+        found = table.listed(places[0] for places in roles.values())
+        raise table.error(
+            f"{found} do not make a whole date; add the month and day, or set time_column to a "
+            "column that counts from the start"
+        )
     if not table.names[0] and any(row.cells[0] for row in table.head[-1:]):
         return {"stamp": 0}  # As pandas writes an index.
     raise table.error(f"no column is named as a time; set time_column to one of {table.listed()}")

@@ -83,7 +83,7 @@ class Record:
             return self
         year = moment(sum(self.span) / 2).year
         begin, length = seconds_of(datetime(year, 1, 1)), (365 + calendar.isleap(year)) * DAY
-        margins = self.span[0] - begin, begin + length - self.span[1]
+        margins = self.clock.seconds.min() - begin, begin + length - self.clock.seconds.max()
         if not all(0 <= margin <= min(self.step, DAY) for margin in margins):
             return self
         return replace(self, span=(begin, begin + length), period=length)

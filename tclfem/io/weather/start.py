@@ -17,6 +17,13 @@ def starting(record: Record, start: str | float | date | None) -> tuple[float, d
     """Where the run starts on the record's axis, and the date that its timestamps count from."""
     low, high = record.span[0], record.span[0] + record.period if record.period else record.span[1]
     if start is None:
+        if (first := record.clock.seconds.min()) < low:  # Events would shift with the start.
+            row = int(record.clock.seconds.argmin())
+            later = shown(record.label(low)) if record.clock.dated else f"{low / HOUR:g}"
+            raise record.column.error(
+                row,
+                f"is no temperature for {record.label(first)} to start from; set start = {later}",
+            )
         return low, moment(low) if record.clock.dated else None
     found: list[tuple[float, datetime | None]]
     if isinstance(start, str | date):
@@ -79,7 +86,11 @@ def _moments(record: Record, text: str) -> list[tuple[float, datetime | None]]:
         return [(record.span[0], moment(then)) for then in on(year or 2001)]
     first, last = (moment(end).year for end in record.seconds[[0, -1]])
     if clock.typical:
-        return [(place, moment(then)) for place in on(first) for then in on(year or first)]
+        places = [place for each in range(first, last + 1) for place in on(each)]
+        places = [place for place in places if place >= record.span[0]][:1] or places[:1]
+        return [
+            (place, moment(then)) for place in places for then in (on(year) if year else [place])
+        ]
     years = [year] if year else range(first, last + 1)
     return [(place, moment(place)) for each in years for place in on(each)]
 

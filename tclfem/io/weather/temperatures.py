@@ -44,7 +44,7 @@ def celsius(
     mark = decimal_mark([column], decimal, delimiter)
     remedy = 'correct it, or list it in missing = ["..."] to interpolate across it'
     values = column.numbers(mark, blanks=BLANKS | set(codes), remedy=remedy)
-    values[np.isin(values, [float(c) for c in codes if re.fullmatch(r"-?\d+\.?\d*", c)])] = np.nan
+    values[np.isin(values, [code for code in missing or () if not isinstance(code, str)])] = np.nan
     if np.isnan(values).all():
         raise column.source.error(f"{shown(column.name)} holds no values; set column to another")
     stated = {unit_in(column.name) or format_unit, *suffixes} - {None}
