@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -29,6 +29,8 @@ _MOST_LEVELS = 30
 _ROUND_OFF = 1e-13
 _CLEAR = 10
 """An order counts only between errors this many times above what the reference can resolve."""
+
+_Function: TypeAlias = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,7 +88,8 @@ def converge_in_space(
     """Hold the steady state and the slowest rate against their exact values.
 
     From `mesh` (or a graded one) and `degree` (or 2), each level halves every cell if `refined`
-    is "h", or adds one to the degree if it is "degree".
+    is "h", or adds one to the degree if it is "degree". The density of the soft model with noise
+    has no closed form, and is held against the last mesh at a degree that is higher by four.
     """
     in_h = checks.one_of("refined", refined, ("h", "degree")) == "h"
     levels = checks.whole("levels", levels, 2, _MOST_LEVELS)
@@ -98,26 +101,34 @@ def converge_in_space(
         for level in reversed(range(levels))
     ][::-1]
     truth, rates = exact.steady_state(model), exact.spectrum(model, count=2)
+    floors = dict.fromkeys(("density", "on_fraction", "cycle_flux"), truth.error + _ROUND_OFF)
+    densities: tuple[_Function, _Function] = truth.on, truth.off
+    if not truth.has_densities:
+        last = systems[-1]
+        finer, finest = (
+            steady_state(discretize(model, last.nodes, last.degree + n)) for n in (3, 4)
+        )
+        densities = finest.on, finest.off
+        floors["density"] += _l2_error(finer, *densities)
     rows = []
     for system in _reporting(systems, [system.unknowns for system in systems], progress):
         state, computed = steady_state(system), spectrum(system, count=5).rates
         rows.append(
             {
-                "density": _l2_error(state, truth.on, truth.off),
+                "density": _l2_error(state, *densities),
                 "on_fraction": abs(state.on_fraction - truth.on_fraction),
                 "cycle_flux": abs(state.cycle_flux - truth.cycle_flux) / (truth.cycle_flux or 1),
                 # The nearest, since a coarse mesh can put the slowest rates in another order.
                 "slowest_rate": np.abs(computed / rates.rates[1] - 1).min(),
             }
         )
-    floor = truth.error + _ROUND_OFF
     return Convergence(
         refined=refined,
         values=np.array([np.diff(s.nodes).max() if in_h else s.degree for s in systems]),
         unknowns=np.array([system.unknowns for system in systems]),
         errors={name: np.array([row[name] for row in rows]) for name in rows[0]},
-        floors=dict.fromkeys(rows[0], floor) | {"slowest_rate": rates.error + _ROUND_OFF},
-        reference="exact values",
+        floors=floors | {"slowest_rate": rates.error + _ROUND_OFF},
+        reference="exact values" + " (density: a finer solve)" * (not truth.has_densities),
     )
 
 
@@ -176,7 +187,7 @@ def _reporting(tasks: list[Any], costs: ArrayLike, progress: Progress | None) ->
             progress(float(done))
 
 
-def _l2_error(state: SteadyState, *truths: Callable[[Floats], Floats]) -> float:
+def _l2_error(state: SteadyState, *truths: _Function) -> float:
     points, weights = legendre.leggauss(state.on.degree + 3)
     halves = np.diff(state.on.breaks)[:, None] / 2
     x = (state.on.breaks[:-1, None] + halves * (points + 1)).ravel()

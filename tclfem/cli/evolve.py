@@ -55,14 +55,21 @@ def evolve(
         o.refuse("without --out", frames=frames)
     if frames is not None and (frames == 1 or not 0 <= frames <= _MOST_FRAMES):
         raise InputError(f"--frames {frames} is out of range; give 0, or 2 to {_MOST_FRAMES:,}")
-    given = {"tol": tol, "scheme": scheme, "dt": dt, "mesh": mesh, "degree": degree}
+    given: dict[str, object] = {
+        "tol": tol,
+        "scheme": scheme,
+        "dt": dt,
+        "mesh": mesh,
+        "degree": degree,
+    }
     given |= {"scheduler": scheduler, "frames": frames}
     with running("evolve", scenario, given, as_json, out) as job:
         if job.has_fleet:
             o.refuse("for a mixed fleet, which has no densities", frames=frames)
         frames = 0 if job.has_fleet or out is None else FRAMES if frames is None else frames
         subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
-        keywords = job.run | {"tol": o.tolerance(tol), "scheme": scheme.value, "dt": dt}
+        keywords = job.run
+        keywords.update(tol=o.tolerance(tol), scheme=scheme.value, dt=dt)
         keep_all = len(job.times) <= frames
         with job.executor(scheduler) as executor, progress_bar("evolving") as progress:
             keywords |= {"executor": executor, "progress": progress}

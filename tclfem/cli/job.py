@@ -205,7 +205,7 @@ def running(
 
 
 def _by_kind(files: list[str]) -> dict[str, str]:
-    kinds = {
+    kinds: dict[str, str | tuple[str, ...]] = {
         "figures": ".png",
         "tables": (".csv", ".json"),
         "VTK": (".vtu", ".pvd", f".frames{os.sep}"),

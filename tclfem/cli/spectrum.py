@@ -34,7 +34,7 @@ def spectrum(
     if compare:
         o.refuse("with --compare, which finds the exact rates anyway", exact=exact)
     o.refuse_idle_accuracy(exact, tol, mesh, degree)
-    given = {"count": count, "compare": compare, "tol": tol, "exact": exact}
+    given: dict[str, object] = {"count": count, "compare": compare, "tol": tol, "exact": exact}
     given |= {"mesh": mesh, "degree": degree}
     with running("spectrum", scenario, given, as_json, out, "exact" * exact) as job:
         subject: Any = job.one_type("spectrum")

@@ -44,7 +44,7 @@ def steady(
                 state = tclfem.steady_state(subject, ambient=job.ambient, tol=tol)
         job.take(state, *_REPORTED, *o.EVIDENCE, "solves")
         job.show("Exact steady state" if exact else "Steady state", _rows(job, state))
-        job.keep(state, drawn=not job.has_fleet)
+        job.keep(state, drawn="temperature" in state.columns())
         job.keep_vtk(state)
 
 

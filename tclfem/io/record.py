@@ -45,7 +45,9 @@ def write_record(
         "format": FORMAT,
         "command": command,
         "options": given,
-        "repeat": shlex.join(["tclfem", command, "scenario.toml", *_arguments(given)]),
+        "repeat": shlex.join(
+            ["tclfem", command, "scenario.toml", *_arguments(given), "--out=again"]
+        ),
         "scenario": str(scenario.path),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": {"tclfem": __version__, "python": platform.python_version()}

@@ -100,8 +100,9 @@ def _time_axis(panel: Axes, run: Transient | Simulation, units: Units) -> np.nda
         panel.set_xlabel(f"time ({units.time})")
         return run.time
     panel.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
-    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    panel.set_xlabel("date and time")
+    dates = ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_formatter(dates)
+    panel.set_xlabel(f"date and time, from {run.start:%Y-%m-%d %H:%M}")
     return run.timestamps
 
 

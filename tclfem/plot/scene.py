@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.image import imsave
 
 from tclfem.errors import InputError, TclfemError
 from tclfem.io.atomic import whole_file
-from tclfem.io.sampling import sample_surface
+from tclfem.io.sampling import Samples, sample_surface
 from tclfem.model.parameters import STATES
 from tclfem.plot import style
 from tclfem.plot.densities import occupied, usual_peak
@@ -37,15 +38,13 @@ def view(transient: Transient, screenshot: str | PathLike[str] | None = None) ->
     """Show a run's densities over temperature and time in a window, or write that as a new PNG."""
     if screenshot is not None and Path(screenshot).suffix.lower() != ".png":
         raise InputError(f"screenshot = {screenshot} is no PNG; give a name that ends in .png")
-    sample_surface(transient)
+    samples = sample_surface(transient)
     _require_graphics(window=screenshot is None)
     if screenshot is None:
-        _scene(transient, off_screen=False).show(title="tclfem")
+        _scene(transient, samples, off_screen=False).show(title="tclfem")
         return
     with whole_file(Path(screenshot), is_ours=lambda _: False) as scratch:
-        from matplotlib.image import imsave
-
-        picture = _scene(transient, off_screen=True).show(screenshot=True, return_img=True)
+        picture = _scene(transient, samples, off_screen=True).show(screenshot=True, return_img=True)
         imsave(scratch, picture, format="png")
 
 
@@ -73,10 +72,10 @@ def _require_graphics(window: bool) -> None:
         raise no_display
 
 
-def _scene(transient: Transient, off_screen: bool) -> Any:
+def _scene(transient: Transient, samples: Samples, off_screen: bool) -> Any:
     import pyvista
 
-    units, samples = units_of(transient), sample_surface(transient)
+    units = units_of(transient)
     low, high = occupied(samples.x, (samples.on + samples.off)[1:], transient.model)
     shown = (low <= samples.x) & (samples.x <= high)
     x, time = np.meshgrid(samples.x[shown], transient.time)
@@ -97,8 +96,9 @@ def _scene(transient: Transient, off_screen: bool) -> Any:
         ytitle=f"time ({units.time})",
         ztitle=f"density ({units.per_temperature})".replace("°", "deg "),
         fmt="{0:.3g}",
+        n_zlabels=3,
     )
     plotter.add_legend(bcolor=None, face="rectangle", size=(0.09, 0.07))
     centre = np.array(_BOX) / 2
-    plotter.camera_position = [centre + np.array([2.4, 2.4, 2.0]), centre - [0, 0, 0.15], (0, 0, 1)]
+    plotter.camera_position = [centre + np.array([2.1, 2.1, 1.7]), centre - [0, 0, 0.15], (0, 0, 1)]
     return plotter
