@@ -13,7 +13,7 @@ FLUXES = 10_000
 COUNTED_CYCLES = 1_000_000
 PROPAGATOR_TERMS = 1_000_000
 FLEET_ROWS = 1_000_000
-FLEET_SOLVES = 3_000
+FLEET_SOLVES = 4_000
 """Members that are solved, at most, to stand for a mixed fleet."""
 FLUXES = 10_000
 COUNTED_CYCLES = 1_000_000
