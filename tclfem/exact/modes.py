@@ -10,13 +10,14 @@ from scipy.special import logsumexp
 
 from tclfem.errors import InputError
 from tclfem.exact.logs import log, log_sum
+from tclfem.exact.noiseless import excursion
 from tclfem.exact.residence import log_hard_density, log_mean_times, residences
 from tclfem.exact.transform import (
+    FINE,
     Scaled,
     log_excursion,
     log_passage,
     log_walled,
-    noiseless_excursion,
     scaled,
 )
 from tclfem.exact.weber import lift, log_psi, log_second_solution, off_axis
@@ -96,8 +97,8 @@ def _drifting(model: Model, leg: Leg, other: Leg, a: Complexes, depth: Floats) -
     left = back.threshold - (depth - model.band_width)  # To the other leg's pole.
     behind = (depth > model.band_width) & (left > 0)
     left, distance = left[behind], distance[behind]
-    from_here = noiseless_excursion(a, back.rho, left, distance).value
-    whole = noiseless_excursion(a, back.rho, back.threshold, back.beyond).value
+    from_here = excursion(a, back.rho, left, distance, FINE).value
+    whole = excursion(a, back.rho, back.threshold, back.beyond, FINE).value
     unswitched = (a + back.rho) * log(left / back.threshold)
     logs[behind] = unswitched + from_here - whole - np.log(distance)
     return logs

@@ -16,27 +16,17 @@ With noise they are asymptotic. Each point takes the first that is accurate ther
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import loggamma
 
 from tclfem.exact.logs import EPS, log, log_sum, running_sum
 from tclfem.exact.quadrature import graded_rule
+from tclfem.exact.series import Method, Sum, first_accurate, past_hump, truncated, with_term
 from tclfem.exact.weber import LOG_SQRT_2PI, ladder, lift, log_psi, off_axis
 from tclfem.model.arrays import Complexes, Floats
 
 _AVERAGINGS = 28
-_LONGEST = 6000
-_BATCH = 200_000  # Terms held at once.
-
-
-class Sum(NamedTuple):
-    """The logarithms of a value and of its absolute error."""
-
-    value: Complexes
-    error: Floats
 
 
 @dataclass(frozen=True)
@@ -55,34 +45,27 @@ class _Integral:
         """How many steps up in b it takes until the rest of a series is as small as it looks."""
         return np.maximum(np.ceil(1 - self.b.real), 0)
 
-    def at(self, points: np.ndarray) -> Self:
-        return replace(self, a=self.a[points])
+    @property
+    def past_hump(self) -> Floats:
+        return past_hump(self.a, self.rho, min(max(self.z, 0) / (self.z + self.y), 1 - 1e-9))
 
 
-def overlap(a: Complexes, rho: float, z: float, y: float, tol: float) -> Sum:
+def overlap(a: Complexes, rho: float, z: float, y: float, aim: float) -> Sum:
     """I(a, a + rho), in units of the scales and lifts of the ladders of w_b and v_a at z.
 
-    Points stop at a relative error of `tol`; where that is out of reach, the error says so.
+    Points stop at a relative error of `aim`; where that is out of reach, the error says so.
     """
     whole = _Integral(off_axis(a), rho, z, y)
-    methods = [_by_parts, _raising_b] + [_lowering_a] * (z > 3)
+
+    def method(rule: Callable[[_Integral, int], Sum], least: Floats, length: int) -> Method:
+        return lambda points: rule(replace(whole, a=whole.a[points]), length), least + length
+
+    rules = [(_by_parts, whole.past_poles), (_raising_b, whole.past_hump)]
+    rules += [(_lowering_a, a.real.clip(min=0))] * (z > 3)
     if z > max(1.5 * y, 6):
-        methods.reverse()
-    tries: list[tuple[Callable[[_Integral], Sum], int]] = [
-        (partial(method, length=length), length) for length in (64, 400) for method in methods
-    ]
-    value, error = np.zeros(a.shape, complex), np.full(a.shape, np.inf)
-    for method, length in [*tries, (_by_quadrature, 1000)]:
-        left = np.flatnonzero(error > value.real + np.log(tol))
-        left = left[np.argsort(whole.a.real[left])]
-        size = int(length + whole.past_poles[left].max(initial=0))
-        if not left.size or size > _LONGEST:
-            continue
-        for points in np.array_split(left, min(len(left), 1 + len(left) * size // _BATCH)):
-            new = method(whole.at(points))
-            better = new.error < error[points]
-            value[points[better]], error[points[better]] = new.value[better], new.error[better]
-    return Sum(value, error)
+        rules.reverse()
+    methods = [method(*rule, length) for length in (56, 400) for rule in rules]
+    return first_accurate([*methods, method(_by_quadrature, whole.past_poles, 1000)], len(a), aim)
 
 
 def _terms_by_parts(integral: _Integral, count: int) -> Complexes:
@@ -96,65 +79,38 @@ def _by_parts(integral: _Integral, length: int) -> Sum:
     """The terms alternate, so Euler's averaging sums them even where they grow slowly."""
     least = integral.past_poles
     logs = _terms_by_parts(integral, int(least.max()) + length)
-    return _truncated(logs, least, _AVERAGINGS)
+    return truncated(logs, least, _AVERAGINGS)
 
 
 def _raising_b(integral: _Integral, length: int) -> Sum:
     a, rho, span = integral.a, integral.rho, integral.z + integral.y
-    # In a sector of rates, terms that have fallen rise again to a hump, which must be passed.
-    share = min(max(integral.z, 0) / span, 1 - 1e-9)
-    humped = (a.real < 0) & (share * np.abs(a) > 0.9 * np.abs(a.imag))
-    least = np.maximum(integral.past_poles, humped * (np.abs(a) / (1 - share) - rho))
-    count = int(integral.past_poles.max()) + length
+    least = integral.past_hump
+    count = int(least.max()) + length
     w = ladder(integral.b, -integral.z, 0, count).rungs
     v = ladder(a, integral.y, -1, 0).rungs
     factors = running_sum(log((rho + np.arange(1, count)[:, None]) / span)) - np.log(span)
     first, second = factors + w[1:] + v[0], factors + w[:-1] + v[1] + 1j * np.pi
-    return _truncated(log_sum(first, second), least, sizes=np.maximum(first.real, second.real))
+    return truncated(log_sum(first, second), least, sizes=np.maximum(first.real, second.real))
 
 
 def _lowering_a(integral: _Integral, length: int) -> Sum:
     a, b, rho, span = integral.a, integral.b, integral.rho, integral.z + integral.y
+    length += int(max(a.real.max(), 0))
     w = ladder(b, -integral.z, 0, 1)
     v = ladder(a, integral.y, -length, 0)
     k = np.arange(1, length + 1)[:, None]
     factors = running_sum(log((rho + k) / (span * (k - a)))[:-1]) + log(-1 / span)
     first = factors + log(b / (k - a)) + w.rungs[1] + v.rungs[-2::-1]
     second = factors + w.rungs[0] + v.rungs[:0:-1]
-    series = _truncated(
+    series = truncated(
         log_sum(first, second), a.real + 1, sizes=np.maximum(first.real, second.real)
     )
     # What the series leaves out solves the recurrence without its sources.
-    parts = [loggamma(1 - a), rho * np.log(span), -loggamma(rho + 1), -w.scale, -v.scale]
-    free = sum(parts) + LOG_SQRT_2PI - lift(integral.y)
-    rounding = free.real + np.log(EPS * (50 + sum(map(np.abs, parts))))
-    return Sum(log_sum(series.value, free), np.logaddexp(series.error, rounding))
+    free = [loggamma(1 - a), rho * np.log(span), -loggamma(rho + 1), LOG_SQRT_2PI]
+    return with_term(series, [*free, -w.scale, -v.scale, -lift(integral.y)])
 
 
-def _truncated(
-    logs: Complexes, least: Floats, averagings: int = 0, sizes: Floats | None = None
-) -> Sum:
-    """Each column's sum, cut after at least `least` terms where its error is smallest."""
-    k = np.arange(len(logs))[:, None]
-    sizes = logs.real if sizes is None else sizes
-    unit = np.where(k <= np.maximum(least, 0) + 2, sizes, -np.inf).max(axis=0)
-    terms = np.exp(np.minimum(logs.real - unit, 600) + 1j * logs.imag)
-    noise = np.exp(np.minimum(sizes - unit, 600)) * EPS * (8 + np.abs(logs))
-    for _ in range(averagings):
-        terms[1:] += terms[:-1]
-        noise[1:] += noise[:-1]
-    terms, noise = terms / 2**averagings, noise / 2**averagings
-    heights = np.abs(terms)
-    tails = np.maximum(np.maximum(heights[3:], heights[2:-1]), heights[1:-2])
-    # Terms that hardly change or turn leave a long tail.
-    change = np.abs(terms[3:] - terms[2:-1]) / (tails + 1e-300)
-    errors = tails * (10 + 4 / (change + 1e-4)) + np.cumsum(noise, axis=0)[:-3]
-    errors[(k[:-3] < least + averagings) | (np.cumsum(sizes > unit + 600, axis=0)[3:] > 0)] = np.inf
-    cut = errors.argmin(axis=0), np.arange(logs.shape[1])
-    return Sum(unit + log(np.cumsum(terms, axis=0)[cut]), unit + np.log(errors[cut]))
-
-
-def _by_quadrature(integral: _Integral) -> Sum:
+def _by_quadrature(integral: _Integral, _: int) -> Sum:
     """By parts until Re b is positive, and Gauss rules of two orders for the rest."""
     a, b, z, y = integral.a, integral.b, integral.z, integral.y
     steps = np.maximum(integral.past_poles, 1).astype(int)

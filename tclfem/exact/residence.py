@@ -114,4 +114,4 @@ def _return_time(z: Scaled) -> tuple[float, float]:
     integral = overlap(one, z.rho, z.threshold, z.beyond, 1e-13)
     chance = ladder(one + z.rho, -z.threshold, 0, 0).rungs[0]
     value = integral.value - chance + ladder(one, z.beyond, 0, 0).scale + lift(z.beyond)
-    return float(value[0].real), float(np.exp(integral.error[0] - integral.value[0].real))
+    return float(value[0].real), float(integral.relative_error[0])

@@ -13,6 +13,7 @@ from scipy.special import loggamma
 
 from tclfem.errors import AccuracyError, InputError
 from tclfem.exact.logs import EPS, log, log_sum
+from tclfem.exact.noiseless import excursion
 from tclfem.exact.overlap import overlap
 from tclfem.exact.weber import ladder, lift, log_psi, log_second_solution, off_axis, second_solution
 from tclfem.model.arrays import Complexes, Floats
@@ -88,7 +89,7 @@ def log_excursion(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
     if not isinstance(model.switching, Soft):
         return np.zeros(np.shape(s), complex)
     if not model.kappa:
-        return _checked(noiseless_excursion(a, z.rho, z.threshold, z.beyond), s)
+        return _checked(_noiseless_excursion(z, a, FINE), s)
     half = _noisy_half(z, a, FINE)
     ends = log_psi(a, z.threshold) - log_psi(a, z.beyond) + (lift(z.threshold) - lift(z.beyond))
     return _checked(half._replace(value=half.value + ends), s)
@@ -115,7 +116,7 @@ def _half(model: Model, z: Scaled, a: Complexes, aim: float) -> Factor:
         return _passage(model, z, a)
     if model.kappa:
         return _noisy_half(z, a, aim)
-    return _product(_passage(model, z, a), noiseless_excursion(a, z.rho, z.threshold, z.beyond))
+    return _product(_passage(model, z, a), _noiseless_excursion(z, a, aim))
 
 
 def _product(first: Factor, second: Factor) -> Factor:
@@ -151,11 +152,10 @@ def _noisy_half(z: Scaled, a: Complexes, aim: float) -> Factor:
     integral = overlap(a, z.rho, z.threshold, z.beyond, aim)
     back = ladder(a, z.beyond, 0, 0).scale
     value = np.log(z.rho) + integral.value - matching + (back - inside)
-    error = np.exp(np.minimum(integral.error - integral.value.real, 100))
     return Factor(
         value + (lift(z.beyond) - lift(z.threshold)),
         matching + outside + inside,
-        error + _rounding(np.abs(back) + np.abs(inside)),
+        integral.relative_error + _rounding(np.abs(back) + np.abs(inside)),
     )
 
 
@@ -167,26 +167,9 @@ def _matching(z: Scaled, a: Complexes) -> tuple[Complexes, Complexes, Complexes]
     return log_sum(*terms), phi.scale, psi.scale
 
 
-def noiseless_excursion(
-    a: Complexes, rho: float, threshold: ArrayLike, beyond: ArrayLike
-) -> Factor:
-    """F = rho/b (1 - x) 2F1(1, rho + 1; b + 1; x), with b = a + rho and x = α/(1 + α).
-
-    This is Euler's transformation of the usual form; it cancels far less for large a.
-    """
-    from flint import acb, arb, ctx
-
-    points = np.broadcast(a, threshold, beyond)
-    value, error = np.zeros(points.size, complex), np.full(points.size, np.inf)
-    for index, (order, near, far) in enumerate(points):
-        for bits in (80, 200, 600, 2000, 6000):
-            with ctx.workprec(bits):
-                x, b = arb(near) / (arb(near) + arb(far)), acb(complex(order)) + rho
-                ball = rho / b * (1 - x) * acb(x).hypgeom_2f1(1, arb(rho) + 1, b + 1)
-                if ball.rel_accuracy_bits() > 52:
-                    value[index], error[index] = complex(ball.mid().log()), 4 * EPS
-                    break
-    return Factor(value, -loggamma(a + rho), error * (1 + np.abs(value)))
+def _noiseless_excursion(z: Scaled, a: Complexes, aim: float) -> Factor:
+    transform = excursion(a, z.rho, z.threshold, z.beyond, aim)
+    return Factor(transform.value, -loggamma(a + z.rho), transform.relative_error)
 
 
 def _rounding(size: Floats) -> Floats:

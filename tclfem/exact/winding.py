@@ -89,13 +89,16 @@ def ceiling(model: Model, left: float, right: float) -> float:
     Phragmén and Lindelöf |G| < 1 inside if it is so on the two edges. Far up the line, |G| falls
     steadily: like (rate/|λ|)² or, with noise, like exp(-c sqrt|λ|).
     """
-    heights = max(right / 8, 0.1) * 1.3 ** np.arange(85)
-    # Negative but for rounding: with little noise, |G| stays within 1e-9 of 1 for many roots.
-    outside = np.flatnonzero(~(log_g(model, right + 1j * heights).real < 0))
-    first = outside[-1] + 2 if outside.size else 0
-    for height in heights[first:-12]:
-        across = np.linspace(left, right, 10)[1:-1]
-        if (log_g(model, across + 1j * height).real < 0).all():
+
+    def below_one(rates: Complexes) -> np.ndarray:
+        g = cycle(model, -rates, 1e-3)
+        return np.asarray(g.value.real + np.log1p(g.error) < 0)
+
+    lowest = max(right / 8, 0.1)
+    heights = np.cumprod([lowest] + [1.3] * 36 + [2.0] * 18)
+    outside = np.flatnonzero(~below_one(right + 1j * heights))
+    for height in heights[outside[-1] + 2 if outside.size else 0 : -6]:
+        if below_one(np.linspace(left, right, 10)[1:-1] + 1j * height).all():
             return float(height)
     return np.inf
 
