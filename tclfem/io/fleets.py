@@ -56,7 +56,7 @@ def read_fleet(
         row = {key: cell for key, cell in zip(values, cells, strict=True) if cell != ""}
         with table.source.blamed(line):
             if not row:
-                raise InputError("this row describes no device; fill it in, or start it with #")
+                raise InputError("this row describes no device; fill it in, or delete it")
             if count := _count(row, "count" in columns):
                 types.append(device_from(overlaid(defaults, with_preset(row)) | {"count": count}))
     with table.source.blamed():

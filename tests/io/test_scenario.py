@@ -118,8 +118,9 @@ def test_spread_parameters_need_no_value_of_their_own(load):
 
 def test_a_start_from_a_point_and_a_table(load, tmp_path):
     (tmp_path / "départ 1.csv").write_text("x,on,off\n0,0,1\n1,5,1\n")
-    start = '[initial]\non = { at = 0.5, weight = 0.25 }\n'
- 'off = { file = "départ 1.csv", weight = 0.75 }'
+    start = """[initial]
+    on = { at = 0.5, weight = 0.25 }
+    off = { file = "départ 1.csv", weight = 0.75 }"""
     initial = load(MODEL + start, "cp1252").initial
     assert initial.on.atoms == ((0.5, 0.25),)
     assert initial.off([0.1, 0.9]).tolist() == [0.75, 0.75]

@@ -94,6 +94,7 @@ def test_a_table_as_people_save_it(name):
         ("count,cop\n10.000,3\n", "set decimal"),
         ("type,count\nFridge,3\n", 'line 2: .* call the column "preset"'),
         ("preset,count\nfrige,3\n", "line 2: .* mean 'fridge'"),
+        (CLEAN.replace("shop", "#B7"), 'line 3: "#B7" may be a name'),
         ("count,cop\n", "0 rows"),
         ("\n\n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not a text file"),

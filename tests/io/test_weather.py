@@ -71,6 +71,7 @@ TMY3 = typical(
         ),
         table("%Y-%m-%d %H:%M,30", "time,apparent_temperature (°C),temperature_2m (°C)\n"),
         table(header=",temperature_c\n"),
+        table("%F %R,80", "time,RH,T2m (C)\n") + "\nT2m: air temperature\nMade by us, 2001-2024\n",
         table(header="time,temperature\n,°C\n"),
         table(header="time,temperature\n", values=[f"{v} °C" for v in VALUES]),
         table(header="time,Temperature (°F)\n", values=[v * 1.8 + 32 for v in VALUES]),
@@ -140,6 +141,11 @@ def test_time_runs_on_evenly(rows, start):
     weather = read("time (h),temp_c\n" + "".join(f"{row},{n}\n" for n, row in enumerate(rows)))
     assert weather.start == start
     assert weather.time_h.tolist() == weather.temperature_c.tolist() == [0, 1, 2]
+
+
+def test_a_start_dates_a_table_that_only_counts_hours():
+    weather = read("hour,temp_c\n0,20\n1,30\n", start="2025-07-15 06:00")
+    assert (weather.start, weather(0)) == (datetime(2025, 7, 15, 6), 20)
 
 
 def test_a_daily_profile_repeats():
@@ -245,6 +251,7 @@ def test_what_is_plain_needs_no_key():
         (table("%H", "hour,temp_c\n"), {}, "line 4: .* earlier than the row above"),
         (table(header="time,dew point (C)\n"), {}, "set column"),
         (table(header=""), {}, "add a header"),
+        (HEADER + "2025-07-15,1\n2025-07-25,2\n", {}, "gap of 240 h"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )

@@ -57,17 +57,27 @@ class Table:
         )
 
     def columns(self, indices: Sequence[int], *, ragged: bool = True) -> list[Column]:
-        """The data in some columns. `ragged` allows rows that stop short, and closing notes."""
+        """The data in some columns.
+
+        `ragged` allows rows that stop short, and closing notes. It is for tables in which a lost
+        cell or row would show, as a gap or an error.
+        """
         width = len(self.names)
         lines: list[int] = []
         picked: list[list[str]] = [[] for _ in indices]
         footer = None
         for line, cells in self.rows:
             first = cells[0] or next(filter(None, cells))
-            if line <= self.header.line or is_comment(first) or cells == self.names:
+            if line <= self.header.line or cells == self.names:
                 continue
-            is_note = ragged and width > 1 and first[0].isalpha() and sum(map(bool, cells)) == 1
-            if _TOTAL.fullmatch(first) or is_note:
+            if is_comment(first):
+                if not ragged and first[1:2].isalpha() and 1 < width == len(cells):
+                    remedy = "put a space after # to skip the row, or drop # to keep it"
+                    raise self.source.error(f"{shown(first)} may be a name; {remedy}", line)
+                continue
+            if first[0].isalpha() and (
+                _TOTAL.fullmatch(first) or (ragged and _is_note(cells, width, bool(footer)))
+            ):
                 footer = footer or Row(line, [first])
                 continue
             if footer:
@@ -148,7 +158,8 @@ def _table(
 def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
     """The row of names, joined with any row of units below it."""
     data = next(filter(_has_numbers, head), None)
-    best, names, score = None, [], 0
+    best, score = None, 0
+    names: list[str] = []
     for place, (line, cells) in enumerate(head):
         if is_comment(cells[0]):  # numpy.savetxt writes its header as a comment.
             cells = cells[1:] if cells[0] == "#" else cells
@@ -168,6 +179,11 @@ def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
             pairs = zip_longest(names, below.cells, fillvalue="")
             return Row(below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs])
     return Row(head[best].line, names)
+
+
+def _is_note(cells: list[str], width: int, follows_note: bool) -> bool:
+    filled = sum(map(bool, cells))
+    return filled < width and (filled == 1 or follows_note)
 
 
 def _has_numbers(row: Row) -> bool:

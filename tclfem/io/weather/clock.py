@@ -94,10 +94,9 @@ def _undated(column: Column, seconds: Floats) -> Clock:
 
 
 def _stamps(column: Column) -> list[dates.Stamp]:
-    known = {cell: dates.split(cell) for cell in set(column.cells)}
     stamps = []
-    for index, cell in enumerate(column.cells):
-        if (stamp := known[cell]) is None:
+    for index, stamp in enumerate(map(dates.split, column.cells)):
+        if stamp is None:
             raise column.error(index, _NO_DATE)
         stamps.append(stamp)
     return stamps

@@ -15,6 +15,7 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTHS = "january february march april may june july august september october november december"
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|t")
+_PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t:_ ]?(\d\d)(\d\d)?(\d\d)?(z)?)?")
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
@@ -33,10 +34,12 @@ class Stamp(NamedTuple):
 
 def split(text: str) -> Stamp | None:
     """Part a date from its time of day. None if that is no time."""
+    if iso := _PLAIN_ISO.fullmatch(text):  # Most long files have this, and it is quick.
+        return Stamp(iso[1], 3600 * int(iso[2]) + 60 * int(iso[3]) + int(iso[4] or 0), None)
     text = " ".join(text[:80].lower().split()).removeprefix("'")
     if compact := _COMPACT.fullmatch(text):
-        y, m, d, hour, minute, second, zone = compact.groups("")
-        text = f"{y}-{m}-{d} " + (hour and f"{hour}:{minute or '00'}:{second or '00'}{zone}")
+        y, month, d, h, m, s, zone = compact.groups("")
+        text = f"{y}-{month}-{d} " + (h and f"{h}:{m or '00'}:{s or '00'}{zone}")
     text = re.sub(r"(?<=[ t])(\d\d?)[.h](\d\d)$", r"\1:\2", text)
     clock = _CLOCK.search(text)
     if not clock:

@@ -10,7 +10,7 @@ from tclfem.io.weather.temperatures import unit_in
 
 _EPW_NAMES = ("year", "month", "day", "hour", "minute", "flags", "dry bulb (C)", "dew point (C)")
 _TIME_ROLES = {
-    "stamp": r"(local|valid)?(datetime|timestamp|dateandtime)(local|utc)?|datum(uhr)?zeit|ds",
+    "stamp": r"(local)?(datetime|timestamp|dateandtime)(local|utc)?|datum(uhr)?zeit|valid",
     "date": r"(local)?date(local|utc|[dmy]{6,8})?|datum|fecha",
     "time": r"(local|elapsed)?time(local|utc|stamp|ofday|[a-z]{1,2}st|hhmm(ss)?)?|t|(uhr)?zeit",
     "year": r"year|yr|yyyy",

@@ -136,7 +136,7 @@ class Record:
         return seconds, first % len(places)
 
     def _check_gaps(self, seconds: Floats, places: Integers, max_gap_h: float | None) -> None:
-        usual_h = max(_SHORT_GAP_H, 2 * self.step / HOUR)
+        usual_h = max(_SHORT_GAP_H, min(2 * self.step, DAY + HOUR) / HOUR)
         most_h = usual_h if max_gap_h is None else checks.positive("max_gap_h", max_gap_h)
         gaps = np.diff(seconds)
         for index in np.flatnonzero(gaps > most_h * HOUR + _ROUNDING)[:1]:

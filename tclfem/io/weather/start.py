@@ -45,8 +45,7 @@ def starting(record: Record, start: str | float | date | None) -> tuple[float, d
 
 def check_leap_day(record: Record, seconds: float, when: datetime, hours: float) -> None:
     """Refuse a typical year under the dates of a year whose February has another length."""
-    nominal = moment(seconds)
-    if not record.clock.typical or when.year == nominal.year:
+    if not record.clock.typical or when.year == (nominal := moment(seconds)).year:
         return
     ahead = when.month > 2  # Then the next end of February is in the following year.
     to_leap_day = datetime(when.year + ahead, 2, 28) + timedelta(days=1) - when
