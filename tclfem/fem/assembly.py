@@ -68,6 +68,7 @@ class Assembler:
         """Σ ({a P - kappa P'} + |a|/2 [P]) [v] - kappa {v'} [P], where [P] is left minus right.
 
         Slopes are averaged with the cells' widths as weights, so a thin layer can meet a wide cell.
+        At a sink, P' is taken from outside and v' from inside, so that nothing flows back.
         """
         space = self.space
         state, cell = np.nonzero(
@@ -80,13 +81,21 @@ class Assembler:
             for index in (space.test, space.trial)
         )
         hats, jump = [1, space.degree + 1], np.array([1.0, -1.0])
-        spans = space.nodes[cell + 2] - space.nodes[cell]
-        diffusive = -self.model.kappa * end_slopes(space.degree)[::-1].ravel() / spans[:, None]
+        sides = np.column_stack([cell, cell + 1])
+        widths, sinks = space.widths[sides], space.sinks[state[:, None], sides]
+        shares, one_way = (
+            widths / widths.sum(axis=1, keepdims=True),
+            sinks.any(axis=1, keepdims=True),
+        )
+        slopes = -self.model.kappa * end_slopes(space.degree)[::-1] / widths[:, :, None]
+        flux, adjoint = (
+            (np.where(one_way, side, shares)[:, :, None] * slopes).reshape(len(cell), -1)
+            for side in (~sinks, sinks)
+        )
         speed = np.abs(self.extremes[:, state, cell + 1]).max(axis=0)
-        flux = diffusive.copy()
         flux[:, hats] += (drift[state, cell + 1, None] + speed[:, None] * jump) / 2
         yield test[:, hats, None], trial[:, None, :], jump[:, None] * flux[:, None, :]
-        yield test[:, :, None], trial[:, None, hats], diffusive[:, :, None] * jump
+        yield test[:, :, None], trial[:, None, hats], adjoint[:, :, None] * jump
 
     def _ends(self, drift: Floats) -> Iterator[Entries]:
         """What happens where a state's part of the line stops. Nothing is ever lost there."""

@@ -1,5 +1,6 @@
 """Vertices from a wish: fixed points, thin layers beside them, and a cell size elsewhere."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
@@ -47,3 +48,15 @@ def layer_offsets(layers: Iterable[Layer], degree: int, room: float) -> list[flo
         while strength * math.exp(-offsets[-1] / width) > math.exp(-degree):
             offsets.append(max(0.8 * degree * width, _RATIO * offsets[-1]))
     return [offset for offset in offsets[1:] if offset < room]
+
+
+def least(sizes: list[Size], fineness: float = 1.0) -> Size:
+    return lambda x: functools.reduce(np.minimum, (size(x) for size in sizes)) / fineness
+
+
+def within(low: float, high: float, size: Size) -> Size:
+    return lambda x: np.where((low <= x) & (x <= high), size(x), np.inf)
+
+
+def outside(low: float, high: float, size: Size) -> Size:
+    return lambda x: np.where((low <= x) & (x <= high), np.inf, size(x))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tclfem.fem.grading import Layer, Size, graded, layer_offsets
+from tclfem.fem.grading import Layer, Size, graded, layer_offsets, least, within
 from tclfem.fem.reach import Regime, Span, reach
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Leg, Model
@@ -42,9 +42,9 @@ def steady_mesh(model: Model, resolution: Resolution) -> Floats:
     """Holds the density itself, and its tail up to a threshold that devices seldom reach."""
     span = reach([Regime(model)], resolution.depth)
     tails = [_tail(model, leg) for leg in model.legs if 0 < barrier(model, leg) < UNDERFLOW]
-    sizes = [_band(model, 1.0), *(_around_pole(model, leg) for leg in model.legs), *tails]
-    size = _least(sizes, resolution.fineness)
-    return _mesh(model, span, resolution, size, _poles(model))
+    sizes = [_band(model, 1.0), *(around_pole(model, leg) for leg in model.legs), *tails]
+    size = least(sizes, resolution.fineness)
+    return layered(model, span, resolution.degree, size, _poles(model))
 
 
 def transient_mesh(
@@ -60,61 +60,30 @@ def transient_mesh(
     sizes = [_band(model, resolution.fineness)]
     if swing[0] == swing[1]:
         for leg in model.legs:
-            in_band = _least([_around_pole(model, leg)], resolution.fineness)
-            sizes += [_around_pole(model, leg), _within(model.x_down, model.x_up, in_band)]
+            in_band = least([around_pole(model, leg)], resolution.fineness)
+            sizes += [around_pole(model, leg), within(model.x_down, model.x_up, in_band)]
         anchors = [*anchors, *_poles(model)]
     young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
-    return _mesh(model, span, resolution, _least(sizes), anchors, swing, young)
+    return layered(model, span, resolution.degree, least(sizes), anchors, swing, young)
 
 
-def spectrum_mesh(model: Model, resolution: Resolution, frequency: float, decay: float) -> Floats:
-    """Holds the adjoint modes of all rates with |λ| ≤ `frequency` and Re λ ≤ `decay`.
-
-    Where such a mode grows steeply into a pole, like |x - pole|^((rate - λ) tau), resolving it
-    would drown the rate in round-off. The adjoint is smooth there, so one cell spans the pole.
-    """
-    span = reach([Regime(model)], resolution.depth, decay=decay)
-    sizes, anchors = [], []
-    for leg in model.legs:
-        wave = _wave(model, leg, frequency)
-        half = _pole_cell(model, leg, resolution.degree, frequency, decay)
-        if half and span.low <= leg.pole <= span.high:
-            anchors += [leg.pole - half, leg.pole + half]
-            if model.kappa:
-                span = Span(min(span.low, leg.pole - half), max(span.high, leg.pole + half))
-        near = _least([wave], resolution.fineness)
-        before = sorted([leg.threshold, -leg.direction * math.inf])
-        sizes += [_within(*before, near), _around_pole(model, leg, floor=0.02)]
-        if half:
-            sizes[-2:] = [_outside(leg.pole - half, leg.pole + half, _least(sizes[-2:]))]
-    return _mesh(model, span, resolution, _least(sizes), anchors)
-
-
-def _pole_cell(model: Model, leg: Leg, degree: int, frequency: float, decay: float) -> float:
-    """Half the width of the one cell that spans a pole; zero where the pole can be resolved."""
-    steepness = (decay - (leg.rate if leg.overshoot > 0 else 0)) * model.tau
-    room = min(abs(leg.pole - model.x_down), abs(leg.pole - model.x_up))
-    if steepness <= 0 or room < 1.3 * degree * model.thermal_width:
-        return 0.0
-    return room * 0.7
-
-
-def _mesh(
+def layered(
     model: Model,
     span: Span,
-    resolution: Resolution,
+    degree: int,
     size: Size,
     anchors: Iterable[float],
     swing: tuple[float, float] = (0.0, 0.0),
     young: float = 0.0,
 ) -> Floats:
+    """Cells of `size`, with vertices on the thresholds and in the layers on both sides of them."""
     points = [model.x_down, model.x_up, *anchors]
     for leg in model.legs:
         for side, end in zip((-1, 1), span, strict=True):
             room = abs(end - leg.threshold) if side == leg.direction else model.band_width
             room = min(room, size(np.array([leg.threshold + side * 1e-9 * room]))[0]) / 1.7
             layers = [Layer(young), *_layers(model, leg, side, swing)]
-            offsets = layer_offsets(layers, resolution.degree, room)
+            offsets = layer_offsets(layers, degree, room)
             points += [leg.threshold + side * offset for offset in offsets]
     return graded(span, points, size)
 
@@ -153,38 +122,15 @@ def _band(model: Model, fineness: float) -> Size:
     return lambda x: (0.7 * half + 0.7 * np.maximum(np.abs(x - middle) - half, 0)) / fineness
 
 
-def _around_pole(model: Model, leg: Leg, floor: float = 1e-3) -> Size:
+def around_pole(model: Model, leg: Leg, floor: float = 1e-3) -> Size:
     """Devices gather within sqrt(kappa tau) of a pole; further out, densities are powers of the
     distance. Without noise the power goes on for ever, and is followed for a few decades."""
-    least = 6 * model.thermal_width or floor * leg.overshoot
-    return lambda x: np.maximum(least, 1.2 * np.abs(x - leg.pole))
+    core = 6 * model.thermal_width or floor * leg.overshoot
+    return lambda x: np.maximum(core, 1.2 * np.abs(x - leg.pole))
 
 
 def _tail(model: Model, leg: Leg) -> Size:
     """A few e-folds of the Gaussian tail in each cell, from the pole to the threshold."""
     width = model.thermal_width
     size: Size = lambda x: 4 * width**2 / (np.abs(x - leg.pole) + width)  # noqa: E731
-    return _within(*sorted([leg.pole, leg.threshold]), size)
-
-
-def _wave(model: Model, leg: Leg, frequency: float) -> Size:
-    """A wavelength, 2π/|μ|, where kappa μ² + a μ = λ."""
-
-    def size(x: Floats) -> Floats:
-        speed = np.abs(x - leg.pole) / model.tau
-        root = speed + np.sqrt(speed**2 + 4 * model.kappa * frequency)
-        return np.asarray(np.pi * root / frequency)
-
-    return size
-
-
-def _least(sizes: list[Size], fineness: float = 1.0) -> Size:
-    return lambda x: np.min([size(x) for size in sizes], axis=0) / fineness
-
-
-def _within(low: float, high: float, size: Size) -> Size:
-    return lambda x: np.where((low <= x) & (x <= high), size(x), np.inf)
-
-
-def _outside(low: float, high: float, size: Size) -> Size:
-    return lambda x: np.where((low <= x) & (x <= high), np.inf, size(x))
+    return within(*sorted([leg.pole, leg.threshold]), size)

@@ -5,6 +5,7 @@ first. Two index arrays then say all that there is to say about continuity and h
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,8 @@ from tclfem.model.parameters import STATES, Model, State
 class Space:
     """`trial` is the unknown that multiplies each shape function, or -1 if it is left out, and
     `test` is the equation that it joins. `present[state, cell]` is where a state can be, and
-    `broken[state, vertex]` is where its density may jump.
+    `broken[state, vertex]` is where its density may jump. `sinks[state, cell]` marks a cell
+    around a pole that devices drift into and never diffuse out of.
 
     A shape function that is left out hands its equation to its twin in the other state. That is
     hard switching: the absorbing threshold, the delta that re-injects the flux, and the instant
@@ -34,6 +36,7 @@ class Space:
     test: Integers
     present: NDArray[np.bool_]
     broken: NDArray[np.bool_]
+    sinks: NDArray[np.bool_]
     size: int
 
     @property
@@ -84,9 +87,15 @@ class Space:
 
 
 def build_space(
-    model: Model, nodes: Floats, degree: int, forced: State | None, speeds: Floats
+    model: Model,
+    nodes: Floats,
+    degree: int,
+    forced: State | None,
+    speeds: Floats,
+    sinks: Collection[float],
 ) -> Space:
-    """`speeds[state, vertex]` is the greatest drift speed that a run will see there."""
+    """`speeds[state, vertex]` is the greatest drift speed that a run will see there, and `sinks`
+    are the poles whose cells are to be sinks."""
     cells = len(nodes) - 1
     present = np.ones((2, cells), bool)
     omitted = np.zeros((2, cells, degree + 1), bool)
@@ -101,6 +110,11 @@ def build_space(
                 omitted[state, nodes[:-1] == leg.threshold, 0] = True
                 omitted[state, nodes[1:] == leg.threshold, 1] = True
     omitted |= ~present[:, :, None]
+    sunk = np.zeros_like(present)
+    for state, leg in enumerate(model.legs):
+        if leg.pole in sinks:
+            cell = np.searchsorted(nodes, leg.pole) - 1
+            sunk[state, cell] = broken[state, cell : cell + 2] = True
 
     # Slots run along the line with the two states interleaved, which makes the matrices banded.
     # A vertex has four, for each state from the left and from the right; then come the bubbles.
@@ -112,7 +126,7 @@ def build_space(
     used[slots[~omitted]] = True
     number = (np.cumsum(used) - 1)[slots]
     trial, test = np.where(omitted, -1, number), np.where(omitted, number[::-1], number)
-    return Space(nodes, degree, trial, test, present, broken, int(used.sum()))
+    return Space(nodes, degree, trial, test, present, broken, sunk, int(used.sum()))
 
 
 def drift_dominates(model: Model, nodes: Floats, degree: int, speeds: Floats) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """The discrete problem, M dP/dt = -K P."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,11 +58,12 @@ def assemble(
     degree: int,
     forced: State | None = None,
     swing: tuple[float, float] = (0.0, 0.0),
+    sinks: Collection[float] = (),
 ) -> System:
     """The system on `nodes`, which include the thresholds; `swing` is the range of the warming."""
     check_size(len(nodes) - 1, degree)
     speeds = np.maximum(*(np.abs(velocities(model, nodes, warming)) for warming in swing))
-    space = build_space(model, nodes, degree, forced, speeds)
+    space = build_space(model, nodes, degree, forced, speeds, sinks)
     assembler = Assembler(model, space, forced, swing)
     stiffness, per_degree = assembler.stiffness(), None
     if span := swing[1] - swing[0]:

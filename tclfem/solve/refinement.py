@@ -37,17 +37,27 @@ def by_degree(tol: float, highest: int = 24) -> Iterator[Resolution]:
 
 
 def climb(
-    rungs: Iterator[Answer], difference: Callable[[Answer, Answer], float], tol: float
+    rungs: Iterator[Answer],
+    difference: Callable[[Answer, Answer], float],
+    tol: float,
+    patience: float = math.inf,
 ) -> tuple[Answer, Answer, float]:
-    """The first two successive answers that agree, the lower first, and the error estimate."""
+    """The first two successive answers that agree, the lower first, and the error estimate.
+
+    Gives up after `patience` rungs in a row that bring no gain.
+    """
     best, obstacle = math.inf, "round-off, which this problem magnifies, stops the convergence"
+    idle = 0
     try:
         lower = next(rungs)
         for upper in rungs:
             estimate = SAFETY * difference(lower, upper) + ROUND_OFF
             if estimate <= tol:
                 return lower, upper, estimate
+            idle = 0 if estimate < best / 2 else idle + 1
             lower, best = upper, min(best, estimate)
+            if idle >= patience:
+                break
     except TooLargeError as limit:
         obstacle = str(limit)
     raise refusal(tol, best, obstacle)

@@ -1,4 +1,4 @@
-"""The ladder for spectra, on which each rung learns from the last how fast the wanted rates are."""
+"""The ladder for spectra, on which each rung learns from the last where the wanted rates lie."""
 
 import math
 from collections.abc import Iterator
@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tclfem.fem.meshes import Resolution, spectrum_mesh, steady_mesh
+from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.meshes import Resolution, steady_mesh
+from tclfem.fem.sinks import by_moments
+from tclfem.fem.spectral_mesh import Region, least_degree, spectral_mesh
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
-from tclfem.solve.exchange import escape_rate
+from tclfem.model.switching import Soft
+from tclfem.solve.exchange import escape_rate, stationary
 from tclfem.solve.modes import Modes, polished
-from tclfem.solve.refinement import entry_degree
-from tclfem.solve.survey import all_rates, rates_within, whole_pairs
+from tclfem.solve.refinement import TooLargeError, entry_degree
+from tclfem.solve.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
-_SURVEY_DEGREE = 6
+_SMALL = 400  # Unknowns of a caller's system, up to which it is searched whole.
 DEBUG = 0
 
 
@@ -30,77 +34,152 @@ class Finding:
 
 
 def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
+    """After a first look, a finding from each mesh that was made for the rates that it shows.
+
+    While the rates stay put, the next rung only follows them, and later ones search the disc that
+    holds them with ARPACK. Whenever they move, the next system is searched whole.
+    """
     spacing = _cycle_frequency(model)
-    frequency, decay, scale = spacing * (count / 2), 0.0, spacing
-    degree, rough = _SURVEY_DEGREE, None
-    for attempt in range(14):
-        resolution = Resolution(degree, 1.06**attempt)
-        system = assemble(model, spectrum_mesh(model, resolution, frequency, decay), degree)
-        surveyed = rough is None
-        if rough is None:
-            rough = all_rates(system, scale)
-            rough = rough[: whole_pairs(rough, count + _GUARDS)]
-            wanted = rough[:count]
-            if attempt == 0:
-                frequency, decay = (
-                    max(np.abs(wanted).max(), 1e-3 * spacing),
-                    max(wanted.real.max(), 0),
-                )
-                degree = entry_degree(tol) + 2
-                scale = min(spacing, np.abs(rough).max() / 2)
-                if DEBUG:
-                    print("survey", system.unknowns, rough[rough.imag >= 0][-6:])
-                continue
-        finding = _finding(system, rough, count, scale)
-        modes = finding.modes
+    region, degree = Region(spacing * count / 2, decay=0.0, first_look=True), 6
+    shift, seen, settled = spacing, np.empty(0, complex), False
+    rough = seen
+    for attempt in range(16):
+        degree = max(degree, least_degree(model, degree, region, count))
+        nodes, sinks = spectral_mesh(model, Resolution(degree, 1.03**attempt), region)
+        system = assemble(model, nodes, degree, sinks=sinks)
+        by_moment, change = by_moments(system)
+        pencil = Pencil.balanced(by_moment, (region.decay or shift) * (0.8 + 0.1j))
+        modes = None
+        if attempt == 1:
+            modes = polished(pencil, rough, shift)
+            settled = bool(stayed_put(modes.rates, rough).all()) and not sinks
+        if not (attempt == 1 and settled):
+            if settled:
+                found = _in_disc(pencil, shift, rough, seen)
+            else:
+                found = _credible(model, all_rates(pencil, shift), seen, count, region, degree)
+            settled = bool(stayed_put(found[: count + _GUARDS], seen).all())
+            modes, seen, rough = None, found, found[: whole_pairs(found, count + _GUARDS)]
+        wanted = Region.around(rough[: max(count, 2)], least=1e-3 * spacing)
         if DEBUG:
             print(
                 degree,
                 system.unknowns,
-                surveyed,
-                f"f={frequency:.3g} d={decay:.3g}",
-                np.round((system.nodes - model.x_down) / model.band_width, 4) if DEBUG > 1 else "",
-                modes.rates[modes.rates.imag >= 0][-6:],
-                modes.doubts[modes.rates.imag >= 0][-6:],
+                len(sinks),
+                settled,
+                region,
+                np.round(nodes, 3) if DEBUG > 1 else "",
+                rough[:count][rough[:count].imag >= 0][-4:],
             )
-        moved = np.abs(modes.rates[:, None] - rough).min(axis=1) / (np.abs(modes.rates) + scale)
-        if surveyed or (moved.max() < 0.01 and np.isfinite(modes.doubts).all()):
-            yield finding
-            wanted = modes.rates[:count]
-            frequency, decay = max(np.abs(wanted).max(), 1e-3 * spacing), max(wanted.real.max(), 0)
-            scale = min(spacing, np.abs(rough).max() / 2)
+        if region.covers(wanted, model.tau):
+            modes = modes or polished(pencil, rough, shift)
+            modes = _with_exact_ends(system, modes._replace(right=change @ modes.right))
+            yield Finding(system, modes, whole_pairs(modes.rates, count))
             degree += 2
-            rough = None if surveyed else modes.rates
+        degree = max(degree, entry_degree(tol) + 2)
+        # A line cut too short shows rates far too fast, which must not set the next one's length.
+        region = replace(wanted, decay=min(wanted.decay, 3 * region.decay + 2 * count / model.tau))
+        shift = min(spacing, np.abs(rough).max() / 2)
+
+
+def on_system(system: System, count: int) -> Finding:
+    """The system's own slowest rates. A large one is searched in a disc around the model's."""
+    shift = _cycle_frequency(system.model)
+    try:
+        if system.unknowns <= _SMALL:
+            guide = all_rates(Pencil.balanced(system, shift * (0.8 + 0.1j)), shift)
+            guide = guide[: count + _GUARDS]
         else:
-            rough = None
-
-
-def on_system(system, count):
-    raise NotImplementedError
+            guide = next(findings(system.model, count, 1e-3)).modes.rates
+        shift = min(shift, np.abs(guide).max() / 2)
+        pencil = Pencil.balanced(system, max(guide.real.max(), shift / 100) * (0.8 + 0.1j))
+        if system.unknowns <= _SMALL:
+            found = all_rates(pencil, shift)
+        else:
+            found = _in_disc(pencil, shift, guide, guide)
+    except (TooLargeError, StopIteration) as limit:
+        raise AccuracyError(f"count = {count} is out of reach; ask for fewer. {limit}") from None
+    if len(found) < count:
+        raise InputError(
+            f"count = {count} is more than the {len(found)} rates that this system holds; lower "
+            "count, or refine the mesh"
+        )
+    modes = polished(pencil, found[: whole_pairs(found, count)], shift)
+    if not np.isfinite(modes.doubts).all():
+        raise AccuracyError(
+            f"round-off swamps some of this system's {count} slowest rates; ask for fewer"
+        )
+    modes.rates[np.abs(modes.rates).argmin()] = 0  # As the conservation of mass makes it.
+    return Finding(system, modes, len(modes.rates))
 
 
 def gaps(lower: Finding, upper: Finding) -> Floats:
-    """How far each wanted rate moved, relatively."""
+    """How far each wanted rate moved, relatively; the last also answers for any that vanished."""
     distances = np.abs(upper.modes.rates[:, None] - lower.modes.rates)
     moved = (distances.min(axis=1) + upper.modes.doubts)[: upper.count]
-    moved[-1] = max(moved[-1], distances.min(axis=0)[: lower.count].max() - moved.max())
+    vanished = distances.min(axis=0)[: lower.count].max()
+    if vanished > moved.max():
+        moved[-1] = vanished
     sizes = np.abs(upper.modes.rates[: upper.count])
     return np.divide(moved, sizes, out=np.zeros(upper.count), where=sizes > 0)
 
 
-def _finding(system: System, rough: Complexes, count: int, scale: float) -> Finding:
-    model, modes = system.model, polished(system, rough, scale)
-    rates, doubts = modes.rates.copy(), modes.doubts.copy()
+def _in_disc(pencil: Pencil, shift: float, slowest: Complexes, seen: Complexes) -> Complexes:
+    radius, count = 1.05 * np.abs(slowest + shift).max(), len(slowest)
+    found = rates_within(pencil, shift, radius, int((np.abs(seen + shift) < radius).sum()))
+    while len(found) < count < len(pencil.sizes) / 4:
+        radius *= 1.5
+        found = rates_within(pencil, shift, radius, count)
+    return found
+
+
+def _credible(
+    model: Model, rates: Complexes, earlier: Complexes, count: int, region: Region, degree: int
+) -> Complexes:
+    """`rates`, less the false ones of soft switching.
+
+    Devices that linger beyond a threshold weigh exp(Re λ · time), which magnifies the error of
+    waves too short for the mesh into slow, quickly oscillating modes. Those move from mesh to
+    mesh, and true ones form an unbroken chain. So a rate that moved is dropped if it oscillates
+    faster than the mesh resolves, or lies two links past the last one that stayed put.
+    """
+    if not isinstance(model.switching, Soft) or not earlier.size:
+        return rates
+    slow = rates[: 10 * count + 300]
+    settled, speeds = stayed_put(slow, earlier), np.abs(slow.imag)
+    chain, margin = 0.0, 2 * _cycle_frequency(model)
+    while True:
+        kept = settled | (speeds <= min(chain + margin, region.frequency * degree / 6))
+        longer = (speeds * settled)[kept][:count].max(initial=0)
+        if longer <= chain:
+            break
+        chain = longer
+    # If only far faster decays are left to fill the list, the chain was true but badly resolved.
+    enough = kept.sum() > count + _GUARDS and slow[kept][count].real < 3 * slow[count].real
+    return slow[kept] if enough else rates
+
+
+def _with_exact_ends(system: System, modes: Modes) -> Modes:
+    """Zero, which conservation makes a rate, and the escape rate of two deep wells.
+
+    The latter can be 1e-100, so it needs a mesh of its own that resolves the tails, and then also
+    tells apart the two modes that round-off has mixed.
+    """
+    model, (rates, right, left, doubts) = system.model, modes
     rates[np.abs(rates).argmin()] = 0
     if all(leg.overshoot < 0 for leg in model.legs) and abs(rates[1]) * model.tau < 1e-3:
-        resolution = Resolution(system.degree)
-        rates[:2] = 0, escape_rate(assemble(model, steady_mesh(model, resolution), system.degree))
-        doubts[1] = 0
-    return Finding(system, replace(modes, rates=rates, doubts=doubts), whole_pairs(rates, count))
+        tails = assemble(model, steady_mesh(model, Resolution(system.degree)), system.degree)
+        rates[:2], doubts[:2] = (0, escape_rate(tails)), 0
+        shares = tails.space.masses() @ stationary(tails)[0]
+        mix = np.linalg.solve(
+            system.space.masses() @ right[:, :2], np.column_stack([shares, [1, -1]])
+        )
+        right[:, :2], left[:, :2] = right[:, :2] @ mix, left[:, :2] @ np.linalg.inv(mix).T
+    return modes
 
 
 def _cycle_frequency(model: Model) -> float:
-    """2π over the time to cross the band and back: roughly, the spacing of the oscillating rates."""
+    """2π over the time to cross the band and back: roughly the spacing of the oscillating rates."""
     diffusing = model.kappa / model.band_width**2
     distances = (max(abs(leg.overshoot), model.thermal_width) for leg in model.legs)
     drifting = (1 / (model.tau * math.log1p(model.band_width / d)) for d in distances)

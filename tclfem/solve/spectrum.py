@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tclfem.errors import InputError
 from tclfem.fem.system import System
 from tclfem.model import checks, limits
 from tclfem.model.device import Device, as_model
@@ -34,15 +33,12 @@ def spectrum(
     count = checks.whole("count", count, 1, limits.RATES)
     model = as_model(*unpacked(subject, ambient))
     if isinstance(subject, System):
-        if count > subject.unknowns:
-            raise InputError(
-                f"count = {count} is more than the system's {subject.unknowns} unknowns; lower "
-                "count, or refine the mesh"
-            )
         return _result(on_system(subject, count))
     if never_mixes(model):
         return periodic.spectrum(model, count)
-    lower, upper, _ = climb(findings(model, count, tol), lambda *pair: gaps(*pair).max(), tol)
+    lower, upper, _ = climb(
+        findings(model, count, tol), lambda *pair: gaps(*pair).max(), tol, patience=4
+    )
     return replace(_result(upper), errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
 
 

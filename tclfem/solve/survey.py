@@ -2,56 +2,96 @@
 
 Both searches work on S = (K + σM)⁻¹ M, whose eigenvalues are 1/(λ + σ). Shift-invert finds the
 rates *nearest* to -σ, which are not the slowest: a slow, quick oscillation lies behind many fast
-decays. So a small system is searched whole, and shows how wide a disc a large one must cover.
+decays. So a small system is searched whole, and shows how wide a disc ARPACK must then cover.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
-from scipy import linalg
+from numpy.typing import NDArray
+from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from tclfem.fem.system import System
-from tclfem.model.arrays import Complexes, Integers
+from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.refinement import TooLargeError
 
-DENSE_UNKNOWNS = 2500
+_DENSE_UNKNOWNS = 2000
 _KRYLOV_VALUES = 3e8
 
 
-def all_rates(system: System, shift: float) -> Complexes:
+@dataclass(frozen=True)
+class Pencil:
+    """K and M, for the unknowns divided by `sizes`."""
+
+    mass: sparse.csr_array
+    stiffness: sparse.csr_array
+    sizes: Floats
+    bands: list[Floats]
+
+    @classmethod
+    def balanced(cls, system: System, near: complex) -> Self:
+        """Scaled so that right and left modes are alike in size, for the rates around `near`.
+
+        The operator is far from normal: a mode and its adjoint can differ by thirty decades along
+        the line, and a search loses that many digits. This is Chen and Demmel's balancing by
+        random probes, applied to the resolvent. The sizes are powers of two, so it is exact.
+        """
+        mass, stiffness = bands(system.mass, system.stiffness)
+        factors = Factors(stiffness - near * mass)
+        probes = np.random.default_rng(0).standard_normal((system.unknowns, 2))
+        sizes, transposed = np.ones((system.unknowns, 1)), system.mass.T
+        for _ in range(20):
+            right = factors.solve(system.mass @ (probes * sizes)) / sizes
+            left = transposed @ factors.solve(probes / sizes, transposed=True) * sizes
+            doublings = np.log2(np.abs(right).sum(axis=1) / np.abs(left).sum(axis=1)) / 2
+            sizes = 2 ** np.clip(np.log2(sizes) + np.round(doublings)[:, None], -400, 400)
+            if np.ptp(doublings) < 7:
+                break
+        scaled = [_similar(matrix, sizes[:, 0]) for matrix in (system.mass, system.stiffness)]
+        return cls(scaled[0], scaled[1], sizes[:, 0], bands(*scaled))
+
+    def at(self, rate: complex) -> Factors:
+        """The factors of K - λM."""
+        return Factors(self.bands[1] - rate * self.bands[0])
+
+
+def _similar(matrix: sparse.csr_array, sizes: Floats) -> sparse.csr_array:
+    values = matrix.data * sizes[matrix.indices] / np.repeat(sizes, np.diff(matrix.indptr))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def all_rates(pencil: Pencil, shift: float) -> Complexes:
     """Every rate but those so fast that they are round-off in S, slowest first."""
-    if system.unknowns > DENSE_UNKNOWNS:
-        raise TooLargeError("these rates need too fine a mesh to be sure that none is missing")
-    inverted = linalg.eigvals(_shifted(system, shift).solve(system.mass.toarray()))
-    inverted = inverted[np.abs(inverted) > 1e-5 / shift]
-    return slowest_first(1 / inverted - shift)
+    if len(pencil.sizes) > _DENSE_UNKNOWNS:
+        raise TooLargeError("so many rates need too fine a mesh to be sure that none is missing")
+    inverted = linalg.eigvals(pencil.at(-shift).solve(pencil.mass.toarray()))
+    rates = 1 / inverted[np.abs(inverted) > 1e-6 / shift] - shift
+    return np.asarray(rates[rank(rates)])
 
 
-def rates_within(system: System, shift: float, radius: float, expected: int) -> Complexes:
-    """Every rate with |λ + σ| ≤ radius + σ, by ARPACK, widening until one lies beyond."""
-    size, factors = system.unknowns, _shifted(system, shift)
-    inverse = LinearOperator((size, size), lambda x: factors.solve(system.mass @ x), dtype=float)
+def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> Complexes:
+    """Every rate with |λ + σ| ≤ `radius`, slowest first. ARPACK widens until one lies beyond."""
+    size, factors = len(pencil.sizes), pencil.at(-shift)
+    inverse = LinearOperator((size, size), lambda x: factors.solve(pencil.mass @ x), dtype=float)
     start = np.random.default_rng(0).standard_normal(size)  # ARPACK's own differs between calls.
     count = expected + 2
-    while count < size / 5 or size > DENSE_UNKNOWNS:
+    while count < size / 4:
         if 3 * count * size > _KRYLOV_VALUES:
-            raise TooLargeError(
-                "a search for so many rates on so fine a mesh takes too much memory"
-            )
+            raise TooLargeError("so many rates on so fine a mesh take too much memory")
         try:
             inverted = eigs(
-                inverse, count, v0=start, tol=1e-12, maxiter=50, return_eigenvectors=False
+                inverse, count, v0=start, tol=1e-9, maxiter=40, return_eigenvectors=False
             )
         except ArpackError:
             inverted = np.empty(0)
-        if (np.abs(inverted) * (radius + shift) < 1).any():
-            return slowest_first(1 / inverted - shift)
-        count *= 2
-    return all_rates(system, shift)
-
-
-def slowest_first(rates: Complexes) -> Complexes:
-    return rates[rank(rates)]
+        if (np.abs(inverted) * radius < 1).any():
+            rates = 1 / inverted[np.abs(inverted) * radius >= 1] - shift
+            return np.asarray(rates[rank(rates)])
+        count += count // 2
+    return all_rates(pencil, shift)
 
 
 def rank(rates: Complexes) -> Integers:
@@ -64,6 +104,9 @@ def whole_pairs(rates: Complexes, count: int) -> int:
     return count + 1 if count < len(rates) and rates[count - 1].imag > 0 else count
 
 
-def _shifted(system: System, shift: float) -> Factors:
-    mass, stiffness = bands(system.mass, system.stiffness)
-    return Factors(stiffness + shift * mass)
+def stayed_put(rates: Complexes, earlier: Complexes) -> NDArray[np.bool_]:
+    """Which rates have moved by only a small part of the way to their nearest neighbour."""
+    distances = np.abs(rates[:, None] - rates)
+    np.fill_diagonal(distances, np.inf)
+    moved = np.abs(rates[:, None] - earlier).min(axis=1, initial=np.inf)
+    return np.asarray(moved < 0.02 * distances.min(axis=1))

@@ -1,0 +1,41 @@
+"""Rates of devices that sit at a pole, at next to no cost in conditioning.
+
+With little noise, the mode of the rate `rate + n/tau` is the n-th derivative of a spike at the
+pole. Resolved, it is a sum of huge terms that cancel, and n = 5 already costs every digit. But its
+adjoint is a polynomial, and the drift takes polynomials to polynomials of no higher degree. So one
+wide cell, a sink, holds only the *moments* of the spike, and their equations are triangular.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from tclfem.fem.element import to_legendre
+from tclfem.fem.system import System
+
+
+def by_moments(system: System) -> tuple[System, sparse.csr_array]:
+    """The system with Legendre coefficients as the unknowns of its sinks, which makes the triangle
+    exact, and the matrix that takes its unknowns back to those of `system`."""
+    space, size = system.space, system.unknowns
+    if not space.sinks.any():
+        return system, sparse.eye_array(size, format="csr")
+    change = sparse.eye_array(size, format="lil")
+    order = np.arange(space.degree + 1)
+    trial_degree, test_degree = np.zeros(size, int), np.full(size, space.degree)
+    for state, cell in np.argwhere(space.sinks):
+        unknowns = space.trial[state, cell]
+        change[np.ix_(unknowns, unknowns)] = np.linalg.inv(to_legendre(space.degree)).T
+        trial_degree[unknowns] = order
+        test_degree[space.test[:, cell]] = np.maximum(order, 1)
+    change = change.tocsr()
+
+    def triangular(matrix: sparse.csr_array) -> sparse.csr_array:
+        changed = (matrix @ change).tocoo()
+        changed.data[trial_degree[changed.col] > test_degree[changed.row]] = 0
+        return changed.tocsr()
+
+    return replace(
+        system, mass=triangular(system.mass), stiffness=triangular(system.stiffness)
+    ), change
