@@ -1,3 +1,4 @@
+from .determinant import kummer_determinant as kummer_determinant
 from .deterministic import deterministic_cycle as deterministic_cycle
 from .deterministic import period as period
 from .one_device.counts import cycle_counts as cycle_counts
@@ -14,4 +15,7 @@ from .rates import spectrum as spectrum
 from .results import ExactSpectrum as ExactSpectrum
 from .results import ExactSteadyState as ExactSteadyState
 from .steady import steady_state as steady_state
+from .toy import toy_critical_rate as toy_critical_rate
+from .toy import toy_rates as toy_rates
+from .toy import toy_transform as toy_transform
 from .transform import cycle_transform as cycle_transform

@@ -24,7 +24,7 @@ from tclfem.exact.logs import EPS, log, log_sum, running_sum
 from tclfem.exact.quadrature import graded_rule
 from tclfem.exact.series import Method, Sum, first_accurate, past_hump, truncated, with_term
 from tclfem.exact.weber import LOG_SQRT_2PI, ladder, lift, log_psi, off_axis
-from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.arrays import Complexes, Floats, Integers
 
 _AVERAGINGS = 28
 
@@ -46,8 +46,15 @@ class _Integral:
         return np.maximum(np.ceil(1 - self.b.real), 0)
 
     @property
-    def past_hump(self) -> Floats:
-        return past_hump(self.a, self.rho, min(max(self.z, 0) / (self.z + self.y), 1 - 1e-9))
+    def past_hump_in_b(self) -> Floats:
+        return past_hump(self.a, self.rho, self._share(self.z))
+
+    @property
+    def past_hump_in_a(self) -> Floats:
+        return past_hump(1 - self.b, self.rho, self._share(self.y))
+
+    def _share(self, distance: float) -> float:
+        return min(max(distance, 0) / (self.z + self.y), 1 - 1e-9)
 
 
 def overlap(a: Complexes, rho: float, z: float, y: float, aim: float) -> Sum:
@@ -60,12 +67,14 @@ def overlap(a: Complexes, rho: float, z: float, y: float, aim: float) -> Sum:
     def method(rule: Callable[[_Integral, int], Sum], least: Floats, length: int) -> Method:
         return lambda points: rule(replace(whole, a=whole.a[points]), length), least + length
 
-    rules = [(_by_parts, whole.past_poles), (_raising_b, whole.past_hump)]
-    rules += [(_lowering_a, a.real.clip(min=0))] * (z > 3)
+    rules = [(_by_parts, whole.past_poles), (_raising_b, whole.past_hump_in_b)]
+    rules += [(_lowering_a, whole.past_hump_in_a)] * (z > 3)
     if z > max(1.5 * y, 6):
         rules.reverse()
     methods = [method(*rule, length) for length in (56, 400) for rule in rules]
-    return first_accurate([*methods, method(_by_quadrature, whole.past_poles, 1000)], len(a), aim)
+    # Near the pole nothing cancels, but the integrand may oscillate all the way.
+    methods += [method(_direct, np.abs(a) * 20, 1000)] * (abs(z) < 8)
+    return first_accurate([*methods, method(_after_parts, whole.past_poles, 1000)], len(a), aim)
 
 
 def _terms_by_parts(integral: _Integral, count: int) -> Complexes:
@@ -84,7 +93,7 @@ def _by_parts(integral: _Integral, length: int) -> Sum:
 
 def _raising_b(integral: _Integral, length: int) -> Sum:
     a, rho, span = integral.a, integral.rho, integral.z + integral.y
-    least = integral.past_hump
+    least = integral.past_hump_in_b
     count = int(least.max()) + length
     w = ladder(integral.b, -integral.z, 0, count).rungs
     v = ladder(a, integral.y, -1, 0).rungs
@@ -95,25 +104,32 @@ def _raising_b(integral: _Integral, length: int) -> Sum:
 
 def _lowering_a(integral: _Integral, length: int) -> Sum:
     a, b, rho, span = integral.a, integral.b, integral.rho, integral.z + integral.y
-    length += int(max(a.real.max(), 0))
+    least = integral.past_hump_in_a
+    length += int(least.max())
     w = ladder(b, -integral.z, 0, 1)
     v = ladder(a, integral.y, -length, 0)
     k = np.arange(1, length + 1)[:, None]
     factors = running_sum(log((rho + k) / (span * (k - a)))[:-1]) + log(-1 / span)
     first = factors + log(b / (k - a)) + w.rungs[1] + v.rungs[-2::-1]
     second = factors + w.rungs[0] + v.rungs[:0:-1]
-    series = truncated(
-        log_sum(first, second), a.real + 1, sizes=np.maximum(first.real, second.real)
-    )
+    series = truncated(log_sum(first, second), least, sizes=np.maximum(first.real, second.real))
     # What the series leaves out solves the recurrence without its sources.
     free = [loggamma(1 - a), rho * np.log(span), -loggamma(rho + 1), LOG_SQRT_2PI]
     return with_term(series, [*free, -w.scale, -v.scale, -lift(integral.y)])
 
 
-def _by_quadrature(integral: _Integral, _: int) -> Sum:
-    """By parts until Re b is positive, and Gauss rules of two orders for the rest."""
+def _direct(integral: _Integral, _: int) -> Sum:
+    wavenumber = np.sqrt(np.abs(integral.a).max()) + np.sqrt(integral.past_poles.max()) + 2
+    return _by_quadrature(integral, np.zeros(len(integral.a), int), 7 / wavenumber)
+
+
+def _after_parts(integral: _Integral, _: int) -> Sum:
+    return _by_quadrature(integral, np.maximum(integral.past_poles, 1).astype(int), np.inf)
+
+
+def _by_quadrature(integral: _Integral, steps: Integers, longest: float) -> Sum:
+    """`steps` times by parts, and Gauss rules of two orders for the rest."""
     a, b, z, y = integral.a, integral.b, integral.z, integral.y
-    steps = np.maximum(integral.past_poles, 1).astype(int)
     logs = _terms_by_parts(integral, steps.max() + 1)
     rest = logs[steps, np.arange(len(a))]
     a, b = (a + steps)[:, None], (b + steps)[:, None]
@@ -121,9 +137,10 @@ def _by_quadrature(integral: _Integral, _: int) -> Sum:
     slope = np.abs(np.sqrt(z**2 + 4 * b) - z) + np.abs(np.sqrt(y**2 + 4 * a) - y)
     layers = {0.0: 4 / (2 + slope.max())} | ({z: 1.5} if z > 3 else {})
     layers |= {-y: 1.5} if y < -3 else {}
+    reach = max(z, 0) + 10 + 2 * np.sqrt(max(-a.real.min(), 0))
     values = []
     for order in (10, 14):
-        depth, weights = graded_rule(0, max(z, 0) + 12, layers, order)
+        depth, weights = graded_rule(0, reach, layers, order, longest)
         gauss = lift(y + depth) - lift(y) - lift(z - depth) + lift(z)
         integrand = log_psi(b, depth - z) + log_psi(a, y + depth) - ends + gauss
         pieces = np.vstack([logs, (integrand + np.log(weights)).T + rest])

@@ -12,10 +12,10 @@ _gauss = cache(legendre.leggauss)
 
 
 def graded_rule(
-    low: float, high: float, layers: Mapping[float, float], order: int
+    low: float, high: float, layers: Mapping[float, float], order: int, longest: float = np.inf
 ) -> tuple[Floats, Floats]:
     """Points and weights on panels that double in length away from each {place: layer width}."""
-    cuts = [np.array([low, high])]
+    cuts = [np.linspace(low, high, 2 + int((high - low) / longest))]
     for place, width in layers.items():
         reach = max(abs(high - place), abs(low - place), width)
         offsets = width * 2.0 ** np.arange(np.log2(reach / width) + 1)

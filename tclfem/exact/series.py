@@ -65,21 +65,27 @@ def with_term(series: Sum, factors: list[Complexes]) -> Sum:
 def truncated(
     logs: Complexes, least: Floats, averagings: int = 0, sizes: Floats | None = None
 ) -> Sum:
-    """Each column's sum, cut after at least `least` terms where its error is smallest."""
+    """Each column's sum, cut after at least `least` terms where its error is smallest.
+
+    `sizes` stand for terms that are differences, which may be small by chance. `averagings` is how
+    often neighbouring partial sums are averaged.
+    """
     k = np.arange(len(logs))[:, None]
     sizes = logs.real if sizes is None else sizes
     unit = np.where(k <= np.maximum(least, 0) + 2, sizes, -np.inf).max(axis=0)
     terms = np.exp(np.minimum(logs.real - unit, 600) + 1j * logs.imag)
-    noise = np.exp(np.minimum(sizes - unit, 600)) * EPS * (8 + np.abs(logs))
+    heights = np.exp(np.minimum(sizes - unit, 600))
+    noise = heights * EPS * (8 + np.abs(logs))
     for _ in range(averagings):
         terms[1:] += terms[:-1]
         noise[1:] += noise[:-1]
     terms, noise = terms / 2**averagings, noise / 2**averagings
-    heights = np.abs(terms)
+    heights = np.abs(terms) if averagings else heights
     tails = np.maximum(np.maximum(heights[3:], heights[2:-1]), heights[1:-2])
     # Terms that hardly change or turn leave a long tail.
     change = np.abs(terms[3:] - terms[2:-1]) / (tails + 1e-300)
     errors = tails * (10 + 4 / (change + 1e-4)) + np.cumsum(noise, axis=0)[:-3]
     errors[(k[:-3] < least + averagings) | (np.cumsum(sizes > unit + 600, axis=0)[3:] > 0)] = np.inf
+    errors[tails > 1e-3 * np.maximum.accumulate(heights)[:-3]] = np.inf  # Not falling yet.
     cut = errors.argmin(axis=0), np.arange(logs.shape[1])
     return Sum(unit + log(np.cumsum(terms, axis=0)[cut]), unit + np.log(errors[cut]))
