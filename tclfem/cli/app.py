@@ -19,6 +19,7 @@ from tclfem.cli.sweep import sweep
 from tclfem.cli.terminal import tell
 from tclfem.cli.view import view
 from tclfem.errors import InputError, TclfemError
+from tclfem.io.stops import stops_raise
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -65,7 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="tclfem")
+        with stops_raise():
+            app(arguments, prog_name="tclfem")
     except Exception as problem:
         if os.environ.get("TCLFEM_TRACEBACK"):
             raise
@@ -79,7 +81,8 @@ def _message(problem: Exception) -> str:
         return str(problem)
     if isinstance(problem, OSError):
         place = f"{problem.filename}: " if problem.filename else ""
-        return f"{place}{problem.strerror or problem}; no output was changed"
+        notes = getattr(problem, "__notes__", [])
+        return "; ".join([f"{place}{problem.strerror or problem}", *notes])
     if isinstance(problem, MemoryError):
         return "out of memory; ask for fewer outputs, fewer devices or a looser tolerance"
     return (

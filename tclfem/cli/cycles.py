@@ -9,6 +9,7 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.durations import duration
 from tclfem.cli.job import Job, running, spread_evenly
+from tclfem.cli.terminal import progress_bar
 from tclfem.errors import InputError
 
 _SHOWN = 11
@@ -54,7 +55,7 @@ def cycles(
         o.refuse("without --compare, --densities or --time", tol=tol)
     omegas = None if omega is None else _numbers(omega)
     given = {"omega": omega, "compare": compare, "densities": densities, "time": time, "tol": tol}
-    with running("cycles", scenario, given, as_json, out) as job:
+    with running("cycles", scenario, given, as_json, out) as job, progress_bar("cycles"):
         subject = job.one_type("cycles")
         keywords: dict[str, Any] = {"ambient": job.ambient, "tol": o.tolerance(tol)}
         statistics = tclfem.exact.cycles(subject, omegas, ambient=job.ambient)

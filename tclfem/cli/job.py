@@ -186,22 +186,33 @@ def running(
     if out is None:
         yield job
     else:
-        from tclfem.io.atomic import whole_folder
-        from tclfem.io.record import write_record
-
-        with whole_folder(out, name, [name + end for end in _ALWAYS_WRITTEN]) as job.stage:
-            write_record(job.stage, command, scenario, options, name)
+        with _writing(job, out, command, options):
             yield job
-            (job.stage / f"{name}.json").write_text(terminal.json_text(job.report) + "\n")
-            written = [p.name + os.sep * p.is_dir() for p in sorted(job.stage.iterdir())]
-        job.report["files"] = [str(out / file) for file in written]
-        job.show(f"Written to {out}", _by_kind(written))
     if as_json:
         terminal.print_json(job.report)
         return
     for index, printout in enumerate(job.printouts):
         print(end="\n" * bool(index))
         printout()
+
+
+@contextmanager
+def _writing(job: Job, out: Path, command: str, options: Mapping[str, object]) -> Iterator[None]:
+    from tclfem.io.atomic import whole_folder
+    from tclfem.io.record import write_record
+
+    try:
+        with whole_folder(out, job.name, [job.name + end for end in _ALWAYS_WRITTEN]) as stage:
+            job.stage = stage
+            write_record(stage, command, job.scenario, options, job.name)
+            yield
+            (stage / f"{job.name}.json").write_text(terminal.json_text(job.report) + "\n")
+            written = [path.name + os.sep * path.is_dir() for path in sorted(stage.iterdir())]
+    except OSError as problem:
+        problem.add_note(f"no results were written to {out}")
+        raise
+    job.report["files"] = [str(out / file) for file in written]
+    job.show(f"Written to {out}", _by_kind(written))
 
 
 def _by_kind(files: list[str]) -> dict[str, str]:

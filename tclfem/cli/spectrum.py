@@ -9,6 +9,7 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.durations import duration
 from tclfem.cli.job import Job, running
+from tclfem.cli.terminal import progress_bar
 
 
 def spectrum(
@@ -42,13 +43,14 @@ def spectrum(
             subject = job.system(mesh, degree)
         keywords: dict[str, Any] = {"ambient": job.ambient, "tol": o.tolerance(tol)}
         result: Any
-        if compare:
-            comparison = tclfem.compare_spectra(subject, count, **keywords)
-            result = comparison.computed
-        elif exact:
-            result = tclfem.exact.spectrum(subject, count, ambient=job.ambient)
-        else:
-            result = tclfem.spectrum(subject, count, **keywords)
+        with progress_bar("finding rates"):
+            if compare:
+                comparison = tclfem.compare_spectra(subject, count, **keywords)
+                result = comparison.computed
+            elif exact:
+                result = tclfem.exact.spectrum(subject, count, ambient=job.ambient)
+            else:
+                result = tclfem.spectrum(subject, count, **keywords)
         job.take(result, "rates", "error", "errors", "residuals", "unknowns")
         rows = job.ambient_rows() | _mixing(job, result.rates)
         if compare:

@@ -56,7 +56,7 @@ def _rows(job: Job, state: Any) -> dict[str, str]:
         rows[label] = text
         if label == "cycle flux":
             rows[label] += " per hour" * job.has_devices
-            rows["period"] = duration(period, job.has_devices)
+            rows["period"] = duration(period, job.has_devices) if state.cycle_flux else "endless"
             if not job.has_fleet and state.cycle_flux:
                 on, off = state.on_fraction, 1 - state.on_fraction
                 spans = (duration(share * period, job.has_devices) for share in (on, off))

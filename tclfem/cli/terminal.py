@@ -4,10 +4,10 @@ import json
 import math
 import shlex
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from time import monotonic
 from typing import Any
 
 from tclfem.io.plain_text import printable
@@ -84,24 +84,29 @@ def _console(stderr: bool = False) -> Any:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """Yield a callback for the share done, or None if nobody watches. Quick work shows no bar."""
+    """Yield a callback for the share done, or None if nobody watches.
+
+    Quick work shows no bar, and work that reports no share shows one that pulses.
+    """
     if not sys.stderr.isatty():
         yield None
         return
     from rich.progress import Progress
 
     bar = Progress(console=_console(stderr=True), transient=True, redirect_stdout=False)
-    task, begun = bar.add_task(label, total=1.0), monotonic()
+    task = bar.add_task(label, total=None)
 
     def advance(share: float) -> None:
         if share < bar.tasks[0].completed:  # A finer pass has begun.
             bar.reset(task)
-        bar.update(task, completed=share)
-        if monotonic() - begun > _QUIET_SECONDS:
-            bar.start()
+        bar.update(task, total=1.0, completed=share)
 
+    delay = threading.Timer(_QUIET_SECONDS, bar.start)
+    delay.start()
     try:
         yield advance
     finally:
+        delay.cancel()
+        delay.join()
         if bar.live.is_started:
             bar.stop()

@@ -9,22 +9,17 @@ import json
 import os
 import secrets
 import shutil
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from types import FrameType
 from typing import TypeAlias
 
 from filelock import FileLock, Timeout
 
 from tclfem.errors import InputError
+from tclfem.io.stops import stops_raise, stops_wait
 
 _PRIVATE = ".tclfem"
-_STOPS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
 
 _Ledger: TypeAlias = dict[str, list[str]]
 """For each file's path inside the folder, the digests with which it counts as ours."""
@@ -43,7 +38,7 @@ def whole_file(path: Path, is_ours: Callable[[Path], bool]) -> Iterator[Path]:
 
     check()
     scratch = path.with_name(f".{secrets.token_hex(8)}.part")
-    with _stops_raise(), _made(path.parent):
+    with stops_raise(), _made(path.parent):
         try:
             yield scratch
             _flush(scratch)
@@ -62,7 +57,7 @@ def whole_folder(folder: Path, name: str, expected: Iterable[str] = ()) -> Itera
     that is found on entry, so enter before a long computation.
     """
     private = folder / _PRIVATE
-    with _stops_raise(), _made(folder), _made(private), _locked(private / f"{name}.lock"):
+    with stops_raise(), _made(folder), _made(private), _locked(private / f"{name}.lock"):
         ledger = private / f"{name}.json"
         _refuse_obstacles(folder, expected, _intact(folder, ledger))
         work = private / f"{name}.part"
@@ -72,7 +67,7 @@ def whole_folder(folder: Path, name: str, expected: Iterable[str] = ()) -> Itera
             yield work / "new"
             _commit(folder, work, ledger)
         finally:
-            with _stops_wait():
+            with stops_wait():
                 shutil.rmtree(work, ignore_errors=True)
 
 
@@ -91,7 +86,7 @@ def _commit(folder: Path, work: Path, ledger: Path) -> None:
     moves += [(work / "during", ledger)]
     moves += [(folder / file, work / f"old{index}") for index, file in enumerate(old)]
     moves += [(work / "new" / file, folder / file) for file in new]
-    with _stops_wait(), ExitStack() as undo:
+    with stops_wait(), ExitStack() as undo:
         for source, target in moves:
             undo.enter_context(_made(target.parent))
             source.replace(target)
@@ -172,38 +167,3 @@ def _locked(path: Path) -> Iterator[None]:
         finally:
             with suppress(OSError):
                 path.unlink()
-
-
-@contextmanager
-def _handling(
-    signals: Iterable[int], handler: Callable[[int, FrameType | None], None]
-) -> Iterator[None]:
-    with ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():
-            for number in signals:
-                restore.callback(signal.signal, number, signal.signal(number, handler))
-        yield
-
-
-@contextmanager
-def _stops_raise() -> Iterator[None]:
-    """Let a signal that would end the process on the spot unwind it instead, as Ctrl-C does."""
-
-    def stop(number: int, _: FrameType | None) -> None:
-        raise SystemExit(128 + number)
-
-    with _handling([s for s in _STOPS if signal.getsignal(s) == signal.SIG_DFL], stop):
-        yield
-
-
-@contextmanager
-def _stops_wait() -> Iterator[None]:
-    """Hold back Ctrl-C and its like until the block is through."""
-    caught: list[int] = []
-    try:
-        known = [number for number in _STOPS if signal.getsignal(number) is not None]
-        with _handling(known, lambda number, _: caught.append(number)):
-            yield
-    finally:
-        if caught:
-            signal.raise_signal(caught[0])

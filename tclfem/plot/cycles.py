@@ -20,7 +20,9 @@ def rate_function(
     (panel,) = figure.axes
     panel.lines[0].set_label("exact")
     if tilted is not None:
-        panel.plot(tilted.omega, tilted.rate_function, "o", mfc="none", label="tilted generator")
+        panel.plot(
+            tilted.omega, tilted.rate_function, "o", ms=8, mfc="none", label="tilted generator"
+        )
     panel.axvline(1 / statistics.mean, color=style.REFERENCE, linestyle=":", label="cycle flux")
     style.legend(panel)
     return figure
@@ -29,7 +31,7 @@ def rate_function(
 def large_deviations(result: Any, units: Units) -> Figure:
     figure, (panel,) = style.panels()
     order = result.omega.argsort()
-    line = ".-" if len(order) < 12 else "-"
+    line = "." if len(order) < 12 else "-"
     panel.plot(result.omega[order], result.rate_function[order], line, color=style.INK)
     panel.set_xlabel(f"cycles per time, ω ({units.per_time})")
     panel.set_ylabel(f"rate function S(ω) ({units.per_time})")

@@ -35,6 +35,7 @@ def states(result: SteadyState | ExactSteadyState | Propagator, units: Units) ->
         panel.axvline(result.atom_at, color=style.COLOURS[result.atom_state], ls=":", label=label)
         marks.append(result.atom_at)
     _band(panel, model)
+    panel.axhline(0, color=style.INK, linewidth=0.5)
     panel.set_xlim(occupied(x, columns["on"] + columns["off"], model, marks))
     panel.set_xlabel(f"temperature ({units.temperature})")
     panel.set_ylabel(f"density ({units.per_temperature})")
@@ -79,12 +80,13 @@ def surface(transient: Transient) -> Figure:
     atoms = {name: _atoms(transient, name) for name in STATES}
     marks = np.concatenate([points[:, 1] for points in atoms.values()])
     span = occupied(samples.x, (samples.on + samples.off)[1:], transient.model, marks)
-    ends = transient.time[0], transient.time[-1]
+    ends, pixels = (transient.time[0], transient.time[-1]), np.linspace(*span, 600)
     figure, panels = style.panels(2, sharex=True, sharey=True)
     for panel, name, values in zip(panels, STATES, samples[1:], strict=True):
         look = {"cmap": style.SHADES[name], "norm": PowerNorm(0.7, 0, top)}
         picture = NonUniformImage(panel, interpolation="bilinear", extent=(*ends, *span), **look)
-        picture.set_data(transient.time, samples.x, values.T)
+        rows = [np.interp(pixels, samples.x, frame, left=0, right=0) for frame in values]
+        picture.set_data(transient.time, pixels, np.transpose(rows))
         panel.add_image(picture)
         label = f"density {name} ({units.per_temperature})"
         figure.colorbar(picture, label=label, extend="max" if values.max() > top else "neither")
