@@ -54,7 +54,7 @@ class _Legs:
     @property
     def farthest(self) -> Floats:
         """A bound on how far beyond the threshold a device is switched."""
-        return (self.likeliest_w + _SIGMAS) * -np.expm1(-_E_FOLDS / self.rate)
+        return np.asarray((self.likeliest_w + _SIGMAS) * -np.expm1(-_E_FOLDS / self.rate))
 
     def switching_points(self, rng: Generator) -> tuple[Floats, Floats]:
         """Draws of w (1 - U^(1/a)), the distance beyond the threshold, and of w."""
@@ -127,7 +127,7 @@ def _propose(
 def _log_mills(y: Floats) -> Floats:
     below = np.log(np.sqrt(np.pi / 2) * special.erfcx(np.abs(y) / np.sqrt(2)))
     above = y**2 / 2 + special.log_ndtr(y) + np.log(2 * np.pi) / 2
-    return np.where(y < 0, below, above)
+    return np.asarray(np.where(y < 0, below, above))
 
 
 def _normal_below(y: Floats, rng: Generator) -> Floats:

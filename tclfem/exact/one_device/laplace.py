@@ -25,8 +25,9 @@ Both broadcast to the shape (indices, points s)."""
 Transforms: TypeAlias = Callable[[Complexes], Rows]
 """Does the work that all times share at the points s."""
 
-_SPAN = 4.0  # Times within this factor share a series, whose period is this many times the last.
-_FEWEST_TERMS, _MOST_TERMS = 384, 400_000
+_SPAN = 4.0  # Times within this factor share a series.
+_PERIODS = (4, 16)  # Over the last time. The longer takes more terms but amplifies rounding less.
+_TERMS_PER_FACTOR, _MOST_TERMS = 96, 400_000
 _CHUNK = 200_000
 _WINDOWS = np.array([1.0, 0.85, 0.7])  # The shorter two check the first.
 
@@ -51,26 +52,38 @@ def invert(transforms: Transforms, times: Floats, floor: Floats | float, tol: fl
         last = times[waiting].max()
         index = np.flatnonzero(waiting & (times >= last / _SPAN))
         waiting[index] = False
-        # Later periods leak in by exp(-γP), which leaves room for a peak 10⁴ times the floor.
-        period, damping = _SPAN * last, 14 - math.log(tol)
-        terms = _FEWEST_TERMS
-        while index.size:
-            if terms > _MOST_TERMS:
-                raise AccuracyError(
-                    f"the Laplace inversion at time {times[index[0]]:g} does not settle within "
-                    f"{_MOST_TERMS:,} terms: the distribution is too sharp; use its mean and "
-                    "variance, or simulate"
-                )
-            s = (damping + 2j * np.pi * np.arange(terms)) / period
-            rows, unsettled = transforms(s), []
-            for chunk in np.array_split(index, min(len(index) * terms // _CHUNK + 1, len(index))):
-                values, change, noise = _series(s, *rows(chunk), times[chunk])
-                scale = np.stack([np.maximum(values[0], floors[chunk]), np.ones(len(chunk))])
-                result[:2, chunk] = values
-                result[2, chunk] = ((change + noise) / scale).max(axis=0) + tol / 100
-                unsettled.append((change > np.maximum(tol / 2 * scale, noise)).any(axis=0))
-            index, terms = index[np.concatenate(unsettled)], 2 * terms
+        for factor in _PERIODS:
+            result[:, index] = _settled(transforms, index, times, floors, factor, tol)
+            index = index[result[2, index] > tol]
+            if not index.size:
+                break
     return Inverse(*result)
+
+
+def _settled(
+    transforms: Transforms, index: Integers, times: Floats, floors: Floats, factor: int, tol: float
+) -> Floats:
+    """The three rows of `Inverse` at `index`, with a period of `factor` times the last time."""
+    # Later periods leak in by exp(-γP), which leaves room for a peak 10⁴ times the floor.
+    period, damping = factor * times[index].max(), 14 - math.log(tol)
+    result, pending = np.zeros((3, len(index))), np.arange(len(index))
+    terms = _TERMS_PER_FACTOR * factor
+    while terms <= _MOST_TERMS:
+        s = (damping + 2j * np.pi * np.arange(terms)) / period
+        rows, unsettled = transforms(s), []
+        for chunk in np.array_split(pending, min(len(pending) * terms // _CHUNK + 1, len(pending))):
+            values, change, noise = _series(s, *rows(index[chunk]), times[index[chunk]])
+            scale = np.stack([np.maximum(values[0], floors[index[chunk]]), np.ones(len(chunk))])
+            result[:2, chunk] = values
+            result[2, chunk] = ((change + noise) / scale).max(axis=0) + tol / 100
+            unsettled.append((change > np.maximum(tol / 2 * scale, noise)).any(axis=0))
+        pending, terms = pending[np.concatenate(unsettled)], 2 * terms
+        if not pending.size:
+            return result
+    raise AccuracyError(
+        f"the Laplace inversion does not settle within {_MOST_TERMS:,} terms: the distribution "
+        "is too sharp; use the mean and variance from cycles(), or simulate"
+    )
 
 
 def _series(

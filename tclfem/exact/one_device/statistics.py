@@ -76,8 +76,9 @@ def _rate_function(law: Law, omega: Floats, scale: float) -> tuple[Floats, Float
     the best value on an even grid by no more than that value exceeds its neighbours."""
 
     def height(s: Floats, omega: Floats) -> tuple[Floats, Floats]:
-        logs, errors = (part.reshape(s.shape) for part in law.logs(s.ravel() + 0j))
-        return s * (omega * law.delay - 1) - omega * logs.real, omega * errors + EPS * np.abs(s)
+        logs, errors = law.logs(s.ravel().astype(complex))
+        heights = s * (omega * law.delay - 1) - omega * logs.real.reshape(s.shape)
+        return heights, omega * errors.reshape(s.shape) + EPS * np.abs(s)
 
     low, high = np.full(len(omega), -law.pole), np.full(len(omega), scale)
     rising = np.arange(len(omega))

@@ -54,7 +54,7 @@ class Cells:
             moments = density.coefficients * np.diff(breaks)[:, None]
             piles.append(cls(breaks[:-1], breaks[1:], moments))
         cells = cls.pile(piles)
-        return cells[cells.moments.any(axis=1)]
+        return cells[np.flatnonzero(cells.moments.any(axis=1))]
 
     @classmethod
     def pile(cls, piles: Iterable[Self]) -> Self:

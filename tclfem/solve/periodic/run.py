@@ -23,7 +23,6 @@ def transient(run: Timeline, initial: Initial | None, keep_densities: bool) -> T
     """
     start = initial or steady_state(run.model).as_initial()
     now = densities((Cells.of(start.on), Cells.of(start.off)), _frame(run.model))
-    mass = now.on.mass + now.off.mass
     readings, kept = np.zeros((4, len(run.times))), list[Densities]()
     gathered = np.zeros((4, 1))  # Time on, discomfort and doubt carry over; the on-fraction not.
     slack, least, unknowns = 0.0, np.inf, 0
@@ -50,7 +49,8 @@ def transient(run: Timeline, initial: Initial | None, keep_densities: bool) -> T
             _check_room(unknowns, len(run.times))
             kept += [densities(flow.state(time), frame) for time in times[:-1]]
 
-    rounding = ROUND_OFF * len(run.stretches) * np.sqrt(unknowns)
+    mass_error = abs(now.on.mass + now.off.mass - start.on.mass - start.off.mass)
+    rounding = mass_error + ROUND_OFF * len(run.stretches) * np.sqrt(unknowns)
     # A late or early switch moves a device's time on by the slack, at either end of the run.
     time_error = 4 * slack + rounding * (run.times[-1] + run.model.tau)
     return Transient(
@@ -64,7 +64,7 @@ def transient(run: Timeline, initial: Initial | None, keep_densities: bool) -> T
         error=float(readings[3].max() + rounding),
         time_on_error=float(time_error),
         discomfort_error=float(time_error * reach),
-        mass_error=abs(now.on.mass + now.off.mass - mass),
+        mass_error=mass_error,
         min_density=float(least),
         unknowns=unknowns,
         steps=len(run.stretches),
