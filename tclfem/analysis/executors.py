@@ -19,7 +19,7 @@ Answer = TypeVar("Answer")
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
-_MOST_JOBS = 1024
+_MOST_PROCESSES = 1024
 
 
 class WorkerDiedError(TclfemError):
@@ -27,18 +27,22 @@ class WorkerDiedError(TclfemError):
 
 
 def workers(
-    scheduler: str | None = None, *, jobs: int | None = None
+    scheduler: str | None = None, *, processes: int | None = None
 ) -> AbstractContextManager[Executor]:
-    """An executor for a `with` block: `jobs` local processes, by default one for each core, or the
+    """An executor for a `with` block: local `processes`, by default one for each core, or the
     Dask cluster at the address `scheduler`.
 
     Either survives the death of a worker. Local processes start when work first arrives, and run
     one BLAS thread each. Leaving the block drops any work that is unfinished.
     """
     if scheduler is None:
-        return _Processes(None if jobs is None else checks.whole("jobs", jobs, 1, _MOST_JOBS))
-    if jobs is not None:
-        raise InputError(f"jobs = {jobs} has no effect with a scheduler; leave one of them out")
+        return _Processes(
+            None if processes is None else checks.whole("processes", processes, 1, _MOST_PROCESSES)
+        )
+    if processes is not None:
+        raise InputError(
+            f"processes = {processes} has no effect with a scheduler; leave one of them out"
+        )
     return _cluster(scheduler)
 
 
@@ -53,10 +57,10 @@ class _Processes(Executor):
     A shared pool fails every task when one worker dies, and cannot tell which was at fault.
     """
 
-    def __init__(self, jobs: int | None) -> None:
+    def __init__(self, processes: int | None) -> None:
         import loky
 
-        self._threads = ThreadPoolExecutor(jobs or loky.cpu_count())
+        self._threads = ThreadPoolExecutor(processes or loky.cpu_count())
         self._pools: dict[int, Any] = {}
         self._lock = threading.Lock()
         self._stopped = False

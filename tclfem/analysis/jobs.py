@@ -113,5 +113,5 @@ def _spectrum(subject: Model | Device, ambient: float | None, tol: float, count:
 def _cycles(subject: Model | Device, ambient: float | None) -> Figures:
     from tclfem.exact import cycles
 
-    result = cycles(subject, [], ambient=ambient)
+    result = cycles(subject, ambient=ambient)
     return {"cycle_mean": result.mean, "cycle_variance": result.variance, "error": result.error}

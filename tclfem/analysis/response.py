@@ -91,11 +91,11 @@ class Response(Result):
 
 
 def _rounded(value: float, error: float | None) -> str:
-    """The value, to no more digits than its error allows, and seven at most."""
+    """The value, to the two leading digits of its error."""
     if not error:
         return f"{value:,.7g}"
     decimals = 1 - math.floor(math.log10(error))
-    return f"{round(value, decimals) + 0.0:,.7g} ± {float(f'{error:.2g}'):,g}"
+    return f"{round(value, decimals) + 0.0:,.15g} ± {round(error, decimals):,g}"
 
 
 def demand_response(

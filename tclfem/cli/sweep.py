@@ -50,7 +50,7 @@ def sweep(
         int | None, Option(help="For spectrum: how many rates, zero included.", show_default="2")
     ] = None,
     tol: Tol = None,
-    jobs: Annotated[
+    processes: Annotated[
         int | None, Option(metavar="N", help="Local worker processes.", show_default="all cores")
     ] = None,
     scheduler: Scheduler = None,
@@ -82,8 +82,11 @@ def sweep(
         refuse("unless the job is spectrum", count=count)
     out = out or Path(f"{scenario.stem}-sweep")
     options: dict[str, Any] = {"vary": vary, "job": job and job.value, "count": count, "tol": tol}
-    with running("sweep", scenario, as_json, out, **options) as run:
-        with workers(scheduler, jobs=jobs) as executor, terminal.progress_bar("sweep") as progress:
+    with running("sweep", scenario, options, as_json, out) as run:
+        with (
+            workers(scheduler, processes=processes) as executor,
+            terminal.progress_bar("sweep") as progress,
+        ):
             result = sweep_scenario(
                 run.scenario,
                 axes,
@@ -108,11 +111,8 @@ def sweep(
 def _report(run: Job, result: "Sweep") -> None:
     import numpy as np
 
-    from tclfem.plot.sweep import sweep_figure
-
     columns: dict[str, Any] = result.columns()
-    run.keep_table(columns, "")
-    run.keep_figure(sweep_figure(result), "")
+    run.keep(result)
     run.report |= {"points": len(result), "reused": result.reused, "failed": len(result.failures)}
     run.report["table"] = columns
     rows = {label: text for label, text in result.summary().items() if label != "figures"}

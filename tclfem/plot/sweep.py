@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator
 
 from tclfem.analysis.sweep import Sweep
 from tclfem.model.arrays import Floats
@@ -73,7 +73,10 @@ def _draw(panel: Axes, values: Sequence[Any], curves: Floats) -> None:
     elif _geometric(x[order]):
         panel.set_xscale("log")
         panel.xaxis.set_major_formatter("{x:g}")
-        panel.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.1, 0.4)))
+        panel.xaxis.set_major_locator(
+            LogLocator(subs=[1] if x.max() > 200 * x.min() else [1, 2, 5])
+        )
+        panel.minorticks_off()
     if np.isnan(curves).all():
         panel.set_yticks([])
         panel.text(0.5, 0.5, "no point has a value", ha="center", transform=panel.transAxes)

@@ -15,7 +15,7 @@ from tclfem.solve.fleet.sample import Chart, distinct_types
 from tclfem.solve.fleet.survey import Estimate, Survey
 from tclfem.solve.refinement import refusal
 
-_FEW_TYPES = 120  # A reduction takes about as many solves.
+_FEW_TYPES = 128  # A reduction takes about as many solves.
 _GAUSS_TYPES = {1: 12, 2: 1}  # By the number of laws: the most types for which Gauss is the choice.
 _TAILS = 1e-3  # Of the tolerance: the share of devices, far out in the tails, that is left out.
 _TAIL_RANGE = 10.0  # How much larger than the usual an answer out there is allowed to be.
@@ -32,7 +32,7 @@ def fleet_average(fleet: Fleet, chart: Chart, survey: Survey, tol: float) -> Est
         least = min(least, survey.error(average))
         if least <= tol:
             return average
-    obstacle = f"this fleet's members differ too much, as {survey.solves:,} solves of them show"
+    obstacle = f"{survey.solves:,} solves show that this fleet's members differ too much for it"
     raise refusal(tol, _MARGIN * least, obstacle)
 
 

@@ -21,7 +21,8 @@ from tclfem.solve.fleet.surrogate import Surrogate
 from tclfem.solve.fleet.survey import Estimate, Survey
 
 _FIRST = 24
-_LEAST_DRAWS = 40  # Fewer would not give a standard error that can be trusted.
+_LEAST_DRAWS = 48  # Fewer would not give a standard error that can be trusted.
+_CERTAIN = 0.2  # The share of the draws that go to the devices most in doubt.
 _BLIND = 0.25  # The share of draws that go by weight alone, in case the doubt is misplaced.
 
 
@@ -51,12 +52,10 @@ def reduced_averages(
         earlier = surrogate = Surrogate(points, answers, scales, earlier)
         smooth = population.average(stand_in, scales * 4 / tol)
 
-        chances = _chances(pool, surrogate.doubt(coordinates(pool)))
-        rows, drawn = np.unique(rng.choice(len(pool), draws, p=chances), return_inverse=True)
-        at, fresh = coordinates(pool[rows]), solve(rows)
-        weights = (pool.weights / chances)[:, rows[drawn]]
-        residual = _sampled(weights, (fresh.values - surrogate(at))[drawn])
-        own = weights @ fresh.errors[drawn] / draws
+        draw = _Draw(pool, surrogate.doubt(coordinates(pool)), draws, rng)
+        at, fresh = coordinates(pool[draw.rows]), solve(draw.rows)
+        residual = draw.total(fresh.values - surrogate(at))
+        own = draw.total(fresh.errors).values
         yield Estimate(smooth.values + residual.values, smooth.errors + residual.errors + own)
         points, answers = np.vstack([points, at]), np.vstack([answers, fresh.values])
 
@@ -78,14 +77,30 @@ def _normalised(weights: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _chances(pool: Sample, doubt: Floats) -> Floats:
-    weights = pool.weights.sum(axis=0)
-    return (1 - _BLIND) * _normalised(weights * doubt) + _BLIND * _normalised(weights)
+class _Draw:
+    """Devices from which to estimate a weighted sum over `pool`, without bias.
 
+    A good surrogate errs mostly at a few outlying devices, which a random draw would miss, and then
+    understate its error too. So those most in doubt are taken for certain, and the rest by chance.
+    """
 
-def _sampled(weights: Floats, residuals: Floats) -> Estimate:
-    """The mean of independent draws of weight times residual, for each weighting."""
-    draws = len(residuals)
-    mean = weights @ residuals / draws
-    variance = np.maximum(weights**2 @ residuals**2 / draws - mean**2, 0) / (draws - 1)
-    return Estimate(mean, STANDARD_ERRORS * np.sqrt(variance))
+    def __init__(self, pool: Sample, doubt: Floats, draws: int, rng: np.random.Generator) -> None:
+        weights = pool.weights.sum(axis=0)
+        certain = np.argsort(weights * doubt)[-round(_CERTAIN * draws) :]
+        weights[certain] = 0
+        chances = (1 - _BLIND) * _normalised(weights * doubt) + _BLIND * _normalised(weights)
+        drawn = rng.choice(len(pool), draws - len(certain), p=chances)
+        self.rows, places = np.unique(np.concatenate([certain, drawn]), return_inverse=True)
+        self._certain = places[: len(certain)], pool.weights[:, certain]
+        self._drawn = places[len(certain) :], pool.weights[:, drawn] / chances[drawn]
+
+    def total(self, values: Floats) -> Estimate:
+        """From the `values` at `rows`."""
+        places, weights = self._drawn
+        mean = weights @ values[places] / len(places)
+        square = weights**2 @ values[places] ** 2 / len(places)
+        variance = np.maximum(square - mean**2, 0) / (len(places) - 1)
+        # The certain ones count toward the variance too: others like them may have gone unseen.
+        places, weights = self._certain
+        variance += weights**2 @ values[places] ** 2
+        return Estimate(mean + weights @ values[places], STANDARD_ERRORS * np.sqrt(variance))

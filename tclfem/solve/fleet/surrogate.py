@@ -14,8 +14,9 @@ from scipy.spatial.distance import cdist
 
 from tclfem.model.arrays import Floats
 
-_LEARN_FROM = 400  # Devices: the likelihood costs their number cubed.
+_LEARN_FROM = 300  # Devices: the likelihood costs their number cubed.
 _LOG_NUGGET = (-26.0, 0.0)  # Of the variance. The lower end keeps the kernel matrix definite.
+_ALTERNATIONS = 3
 _BLOCK = 4096
 
 
@@ -99,7 +100,14 @@ def _learn(points: Floats, answers: Floats, start: Floats | None) -> Floats:
         value = np.log(abs(variance)) + 2 * np.log(np.diag(factor)).mean()
         return value, np.append(by_metric, nugget * np.trace(by_kernel))
 
-    start = fresh if start is None else min(fresh, start, key=lambda x: surprise(x)[0])
+    def value(learned: Floats) -> float:
+        return surprise(learned)[0]
+
+    best = fresh if start is None else min(fresh, start, key=value)
     bounds = [(-30.0, 30.0)] * coordinates**2 + [_LOG_NUGGET]
-    options = {"maxfun": 60, "ftol": 1e-4}
-    return np.asarray(minimize(surprise, start, jac=True, bounds=bounds, options=options).x)
+    # The likelihood is far steeper in A than in the nugget, which a gradient step hardly moves.
+    for _ in range(_ALTERNATIONS):
+        best = minimize(surprise, best, jac=True, bounds=bounds, options={"maxfun": 20}).x
+        nuggets = np.clip(best[-1] + np.array([-9, -5, -2, 0, 2]), *_LOG_NUGGET)
+        best = min((np.append(best[:-1], nugget) for nugget in nuggets), key=value)
+    return best

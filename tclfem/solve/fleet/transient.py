@@ -22,6 +22,8 @@ from tclfem.solve.fleet.survey import Estimate, Evidence, Survey
 from tclfem.solve.results import Transient
 from tclfem.solve.transient import SCHEMES, evolve_one
 
+_LEAST_TIMES = 32
+
 
 def evolve_fleet(
     fleet: Fleet,
@@ -50,7 +52,7 @@ def evolve_fleet(
     events = tuple(events) if isinstance(events, Iterable) else (events,)
     run = timeline(fleet.typical, times, events, ambient)
     question = _Course(
-        run.times,
+        _with_probes(run.times),
         None if initial is None else as_initial(initial),
         events,
         ambient,
@@ -59,8 +61,11 @@ def evolve_fleet(
     )
     survey = Survey(question, executor, progress)
     average = fleet_average(fleet, Chart(fleet, ambient, run.times[-1]), survey, tol)
-    on, time_on, discomfort = np.split(average.values, 3, axis=1)
-    on_error, time_on_error, discomfort_error = average.errors.reshape(2, 3, -1).max(axis=2).T
+    asked = np.searchsorted(question.times, run.times)
+    on, time_on, discomfort = (v[:, asked] for v in np.split(average.values[:, :-1], 3, axis=1))
+    errors = average.errors[:, :-1].reshape(2, 3, -1).max(axis=2)
+    on_error, time_on_error, discomfort_error = errors.T
+    on_error = on_error + np.abs(average.values[:, -1]) + average.errors[:, -1]
     full = fleet.full_power_kw
     return Transient(
         model=None,
@@ -80,9 +85,20 @@ def evolve_fleet(
     )
 
 
+def _with_probes(times: Floats) -> Floats:
+    """At a few times, two poor quadratures can agree by chance; at many they do not."""
+    if len(times) >= _LEAST_TIMES:
+        return times
+    return np.union1d(times, np.linspace(0.75 * times[0], times[-1], _LEAST_TIMES))
+
+
 @dataclass(frozen=True, eq=False)
 class _Course:
-    """A member's on-fraction, time on and discomfort, one after the other."""
+    """A member's on-fraction, time on and discomfort, one after the other.
+
+    Last comes the error beyond the tolerance that the caller's own `dt` causes. It is averaged like
+    an answer and then reported, since solving more members would not lessen it.
+    """
 
     times: Floats
     initial: Initial | None
@@ -93,14 +109,16 @@ class _Course:
 
     @property
     def size(self) -> int:
-        return 3 * len(self.times)
+        return 3 * len(self.times) + 1
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         run = evolve_one(device, tol=tol, **vars(self))
-        values = np.concatenate([run.on_fraction, run.time_on, run.discomfort])
-        errors = np.array([run.error, run.time_on_error, run.discomfort_error], float)
+        errors = np.array([run.error, run.time_on_error, run.discomfort_error, 0], float)
+        beyond = max(errors[0] - tol, 0) if self.dt else 0
+        errors[0] -= beyond
+        values = np.concatenate([run.on_fraction, run.time_on, run.discomfort, [beyond]])
         evidence = Evidence(run.mass_error, run.min_density, run.unknowns, run.steps)
-        return Estimate(values, errors.repeat(len(self.times))), evidence
+        return Estimate(values, errors.repeat(len(self.times))[: self.size]), evidence
 
     def scales(self, mean: Floats) -> Floats:
-        return np.repeat([1.0, 0.0, 0.0], len(self.times))
+        return (np.arange(self.size) < len(self.times)).astype(float)

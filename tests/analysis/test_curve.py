@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from tclfem.analysis.curve import Curve
+
+
+def ringing(t):
+    return np.exp(-t) * np.sin(9 * t)
+
+
+def sampled(count, end=6.0, error=0.0):
+    times = np.linspace(0, end, count)
+    return Curve.through([(times, ringing(times))], error)
+
+
+@pytest.mark.parametrize("count", [41, 100, 1001])
+def test_errors_are_true_however_coarse_the_samples(count):
+    close = np.linspace(0, 6, 600_001)
+    (height, when), entry = sampled(count).peak(), sampled(count).last_entry(0.05)
+    assert abs(when.value - np.arctan(9) / 9) <= when.error
+    assert abs(height.value - ringing(np.arctan(9) / 9)) <= height.error < 600 / count**2
+    assert abs(entry.value - close[np.abs(ringing(close)) > 0.05][-1]) <= entry.error
+
+
+def test_a_swing_that_only_just_leaves_the_corridor_widens_the_error():
+    third = abs(ringing((np.arctan(9) + 2 * np.pi) / 9))
+    assert sampled(1001, error=1e-4).last_entry(third).error > 0.2
+    assert sampled(1001, error=1e-4).last_entry(0.9 * third).error < 0.01
+
+
+def test_a_curve_that_ends_while_swinging_through_has_not_settled():
+    assert sampled(201, end=4 * np.pi / 9).last_entry(0.05) is None

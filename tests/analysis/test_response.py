@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import simpson
+
+import tclfem
+from tclfem import (
+    Device,
+    Fleet,
+    ForceOff,
+    ForceOn,
+    Hard,
+    InputError,
+    Model,
+    RateChange,
+    SetpointShift,
+    Soft,
+    Weather,
+)
+
+COOLER = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3, count=100, switching=Soft(12))
+MODEL = Model(x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.1, switching=Soft(2))
+CURTAILMENT = ForceOff(at=0.5, until=1)
+
+
+def test_figures_from_two_outputs_agree_with_a_dense_run():
+    response = tclfem.demand_response(COOLER, [0, 4], [CURTAILMENT], ambient=32)
+    usual = tclfem.exact.steady_state(COOLER, ambient=32).power_kw
+    times = np.linspace(1, 4, 1501)
+    excess = tclfem.evolve(COOLER, times, events=[CURTAILMENT], ambient=32).power_kw - usual
+    near_top = slice(excess.argmax() - 2, excess.argmax() + 3)
+    top = np.polynomial.Polynomial.fit(times[near_top], excess[near_top], 4)
+    when = min(top.deriv().roots(), key=lambda t: abs(t - times[excess.argmax()])).real
+    last = np.flatnonzero(np.abs(excess) > 0.05 * usual)[-1] + np.array([1, 0])
+    expected = {
+        "energy_shed": usual / 2,
+        "rebound_peak": top(when),
+        "rebound_time": when,
+        "settling_time": np.interp(0.05 * usual, np.abs(excess[last]), times[last]) - 1,
+    }
+    for name, value in expected.items():
+        assert abs(getattr(response, name) - value) <= response.errors[name] < 5e-3 * value
+    assert response.payback_energy == pytest.approx(simpson(excess, x=times), rel=1e-6)
+    assert response.transient.time.tolist() == response.baseline.time.tolist() == [0, 4]
+    assert "kWh" in response.summary()["energy shed"]
+    assert response.figures()["rebound_peak_kw"] == response.rebound_peak
+
+
+def test_discomfort_agrees_with_simulated_devices():
+    response = tclfem.demand_response(COOLER, [0, 2], [CURTAILMENT], ambient=32, tol=1e-3)
+    held, alone = (
+        tclfem.simulate(COOLER, [0, 2], events=events, ambient=32, devices=4000)
+        for events in ([CURTAILMENT], [])
+    )
+    noise = held.discomfort_standard_error[-1] + alone.discomfort_standard_error[-1]
+    expected = held.discomfort[-1] - alone.discomfort[-1]
+    assert response.discomfort == pytest.approx(expected, abs=4 * noise)
+
+
+def test_adding_load_mirrors_shedding_it():
+    off, on = (
+        tclfem.demand_response(MODEL, [0, 20], [kind(at=1, until=2)], tol=1e-4)
+        for kind in (ForceOff, ForceOn)
+    )
+    assert off.energy_shed == pytest.approx(0.5, abs=off.errors["energy_shed"])
+    for name, error in off.errors.items():
+        sign = -1 if name in ("energy_shed", "rebound_peak", "payback_energy") else 1
+        assert getattr(on, name) == pytest.approx(sign * getattr(off, name), abs=2 * error)
+    assert set(off.errors) < set(off.figures())
+
+
+def test_a_peak_at_the_moment_of_release_is_found():
+    model = replace(MODEL, switching=Hard())
+    response = tclfem.demand_response(model, [0, 9], [ForceOff(at=0, until=6)], tol=1e-4)
+    assert response.rebound_peak == pytest.approx(0.5, abs=1e-3)
+    assert response.settling_time is None
+
+
+def test_shed_and_payback_add_up_over_many_events_in_changing_weather():
+    events = [
+        RateChange(at=0, rate=6),
+        ForceOff(at=0.1 * 3, until=0.6),
+        SetpointShift(at=0.5, until=0.8, shift=0.5),
+        ForceOff(at=1.5, until=1.7),
+    ]
+    times, weather = [0, 0.3, 0.8, 1.5, 1.7, 2.5], Weather([0, 3], [30, 34])
+    response = tclfem.demand_response(COOLER, times, events, ambient=weather, tol=1e-3)
+    parts = np.diff(response.transient.energy_kwh - response.baseline.energy_kwh)
+    assert response.energy_shed == pytest.approx(-parts[1] - parts[3])
+    assert response.payback_energy == pytest.approx(parts[2] + parts[4])
+
+
+@pytest.mark.parametrize(
+    "event", [SetpointShift(at=1, shift=0.5), ForceOff(at=1, until=3), ForceOff(at=5, until=6)]
+)
+def test_a_fleet_that_is_never_free_has_no_rebound(event):
+    response = tclfem.demand_response(MODEL, [0, 3], [event], tol=1e-3)
+    assert response.rebound_peak is response.rebound_time is response.settling_time is None
+    assert response.payback_energy == 0
+    assert "not within this run" in repr(response)
+
+
+def test_a_fleet_responds_as_the_sum_of_its_types():
+    other = replace(COOLER, electric_power_kw=4)
+    both, *parts = (
+        tclfem.demand_response(subject, [0, 2], [CURTAILMENT], ambient=32, tol=1e-3)
+        for subject in (Fleet([COOLER, other]), COOLER, other)
+    )
+    total = sum(part.payback_energy for part in parts)
+    assert both.payback_energy == pytest.approx(total, abs=both.errors["payback_energy"])
+    assert (
+        max(p.rebound_peak for p in parts) < both.rebound_peak < sum(p.rebound_peak for p in parts)
+    )
+
+
+def test_no_events_are_refused():
+    with pytest.raises(InputError, match="nothing to respond to"):
+        tclfem.demand_response(MODEL, [0, 1], [])

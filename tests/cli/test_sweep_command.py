@@ -1,0 +1,154 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import tclfem
+
+psutil = pytest.importorskip("psutil")
+
+RATES = "sweep soft.toml --job steady --vary model.rate"
+COMMAND = [sys.executable, "-c", "from tclfem.cli import main; main()"]
+
+# A scheduler or a worker on the loopback address. Any other connection fails before it is made.
+CLUSTER = """
+import asyncio, sys
+
+def loopback_only(event, arguments):
+    if event == "socket.connect" and arguments[1][0] != "127.0.0.1":
+        raise OSError(f"refused: {arguments[1]}")
+
+sys.addaudithook(loopback_only)
+from distributed import Scheduler, Worker
+
+async def serve(*address):
+    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+    node = Worker(*address, nthreads=1, **options) if address else Scheduler(**options)
+    async with node:
+        print(node.address, flush=True)
+        await asyncio.wait_for(node.finished(), 300)
+
+asyncio.run(serve(*sys.argv[1:]))
+"""
+
+
+def rows(folder="soft-sweep"):
+    with Path(folder, "sweep.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def journalled(folder="soft-sweep"):
+    path = Path(folder, "sweep.journal")
+    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    return [entry["point"] for entry in map(json.loads, lines) if "point" in entry]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def started(stack, arguments, **options):
+    process = stack.enter_context(subprocess.Popen(arguments, text=True, **options))
+    stack.callback(process.kill)
+    return process
+
+
+def test_a_table_and_a_plot_with_a_failure_recorded(shell):
+    outcome = shell(f"{RATES}=0.1:10:3:log --vary model.kappa=0.1,-1 --processes 1")
+    assert outcome.status == 0
+    assert "3 of 6 points failed" in outcome.err
+    assert [row["model.rate"] for row in rows()] == ["0.1", "0.1", "1", "1", "10", "10"]
+    assert [row["status"] for row in rows()] == ["ok", "failed"] * 3
+    assert Path("soft-sweep/sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert tclfem.load("soft-sweep/sweep.npz").failures.keys() == {1, 3, 5}
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ("", "not KEY=VALUES"),
+        ("=1:2", "FIRST:LAST:COUNT"),
+        ("=0:2:3:log", "above 0"),
+        ("=1,,2", "empty"),
+        ("=[1,2", "cannot be read"),
+        ("=1:2:100000 --vary model.tau=1:2:1000000000", "too many points"),
+        ("=1 --vary model.rate=2", "twice"),
+        ("=1 --count 3", "--count"),
+        ("=1 --tol 7", "tol = 7"),
+        ("=1 --processes 0", "processes = 0"),
+        ("=fast", "fast"),
+    ],
+)
+def test_bad_input_leaves_nothing(shell, values, message):
+    outcome = shell(RATES + values)
+    assert outcome.status == 2
+    assert message in outcome.err
+    assert not Path("soft-sweep").exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(shell):
+    line = f"{RATES}=1:120:120 --processes 1"
+    with ExitStack() as stack:
+        sweep = started(stack, COMMAND + line.split(), stderr=subprocess.DEVNULL)
+        wait_for(lambda: len(journalled()) >= 5)
+        children = psutil.Process(sweep.pid).children()
+        sweep.send_signal(signal.SIGKILL)
+    done = len(journalled())
+    assert 5 <= done < 120
+    assert not Path("soft-sweep/sweep.csv").exists()
+
+    report = shell.json(line)
+    assert (report["reused"], report["failed"]) == (done, 0)
+    assert sorted(point["model.rate"] for point in journalled()) == list(range(1, 121))
+    fluxes = [float(row["cycle_flux"]) for row in rows()]
+    assert fluxes == sorted(set(fluxes))
+    wait_for(lambda: not any(map(alive, children)))
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_cluster_that_shares_no_files_and_loses_a_worker(shell, tmp_path_factory):
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+
+        def node(*address):
+            options = {"cwd": tmp_path_factory.mktemp("node"), "stdout": subprocess.PIPE}
+            return started(stack, [sys.executable, "-c", CLUSTER, *address], **options)
+
+        address = node().stdout.readline().strip()
+        doomed, survivor = node(address), node(address)
+        assert doomed.stdout.readline() and survivor.stdout.readline()
+        scenario = tclfem.load_scenario("fleet.toml")
+        Path("fleet.csv").rename("hidden")
+        vary = {"ambient.temperature_c": range(28, 40)}
+        with tclfem.workers(address) as executor:
+            result = tclfem.sweep_scenario(
+                scenario, vary, job="steady", executor=executor, progress=lambda _: doomed.kill()
+            )
+        assert doomed.wait() != 0
+        assert not result.failures
+        local = [tclfem.fleet_steady_state(scenario.subject, ambient=t) for t in range(28, 40)]
+        assert result["power_kw"] == pytest.approx([state.power_kw for state in local], rel=1e-12)
+
+        Path("hidden").rename("fleet.csv")
+        assert shell.json(f"{RATES}=1,2 --scheduler {address}")["failed"] == 0
+        remote = shell.json(f"evolve fleet.toml --tol 1e-3 --scheduler {address}")
+    options = {"events": scenario.events, "ambient": scenario.ambient, "tol": 1e-3}
+    here = tclfem.evolve(scenario.subject, scenario.times, **options)
+    assert remote["on_fraction"] == pytest.approx(here.on_fraction, abs=1e-9)

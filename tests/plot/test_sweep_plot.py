@@ -1,0 +1,32 @@
+import io
+
+import numpy as np
+import pytest
+
+from tclfem import Sweep
+from tclfem.plot.sweep import sweep_figure
+
+
+def drawn(axes, names=("peak_kw", "peak_kw_error")):
+    size = np.prod([len(values) for values in axes.values()])
+    figures = dict.fromkeys(names, np.arange(size, dtype=float))
+    figure = sweep_figure(Sweep(axes=axes, figures=figures, failures={}))
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    return figure
+
+
+def test_curves_run_along_the_longest_numeric_key():
+    figure = drawn({"rate": (100, 1, 10), "kind": ("$a", "_b")})
+    (panel,) = figure.axes
+    assert [line.get_xydata().tolist() for line in panel.lines] == [
+        [[1, 2], [10, 4], [100, 0]],
+        [[1, 3], [10, 5], [100, 1]],
+    ]
+    assert (panel.get_xscale(), panel.get_ylabel()) == ("log", "peak, kW")
+    assert len(figure.legends[0].texts) == 2
+
+
+@pytest.mark.parametrize("names", [(), ("a", "b", "c", "d", "e")])
+def test_a_panel_for_each_figure_even_without_numeric_keys(names):
+    figure = drawn({"law": ([1, 2], {"normal": 1})}, names)
+    assert sum(panel.axison for panel in figure.axes) == len(names)
