@@ -47,7 +47,7 @@ def roots_in_discs(function: Entire, centres: Complexes, radii: Floats, points: 
     trend = 2 * (logs.real / circle).mean(axis=1, keepdims=True) * circle
     trend += (logs - trend).real.max(axis=1, keepdims=True)
     series = np.fft.fft(np.exp(logs - trend)) / points / circle[0] ** np.arange(points)
-    noise = 4 * np.abs(series[:, -points // 4 :]).max(axis=1) + 1e-15
+    noise = 8 * np.abs(series[:, -points // 4 :]).max(axis=1) + 1e-15
     noise += np.exp(np.minimum(errors - trend.real, 0)).max(axis=1)
     found = []
     for centre, radius, terms, level in zip(centres, radii, series, noise, strict=True):

@@ -8,15 +8,20 @@ one of the two series swells before it converges, the other does not. Ball arith
 take seconds for large a, is kept for the few points that both leave short.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import loggamma
 
 from tclfem.exact.logs import EPS, log, running_sum
-from tclfem.exact.series import Method, Sum, first_accurate, past_hump, truncated, with_term
+from tclfem.exact.series import (
+    Rule,
+    Sum,
+    cheapest_first,
+    first_accurate,
+    past_hump,
+    truncated,
+    with_term,
+)
 from tclfem.model.arrays import Complexes, Floats, Integers
 
 
@@ -48,15 +53,11 @@ def excursion(a: Complexes, rho: float, near: ArrayLike, far: ArrayLike, aim: fl
         value, error = np.array(rows).T
         return Sum(value, value.real + np.log(error.real))
 
-    rules: list[tuple[Callable[[int, Integers], Sum], Floats]] = [
+    rules: list[tuple[Rule, Floats]] = [
         (about_zero, past_hump(a, rho, x)),
         (about_one, past_hump(1 - a - rho, rho, rest)),
     ]
-    methods: list[Method] = [
-        (partial(rule, length), least + length)
-        for length in (56, 400, 2500)
-        for rule, least in rules
-    ]
+    methods = cheapest_first(rules, longest=2500)
     return first_accurate([*methods, (in_balls, np.abs(a) / 2)], len(a), aim)
 
 

@@ -16,13 +16,22 @@ With noise they are asymptotic. Each point takes the first that is accurate ther
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import loggamma
 
 from tclfem.exact.logs import EPS, log, log_sum, running_sum
 from tclfem.exact.quadrature import graded_rule
-from tclfem.exact.series import Method, Sum, first_accurate, past_hump, truncated, with_term
+from tclfem.exact.series import (
+    Rule,
+    Sum,
+    cheapest_first,
+    first_accurate,
+    past_hump,
+    truncated,
+    with_term,
+)
 from tclfem.exact.weber import LOG_SQRT_2PI, ladder, lift, log_psi, off_axis
 from tclfem.model.arrays import Complexes, Floats, Integers
 
@@ -64,17 +73,18 @@ def overlap(a: Complexes, rho: float, z: float, y: float, aim: float) -> Sum:
     """
     whole = _Integral(off_axis(a), rho, z, y)
 
-    def method(rule: Callable[[_Integral, int], Sum], least: Floats, length: int) -> Method:
-        return lambda points: rule(replace(whole, a=whole.a[points]), length), least + length
+    def at(rule: Callable[[_Integral, int], Sum]) -> Rule:
+        return lambda length, points: rule(replace(whole, a=whole.a[points]), length)
 
-    rules = [(_by_parts, whole.past_poles), (_raising_b, whole.past_hump_in_b)]
-    rules += [(_lowering_a, whole.past_hump_in_a)] * (z > 3)
-    if z > max(1.5 * y, 6):
-        rules.reverse()
-    methods = [method(*rule, length) for length in (56, 400) for rule in rules]
+    rules = [(at(_by_parts), whole.past_poles), (at(_raising_b), whole.past_hump_in_b)]
+    if z > 3:
+        rules.insert(0 if z > max(1.5 * y, 6) else 2, (at(_lowering_a), whole.past_hump_in_a))
+    methods = cheapest_first(rules, longest=600)
     # Near the pole nothing cancels, but the integrand may oscillate all the way.
-    methods += [method(_direct, np.abs(a) * 20, 1000)] * (abs(z) < 8)
-    return first_accurate([*methods, method(_after_parts, whole.past_poles, 1000)], len(a), aim)
+    gauss = [(partial(at(_direct), 0), 1000 + 20 * np.abs(a))] * (abs(z) < 8)
+    gauss += [(partial(at(_after_parts), 0), 1000 + whole.past_poles)]
+    methods[-len(rules) : -len(rules)] = gauss  # Cheaper than the longest series.
+    return first_accurate(methods, len(a), aim)
 
 
 def _terms_by_parts(integral: _Integral, count: int) -> Complexes:

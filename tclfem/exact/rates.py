@@ -72,7 +72,11 @@ def polish(model: Model, rates: ArrayLike, error: float = 1e-4) -> tuple[Complex
 
 def count_left_of(model: Model, line: float) -> int:
     """How many rates have a real part below `line` > 0, zero and both of each pair included."""
-    count = left_of(model, checks.positive("line", line) * model.tau)[1]
+    scaled_line = checks.positive("line", line) * model.tau
+    count = left_of(model, scaled_line)[1]
+    if math.isnan(count):  # G may have a pole right on the line, as it often has at round numbers.
+        before, after = (left_of(model, scaled_line * (1 + side))[1] for side in (-1e-6, 1e-6))
+        count = before if before == after else count
     if not math.isfinite(count):
         raise AccuracyError(f"the rates left of {line:g} could not be counted; move the line")
     return int(count)

@@ -21,6 +21,9 @@ from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
 
 _ROUNDS = 40
+_SETBACKS = 5
+_CONFIRMED = 1e-7
+"""A root is confirmed by a circle that shows it to this relative error. Newton's method cannot."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +60,15 @@ def slowest_roots(model: Model, count: int) -> Roots:
     function = characteristic(model)
     box, total = _enough(model, count)
     roots = sharpened(function, _located(function, box, total))
+    for root in roots.values[roots.errors > _CONFIRMED * np.abs(roots.values)][:1]:
+        raise _failure(f"the root near {root / model.tau:.4g} could not be confirmed")
     return joined([Roots(function.known, function.known.real * 1e-12), roots])
 
 
 def _enough(model: Model, count: int) -> tuple[Box, int]:
     """Move the line until it has `count` roots on its left, and not many more."""
     low, high, line = 0.0, math.inf, 0.7309
-    best = None
+    best, setbacks = None, 0
     for _ in range(_ROUNDS):
         box, total = left_of(model, line)
         if count <= total < math.inf:
@@ -71,6 +76,8 @@ def _enough(model: Model, count: int) -> tuple[Box, int]:
             if total <= 1.3 * count + 6 or line < 1.02 * low:
                 break
         if math.isnan(total):
+            if (setbacks := setbacks + 1) > _SETBACKS:
+                break
             # Too near a root, or too far out to evaluate: either way a little less may serve.
             line = max(0.83 * line, (line + low) / 2)
             continue
@@ -87,7 +94,7 @@ def _enough(model: Model, count: int) -> tuple[Box, int]:
 def _located(function: Characteristic, whole: Box, total: int) -> Roots:
     model = function.model
     found = _by_newton(model, whole, total)
-    pending, settled = [(whole, total)], []
+    pending, settled, setbacks = [(whole, total)], [], 0
     for round_ in range(_ROUNDS):
         lacking = []
         for box, count in pending:
@@ -106,9 +113,11 @@ def _located(function: Characteristic, whole: Box, total: int) -> Roots:
         if not pending:
             mirrors = [roots.mirrored() for box, roots in settled if box.bottom]
             return joined([roots for _, roots in settled] + mirrors)
-        if len(pending) > 2 * total:
+        halves = _halved(model, pending, 0.5 + 0.1 * math.sin(1 + 2.4 * round_))
+        setbacks += not set(pending).isdisjoint(halves)
+        if setbacks > _SETBACKS:
             break
-        pending = _halved(model, pending, 0.5 + 0.1 * math.sin(1 + 2.4 * round_))
+        pending = halves
     box = pending[0][0]
     place = complex(box.left, box.bottom) / model.tau
     raise _failure(f"{total} roots were counted, but one near {place:.4g} could not be located")
@@ -131,10 +140,10 @@ def _by_newton(model: Model, box: Box, total: int) -> Roots:
             if all(abs(rate - other) > 1e-5 * abs(rate) for other in found):
                 found.append(rate)
         near = (rates.real > box.left) & (rates.real < 1.5 * box.right) & (rates.imag < 2 * box.top)
-        rates = rates[~done & near & (moves != 0)]
+        rates = rates[~done & near & (moves != 0) & (rates.imag > 0.02 * rates.real)]
         if not rates.size:
             break
-    roots = Roots(np.array(found, complex), 1e-8 * np.abs(found))
+    roots = Roots(np.array(found, complex), 2 * _CONFIRMED * np.abs(found))
     return joined([roots, roots.mirrored()])
 
 

@@ -1,6 +1,7 @@
 """Sums of many series at once, each with its error, so that the soundest can be chosen."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,6 +26,18 @@ class Sum(NamedTuple):
 
 Method: TypeAlias = tuple[Callable[[Integers], Sum], Floats]
 """A function of the indices of some points, and how many terms it takes at each point."""
+
+Rule: TypeAlias = Callable[[int, Integers], Sum]
+"""A series, summed at some points to a given length beyond the terms that it needs at least."""
+
+
+def cheapest_first(rules: list[tuple[Rule, Floats]], longest: int) -> list[Method]:
+    """Each rule, given with its least number of terms, at growing lengths."""
+    return [
+        (partial(rule, length), np.where(least < most, least + length, np.inf))
+        for length, most in [(56, 100), (300, 500), (longest, np.inf)]
+        for rule, least in rules
+    ]
 
 
 def first_accurate(methods: Iterable[Method], count: int, aim: float) -> Sum:

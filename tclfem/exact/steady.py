@@ -25,7 +25,7 @@ def steady_state(subject: Model | Device, *, ambient: float | None = None) -> Ex
     on_fraction = float(shares[0, :3].sum() + shares[1, 3])
     flux = float(np.exp(-logsumexp(logs) - np.log(model.tau)))
     # A flux of 0 has no relative error, and a share near 0 or 1 feels little of it.
-    exposure = 1 if flux else 4 * (shares * (1 - shares)).sum() + 1e-6
+    exposure = 1 if flux else (shares * (1 - shares)).sum() + 1e-6
     error = float(exposure * sum(half.error for half in halves))
     if not error <= _PROMISED:
         raise AccuracyError(

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.special import loggamma
 
 from tclfem.errors import AccuracyError, InputError
+from tclfem.exact import noiseless
 from tclfem.exact.logs import EPS, log, log_sum
-from tclfem.exact.noiseless import excursion
 from tclfem.exact.overlap import overlap
 from tclfem.exact.weber import ladder, lift, log_psi, log_second_solution, off_axis, second_solution
 from tclfem.model.arrays import Complexes, Floats
@@ -80,19 +80,29 @@ def log_cycle(model: Model, s: ArrayLike) -> Complexes:
 
 def log_passage(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
     """log H(s) for one of `model.legs`."""
-    return _checked(_passage(model, scaled(model, leg), _orders(model, s)), s)
+    return _checked(passage(model, leg, _orders(model, s)), s)
 
 
 def log_excursion(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
-    """log F(s) for one of `model.legs`; zero unless switching is soft."""
-    a, z = _orders(model, s), scaled(model, leg)
+    """log F(s) for one of `model.legs`."""
+    return _checked(excursion(model, leg, _orders(model, s)), s)
+
+
+def passage(model: Model, leg: Leg, a: Complexes) -> Factor:
+    """H for one of `model.legs`, at the flat array a = s tau."""
+    return _passage(model, scaled(model, leg), off_axis(a))
+
+
+def excursion(model: Model, leg: Leg, a: Complexes) -> Factor:
+    """F for one of `model.legs`, at the flat array a = s tau. It is 1 unless switching is soft."""
+    a, z = off_axis(a), scaled(model, leg)
     if not isinstance(model.switching, Soft):
-        return np.zeros(np.shape(s), complex)
+        return Factor(np.zeros_like(a), np.zeros_like(a), np.zeros(a.shape))
     if not model.kappa:
-        return _checked(_noiseless_excursion(z, a, FINE), s)
+        return _noiseless_excursion(z, a, FINE)
     half = _noisy_half(z, a, FINE)
     ends = log_psi(a, z.threshold) - log_psi(a, z.beyond) + (lift(z.threshold) - lift(z.beyond))
-    return _checked(half._replace(value=half.value + ends), s)
+    return half._replace(value=half.value + ends)
 
 
 def cycle(model: Model, a: Complexes, aim: float = FINE) -> Factor:
@@ -168,7 +178,7 @@ def _matching(z: Scaled, a: Complexes) -> tuple[Complexes, Complexes, Complexes]
 
 
 def _noiseless_excursion(z: Scaled, a: Complexes, aim: float) -> Factor:
-    transform = excursion(a, z.rho, z.threshold, z.beyond, aim)
+    transform = noiseless.excursion(a, z.rho, z.threshold, z.beyond, aim)
     return Factor(transform.value, -loggamma(a + z.rho), transform.relative_error)
 
 

@@ -21,7 +21,7 @@ from tclfem.model.parameters import Model
 ROUGH = 1e-9
 """The relative error of G that counting and a first search ask for."""
 
-_MOST_STEPS = 20_000
+_MOST_STEPS = 4000
 
 
 class Box(NamedTuple):
