@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from tclfem.exact.deterministic import period
 from tclfem.exact.logs import EPS
 from tclfem.exact.poles import first_pole
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import Model
 from tclfem.model.switching import Hard, Soft
+
+Logs: TypeAlias = Callable[[Complexes], tuple[Complexes, Floats]]
 
 _CIRCLE = 64  # Steps along half a circle; Taylor coefficients fall by 2 each, to nothing by here.
 _RAREST = 1e-100
@@ -32,7 +35,7 @@ class Law:
     `logs(s)` gives log E[exp(-s T)], on any branch, and its error. It holds for Re s > -`pole`.
     """
 
-    logs: Callable[[Complexes], tuple[Complexes, Floats]]
+    logs: Logs
     pole: float
     delay: float = 0.0
 
@@ -65,17 +68,10 @@ def is_certain(model: Model) -> bool:
 
 
 def cycle_law(model: Model) -> Law:
-    def with_noise(s: Complexes) -> tuple[Complexes, Floats]:
-        factor = transform.cycle(model, s * model.tau)
-        return factor.value, factor.error
-
-    def without_noise(s: Complexes) -> tuple[Complexes, Floats]:
-        on, off = (transform.log_excursion(model, leg, s) for leg in model.legs)
-        return on + off, 8 * EPS * (1 + np.abs(on) + np.abs(off))
-
     if model.kappa:
-        return Law(with_noise, first_pole(model))
-    return Law(without_noise, min(leg.rate for leg in model.legs), period(model))
+        return Law(_product(model, partial(transform.cycle, model)), first_pole(model))
+    excursions = (partial(transform.excursion, model, leg) for leg in model.legs)
+    return Law(_product(model, *excursions), first_pole(model), delay=period(model))
 
 
 def passage_law(model: Model, index: int) -> Law:
@@ -83,26 +79,25 @@ def passage_law(model: Model, index: int) -> Law:
     if isinstance(model.switching, Soft):
         model = replace(model, switching=Hard())
     leg = model.legs[index]
-    return _factor_law(transform.log_passage, model, leg, first_pole(model, [leg]))
+    return Law(_product(model, partial(transform.passage, model, leg)), first_pole(model, [leg]))
 
 
 def excursion_law(model: Model, index: int) -> Law:
     """The excursion that ends leg `index`, with soft switching."""
     leg = model.legs[index]
+    logs = _product(model, partial(transform.excursion, model, leg))
     if not model.kappa:
-        return _factor_law(transform.log_excursion, model, leg, leg.rate)
+        return Law(logs, leg.rate)
     # The way back is a first passage of the other leg, to this leg's threshold.
     shift = leg.direction * model.band_width
     back = replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift, switching=Hard())
     pole = min(first_pole(model, [leg]), first_pole(back, [back.legs[1 - index]]))
-    return _factor_law(transform.log_excursion, model, leg, pole)
-
-
-def _factor_law(
-    factor: Callable[[Model, Leg, Complexes], Complexes], model: Model, leg: Leg, pole: float
-) -> Law:
-    def logs(s: Complexes) -> tuple[Complexes, Floats]:
-        # A factor is made of the same terms as the whole cycle, whose error is the sum of theirs.
-        return factor(model, leg, s), transform.cycle(model, s * model.tau).error
-
     return Law(logs, pole)
+
+
+def _product(model: Model, *factors: Callable[[Complexes], transform.Factor]) -> Logs:
+    def logs(s: Complexes) -> tuple[Complexes, Floats]:
+        values, _, errors = zip(*(factor(s * model.tau) for factor in factors), strict=True)
+        return np.sum(values, axis=0), np.sum(errors, axis=0)
+
+    return logs

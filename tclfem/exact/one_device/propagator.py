@@ -158,6 +158,7 @@ def _log_excursion(a: Complexes, rho: float, shares: Floats) -> Complexes:
 
     F = rho/b (1 - x) 2F1(1, rho + 1; b + 1; x), with b = a + rho. For Re a > 0 each term of the
     series is below x times the one before, so it is summed as it stands, for all points at once.
+    `noiseless.excursion`, which serves the whole plane, would take thirty times as long.
     """
     x, b = shares[:, None], a + rho
     term = np.ones((len(x), len(a)), complex)
