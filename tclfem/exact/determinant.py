@@ -6,25 +6,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import AccuracyError, InputError
+from tclfem.exact.transform import complex_points
 from tclfem.model.arrays import Complexes
-from tclfem.model.device import as_model
+from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
 from tclfem.model.switching import Confined
 
 
-def kummer_determinant(model: Model, rates: ArrayLike) -> Complexes:
+def kummer_determinant(
+    subject: Model | Device, rates: ArrayLike, *, ambient: float | None = None
+) -> Complexes:
     """det M(λ) at each of `rates`. It vanishes exactly at the decay rates of a confined model.
 
     It is scaled by a constant, so that it stays of order 1 however small the noise. The entries
     cancel to exp(-(x_plus - x_minus)²/(2 kappa tau)), so ball arithmetic chooses the precision.
     """
-    model = as_model(model, None)
+    model = as_model(subject, ambient)
     if not (isinstance(model.switching, Confined) and model.kappa):
         raise InputError(
             f"the determinant belongs to confined switching with noise, not to {model.switching} "
             f"with kappa = {model.kappa}; give Confined() and kappa above 0"
         )
-    points = np.asarray(rates, complex)
+    points = complex_points("rates", rates)
     values = [determinant_at(model, rate, model.x_up) for rate in points.ravel().tolist()]
     return np.array(values, complex).reshape(points.shape)
 

@@ -1,9 +1,10 @@
 """Roots from the Taylor series of an entire function, read off a circle by Fourier transform.
 
-Unlike Newton's method this needs no good start, sees close pairs and double roots for what they are,
+Unlike Newton's method this needs no good start, tells close pairs from double roots,
 keeps real roots real, and measures its own error: the last coefficients should be zero.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -59,14 +60,13 @@ def roots_in_discs(function: Entire, centres: Complexes, radii: Floats, points: 
 def _polynomial_roots(terms: Complexes, noise: float) -> Roots:
     if not noise < 0.02:
         return joined([])
-    terms = polynomial.polytrim(terms, noise / 8)
+    terms = np.asarray(polynomial.polytrim(terms, noise / 8), terms.dtype)
     roots = polynomial.polyroots(terms).astype(complex)
     roots = roots[np.abs(roots) < 1]
     # A root of multiplicity m moves by the m-th root of the noise.
-    moves, factorial = [], 1
+    moves = []
     for m in (1, 2, 3, 4):
-        terms, factorial = polynomial.polyder(terms), factorial * m
-        size = np.abs(polynomial.polyval(roots, terms)) / factorial
+        size = np.abs(polynomial.polyval(roots, polynomial.polyder(terms, m))) / math.factorial(m)
         moves.append(m * (noise / (size + 1e-300)) ** (1 / m))
     return Roots(roots, np.min(moves, axis=0))
 
@@ -94,7 +94,9 @@ def sharpened(function: Entire, roots: Roots) -> Roots:
         roots = joined(clusters + [c.mirrored() for c in clusters if c.values.imag.min() > 0])
         if not improved:
             break
-    return Roots(roots.values, roots.errors + _FLOOR * np.abs(roots.values))
+    # A double root comes out as two real roots or as a pair, by chance; call it real.
+    slip = np.where(np.abs(roots.values.imag) < roots.errors, roots.values.imag, 0)
+    return Roots(roots.values - 1j * slip, roots.errors + abs(slip) + _FLOOR * abs(roots.values))
 
 
 def _disc(cluster: Roots) -> tuple[complex, float]:

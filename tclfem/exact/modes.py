@@ -8,19 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from tclfem.errors import InputError
-from tclfem.exact.logs import log, log_sum
-from tclfem.exact.noiseless import excursion
-from tclfem.exact.residence import log_hard_density, log_mean_times, residences
-from tclfem.exact.transform import (
-    FINE,
-    Scaled,
-    log_excursion,
-    log_passage,
-    log_walled,
-    scaled,
-)
+from tclfem.errors import AccuracyError, InputError
+from tclfem.exact import noiseless
+from tclfem.exact.logs import log, log_sum, wrapped
+from tclfem.exact.residence import log_hard_density, log_state_times, residences
+from tclfem.exact.transform import FINE, Scaled, cycle, excursion, log_walled, passage, scaled
 from tclfem.exact.weber import lift, log_psi, log_second_solution, off_axis
+from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Leg, Model
 from tclfem.model.switching import Confined, Soft
@@ -30,31 +24,43 @@ def has_closed_form(model: Model) -> bool:
     return not (model.kappa and isinstance(model.switching, Soft))
 
 
+def densities(model: Model, x: ArrayLike) -> tuple[Floats, Floats]:
+    """The steady on and off densities."""
+    flux = -logsumexp(log_state_times(residences(model)))
+    on, off = _parts(model, None, np.full(2, flux), x)
+    return on.real, off.real
+
+
 def mode(model: Model, rate: complex, x: ArrayLike) -> tuple[Complexes, Complexes]:
-    """The on and off parts at `x`. Rate 0 has unit mass; others send a unit flux into the on leg."""
+    """The on and off parts of the mode of a nonzero rate, for a unit flux into the on leg."""
+    a, leg = off_axis([-rate * model.tau]), model.legs[0]
+    if not abs(wrapped(cycle(model, a).value)[0]) < 1e-6:
+        raise AccuracyError(
+            f"the mode of the rate {rate:.6g} hardly involves cycling, so its closed form loses "
+            "all digits; take it from tclfem.spectrum"
+        )
+    handed = passage(model, leg, a).value + excursion(model, leg, a).value
+    on, off = _parts(model, a, np.append(0, handed) + np.log(model.tau), x)
+    return (on, off) if rate.imag else (on.real.astype(complex), off.real.astype(complex))
+
+
+def _parts(model: Model, a: Complexes | None, fluxes: np.ndarray, x: ArrayLike) -> list[Complexes]:
+    """For the logarithms of the `fluxes` into each leg, times tau. `a` is None when steady."""
     if not has_closed_form(model):
         raise InputError(
             "soft switching with noise has no closed form for its densities; take them from "
             "tclfem.steady_state or tclfem.spectrum"
         )
-    points = np.asarray(x, float)
-    a = off_axis([-rate * model.tau])
-    on, off = model.legs
-    if rate:
-        handed = log_passage(model, on, -rate) + log_excursion(model, on, -rate)
-        fluxes = np.array([0, handed]) + np.log(model.tau)
-    else:
-        fluxes = np.full(2, -logsumexp(log_mean_times(residences(model))))
+    points, unit = checks.finite_array("x", np.ravel(x)), model.thermal_width or 1.0
     parts = []
-    for leg, other, flux in zip((on, off), (off, on), fluxes, strict=True):
-        unit = model.thermal_width or 1.0
-        depth = leg.direction * (leg.threshold - points.ravel()) / unit
+    for leg, other, flux in zip(model.legs, model.legs[::-1], fluxes, strict=True):
+        depth = leg.direction * (leg.threshold - points) / unit
         if model.kappa:
-            logs = _diffusing(model, scaled(model, leg), a if rate else None, depth)
+            logs = _diffusing(model, scaled(model, leg), a, depth)
         else:
-            logs = _drifting(model, leg, other, a, depth)
-        parts.append((np.exp(logs + flux) / unit).reshape(points.shape))
-    return (parts[0], parts[1]) if rate.imag else (parts[0].real + 0j, parts[1].real + 0j)
+            logs = _drifting(model, leg, other, off_axis([0] if a is None else a), depth)
+        parts.append((np.exp(logs + flux) / unit).reshape(np.shape(x)))
+    return parts
 
 
 def _diffusing(model: Model, z: Scaled, a: Complexes | None, depth: Floats) -> Complexes:
@@ -68,7 +74,7 @@ def _diffusing(model: Model, z: Scaled, a: Complexes | None, depth: Floats) -> C
     if a is None:
         tail = (z.entry - far) * (z.entry + far) / 2
         logs[inside] = log_hard_density(z.threshold, depth.clip(max=width)) + tail
-        return logs + lift(z.threshold)
+        return np.asarray(logs + lift(z.threshold))
     # The solution that vanishes at the threshold, with the slope exp(threshold²/2), over exp(z²/2).
     gauss = (z.threshold - near) * (z.threshold + near) / 2
     absorbed = log_sum(
@@ -97,8 +103,8 @@ def _drifting(model: Model, leg: Leg, other: Leg, a: Complexes, depth: Floats) -
     left = back.threshold - (depth - model.band_width)  # To the other leg's pole.
     behind = (depth > model.band_width) & (left > 0)
     left, distance = left[behind], distance[behind]
-    from_here = excursion(a, back.rho, left, distance, FINE).value
-    whole = excursion(a, back.rho, back.threshold, back.beyond, FINE).value
+    from_here = noiseless.excursion(a, back.rho, left, distance, FINE).value
+    whole = noiseless.excursion(a, back.rho, back.threshold, back.beyond, FINE).value
     unswitched = (a + back.rho) * log(left / back.threshold)
     logs[behind] = unswitched + from_here - whole - np.log(distance)
     return logs

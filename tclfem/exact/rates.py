@@ -33,7 +33,8 @@ def spectrum(
     if model.kappa or isinstance(model.switching, Soft):
         roots = slowest_roots(model, count)
     else:
-        harmonics = 2j * np.pi * np.arange(-count, count + 1) * model.tau / period(model)
+        harmonics = np.arange(-count, count + 1, dtype=complex)
+        harmonics *= 2j * np.pi * model.tau / period(model)
         roots = Roots(harmonics, 8 * EPS * np.abs(harmonics))
     roots = roots.at(slowest(roots.values, count))
     errors = _relative(roots)

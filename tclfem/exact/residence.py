@@ -14,7 +14,7 @@ from tclfem.exact.deterministic import crossing_time
 from tclfem.exact.logs import EPS, log
 from tclfem.exact.overlap import overlap
 from tclfem.exact.quadrature import graded_rule
-from tclfem.exact.transform import Scaled, log_excursion, scaled
+from tclfem.exact.transform import Scaled, excursion, scaled
 from tclfem.exact.weber import ladder, lift, log_psi
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Leg, Model
@@ -43,8 +43,10 @@ def residences(model: Model) -> tuple[Residence, Residence]:
     return method(model, on), method(model, off)
 
 
-def log_mean_times(halves: tuple[Residence, Residence]) -> Floats:
-    return np.array([logsumexp(half.parts) for half in halves])
+def log_state_times(halves: tuple[Residence, Residence]) -> Floats:
+    """The times on and off. A half's return is spent in the other state."""
+    pairs = zip(halves, halves[::-1], strict=True)
+    return np.array([logsumexp([*own.parts[:3], other.returning]) for own, other in pairs])
 
 
 def log_hard_density(threshold: float, depth: ArrayLike) -> Floats:
@@ -69,7 +71,7 @@ def _noiseless(model: Model, leg: Leg) -> Residence:
         return Residence(in_band, error=8 * EPS)
     # After a wait t the way back takes log(1 + α - α exp(-t)). By parts, its mean is α F(1)/rho.
     z = scaled(model, leg)
-    transform = log_excursion(model, leg, 1 / model.tau).real
+    transform = excursion(model, leg, np.ones(1, complex)).value[0].real
     returning = float(transform + np.log(z.threshold / (z.beyond * z.rho)))
     return Residence(in_band, past_threshold=-np.log(z.rho), returning=returning, error=100 * EPS)
 
@@ -80,7 +82,7 @@ def _noisy(model: Model, leg: Leg) -> Residence:
     # The density at the threshold, for a unit flux; it adds a Gaussian to the hard density.
     at_threshold = -np.inf
     if soft:
-        phi = ladder(np.array([z.rho + 0j]), -z.threshold, 0, 1).rungs[:, 0].real
+        phi = ladder(np.full(1, z.rho, complex), -z.threshold, 0, 1).rungs[:, 0].real
         at_threshold = phi[0] - phi[1] - np.log(z.rho)
 
     def density(depth: Floats) -> Floats:
@@ -112,6 +114,6 @@ def _return_time(z: Scaled) -> tuple[float, float]:
     """
     one = np.ones(1, complex)
     integral = overlap(one, z.rho, z.threshold, z.beyond, 1e-13)
-    chance = ladder(one + z.rho, -z.threshold, 0, 0).rungs[0]
+    chance = ladder(np.full(1, 1 + z.rho, complex), -z.threshold, 0, 0).rungs[0]
     value = integral.value - chance + ladder(one, z.beyond, 0, 0).scale + lift(z.beyond)
     return float(value[0].real), float(integral.relative_error[0])

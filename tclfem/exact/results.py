@@ -33,10 +33,10 @@ class ExactSteadyState(Result):
         return modes.has_closed_form(self.model)
 
     def on(self, x: ArrayLike) -> Floats:
-        return modes.mode(self.model, 0j, x)[0].real
+        return modes.densities(self.model, x)[0]
 
     def off(self, x: ArrayLike) -> Floats:
-        return modes.mode(self.model, 0j, x)[1].real
+        return modes.densities(self.model, x)[1]
 
     def summary(self) -> dict[str, str]:
         rows = {
@@ -54,8 +54,8 @@ class ExactSteadyState(Result):
             names = ("on_fraction", "cycle_flux", "outside_band", "error")
             return {name: [getattr(self, name)] for name in names}
         x = _temperatures(self.model)
-        on, off = modes.mode(self.model, 0j, x)
-        return {"temperature": x, "on": on.real, "off": off.real}
+        on, off = modes.densities(self.model, x)
+        return {"temperature": x, "on": on, "off": off}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,6 +80,9 @@ class ExactSpectrum(Result):
         noise has no closed form for them.
         """
         index = checks.whole("index", index, 0, len(self.rates) - 1)
+        if not index:
+            on, off = modes.densities(self.model, x)
+            return on.astype(complex), off.astype(complex)
         return modes.mode(self.model, complex(self.rates[index]), x)
 
     def summary(self) -> dict[str, str]:

@@ -14,7 +14,7 @@ import numpy as np
 from tclfem.errors import AccuracyError
 from tclfem.exact.discs import Roots, joined, roots_in_discs, sharpened
 from tclfem.exact.logs import log, log_one_minus, wrapped
-from tclfem.exact.residence import log_mean_times, residences
+from tclfem.exact.residence import log_state_times, residences
 from tclfem.exact.transform import FINE, cycle
 from tclfem.exact.winding import ROUGH, Box, ceiling, count_roots, log_g, with_slope
 from tclfem.model.arrays import Complexes, Floats
@@ -41,7 +41,7 @@ class Characteristic:
 
 def characteristic(model: Model) -> Characteristic:
     """Zero is known. So is the rate of hopping between two states that each trap a device."""
-    hopping = np.exp(-log_mean_times(residences(model))).sum()
+    hopping = np.exp(-log_state_times(residences(model))).sum()
     settling = 1 + sum(1 / (leg.rate * model.tau) for leg in model.legs) * bool(model.kappa)
     return Characteristic(
         model, np.array([0, hopping][: 1 + (hopping * settling < 1e-17)], complex)

@@ -68,7 +68,7 @@ def past_hump(a: Complexes, rho: float, x: Floats | float) -> Floats:
     return np.ceil(np.maximum(1 - a.real, humped * np.abs(a) / (1 - x)) - rho).clip(min=0)
 
 
-def with_term(series: Sum, factors: list[Complexes]) -> Sum:
+def with_term(series: Sum, factors: list[Complexes | Floats]) -> Sum:
     """`series` plus the product of numbers whose logarithms are `factors`."""
     term = np.sum(np.broadcast_arrays(*factors), axis=0)
     rounding = term.real + np.log(EPS * (50 + sum(map(np.abs, factors))))

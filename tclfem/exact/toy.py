@@ -1,4 +1,4 @@
-"""The paper's toy model, "instantaneous escape": a device waits at each threshold until it switches.
+"""The paper's "instantaneous escape" model: a device waits at each threshold until it switches.
 
 G(s) = (rate/(rate + s))² exp(-s period)
 """
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import lambertw, log1p, wrightomega
 
 from tclfem.exact.rates import slowest
+from tclfem.exact.transform import complex_points
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Complexes
 
@@ -15,7 +16,7 @@ from tclfem.model.arrays import Complexes
 def toy_transform(s: ArrayLike, *, rate: float, period: float) -> Complexes:
     """G(s) of the toy model."""
     rate, period = checks.positive("rate", rate), checks.positive("period", period)
-    s = np.asarray(s, complex)
+    s = complex_points("s", s)
     return np.asarray((rate / (rate + s)) ** 2 * np.exp(-s * period))
 
 
@@ -43,5 +44,5 @@ def toy_rates(count: int = 7, *, rate: float, period: float) -> Complexes:
 
 
 def toy_critical_rate(*, period: float) -> float:
-    """2 W(1/e)/period. Below it the two slowest nonzero rates are real; above it they are a pair."""
+    """2 W(1/e)/period. Below it the two slowest nonzero rates are real; above it, a pair."""
     return 2 * float(lambertw(1 / np.e).real) / checks.positive("period", period)

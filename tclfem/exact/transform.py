@@ -17,7 +17,7 @@ from tclfem.exact.logs import EPS, log, log_sum
 from tclfem.exact.overlap import overlap
 from tclfem.exact.weber import ladder, lift, log_psi, log_second_solution, off_axis, second_solution
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.device import as_model
+from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Leg, Model
 from tclfem.model.switching import Confined, Soft
 
@@ -63,29 +63,37 @@ def scaled(model: Model, leg: Leg) -> Scaled:
     )
 
 
-def cycle_transform(model: Model, s: ArrayLike) -> Complexes:
+def cycle_transform(
+    subject: Model | Device, s: ArrayLike, *, ambient: float | None = None
+) -> Complexes:
     """G(s) = E[exp(-s T)] for the cycle time T, continued to all complex s.
 
     Decay rates solve G(-λ) = 1. A value too large for a double is infinite.
     """
-    logs = log_cycle(as_model(model, None), s)
+    model, points = as_model(subject, ambient), complex_points("s", s)
+    flat = points.ravel()
+    g = cycle(model, flat * model.tau)
+    # A logarithm's own size excuses its error: exp(-1e9) has no digits to lose.
+    sound = (g.error <= _ACCEPTED * np.maximum(1, np.abs(g.value.real))) | (flat == 0)
+    for index in np.flatnonzero(~sound)[:1]:
+        raise AccuracyError(
+            f"the cycle transform at s = {flat[index]:.6g} has a relative error of "
+            f"{g.error[index]:.1e}; it can be evaluated nearer to s = 0"
+        )
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(np.isreal(s), np.exp(logs).real, np.exp(logs))
+        values = np.exp(np.where(flat == 0, 0, g.value))
+    return np.where(flat.imag == 0, values.real, values).reshape(points.shape)
 
 
-def log_cycle(model: Model, s: ArrayLike) -> Complexes:
-    """log G(s)."""
-    return _checked(cycle(model, _orders(model, s)), s)
-
-
-def log_passage(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
-    """log H(s) for one of `model.legs`."""
-    return _checked(passage(model, leg, _orders(model, s)), s)
-
-
-def log_excursion(model: Model, leg: Leg, s: ArrayLike) -> Complexes:
-    """log F(s) for one of `model.legs`."""
-    return _checked(excursion(model, leg, _orders(model, s)), s)
+def complex_points(name: str, values: ArrayLike) -> Complexes:
+    """A caller's numbers, checked, in their own shape."""
+    try:
+        points = np.asarray(values).astype(complex, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} holds something that is no number; give numbers") from None
+    for point in points[~(np.abs(points) < 1e50)][:1]:
+        raise InputError(f"{name} = {point} is out of range; give finite numbers below 1e50")
+    return points
 
 
 def passage(model: Model, leg: Leg, a: Complexes) -> Factor:
@@ -146,7 +154,7 @@ def _passage(model: Model, z: Scaled, a: Complexes) -> Factor:
 
 
 def log_walled(a: Complexes, wall: float, z: float) -> tuple[Complexes, Floats]:
-    """log u(z) for u'' - z u' = a u, u(wall) = 1, u'(wall) = 0; the size of the logs that cancel."""
+    """log u(z) for u'' - z u' = a u, u(wall) = 1, u'(wall) = 0; and the size of its parts."""
     if wall < 0:
         wall, z = -wall, -z
     at_z, at_wall = log_psi([a, a + 1], [[z], [wall]])
@@ -184,25 +192,3 @@ def _noiseless_excursion(z: Scaled, a: Complexes, aim: float) -> Factor:
 
 def _rounding(size: Floats) -> Floats:
     return EPS * (200 + 2 * size)
-
-
-def _orders(model: Model, s: ArrayLike) -> Complexes:
-    try:
-        points = np.asarray(s).astype(complex, casting="same_kind").ravel()
-    except (TypeError, ValueError):
-        raise InputError("s holds something that is no number; give complex numbers") from None
-    for point in points[~(np.abs(points) < 1e50 / model.tau)][:1]:
-        raise InputError(f"s = {point} is out of range; give numbers below 1e50/tau in size")
-    return off_axis(points * model.tau)
-
-
-def _checked(factor: Factor, s: ArrayLike) -> Complexes:
-    """The logarithm in the shape of `s`. Its own size excuses error: exp(-1e9) has no digits."""
-    points = np.ravel(s)
-    sound = factor.error <= _ACCEPTED * np.maximum(1, np.abs(factor.value.real))
-    for index in np.flatnonzero(~sound & (points != 0))[:1]:
-        raise AccuracyError(
-            f"the cycle transform at s = {points[index]:.6g} has a relative error of "
-            f"{factor.error[index]:.1e}; it can be evaluated nearer to s = 0"
-        )
-    return np.where(points == 0, 0, factor.value).reshape(np.shape(s))

@@ -172,7 +172,8 @@ def _coefficients() -> Floats:
     table = np.zeros((2, _TERMS + 1, 2 * _TERMS + 1))
     tau, term = Polynomial([0, 1]), Polynomial([1])
     for s in range(_TERMS + 1):
-        table[:, s, : 2 * s + 1] = term.coef[s:], term.coef[s:] * np.arange(s, 3 * s + 1)
+        row = np.asarray(term.coef[s:], float)
+        table[:, s, : 2 * s + 1] = row, row * np.arange(s, 3 * s + 1)
         source = ((20 * tau**2 + 20 * tau + 3) * term).integ() / 4
         term = -4 * tau**2 * (tau + 1) ** 2 * term.deriv() - source
     return table.reshape(-1, 2 * _TERMS + 1)

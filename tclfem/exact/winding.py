@@ -1,4 +1,4 @@
-"""Count the roots of G(-λ) = 1 in rectangles by the argument principle. Rates are in units of 1/tau.
+"""Count the roots of G(-λ) = 1 in rectangles, by the argument principle. Rates are per tau.
 
 The turns of 1 - G around a rectangle are its roots less its poles. The poles are real, being rates
 of a single leg, so they are counted apart, by the turns of G's denominator on a low contour.
@@ -96,7 +96,7 @@ def ceiling(model: Model, left: float, right: float) -> float:
 
     lowest = max(right / 8, 0.1)
     heights = np.cumprod([lowest] + [1.3] * 36 + [2.0] * 18)
-    outside = np.flatnonzero(~below_one(right + 1j * heights))
+    outside = np.flatnonzero(~below_one(np.asarray(right + 1j * heights, complex)))
     for height in heights[outside[-1] + 2 if outside.size else 0 : -6]:
         if below_one(np.linspace(left, right, 10)[1:-1] + 1j * height).all():
             return float(height)

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 import tclfem
-from tclfem import Confined, Hard, InputError, Model, Soft, exact
+from tclfem import AccuracyError, Confined, Hard, InputError, Model, Soft, exact
 
 SKEW = Model(x_minus=-1.5, x_down=0.2, x_up=1.1, x_plus=4, tau=2.5, kappa=0.05, switching=Hard())
 CLOSED = [
@@ -61,6 +61,12 @@ def test_a_flux_too_small_for_a_double_is_zero():
     steady = exact.steady_state(replace(SKEW, x_plus=0.6, kappa=1e-6))
     assert (steady.cycle_flux, steady.on_fraction, steady.outside_band) == (0, 0, 0)
     assert steady.off(0.6) == pytest.approx(1 / np.sqrt(2 * np.pi * 2.5e-6), rel=1e-9)
+
+
+def test_a_mode_within_one_trap_is_refused():
+    spectrum = exact.spectrum(replace(SKEW, x_plus=0.6, kappa=1e-4), 2)
+    with pytest.raises(AccuracyError, match="hardly involves cycling"):
+        spectrum.mode(1, 0.6)
 
 
 def test_soft_switching_with_noise_says_where_its_densities_are():

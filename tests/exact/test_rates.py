@@ -40,6 +40,12 @@ def test_trapped_devices_have_one_tiny_rate_and_then_double_ones(kappa):
     np.testing.assert_allclose(rates[2:], [1, 1, 2, 2], rtol=1e-9 if kappa > 5e-3 else 1e-11)
 
 
+def test_one_trap_alone_gives_no_tiny_rate():
+    """Devices rest off, below the band, so both halves of a cycle take for ever, in one trap."""
+    model = replace(PAPER, x_plus=-1.5, kappa=1e-5, switching=Soft(3.3))
+    np.testing.assert_allclose(exact.spectrum(model, 6).rates, [0, 1, 2, 3, 3.3, 4], rtol=1e-11)
+
+
 def test_the_rates_where_a_pair_turns_real():
     def gap(rate):
         first, second = exact.spectrum(replace(PAPER, kappa=0, switching=Soft(rate)), 3).rates[1:3]
