@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PPoly, make_interp_spline
 
 from tclfem.model.arrays import Floats
 
+_DEGREE = 5
 _SUBDIVISIONS = 16
-_LEBESGUE = 2.0  # How much a spline may magnify the errors of its samples.
+_LEBESGUE = 4.0  # How much a spline may magnify the errors of its samples.
 
 
 class Figure(NamedTuple):
@@ -19,13 +20,13 @@ class Figure(NamedTuple):
 
 
 def doubts(times: Floats, values: Floats) -> Floats:
-    """For each interval, a bound on the error of the cubic spline through the samples.
+    """For each interval, a bound on the error of the spline through the samples.
 
     It is the most by which a spline through every other sample misses those left out nearby. Where
-    the curve is resolved that is 16 times too much.
+    the curve is resolved that is 64 times too much.
     """
     kept = np.union1d(np.arange(0, len(times), 2), [len(times) - 1])
-    misses = np.abs(CubicSpline(times[kept], values[kept])(times) - values)
+    misses = np.abs(make_interp_spline(times[kept], values[kept], _DEGREE)(times) - values)
     return np.lib.stride_tricks.sliding_window_view(np.pad(misses, 2), 6).max(axis=1)
 
 
@@ -42,8 +43,8 @@ class Curve:
         """From smooth pieces, given as times and values that are each within `error`."""
         parts = []
         for times, values in pieces:
-            spline = CubicSpline(times, values)
-            turns = spline.derivative().roots(extrapolate=False)
+            spline = make_interp_spline(times, values, _DEGREE)
+            turns = PPoly.from_spline(spline.derivative()).roots(extrapolate=False)
             steps = np.arange((len(times) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS
             close = np.interp(steps, np.arange(len(times)), times)
             close = np.union1d(close, turns[np.isfinite(turns)])

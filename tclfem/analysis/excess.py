@@ -62,7 +62,7 @@ class Excess:
         top = max((v.max() for span, v in values.items() if not span.held), default=np.inf)
         exits = [t[np.abs(values[s]) > self._corridor] for s, t in self._samples.items()]
         last_exit = np.concatenate([[self._last_change], *exits]).max()
-        allowed = max(aim * self._scale + 4 * self._draw_error, 1e-300)
+        allowed = max(aim * self._scale + 8 * self._draw_error, 1e-300)
         closer = {}
         for span, times in self._samples.items():
             doubt, ends = (
@@ -73,7 +73,7 @@ class Excess:
             near_peak = (ends.max(axis=0) + reach >= top) & (not span.held)
             near_exit = (abs(ends).max(axis=0) + reach > self._corridor) & (times[:-1] >= last_exit)
             wanted = (near_peak | near_exit) & (doubt > allowed)
-            parts = np.where(wanted, 1.5 * (doubt / allowed) ** 0.25, 1).clip(max=_MOST_PARTS)
+            parts = np.where(wanted, 1.5 * (doubt / allowed) ** 0.2, 1).clip(max=_MOST_PARTS)
             # An interval's doubt is read from its neighbours too, so they are cut with it.
             closer[span] = subdivided(times, maximum_filter1d(parts, 7))
         before, after = (sum(map(len, times.values())) for times in (self._samples, closer))

@@ -22,11 +22,17 @@ from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.parameters import Model
 from tclfem.model.summary import Result
+from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 from tclfem.solve.evolve import evolve
+from tclfem.solve.grids import crossing_time
 from tclfem.solve.results import Transient
+from tclfem.solve.subjects import unpacked
 
 _PASSES = 4
+# The error, as a share of the greatest draw, that a gap between samples may cause before the run is
+# solved again on closer ones. For a whole fleet that is costly.
+_GAP, _FLEET_GAP = 1e-3, 1e-2
 _UNITS = {
     "energy_shed": ("_kwh", "kWh"),
     "rebound_peak": ("_kw", "kW"),
@@ -115,8 +121,8 @@ def demand_response(
 ) -> Response:
     """`evolve` with `events` and without, and the figures that compare the two; see `Response`.
 
-    Both runs are solved at more times than those asked for, so that no figure depends on `times`
-    except through the last, where the run ends.
+    Where `times` are too few to show the peak or the settling, both runs are solved at more. Closer
+    `times` still make those two figures sharper.
     """
     times, tol = checks.output_times(times), checks.tolerance(tol)
     settle_within = checks.positive("settle_within", settle_within)
@@ -143,15 +149,17 @@ def demand_response(
     pending = np.any((edges >= times[-1]) & (edges < math.inf))
     last_change = math.inf if pending else edges[edges < math.inf].max()
     watched = [span for span in spans if not span.held or span.start >= last_change]
-    samples = {span: span.samples(len(watched)) for span in watched}
-    # Sampling more closely means solving again, which a whole fleet does only for a gross gap.
-    aim = max(tol, 1e-3 if isinstance(subject, Fleet) else 1e-5)
+    quickest = _quickest_change(subject, ambient)
+    samples = {span: span.samples(times, len(watched), quickest) for span in watched}
+    aim = max(tol, _FLEET_GAP if isinstance(subject, Fleet) else _GAP)
+    at_rest = initial is None and not isinstance(ambient, Weather)
+    rest = solve(np.unique([0, times[-1]])) if at_rest else None
     for passes_left in reversed(range(_PASSES)):
         ends = [edge for span in spans for edge in (span.start, span.end)]
         moments = np.unique(np.concatenate([times, ends, *samples.values()]))
         excess = Excess(
             solve(moments, events=events),
-            solve(moments),
+            _throughout(rest, moments) if rest else solve(moments),
             spans,
             samples,
             last_change,
@@ -172,10 +180,25 @@ def demand_response(
     )
 
 
+def _quickest_change(
+    subject: Model | Device | Fleet | System, ambient: float | Weather | None
+) -> float:
+    one, ambient = unpacked(subject.typical if isinstance(subject, Fleet) else subject, ambient)
+    model = timeline(one, [0.0], ambient=ambient).model
+    return float(crossing_time(model, np.zeros(1), rough=True)[0]) / 2
+
+
+def _series(run: Transient) -> dict[str, Any]:
+    return {name: value for name, value in vars(run).items() if isinstance(value, np.ndarray)}
+
+
 def _at(run: Transient, times: Floats) -> Transient:
     rows = np.searchsorted(run.time, times)
-    series: dict[str, Any] = {
-        name: v[rows] for name, v in vars(run).items() if isinstance(v, np.ndarray)
-    }
     densities = tuple(run.densities[row] for row in rows) if run.densities else ()
-    return replace(run, densities=densities, **series)
+    return replace(run, densities=densities, **{k: v[rows] for k, v in _series(run).items()})
+
+
+def _throughout(rest: Transient, times: Floats) -> Transient:
+    """A steady run at other times: its values are constant, and their integrals linear."""
+    series: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in _series(rest).items()}
+    return replace(rest, densities=rest.densities[:1] * len(times), **series | {"time": times})

@@ -9,10 +9,12 @@ import numpy as np
 from tclfem.model.arrays import Floats
 from tclfem.model.events import Event, RateChange
 
-_SAMPLES = 192  # For a span, unless there are so many spans that they must share
+_SAMPLES = 128  # The fewest for a span, unless there are so many spans that they must share.
 _SHARED_SAMPLES = 16_384
 _LEAST_SAMPLES = 16
-_INSTANT = 1e-7  # Relative to the time: a shorter span comes of rounding.
+_MOST_SAMPLES = 50_000
+_INSTANT = 1e-6  # Relative to the time: a shorter span comes of rounding.
+_APART = 1e-8  # Likewise: a closer output is no sample of its own.
 _JUST_BEFORE = 1 - 1e-11
 
 
@@ -24,11 +26,23 @@ class Span:
     end: float
     held: bool
 
-    def samples(self, among: int) -> Floats:
-        """Times that crowd toward the start, where curves are steep, and stop short of any jump."""
-        count = np.clip(_SHARED_SAMPLES // among // 2 * 2, _LEAST_SAMPLES, _SAMPLES)
-        length = self.end * _JUST_BEFORE - self.start
-        return self.start + length * np.linspace(0, 1, count + 1) ** 2
+    def samples(self, outputs: Floats, among: int, quickest: float) -> Floats:
+        """The `outputs` that fall here, filled in where they are few, up to just before any jump.
+
+        Gaps are halved, since equal steps share their matrix factors. Near the start none is
+        longer than the `quickest` change, so that a long span cannot hide the whole recovery.
+        """
+        count = np.clip(_SHARED_SAMPLES / among, _LEAST_SAMPLES, _SAMPLES)
+        inner = outputs[slice(*np.searchsorted(outputs, [self.start, self.end]))]
+        inner = inner[:: 1 + len(inner) // _MOST_SAMPLES]
+        gaps = np.minimum(np.diff(inner, prepend=self.start), self.end - inner)
+        times = np.concatenate([[self.start], inner[gaps > _APART * self.end], [self.end]])
+        while True:
+            opening = np.maximum(4 * (times[:-1] - self.start) / count, quickest)
+            longest = np.minimum(opening, (self.end - self.start) / count) + _APART * self.end
+            if not (wide := np.diff(times) > longest).any():
+                return np.append(times[:-1], self.end * _JUST_BEFORE)
+            times = subdivided(times, 1.0 + wide)
 
 
 def holds(events: Sequence[Event]) -> Floats:

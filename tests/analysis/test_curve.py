@@ -18,7 +18,7 @@ def test_errors_are_true_however_coarse_the_samples(count):
     close = np.linspace(0, 6, 600_001)
     (height, when), entry = sampled(count).peak(), sampled(count).last_entry(0.05)
     assert abs(when.value - np.arctan(9) / 9) <= when.error
-    assert abs(height.value - ringing(np.arctan(9) / 9)) <= height.error < 600 / count**2
+    assert abs(height.value - ringing(np.arctan(9) / 9)) <= height.error < (40 / count) ** 3
     assert abs(entry.value - close[np.abs(ringing(close)) > 0.05][-1]) <= entry.error
 
 

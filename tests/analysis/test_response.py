@@ -47,6 +47,14 @@ def test_figures_from_two_outputs_agree_with_a_dense_run():
     assert response.figures()["rebound_peak_kw"] == response.rebound_peak
 
 
+def test_a_long_run_with_two_outputs_does_not_step_over_the_recovery():
+    shift = SetpointShift(at=0, until=1, shift=0.3)
+    short, long = (tclfem.demand_response(MODEL, [0, end], [shift], tol=1e-4) for end in (15, 1500))
+    for name in ("rebound_peak", "rebound_time"):
+        allowed = short.errors[name] + long.errors[name]
+        assert abs(getattr(long, name) - getattr(short, name)) <= allowed < getattr(short, name) / 5
+
+
 def test_discomfort_agrees_with_simulated_devices():
     response = tclfem.demand_response(COOLER, [0, 2], [CURTAILMENT], ambient=32, tol=1e-3)
     held, alone = (

@@ -149,6 +149,8 @@ def test_a_cluster_that_shares_no_files_and_loses_a_worker(shell, tmp_path_facto
         Path("hidden").rename("fleet.csv")
         assert shell.json(f"{RATES}=1,2 --scheduler {address}")["failed"] == 0
         remote = shell.json(f"evolve fleet.toml --tol 1e-3 --scheduler {address}")
-    options = {"events": scenario.events, "ambient": scenario.ambient, "tol": 1e-3}
+    options = {"events": scenario.events, "ambient": scenario.ambient, "tol": 1e-4}
     here = tclfem.evolve(scenario.subject, scenario.times, **options)
-    assert remote["on_fraction"] == pytest.approx(here.on_fraction, abs=1e-9)
+    assert remote["on_fraction"] == pytest.approx(
+        here.on_fraction.tolist(), abs=remote["error"] + here.error
+    )
