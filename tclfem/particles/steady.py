@@ -49,7 +49,7 @@ class _Legs:
         """The mode of w; where the rate is infinite, w is not used."""
         c, a = self.threshold, np.where(np.isinf(self.rate), 1, self.rate)
         half_sum = (np.abs(c) + np.sqrt(c**2 + 4 * a)) / 2
-        return np.where(c < 0, half_sum, a / half_sum)
+        return np.asarray(np.where(c < 0, half_sum, a / half_sum))
 
     @property
     def farthest(self) -> Floats:
