@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
-from tclfem.fem.system import System, assemble, check_size
+from tclfem.fem.system import System, assemble, check_size, fitted
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.events import Event
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
-from tclfem.model.switching import Confined
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 
@@ -65,22 +64,6 @@ def discretize(
     nodes = np.append(nodes[:-1, None] + steps, nodes[-1])
     system = assemble(model, fitted(model, nodes), degree)
     return replace(system, device=subject if isinstance(subject, Device) else None, ambient=ambient)
-
-
-def fitted(model: Model, nodes: Floats) -> Floats:
-    """`nodes`, with those that miss a threshold by rounding put on it, and none beyond a wall."""
-    nodes = nodes.copy()
-    for name, threshold in ("x_down", model.x_down), ("x_up", model.x_up):
-        nearest = np.abs(nodes - threshold).argmin()
-        if abs(nodes[nearest] - threshold) > 1e-9 * model.band_width + 1e-15 * abs(threshold):
-            raise InputError(
-                f"mesh has no vertex on the threshold {name} = {threshold:.12g} (the nearest is "
-                f"{nodes[nearest]:.12g}); add one there"
-            )
-        nodes[nearest] = threshold
-    if isinstance(model.switching, Confined):
-        return nodes[(model.x_down <= nodes) & (nodes <= model.x_up)]
-    return nodes
 
 
 def _vertices(mesh: ArrayLike) -> Floats:

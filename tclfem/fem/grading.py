@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterable
+from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -43,8 +44,10 @@ def layer_offsets(layers: Iterable[Layer], degree: int, room: float) -> list[flo
     A layer needs cells only until it has died away. There may be ten decades between that and the
     next scale, and the jump in size does no harm.
     """
-    offsets = [0.0]
-    for width, strength in sorted(layer for layer in layers if layer.width > 0):
+    offsets, real = [0.0], sorted(layer for layer in layers if layer.width > 0)
+    for (width, strength), wider in zip_longest(real, real[1:]):
+        if wider and wider.width < _RATIO * width and strength < 0.1:
+            continue  # A faint layer can share the cell of one not much wider.
         while strength * math.exp(-offsets[-1] / width) > math.exp(-degree):
             offsets.append(max(0.8 * degree * width, _RATIO * offsets[-1]))
     return [offset for offset in offsets[1:] if offset < room]

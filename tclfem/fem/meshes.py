@@ -92,15 +92,17 @@ def _layers(model: Model, leg: Leg, side: int, swing: tuple[float, float]) -> li
     """The solutions exp(μx) of kappa P'' - a P' = rate P on one side of a threshold.
 
     Inside the band, the leg that ends there piles up against it. Beyond, that leg dies away as it
-    switches, and the other diffuses upstream.
+    switches, and the other diffuses upstream. With soft switching, the adjoint has the same layers
+    on the opposite sides.
     """
     own, other = (
         max(abs(pole + warming - leg.threshold) for warming in swing) / model.tau
         for pole in (leg.pole, model.x_minus + model.x_plus - leg.pole)
     )
     kappa, beyond, layers = model.kappa, side == leg.direction, []
-    if kappa and (speed := other if beyond else own):
-        layers.append(Layer(kappa / speed, min(1.0, leg.rate * kappa / speed**2)))
+    speeds = [own, other] if math.isfinite(leg.rate) else [other if beyond else own]
+    if kappa:
+        layers += [Layer(kappa / a, min(1.0, leg.rate * kappa / a**2)) for a in speeds if a]
     if beyond and math.isfinite(leg.rate):
         root = own + math.sqrt(own**2 + 4 * kappa * leg.rate)
         layers.append(Layer(root / (2 * leg.rate) if leg.overshoot > 0 else 2 * kappa / root))

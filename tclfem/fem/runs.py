@@ -1,17 +1,20 @@
 """The meshes and systems of a whole run, through its events and its weather."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from tclfem.errors import InputError
-from tclfem.fem.meshes import Resolution, transient_mesh
+from tclfem.fem.meshes import Resolution, steady_mesh, transient_mesh
 from tclfem.fem.moments import quadrature
 from tclfem.fem.reach import Regime, Span, reach
+from tclfem.fem.system import System, assemble, fitted
 from tclfem.model.arrays import Floats
 from tclfem.model.initial import Initial
-from tclfem.model.parameters import Model
+from tclfem.model.parameters import Model, State
 from tclfem.model.switching import Confined, Soft
 from tclfem.model.timeline import Timeline
 
@@ -32,6 +35,43 @@ def swing(run: Timeline) -> tuple[float, float]:
                 "threshold, so that they pile up at one temperature; give a noise above 0"
             )
     return low, high
+
+
+class Systems:
+    """The system for each rule that a run goes through, assembled when it is first needed."""
+
+    def __init__(
+        self, build: Callable[[Model, State | None], System], resting: Callable[[], System]
+    ) -> None:
+        self._build, self._resting = lru_cache(maxsize=8)(build), resting
+
+    def __call__(self, model: Model, forced: State | None) -> System:
+        return self._build(model, forced)
+
+    @property
+    def resting(self) -> System:
+        """The system whose steady state starts the run."""
+        return self._resting()
+
+
+def on_mesh_of(system: System, run: Timeline, initial: Initial | None) -> Systems:
+    """All of a run on the mesh and degree of the caller's `system`."""
+    low, high = ends = system.nodes[[0, -1]]
+    if initial is not None and not isinstance(system.model.switching, Confined):
+        x, masses = np.hstack([quadrature(part, ends, 0) for part in (initial.on, initial.off)])
+        if (beyond := masses[(x < low) | (x > high)].sum()) > 1e-6:
+            raise InputError(
+                f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
+                "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
+            )
+    moves = swing(run)
+
+    def build(model: Model, forced: State | None) -> System:
+        if model == system.model and forced is None and run.warming is None:
+            return system
+        return assemble(model, fitted(model, system.nodes), system.degree, forced, moves)
+
+    return Systems(build, lambda: system)
 
 
 @dataclass(frozen=True)
@@ -71,6 +111,21 @@ class RunMesher:
         return transient_mesh(
             model, resolution, span, soonest=self.soonest, swing=self.swing, anchors=band
         )
+
+    def systems(self, resolution: Resolution) -> Systems:
+        def build(model: Model, forced: State | None) -> System:
+            nodes = self.mesh(model, resolution)
+            return assemble(model, nodes, resolution.degree, forced, self.swing)
+
+        def resting() -> System:
+            model = self.model
+            if any(leg.overshoot >= 0 for leg in model.legs) and self.swing[0] == self.swing[1]:
+                return systems(model, None)
+            # How two wells share the devices depends on tails that a transient has no use for.
+            return assemble(model, steady_mesh(model, resolution), resolution.degree)
+
+        systems = Systems(build, resting)
+        return systems
 
     def _occupied(self, depth: float) -> Span | None:
         if self.start is None:

@@ -13,6 +13,7 @@ from tclfem.model import limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.parameters import Model, State
+from tclfem.model.switching import Confined
 from tclfem.model.weather import Weather
 
 
@@ -69,6 +70,22 @@ def assemble(
     if span := swing[1] - swing[0]:
         per_degree = (assembler.stiffness(span) - stiffness) / span
     return System(model, space, assembler.mass(), stiffness, per_degree)
+
+
+def fitted(model: Model, nodes: Floats) -> Floats:
+    """`nodes`, with those that miss a threshold by rounding put on it, and none beyond a wall."""
+    nodes = nodes.copy()
+    for name, threshold in ("x_down", model.x_down), ("x_up", model.x_up):
+        nearest = np.abs(nodes - threshold).argmin()
+        if abs(nodes[nearest] - threshold) > 1e-9 * model.band_width + 1e-15 * abs(threshold):
+            raise InputError(
+                f"mesh has no vertex on the threshold {name} = {threshold:.12g} (the nearest is "
+                f"{nodes[nearest]:.12g}); add one there"
+            )
+        nodes[nearest] = threshold
+    if isinstance(model.switching, Confined):
+        return nodes[(model.x_down <= nodes) & (nodes <= model.x_up)]
+    return nodes
 
 
 def check_size(cells: int, degree: int) -> None:

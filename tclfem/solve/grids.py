@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Model
 from tclfem.model.timeline import Stretch, Timeline
 
 
@@ -40,16 +39,29 @@ def fixed_grid(run: Timeline, stretch: Stretch, dt: float) -> Grid:
     return Grid(stops[np.append(True, counts > 0)], counts[counts > 0])
 
 
-def fitted_grid(
-    run: Timeline, stretch: Stretch, longest: Callable[[Floats], Floats], opening: int
-) -> Grid:
-    """Steps that land on the outputs, and are no longer than `longest` at that time.
+def even_grid(run: Timeline, stretch: Stretch, longest: float) -> Grid:
+    """Steps that land on the outputs, and are no longer than `longest`."""
+    stops = _stops(run, stretch, run.times[stretch.outputs])
+    return Grid(stops, np.ceil(np.diff(stops) / longest * (1 - 1e-9)))
 
-    Rough data needs `opening` steps or more before its first output, in which an L-stable scheme
-    damps what it cannot follow, and after that no step longer than the time gone by.
+
+def fitted_grid(
+    run: Timeline,
+    stretch: Stretch,
+    longest: Callable[[Floats], Floats],
+    opening: int,
+    least: int,
+    kink_steps: int,
+) -> Grid:
+    """Steps that land on the outputs, no longer than `longest` at that time, `least` or more
+    from one output to the next.
+
+    Rough data needs `opening` steps before its first output, in which an L-stable scheme damps
+    what it cannot follow, and after that no step much longer than the time gone by. After a kink of
+    the weather come `kink_steps` short steps, each four times the last.
     """
     stops = _stops(run, stretch, run.times[stretch.outputs])
-    if len(stops) > 1 and opening > 1:
+    if opening:
         ages = stops[1:] - stretch.start
         doublings = [
             ages[i] * 2.0 ** np.arange(1, math.ceil(math.log2(ages[i + 1] / ages[i]) - 0.1))
@@ -58,8 +70,19 @@ def fitted_grid(
         stops = np.union1d(stops, stretch.start + np.concatenate([[], *doublings]))
     limit = longest(stops)
     counts = np.ceil(np.diff(stops) / np.minimum(limit[:-1], limit[1:]) * (1 - 1e-9))
+    counts = np.maximum(counts, least)
     counts[:1] = np.maximum(counts[:1], opening)
-    return Grid(stops, np.maximum(counts, 1))
+    if run.warming is None or not kink_steps:
+        return Grid(stops, counts)
+    kinks = _stops(run, stretch)[:-1]
+    at = np.searchsorted(stops, kinks - 1e-13 * stretch.end)
+    firsts = stops[at, None] + (np.diff(stops) / counts)[at, None] / 4.0 ** np.arange(
+        1, kink_steps + 1
+    )
+    finer = np.union1d(stops, firsts)
+    return Grid(
+        finer, np.where(np.isin(finer[1:], stops), counts[np.searchsorted(stops, finer[1:]) - 1], 1)
+    )
 
 
 def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Floats:
@@ -70,18 +93,3 @@ def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Fl
     inner = inner[(stretch.start < inner) & (inner < stretch.end - slack)]
     inner = inner[np.diff(inner, append=math.inf) > slack]
     return np.unique([stretch.start, *inner, stretch.end])
-
-
-def crossing_time(model: Model, warming: Floats, rough: bool) -> Floats:
-    """The shortest time in which anything happens, with the poles moved by `warming`.
-
-    Rough data is carried across the band by the faster leg. A smooth ensemble only rings, with
-    the period of a whole cycle, and not at all while one of its legs cannot be finished.
-    """
-    middle = (model.x_down + model.x_up) / 2
-    speeds = np.array([leg.direction * (leg.pole + warming - middle) for leg in model.legs])
-    speed = np.abs(speeds).max(axis=0)
-    if not rough:
-        onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
-        speed = onward.prod(axis=0) / onward.sum(axis=0)
-    return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))

@@ -1,19 +1,23 @@
 """One pass through a run at one resolution: stretch by stretch, handing the state across."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
+from tclfem.errors import InputError
 from tclfem.fem.density import Densities
 from tclfem.fem.moments import moments
+from tclfem.fem.runs import Systems
 from tclfem.fem.space import Space
-from tclfem.fem.system import System
+from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
-from tclfem.model.initial import Distribution
-from tclfem.model.timeline import Stretch, Timeline
+from tclfem.model.initial import Distribution, Initial
+from tclfem.model.timeline import Timeline
 from tclfem.solve.banded import Factors, bands
+from tclfem.solve.exchange import stationary
 from tclfem.solve.grids import Grid
 from tclfem.solve.march import Marcher
 from tclfem.solve.observables import distance_from_band, least_density
@@ -23,36 +27,43 @@ from tclfem.solve.schemes import Scheme
 _BATCH_VALUES = 50_000  # States are read in batches: fast for small systems, lean for large ones.
 
 
-def one_pass(
-    run: Timeline,
-    start: tuple[Distribution, Distribution],
-    system_for: Callable[[Stretch], System],
-    grids: Sequence[Grid],
-    scheme: Scheme,
-    keep_densities: bool,
-    progress: Progress | None,
-) -> Transient:
-    record = _Record(run, keep_densities)
+@dataclass(frozen=True)
+class Job:
+    """What all passes through a run share. Without `initial`, it starts from the steady state."""
 
-    def tick(time: float) -> None:
-        if progress:
-            progress(time / run.times[-1])
+    run: Timeline
+    initial: Initial | None
+    keep_densities: bool
+    progress: Progress | None
 
-    for stretch, grid in zip(run.stretches, grids, strict=True):
-        system = system_for(stretch)
-        space, times = system.space, run.times[stretch.outputs]
-        arriving = moments(stretch.model, start, space.nodes, space.degree)
-        record.open(space)
-        if len(times) and times[0] == stretch.start:
-            record.read_start(_switched(space, arriving))
-            times = times[1:]
-        if stretch.end > stretch.start:
-            state = Factors(*bands(system.mass)).solve(space.load(arriving))
-            marcher = Marcher(system, scheme, run.warming, state, stretch.start)
-            record.read(marcher.through(grid, times, tick))
-            record.close(marcher)
-            start = space.densities(marcher.state)
-    return record.result()
+    def solve(self, systems: Systems, grids: Sequence[Grid], scheme: Scheme) -> Transient:
+        run, record = self.run, _Record(self.run, self.keep_densities)
+        start = self._start(systems)
+        for stretch, grid in zip(run.stretches, grids, strict=True):
+            system = systems(stretch.model, stretch.forced)
+            space, times = system.space, run.times[stretch.outputs]
+            arriving = moments(stretch.model, start, space.nodes, space.degree, stretch.forced)
+            record.open(space)
+            if len(times) and times[0] == stretch.start:
+                record.read_start(_switched(space, arriving))
+                times = times[1:]
+            if stretch.end > stretch.start:
+                state = Factors(*bands(system.mass)).solve(space.load(arriving))
+                marcher = Marcher(system, scheme, run.warming, state, stretch.start)
+                record.read(marcher.through(grid, times, self._tick))
+                record.close(marcher)
+                start = space.densities(marcher.state)
+        return record.result()
+
+    def _start(self, systems: Systems) -> tuple[Distribution, Distribution]:
+        if self.initial is not None:
+            return self.initial.on, self.initial.off
+        system = systems.resting
+        return system.space.densities(stationary(system)[0])
+
+    def _tick(self, time: float) -> None:
+        if self.progress:
+            self.progress(time / self.run.times[-1])
 
 
 def _switched(space: Space, arriving: Floats) -> Floats:
@@ -79,6 +90,14 @@ class _Record:
 
     def open(self, space: Space) -> None:
         self.space, self.unknowns = space, max(self.unknowns, space.size)
+        if (
+            self.keep_densities
+            and (values := len(self.run.times) * space.trial.size) > limits.KEPT_VALUES
+        ):
+            raise InputError(
+                f"keep_densities would hold {values:,} numbers, and the limit is "
+                f"{limits.KEPT_VALUES:,}; ask for fewer output times"
+            )
         distance = distance_from_band(self.run.model, space.nodes)
         self.integrands = np.array([space.masses()[0], space.functional(distance)])
 

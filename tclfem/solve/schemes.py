@@ -68,6 +68,10 @@ class Radau:
         return _collocation(system, warming, nodes=(xi + 1) / 2)
 
 
+SCHEMES: dict[str, Scheme] = {"radau": Radau(stages=4), "crank-nicolson": CrankNicolson()}
+"""What `scheme` may name. Left to choose its own steps, Radau also chooses its stages."""
+
+
 def _pade_factors(stages: int) -> tuple[Complexes, Complexes]:
     """a and w with exp(z) ≈ Π (1 + Re(w z/(1 - a z))), one factor for each pair of poles.
 

@@ -1,41 +1,33 @@
 """The transient of one kind of device: on the caller's system, or to a tolerance."""
 
-import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
-from tclfem.fem.discretize import fitted
-from tclfem.fem.meshes import Resolution, steady_mesh
-from tclfem.fem.moments import quadrature
-from tclfem.fem.runs import RunMesher, swing
-from tclfem.fem.system import System, assemble
+from tclfem.fem.runs import RunMesher, Systems, on_mesh_of
+from tclfem.fem.system import System
 from tclfem.model import checks, limits
-from tclfem.model.arrays import Floats, Progress
+from tclfem.model.arrays import Progress
 from tclfem.model.device import Device
 from tclfem.model.events import Event
-from tclfem.model.initial import Distribution, Initial, Resumable, as_initial
-from tclfem.model.parameters import Model, State
-from tclfem.model.switching import Confined
-from tclfem.model.timeline import Stretch, Timeline, timeline
+from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.parameters import Model
+from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.solve import periodic
-from tclfem.solve.exchange import stationary
-from tclfem.solve.grids import Grid, crossing_time, fitted_grid, fixed_grid
-from tclfem.solve.passes import one_pass
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, entry_degree
+from tclfem.solve.grids import Grid, even_grid, fixed_grid
+from tclfem.solve.levels import Level, levels
+from tclfem.solve.passes import Job
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
 from tclfem.solve.results import Transient
-from tclfem.solve.schemes import CrankNicolson, Radau, Scheme
+from tclfem.solve.schemes import SCHEMES, Scheme
 from tclfem.solve.subjects import never_mixes, unpacked
 
-SCHEMES = ("radau", "crank-nicolson")
-_WORK = 1e8
-_FINENESS = (1.0, 1.0, 1.1, 1.25, 1.6, 2.4, 4.0)
+_WORK = 1.5e8
+"""Unknowns times steps, at degree 10, after which refining stops: a minute or two."""
 
 
 def evolve_one(
@@ -51,162 +43,115 @@ def evolve_one(
     keep_densities: bool = False,
     progress: Progress | None = None,
 ) -> Transient:
+    """`evolve`, for all but a fleet."""
     tol = checks.tolerance(tol)
     source, ambient = unpacked(subject, ambient)
     run = timeline(source, times, events, ambient)
     start = None if initial is None else as_initial(initial)
-    checks.one_of("scheme", scheme, SCHEMES)
-    dt = None if dt is None else checks.positive("dt", dt)
-    job = _Job(run, start, scheme, dt, keep_densities, progress)
-    models = [run.model, *(stretch.model for stretch in run.stretches)]
-    if isinstance(subject, System):
-        result = job.on_system(subject, tol)
-    elif all(map(never_mixes, models)) and run.warming is None:
+    method = SCHEMES[checks.one_of("scheme", scheme, SCHEMES)]
+    grids = None if dt is None else _fixed_grids(run, checks.positive("dt", dt))
+    job = Job(run, start, keep_densities, progress)
+    is_given, is_default = isinstance(subject, System), scheme == "radau" and grids is None
+
+    if not is_given and _is_periodic(run):
         result = periodic.transient(run, start, keep_densities)
+        if result.error is not None and result.error > tol:
+            raise refusal(tol, result.error, "round-off grows with the number of cycles")
+    elif isinstance(subject, System) and grids is not None:
+        result = job.solve(on_mesh_of(subject, run, start), grids, method)
     else:
-        result = job.to_tolerance(tol)
+        systems_at = _systems_at(subject, job)
+        if is_default:
+            result, _ = _to_tolerance(job, systems_at, tol)
+        else:
+            # The caller's scheme is measured against the default one, on the mesh that it needed.
+            yardstick, systems = _to_tolerance(
+                replace(job, keep_densities=False), systems_at, tol / 2
+            )
+            result = _against(yardstick, job, systems, method, grids, tol)
+        if is_given:
+            result = replace(result, error=None, time_on_error=None, discomfort_error=None)
     return _in_kilowatts(result, source, run) if isinstance(source, Device) else result
 
 
-@dataclass(frozen=True)
-class _Job:
-    run: Timeline
-    initial: Initial | None
-    scheme: str
-    dt: float | None
-    keep_densities: bool
-    progress: Progress | None
+def _is_periodic(run: Timeline) -> bool:
+    models = [run.model, *(stretch.model for stretch in run.stretches)]
+    return run.warming is None and all(map(never_mixes, models))
 
-    def to_tolerance(self, tol: float) -> Transient:
-        mesher = RunMesher.of(self.run, self.initial)
 
-        def rungs() -> Iterator[Transient]:
-            allowed = None
-            for level in itertools.count(entry_degree(tol) // 2 - 2):
-                resolution = _resolution(level)
-                systems = _systems(
-                    lambda m, r=resolution: mesher.mesh(m, r), resolution.degree, mesher.swing
-                )
-                grids = self._grids(level)
-                work = systems(self.run.model, None).unknowns * sum(grid.steps for grid in grids)
-                allowed = allowed or max(_WORK, 30 * min(work, _WORK))
-                if work > allowed:
-                    raise TooLargeError(
-                        "fronts this sharp, or a run this long, take too many steps"
-                    )
-                yield self._pass(systems, grids, level, resolution)
-
-        return _with_errors(*climb(rungs(), _difference, tol))
-
-    def on_system(self, system: System, tol: float) -> Transient:
-        built = _systems(lambda model: fitted(model, system.nodes), system.degree, swing(self.run))
-
-        def systems(model: Model, forced: State | None) -> System:
-            same = model == system.model and forced is None and self.run.warming is None
-            return system if same else built(model, forced)
-
-        self._check_covered(system)
-        if self.dt is not None:
-            return self._pass(systems, self._grids(0), 0)
-        levels = range(entry_degree(tol) // 2 - 2, 14)
-        rungs = (self._pass(systems, self._grids(level), level) for level in levels)
-        return climb(rungs, _difference, tol)[1]
-
-    def _pass(
-        self,
-        systems: Callable[[Model, State | None], System],
-        grids: list[Grid],
-        level: int,
-        resolution: Resolution | None = None,
-    ) -> Transient:
-        model = self.run.model
-        start: tuple[Distribution, Distribution]
-        if self.initial is not None:
-            start = self.initial.on, self.initial.off
-        else:
-            system = systems(model, None)
-            if resolution and all(leg.overshoot < 0 for leg in model.legs):
-                system = assemble(model, steady_mesh(model, resolution), resolution.degree)
-            start = system.space.densities(stationary(system)[0])
-        return one_pass(
-            self.run,
-            start,
-            lambda stretch: systems(stretch.model, stretch.forced),
-            grids,
-            self._scheme(level),
-            self.keep_densities,
-            self.progress,
+def _fixed_grids(run: Timeline, dt: float) -> list[Grid]:
+    if run.times[-1] / dt > limits.TIME_STEPS:
+        raise InputError(
+            f"dt = {dt:g} takes {run.times[-1] / dt:.2g} steps to reach {run.times[-1]:g}, and the "
+            f"limit is {limits.TIME_STEPS:,}; raise dt"
         )
-
-    def _scheme(self, level: int) -> Scheme:
-        if self.scheme == "crank-nicolson":
-            return CrankNicolson()
-        if self.dt is not None:
-            return Radau(stages=4)
-        if self.run.warming is not None:
-            return Radau(stages=min(3 + level, 5))
-        return Radau(stages=(3, 4, 6, 8)[min(level, 3)])
-
-    def _grids(self, level: int) -> list[Grid]:
-        return [self._grid(stretch, level) for stretch in self.run.stretches]
-
-    def _grid(self, stretch: Stretch, level: int) -> Grid:
-        run = self.run
-        if self.dt is not None:
-            return fixed_grid(run, stretch, self.dt)
-        calm = self.initial is None and stretch.start == 0
-        calm &= stretch.model == run.model and stretch.forced is None
-        fineness = _resolution(level).fineness
-
-        def longest(times: Floats) -> Floats:
-            warming = run.warming(times) if run.warming else np.zeros(len(times))
-            return 0.5 * crossing_time(stretch.model, warming, not calm) / fineness
-
-        return fitted_grid(run, stretch, longest, 1 if calm else 3 + level)
-
-    def _check_covered(self, system: System) -> None:
-        if self.initial is None or isinstance(system.model.switching, Confined):
-            return
-        low, high = ends = system.nodes[[0, -1]]
-        x, masses = np.hstack([quadrature(p, ends, 0) for p in (self.initial.on, self.initial.off)])
-        if (beyond := masses[(x < low) | (x > high)].sum()) > 1e-6:
-            raise InputError(
-                f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
-                "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
-            )
+    return [fixed_grid(run, stretch, dt) for stretch in run.stretches]
 
 
-def _resolution(level: int) -> Resolution:
-    extra = max(level - len(_FINENESS) + 1, 0)
-    degree = 4 + 2 * level if level < 4 else min(8 + level, 16)
-    return Resolution(degree, _FINENESS[level - extra] * 1.8**extra)
+def _systems_at(subject: Model | Device | System, job: Job) -> Callable[[Level], Systems]:
+    if isinstance(subject, System):
+        systems = on_mesh_of(subject, job.run, job.initial)
+        return lambda level: systems
+    mesher = RunMesher.of(job.run, job.initial)
+    return lambda level: mesher.systems(level.resolution)
 
 
-def _systems(
-    mesh: Callable[[Model], Floats], degree: int, swing: tuple[float, float]
-) -> Callable[[Model, State | None], System]:
-    @lru_cache(maxsize=8)
-    def system(model: Model, forced: State | None) -> System:
-        return assemble(model, mesh(model), degree, forced, swing)
+def _to_tolerance(
+    job: Job, systems_at: Callable[[Level], Systems], tol: float
+) -> tuple[Transient, Systems]:
+    def rungs() -> Iterator[tuple[Transient, Systems]]:
+        allowed = 0.0
+        for level in levels(tol):
+            systems, grids = systems_at(level), level.grids(job.run, job.initial is None)
+            system = systems(job.run.model, None)
+            steps = sum(grid.steps for grid in grids)
+            work = steps * system.unknowns * level.step_cost(system)
+            allowed = allowed or max(_WORK, 20 * work)  # A long run is allowed its first rungs.
+            if steps > limits.TIME_STEPS or work > allowed:
+                raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
+            yield job.solve(systems, grids, level.scheme(job.run)), systems
 
-    return system
+    (lower, _), (upper, systems), error = climb(rungs(), lambda a, b: _gap(a[0], b[0]), tol)
+    return _with_errors(upper, error, lambda name: SAFETY * _gap(lower, upper, name)), systems
 
 
-def _difference(lower: Transient, upper: Transient) -> float:
-    return float(np.abs(upper.on_fraction - lower.on_fraction).max())
+def _against(
+    yardstick: Transient,
+    job: Job,
+    systems: Systems,
+    scheme: Scheme,
+    grids: list[Grid] | None,
+    tol: float,
+) -> Transient:
+    """Solve by `scheme` on `grids`, or else on steps shortened until the error is within `tol`."""
+    run, own_error = job.run, yardstick.error or 0.0
+    longest = run.times[-1] / max(2 * yardstick.steps, 1)
+    while True:
+        steps = grids or [even_grid(run, stretch, longest) for stretch in run.stretches]
+        result = job.solve(systems, steps, scheme)
+        gap = _gap(result, yardstick)
+        if grids or gap + own_error <= tol:
+            break
+        longest *= min(0.5, 0.8 * ((tol - own_error) / gap) ** (1 / scheme.order))
+        if run.times[-1] / longest * result.unknowns > 10 * _WORK:
+            raise refusal(tol, gap + own_error, "this scheme needs too many steps; radau does not")
+
+    def error_of(name: str) -> float:
+        return _gap(result, yardstick, name) + float(getattr(yardstick, f"{name}_error"))
+
+    return _with_errors(result, gap + own_error, error_of)
 
 
-def _with_errors(lower: Transient, upper: Transient, error: float) -> Transient:
-    def estimate(name: str) -> float:
-        coarse, fine = getattr(lower, name), getattr(upper, name)
-        return float(SAFETY * np.abs(fine - coarse).max() + ROUND_OFF * np.abs(fine).max())
+def _gap(first: Transient, second: Transient, name: str = "on_fraction") -> float:
+    return float(np.abs(getattr(first, name) - getattr(second, name)).max())
 
-    return replace(
-        upper,
-        error=error,
-        time_on_error=estimate("time_on"),
-        discomfort_error=estimate("discomfort"),
+
+def _with_errors(result: Transient, error: float, error_of: Callable[[str], float]) -> Transient:
+    time_on, discomfort = (
+        error_of(name) + ROUND_OFF * abs(getattr(result, name)[-1])
+        for name in ("time_on", "discomfort")
     )
+    return replace(result, error=error, time_on_error=time_on, discomfort_error=discomfort)
 
 
 def _in_kilowatts(result: Transient, device: Device, run: Timeline) -> Transient:
