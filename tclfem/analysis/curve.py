@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import PPoly, make_interp_spline
 
 from tclfem.model.arrays import Floats
@@ -27,7 +28,7 @@ def doubts(times: Floats, values: Floats) -> Floats:
     """
     kept = np.union1d(np.arange(0, len(times), 2), [len(times) - 1])
     misses = np.abs(make_interp_spline(times[kept], values[kept], _DEGREE)(times) - values)
-    return np.lib.stride_tricks.sliding_window_view(np.pad(misses, 2), 6).max(axis=1)
+    return np.asarray(sliding_window_view(np.pad(misses, 2), 6).max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,6 @@ from tclfem.model.summary import Result
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 from tclfem.solve.evolve import evolve
-from tclfem.solve.grids import crossing_time
 from tclfem.solve.results import Transient
 from tclfem.solve.subjects import unpacked
 
@@ -75,7 +74,7 @@ class Response(Result):
 
     def figures(self) -> dict[str, float | None]:
         """The six figures, each followed by its error. For devices the names end in the unit."""
-        figures = {}
+        figures: dict[str, float | None] = {}
         for name, (ending, _) in _UNITS.items():
             label = name + ending * (self.transient.power_kw is not None)
             figures |= {label: getattr(self, name), f"{label}_error": self.errors.get(name)}
@@ -183,9 +182,10 @@ def demand_response(
 def _quickest_change(
     subject: Model | Device | Fleet | System, ambient: float | Weather | None
 ) -> float:
+    """Half the time that the fastest drift takes to cross the band."""
     one, ambient = unpacked(subject.typical if isinstance(subject, Fleet) else subject, ambient)
     model = timeline(one, [0.0], ambient=ambient).model
-    return float(crossing_time(model, np.zeros(1), rough=True)[0]) / 2
+    return model.tau * model.band_width / (model.x_plus - model.x_minus + model.band_width) / 2
 
 
 def _series(run: Transient) -> dict[str, Any]:
@@ -201,4 +201,5 @@ def _at(run: Transient, times: Floats) -> Transient:
 def _throughout(rest: Transient, times: Floats) -> Transient:
     """A steady run at other times: its values are constant, and their integrals linear."""
     series: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in _series(rest).items()}
-    return replace(rest, densities=rest.densities[:1] * len(times), **series | {"time": times})
+    series["time"] = times
+    return replace(rest, densities=rest.densities[:1] * len(times), **series)

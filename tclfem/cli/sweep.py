@@ -182,4 +182,4 @@ class _Range(Collection[float]):
             yield int(value) if value.is_integer() and abs(value) < 1e15 else value
 
     def __contains__(self, value: object) -> bool:
-        return value in iter(self)
+        return any(value == own for own in self)

@@ -71,7 +71,8 @@ class Fleet:
     @cached_property
     def shares(self) -> Floats:
         """The share of the devices that each type has."""
-        return np.array([device.count for device in self.types], float) / self.count
+        count = self.count
+        return np.array([device.count / count for device in self.types])
 
     def members(self, u: ArrayLike) -> Members:
         """The devices at points `u` of the unit cube, of shape (devices, `dimensions`).
@@ -79,9 +80,9 @@ class Fleet:
         Uniform points give a fair sample of the fleet. With `u[:, 0] = (arange(n) + 0.5) / n` and
         n = `count`, each type comes exactly as often as its count says.
         """
-        first, *rest = np.asarray(u, float).T
-        types = np.searchsorted(np.cumsum(self.shares)[:-1], first, side="right")
-        laws = zip(self.spread.items(), rest, strict=True)
+        columns: Floats = np.asarray(u, float).T
+        types = np.cumsum(self.shares)[:-1].searchsorted(columns[0, :], side="right")
+        laws = zip(self.spread.items(), columns[1:], strict=True)
         return self.members_of(types, {name: law.quantile(share) for (name, law), share in laws})
 
     def members_of(self, types: Integers, values: Mapping[str, Floats]) -> Members:

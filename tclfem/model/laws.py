@@ -35,7 +35,7 @@ class Uniform:
 
     def quantile(self, share: ArrayLike) -> Floats:
         """The value that a `share` of the devices lie below."""
-        return self.low + (self.high - self.low) * np.asarray(share, float)
+        return np.asarray(self.low + (self.high - self.low) * np.asarray(share, float))
 
 
 class Bell(ABC):

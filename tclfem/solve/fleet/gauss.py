@@ -7,7 +7,7 @@ sum, by far where the members' answers are smooth.
 
 import math
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -60,7 +60,8 @@ def _product(fleet: Fleet, levels: tuple[int, ...], tail: float) -> Sample:
     )
     types, *values = map(np.ravel, np.meshgrid(range(len(fleet.types)), *nodes, indexing="ij"))
     members = fleet.members_of(types, dict(zip(fleet.spread, values, strict=True)))
-    return Sample.weighted(fleet, members, reduce(np.kron, weights, fleet.shares))
+    shares = np.prod(np.meshgrid(fleet.shares, *weights, indexing="ij"), axis=0)
+    return Sample.weighted(fleet, members, shares.ravel())
 
 
 def gauss_rule(law: Law, count: int, tail: float) -> tuple[Floats, Floats]:

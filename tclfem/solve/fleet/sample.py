@@ -85,5 +85,5 @@ def distinct_types(fleet: Fleet, chart: Chart) -> Sample:
     members = fleet.members_of(np.arange(len(fleet.types)), {})
     table = Sample.weighted(fleet, members, fleet.shares)
     _, first, group = np.unique(chart(table), axis=0, return_index=True, return_inverse=True)
-    weights = np.array([np.bincount(group.ravel(), row) for row in table.weights])
+    weights = np.array([np.bincount(group.ravel(), row) for row in table.weights], float)
     return Sample(fleet, table[first].members, weights)

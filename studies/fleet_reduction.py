@@ -1,0 +1,55 @@
+"""How many solves stand for a table of 10,000 different homes, and is the stated error true?"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tclfem
+
+OUT = Path("out/studies")
+HOME = tclfem.Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
+SCATTERED = ("resistance_c_per_kw", "capacitance_kwh_per_c", "electric_power_kw", "cop")
+TIMES = np.linspace(0, 4, 101)
+RUN = {"events": [tclfem.ForceOff(at=0.5, until=1)], "ambient": 32}
+CASES = {0.1: [1e-2, 1e-3, 1e-4], 0.25: [1e-2, 3e-3]}  # Tolerances, by scatter.
+
+
+def homes(scatter):
+    """Four parameters are uniform within ±`scatter`, and set points within ±10 °C times that."""
+    return tclfem.Fleet(
+        replace(
+            HOME,
+            setpoint_c=HOME.setpoint_c + 10 * u[-1],
+            **{name: getattr(HOME, name) * (1 + x) for name, x in zip(SCATTERED, u, strict=False)},
+        )
+        for u in np.random.default_rng(0).uniform(-scatter, scatter, (10_000, 5))
+    )
+
+
+def rows(scatter, tols, executor):
+    fleet, runs = homes(scatter), []
+    simulated = tclfem.simulate(fleet, TIMES, devices=10 * fleet.count, **RUN)
+    for tol in tols:
+        solved = []  # Progress is told once for each member.
+        run = tclfem.evolve(fleet, TIMES, tol=tol, executor=executor, progress=solved.append, **RUN)
+        runs.append((tol, len(solved), run))
+    for tol, solves, run in runs:
+        yield {
+            "scatter": scatter,
+            "tol": tol,
+            "solves": solves,
+            "stated_error": run.error,
+            "from_tightest": np.abs(run.on_fraction - runs[-1][2].on_fraction).max(),
+            "from_simulation": np.abs(run.on_fraction - simulated.on_fraction).max(),
+            "simulation_standard_error": simulated.standard_error.max(),
+        }
+
+
+if __name__ == "__main__":
+    with tclfem.workers() as executor:
+        table = pd.DataFrame(row for case in CASES.items() for row in rows(*case, executor))
+    OUT.mkdir(parents=True, exist_ok=True)
+    table.to_csv(OUT / "fleet_reduction.csv", index=False)
+    print(table.to_string(index=False, float_format="{:.2g}".format))
