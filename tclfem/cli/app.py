@@ -19,7 +19,6 @@ from tclfem.cli.sweep import sweep
 from tclfem.cli.terminal import tell
 from tclfem.cli.view import view
 from tclfem.errors import InputError, TclfemError
-from tclfem.io.stops import stops_raise
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -66,8 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with stops_raise():
-            app(arguments, prog_name="tclfem")
+        app(arguments, prog_name="tclfem")
     except Exception as problem:
         if os.environ.get("TCLFEM_TRACEBACK"):
             raise

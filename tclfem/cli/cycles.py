@@ -90,12 +90,15 @@ def _moments(job: Job, statistics: Any) -> dict[str, str]:
 
 
 def _rate_function(job: Job, statistics: Any, tilted: Any, everywhere: bool) -> None:
+    import numpy as np
+
     per_hour = " (1/h)" * job.has_devices
     table = {f"ω{per_hour}": statistics.omega, f"S(ω){per_hour}": statistics.rate_function}
     columns = statistics.columns()
     if tilted is not None:
         job.report["tilted"] = {"rate_function": tilted.rate_function, "error": tilted.error}
-        gaps = abs(tilted.rate_function - statistics.rate_function)
+        with np.errstate(invalid="ignore"):  # Both are infinite where no device can keep pace.
+            gaps = abs(tilted.rate_function - statistics.rate_function)
         table |= {"tilted generator": tilted.rate_function, "difference": gaps}
         columns |= {"tilted_rate_function": tilted.rate_function}
     count = len(statistics.omega)

@@ -8,7 +8,7 @@ from typer import Option
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.job import Job, running, spread_evenly
-from tclfem.cli.terminal import progress_bar
+from tclfem.cli.terminal import progress_bar, tell
 from tclfem.errors import InputError
 
 FRAMES = 201
@@ -66,6 +66,8 @@ def evolve(
     with running("evolve", scenario, given, as_json, out) as job:
         if job.has_fleet:
             o.refuse("for a mixed fleet, which has no densities", frames=frames)
+            if tol is None and _is_diverse(job.scenario.subject):
+                tell("note: a fleet this diverse is slow at the default --tol; 1e-3 is usual")
         frames = 0 if job.has_fleet or out is None else FRAMES if frames is None else frames
         subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
         keywords = job.run
@@ -86,6 +88,10 @@ def evolve(
             job.keep_vtk(run)
             if len(run.time) > 1:
                 job.keep_figure(tclfem.plot.surface(run), "surface")
+
+
+def _is_diverse(fleet: Any) -> bool:
+    return len(fleet.spread) >= 3 or len(fleet.types) >= 1_000
 
 
 def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transient":

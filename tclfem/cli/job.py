@@ -92,9 +92,11 @@ class Job:
         ambient = self.scenario.ambient if for_run else self.ambient
         return tclfem.discretize(subject, nodes, degree, ambient=ambient)
 
-    def executor(self, scheduler: str | None) -> "AbstractContextManager[Executor | None]":
-        """Where a mixed fleet's members are solved."""
-        if not self.has_fleet:
+    def executor(
+        self, scheduler: str | None, quick: bool = False
+    ) -> "AbstractContextManager[Executor | None]":
+        """Where a fleet's members are solved. `quick` ones do not repay starting processes."""
+        if not self.has_fleet or (quick and scheduler is None):
             refuse("unless the scenario is a mixed fleet", scheduler=scheduler)
             return nullcontext()
         return tclfem.workers(scheduler)

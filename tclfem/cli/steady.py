@@ -30,7 +30,10 @@ def steady(
     with running("steady", scenario, given, as_json, out, "exact" * exact) as job:
         subject, tol = job.scenario.subject, o.tolerance(tol)
         state: Any
-        with job.executor(scheduler) as executor, progress_bar("steady state") as progress:
+        with (
+            job.executor(scheduler, quick=True) as executor,
+            progress_bar("steady state") as progress,
+        ):
             if exact:
                 state = tclfem.exact.steady_state(job.one_type("--exact"), ambient=job.ambient)
             elif mesh is not None or degree is not None:

@@ -11,6 +11,7 @@ from datetime import datetime
 from typing import Any
 
 from tclfem.io.plain_text import printable
+from tclfem.io.stops import stops_raise
 
 _QUIET_SECONDS = 0.5
 
@@ -104,7 +105,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     delay = threading.Timer(_QUIET_SECONDS, bar.start)
     delay.start()
     try:
-        yield advance
+        with stops_raise():  # So that the terminal gets its cursor back.
+            yield advance
     finally:
         delay.cancel()
         delay.join()

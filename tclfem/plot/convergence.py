@@ -16,7 +16,11 @@ _MEASURES = {"density": "L2", "on_fraction": "absolute"}
 
 def convergence(study: "Convergence", units: Units) -> Figure:
     figure, (panel,) = style.panels(size=(7.2, 5))
+    # A quantity that is right on every mesh, as by symmetry, would only squash the others.
+    telling = [name for name, errors in study.errors.items() if errors.max() > study.floors[name]]
     for (name, orders), marker in zip(study.orders.items(), "osD^", strict=False):
+        if telling and name not in telling:
+            continue
         label = f"{name.replace('_', ' ')} ({_MEASURES.get(name, 'relative')})"
         if study.refined != "degree":
             label += "".join(f", order {order:.2f}" for order in orders[np.isfinite(orders)][-1:])

@@ -95,7 +95,7 @@ def _scene(transient: Transient, samples: Samples, off_screen: bool) -> Any:
         xtitle=f"temperature ({units.temperature})".replace("°", "deg "),
         ytitle=f"time ({units.time})",
         ztitle=f"density ({units.per_temperature})".replace("°", "deg "),
-        fmt="{0:.3g}",
+        fmt="%.3g" if pyvista.vtk_version_info < (9, 6) else "{0:.3g}",
         n_zlabels=3,
     )
     plotter.add_legend(bcolor=None, face="rectangle", size=(0.09, 0.07))
