@@ -36,7 +36,7 @@ def graded_mesh(
     Given the arguments of a run, as `evolve` takes them, the mesh covers all that the run visits.
     """
     run = timeline(subject, times, events, ambient)
-    mesher = RunMesher.of(run, None if initial is None else as_initial(initial))
+    mesher = RunMesher.of(run, None if initial is None else as_initial(initial), hold_density=True)
     models = dict.fromkeys([run.model, *(stretch.model for stretch in run.stretches)])
     nodes = np.unique(np.concatenate([mesher.mesh(model, _STANDARD) for model in models]))
     return np.asarray(nodes[np.append(True, np.diff(nodes) > 1e-12 * run.model.band_width)])

@@ -15,6 +15,7 @@ from tclfem.fem.grading import Layer, Size, graded, layer_offsets, least, within
 from tclfem.fem.reach import Regime, Span, reach
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Leg, Model
+from tclfem.model.switching import Hard
 
 UNDERFLOW = 690.0
 """A barrier past which the flux, exp(-barrier), is too small for a double."""
@@ -48,23 +49,42 @@ def steady_mesh(model: Model, resolution: Resolution) -> Floats:
 
 
 def transient_mesh(
-    model: Model,
-    resolution: Resolution,
-    span: Span,
-    *,
-    soonest: float = math.inf,
-    swing: tuple[float, float] = (0.0, 0.0),
-    anchors: Iterable[float] = (),
+    model: Model, resolution: Resolution, span: Span, anchors: Iterable[float], soonest: float
 ) -> Floats:
     """Holds fronts on their way to the band, and layers as young as the time `soonest`."""
     sizes = [_band(model, resolution.fineness)]
-    if swing[0] == swing[1]:
-        for leg in model.legs:
-            in_band = least([around_pole(model, leg)], resolution.fineness)
-            sizes += [around_pole(model, leg), within(model.x_down, model.x_up, in_band)]
-        anchors = [*anchors, *_poles(model)]
-    young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
-    return layered(model, span, resolution.degree, least(sizes), anchors, swing, young)
+    for leg in model.legs:
+        in_band = least([around_pole(model, leg)], resolution.fineness)
+        sizes += [around_pole(model, leg), within(model.x_down, model.x_up, in_band)]
+    anchors = [*anchors, *_poles(model)]
+    return layered(model, span, resolution.degree, least(sizes), anchors, soonest=soonest)
+
+
+def weather_mesh(
+    model: Model,
+    resolution: Resolution,
+    span: Span,
+    anchors: Iterable[float],
+    soonest: float,
+    swing: tuple[float, float],
+    hold_density: bool,
+) -> Floats:
+    """Follows devices over tens of degrees, in cells that widen away from the band.
+
+    Far cells keep the moments of the density, which is all that decides when devices come back.
+    Its shape is kept, at several times the cost, only with `hold_density`.
+    """
+    near = max(0.35 * model.band_width, 2 * model.thermal_width)
+    widest = max(5 * model.thermal_width, (span.high - span.low) / 60) if hold_density else np.inf
+
+    def size(x: Floats) -> Floats:
+        distance = np.maximum(np.maximum(model.x_down - x, x - model.x_up), 0)
+        return np.minimum(near + 0.27 * distance, widest) / resolution.fineness
+
+    # A hard threshold's adjoint is smooth, so at low accuracy its layers matter to densities only.
+    if isinstance(model.switching, Hard) and resolution.degree < 8 and not hold_density:
+        return graded(span, [model.x_down, model.x_up, *anchors], size)
+    return layered(model, span, resolution.degree, size, anchors, swing, soonest)
 
 
 def layered(
@@ -74,9 +94,10 @@ def layered(
     size: Size,
     anchors: Iterable[float],
     swing: tuple[float, float] = (0.0, 0.0),
-    young: float = 0.0,
+    soonest: float = math.inf,
 ) -> Floats:
     """Cells of `size`, with vertices on the thresholds and in the layers on both sides of them."""
+    young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
     points = [model.x_down, model.x_up, *anchors]
     for leg in model.legs:
         for side, end in zip((-1, 1), span, strict=True):

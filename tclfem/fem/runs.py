@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from tclfem.errors import InputError
-from tclfem.fem.meshes import Resolution, steady_mesh, transient_mesh
+from tclfem.fem.meshes import Resolution, steady_mesh, transient_mesh, weather_mesh
 from tclfem.fem.moments import quadrature
 from tclfem.fem.reach import Regime, Span, reach
 from tclfem.fem.system import System, assemble, fitted
@@ -83,9 +83,10 @@ class RunMesher:
     swing: tuple[float, float]
     soonest: float
     start: tuple[Floats, Floats] | None
+    hold_density: bool
 
     @classmethod
-    def of(cls, run: Timeline, initial: Initial | None) -> "RunMesher":
+    def of(cls, run: Timeline, initial: Initial | None, hold_density: bool) -> "RunMesher":
         regimes = [Regime(s.model, s.forced, s.end - s.start) for s in run.stretches]
         waits = [
             time - stretch.start
@@ -101,15 +102,17 @@ class RunMesher:
             x, masses = np.hstack(rules)
             start = np.sort(x), np.abs(masses[np.argsort(x)])
         soonest = min((wait for wait in waits if wait > 0), default=math.inf)
-        return cls(run.model, regimes, swing(run), soonest, start)
+        return cls(run.model, regimes, swing(run), soonest, start, hold_density)
 
     def mesh(self, model: Model, resolution: Resolution) -> Floats:
         """The mesh while `model` holds. It has vertices on the unshifted band too."""
         regimes = [Regime(model)] if isinstance(model.switching, Confined) else self.regimes
         span = reach(regimes, resolution.depth, self._occupied(resolution.depth), self.swing)
         band = self.model.x_down, self.model.x_up
-        return transient_mesh(
-            model, resolution, span, soonest=self.soonest, swing=self.swing, anchors=band
+        if self.swing[0] == self.swing[1]:
+            return transient_mesh(model, resolution, span, band, self.soonest)
+        return weather_mesh(
+            model, resolution, span, band, self.soonest, self.swing, self.hold_density
         )
 
     def systems(self, resolution: Resolution) -> Systems:

@@ -11,6 +11,7 @@ from tclfem.fem.meshes import Resolution, around_pole, layered
 from tclfem.fem.reach import Regime, Span, reach
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Leg, Model
+from tclfem.model.switching import Confined
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,11 @@ def _sink(model: Model, leg: Leg, degree: int, region: Region) -> float:
         max(degree / 2, 4.5) * model.thermal_width,
     )
     share = min(0.5, max(2.5, steepness / 2) / (region.frequency * model.tau))
-    half = min(abs(leg.overshoot) / 2, max(share * (model.x_plus - model.x_minus), narrowest))
-    return half if steepness > 0 and half >= narrowest else 0.0
+    gap = model.x_plus - model.x_minus
+    room = min(abs(leg.pole - model.x_down), abs(leg.pole - model.x_up), 0.9 * gap)
+    half = min(room / 2, max(share * gap, narrowest))
+    walled_off = isinstance(model.switching, Confined) and not model.x_down < leg.pole < model.x_up
+    return half if steepness > 0 and half >= narrowest and not walled_off else 0.0
 
 
 def _wave(model: Model, leg: Leg, region: Region) -> Size:

@@ -45,6 +45,17 @@ def even_grid(run: Timeline, stretch: Stretch, longest: float) -> Grid:
     return Grid(stops, np.ceil(np.diff(stops) / longest * (1 - 1e-9)))
 
 
+def halved_grid(
+    run: Timeline, stretch: Stretch, longest: Callable[[Floats], Floats], halvings: int
+) -> Grid:
+    """Steps of few different lengths: each interval is halved until its steps are no longer than
+    `longest` at that time, and then `halvings` more times."""
+    stops = _stops(run, stretch, run.times[stretch.outputs])
+    limit = longest(stops)
+    needed = np.ceil(np.log2(np.diff(stops) / np.minimum(limit[:-1], limit[1:])))
+    return Grid(stops, 2 ** (np.maximum(needed, 0) + halvings))
+
+
 def fitted_grid(
     run: Timeline,
     stretch: Stretch,
@@ -58,7 +69,7 @@ def fitted_grid(
 
     Rough data needs `opening` steps before its first output, in which an L-stable scheme damps
     what it cannot follow, and after that no step much longer than the time gone by. After a kink of
-    the weather come `kink_steps` short steps, each four times the last.
+    the weather come `kink_steps` short steps, each longer than the last.
     """
     stops = _stops(run, stretch, run.times[stretch.outputs])
     if opening:
@@ -76,7 +87,7 @@ def fitted_grid(
         return Grid(stops, counts)
     kinks = _stops(run, stretch)[:-1]
     at = np.searchsorted(stops, kinks - 1e-13 * stretch.end)
-    firsts = stops[at, None] + (np.diff(stops) / counts)[at, None] / 4.0 ** np.arange(
+    firsts = stops[at, None] + (np.diff(stops) / counts)[at, None] / 2.5 ** np.arange(
         1, kink_steps + 1
     )
     finer = np.union1d(stops, firsts)

@@ -5,18 +5,22 @@ that their difference cannot see. Low rungs raise the degree and the number of s
 cheapest for smooth solutions. High ones shrink cells and steps, as sharp fronts need.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from tclfem.fem.meshes import Resolution
+from tclfem.fem.runs import swing
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
 from tclfem.model.timeline import Stretch, Timeline
-from tclfem.solve.grids import Grid, fitted_grid
-from tclfem.solve.schemes import Radau
+from tclfem.solve.grids import Grid, fitted_grid, halved_grid
+from tclfem.solve.magnus import Magnus
+from tclfem.solve.schemes import Radau, Scheme
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Level:
     kink_steps: int
     least_steps: int = 1
 
-    def scheme(self, run: Timeline) -> Radau:
+    def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
         return Radau(self.stages if run.warming is None else self.weather_stages)
 
     def step_cost(self, system: System) -> float:
@@ -42,35 +46,75 @@ class Level:
 
     def _grid(self, run: Timeline, stretch: Stretch, from_steady: bool) -> Grid:
         left_alone = stretch.start == 0 and stretch.model == run.model and not stretch.forced
-        rough, stages = not (from_steady and left_alone), self.scheme(run).stages
+        rough = not (from_steady and left_alone)
+        stages = self.stages if run.warming is None else self.weather_stages
 
         def longest(times: Floats) -> Floats:
             if run.warming is None and not rough:
                 return np.full(len(times), np.inf)  # A steady state stays as it is.
             warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
-            share = P["c"] * min(stages, 6) / self.resolution.fineness
+            share = 0.08 * min(stages, 6) / self.resolution.fineness
             return share * _crossing_time(stretch.model, warming, rough)
 
         opening = (self.resolution.degree // 2 + self.least_steps - 1) if rough else 0
         return fitted_grid(run, stretch, longest, opening, self.least_steps, self.kink_steps)
 
 
-P = dict(c=0.08)
+@dataclass(frozen=True)
+class LongLevel:
+    """A rung for long weather: steps of Magnus, halved `halvings` more times than the coarsest."""
+
+    resolution: Resolution
+    halvings: int
+
+    def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
+        uses: Counter[float] = Counter()
+        for grid in grids:
+            lengths = (np.diff(grid.stops) / grid.counts).round(11).tolist()
+            for length, count in zip(lengths, grid.counts.tolist(), strict=True):
+                uses[length] += count
+        common = tuple(length for length, count in uses.most_common(8) if count > 50)
+        return Magnus(common, swing(run), drift=0.15 * run.model.band_width / 1.6**self.halvings)
+
+    def step_cost(self, system: System) -> float:
+        return system.unknowns / 300
+
+    def grids(self, run: Timeline, from_steady: bool) -> list[Grid]:
+        def grid(stretch: Stretch) -> Grid:
+            def longest(times: Floats) -> Floats:
+                warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
+                return 0.4 * _crossing_time(stretch.model, warming, rough=False)
+
+            return halved_grid(run, stretch, longest, self.halvings)
+
+        return [grid(stretch) for stretch in run.stretches]
+
+
+Rung: TypeAlias = Level | LongLevel
+
 _SMOOTH = (
     Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0),
     Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0),
     Level(Resolution(8, 1.1), stages=4, weather_stages=4, kink_steps=1),
-    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=2),
-    Level(Resolution(12, 1.5), stages=8, weather_stages=5, kink_steps=3),
+    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=3),
+    Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5),
 )
 
 
-def levels(tol: float) -> Iterator[Level]:
+def levels(run: Timeline, tol: float) -> Iterator[Rung]:
     """From the rung at which, for most models, the first two already agree."""
+    kinks = 0 if run.warming is None else np.searchsorted(run.warming.time_h, run.times[-1])
+    if kinks > 200 and tol >= 1e-6:
+        entry = sum(tol < bound for bound in (3e-4, 6e-5, 1e-5, 2e-6))
+        for halvings, degree in list(enumerate((5, 6, 7, 8, 9, 10, 11, 12, 14, 16)))[entry:]:
+            yield LongLevel(
+                Resolution(degree, 1.07**halvings * 1.4 ** max(halvings - 5, 0)), halvings
+            )
+        return
     yield from _SMOOTH[sum(tol < bound for bound in (3e-4, 1e-5, 1e-7)) :]
     for extra in range(1, 13):
         resolution = Resolution(min(12 + extra, 16), 1.3 * 1.8**extra)
-        yield Level(resolution, 8, 5, kink_steps=3 + extra, least_steps=1 + extra)
+        yield Level(resolution, 8, 6, kink_steps=5 + extra, least_steps=1 + extra)
 
 
 def _crossing_time(model: Model, warming: Floats, rough: bool) -> Floats:

@@ -15,20 +15,26 @@ _DAMPED_STEPS = 2  # Four half steps: enough to keep order 2 from a point mass.
 
 
 class Marcher:
-    """Holds the state, its integral over time since the start, and the count of steps."""
+    """Holds the state, ∫ integrands · P dt since the start, and the count of steps."""
 
     def __init__(
-        self, system: System, scheme: Scheme, warming: Weather | None, state: Floats, time: float
+        self,
+        system: System,
+        scheme: Scheme,
+        warming: Weather | None,
+        integrands: Floats,
+        state: Floats,
+        time: float,
     ) -> None:
         self.state, self.time, self.steps = state, time, 0
-        self.integral = np.zeros(len(state))
-        self._step = _reusing(scheme.stepper(system, warming))
-        self._damp = scheme.damper and _reusing(scheme.damper.stepper(system, warming))
+        self.integral = np.zeros(len(integrands))
+        self._step = _reusing(scheme.stepper(system, warming, integrands))
+        self._damp = scheme.damper and _reusing(scheme.damper.stepper(system, warming, integrands))
 
     def through(
         self, grid: Iterable[float], outputs: Floats, tick: Callable[[float], None]
     ) -> Iterator[tuple[Floats, Floats]]:
-        """Step to each time of `grid`, yielding the state and its integral at each output.
+        """Step to each time of `grid`, yielding the state and the integrals at each output.
 
         An output between two grid times gets a side step of its own, which the march does not
         follow: asking for more outputs changes no answer.

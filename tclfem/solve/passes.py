@@ -49,7 +49,9 @@ class Job:
                 times = times[1:]
             if stretch.end > stretch.start:
                 state = Factors(*bands(system.mass)).solve(space.load(arriving))
-                marcher = Marcher(system, scheme, run.warming, state, stretch.start)
+                marcher = Marcher(
+                    system, scheme, run.warming, record.integrands, state, stretch.start
+                )
                 record.read(marcher.through(grid, times, self._tick))
                 record.close(marcher)
                 start = space.densities(marcher.state)
@@ -107,13 +109,13 @@ class _Record:
 
     def read(self, outputs: Iterable[tuple[Floats, Floats]]) -> None:
         while batch := list(islice(outputs, _BATCH_VALUES // self.space.size + 1)):
-            states, integrals = np.array(batch).transpose(1, 0, 2)
+            states, integrals = map(np.array, zip(*batch, strict=True))
             coefficients = self.space.legendre(states)
             self.least = min(self.least, least_density(coefficients))
-            self._note(coefficients, self.totals + integrals @ self.integrands.T)
+            self._note(coefficients, self.totals + integrals)
 
     def close(self, marcher: Marcher) -> None:
-        self.totals = self.totals + self.integrands @ marcher.integral
+        self.totals = self.totals + marcher.integral
         self.steps += marcher.steps
 
     def _note(self, coefficients: Floats, totals: Floats) -> None:

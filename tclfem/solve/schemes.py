@@ -1,13 +1,13 @@
 """Time schemes for M dP/dt = -K(t) P.
 
-A scheme makes a `Step` of any length. A step also returns ∫ P dt, to the scheme's own order, from
-which the energy and the discomfort follow.
+A scheme makes a `Step` of any length. A step also returns ∫ integrands · P dt, to the scheme's own
+order, which is how the energy and the discomfort are found.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb, factorial
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -19,7 +19,7 @@ from tclfem.model.weather import Weather
 from tclfem.solve.banded import Factors, bands
 
 Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
-"""From the state at a time to the next state, and the state's integral in between."""
+"""From the state at a time to the next state, and the integrals in between."""
 
 
 class Scheme(Protocol):
@@ -30,7 +30,9 @@ class Scheme(Protocol):
     def damper(self) -> "Scheme | None":
         """The scheme whose half steps open a stretch, if this one rings after rough data."""
 
-    def stepper(self, system: System, warming: Weather | None) -> Callable[[float], Step]:
+    def stepper(
+        self, system: System, warming: Weather | None, integrands: Floats
+    ) -> Callable[[float], Step]:
         """Prepare what steps of all lengths share. No step spans a kink of `warming`."""
 
 
@@ -44,10 +46,12 @@ class CrankNicolson:
     def damper(self) -> Scheme:
         return Radau(stages=1)  # Implicit Euler; this is Rannacher's start.
 
-    def stepper(self, system: System, warming: Weather | None) -> Callable[[float], Step]:
+    def stepper(
+        self, system: System, warming: Weather | None, integrands: Floats
+    ) -> Callable[[float], Step]:
         if warming is None:
-            return _rational(system, poles=np.array([0.5]), weights=np.array([1.0]))
-        return _collocation(system, warming, nodes=np.array([0.5]))
+            return _rational(system, integrands, poles=np.array([0.5]), weights=np.array([1.0]))
+        return _collocation(system, warming, integrands, nodes=np.array([0.5]))
 
 
 @dataclass(frozen=True)
@@ -61,11 +65,13 @@ class Radau:
     def order(self) -> int:
         return 2 * self.stages - 1
 
-    def stepper(self, system: System, warming: Weather | None) -> Callable[[float], Step]:
+    def stepper(
+        self, system: System, warming: Weather | None, integrands: Floats
+    ) -> Callable[[float], Step]:
         if warming is None:
-            return _rational(system, *_pade_factors(self.stages))
+            return _rational(system, integrands, *_pade_factors(self.stages))
         xi = legendre.legroots([0] * (self.stages - 1) + [1, -1])
-        return _collocation(system, warming, nodes=(xi + 1) / 2)
+        return _collocation(system, warming, integrands, nodes=(xi + 1) / 2)
 
 
 SCHEMES: dict[str, Scheme] = {"radau": Radau(stages=4), "crank-nicolson": CrankNicolson()}
@@ -99,7 +105,7 @@ def _reciprocal_roots(series: Floats) -> Complexes:
 
 
 def _rational(
-    system: System, poles: Complexes | Floats, weights: Complexes | Floats
+    system: System, integrands: Floats, poles: Complexes | Floats, weights: Complexes | Floats
 ) -> Callable[[float], Step]:
     mass, stiffness = bands(system.mass, system.stiffness)
     terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(poles, weights, strict=True)]
@@ -108,19 +114,21 @@ def _rational(
         factors = [(Factors(mass + a * h * stiffness), w / a, w * h) for a, w in terms]
 
         def step(state: Floats, time: float) -> tuple[Floats, Floats]:
-            integral = np.zeros(len(state))
+            integral: Any = 0.0
             for lu, gain, share in factors:
                 stage = lu.solve(system.mass @ state)
-                integral += (share * stage).real
+                integral = integral + share * stage
                 state = state + (gain * (stage - state)).real
-            return state, integral
+            return state, integrands @ integral.real
 
         return step
 
     return of_length
 
 
-def _collocation(system: System, warming: Weather, nodes: Floats) -> Callable[[float], Step]:
+def _collocation(
+    system: System, warming: Weather, integrands: Floats, nodes: Floats
+) -> Callable[[float], Step]:
     """All stages in one banded solve: M Y_i + h Σ_j A_ij K(t + c_j h) Y_j = M P₀."""
     powers = np.arange(1, len(nodes) + 1)
     lagrange = np.linalg.inv(polynomial.polyvander(nodes, len(nodes) - 1))
@@ -145,7 +153,9 @@ def _collocation(system: System, warming: Weather, nodes: Floats) -> Callable[[f
             band[filled] = np.array([1, h, h * before, h * after]) @ terms
             lu = Factors(band.reshape(shape, order="F"))
             stages = lu.solve(np.repeat(system.mass @ state, len(nodes))).reshape(len(state), -1)
-            return state + (stages - state[:, None]) @ to_end, stages @ (h * quadrature)
+            return state + (stages - state[:, None]) @ to_end, integrands @ stages @ (
+                h * quadrature
+            )
 
         return step
 

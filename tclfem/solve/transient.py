@@ -19,7 +19,7 @@ from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.solve import periodic
 from tclfem.solve.grids import Grid, even_grid, fixed_grid
-from tclfem.solve.levels import Level, levels
+from tclfem.solve.levels import Rung, levels
 from tclfem.solve.passes import Job
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
 from tclfem.solve.results import Transient
@@ -65,9 +65,8 @@ def evolve_one(
             result, _ = _to_tolerance(job, systems_at, tol)
         else:
             # The caller's scheme is measured against the default one, on the mesh that it needed.
-            yardstick, systems = _to_tolerance(
-                replace(job, keep_densities=False), systems_at, tol / 2
-            )
+            lean = replace(job, keep_densities=False)
+            yardstick, systems = _to_tolerance(lean, systems_at, tol / 2)
             result = _against(yardstick, job, systems, method, grids, tol)
         if is_given:
             result = replace(result, error=None, time_on_error=None, discomfort_error=None)
@@ -88,20 +87,20 @@ def _fixed_grids(run: Timeline, dt: float) -> list[Grid]:
     return [fixed_grid(run, stretch, dt) for stretch in run.stretches]
 
 
-def _systems_at(subject: Model | Device | System, job: Job) -> Callable[[Level], Systems]:
+def _systems_at(subject: Model | Device | System, job: Job) -> Callable[[Rung], Systems]:
     if isinstance(subject, System):
         systems = on_mesh_of(subject, job.run, job.initial)
         return lambda level: systems
-    mesher = RunMesher.of(job.run, job.initial)
+    mesher = RunMesher.of(job.run, job.initial, job.keep_densities)
     return lambda level: mesher.systems(level.resolution)
 
 
 def _to_tolerance(
-    job: Job, systems_at: Callable[[Level], Systems], tol: float
+    job: Job, systems_at: Callable[[Rung], Systems], tol: float
 ) -> tuple[Transient, Systems]:
     def rungs() -> Iterator[tuple[Transient, Systems]]:
         allowed = 0.0
-        for level in levels(tol):
+        for level in levels(job.run, tol):
             systems, grids = systems_at(level), level.grids(job.run, job.initial is None)
             system = systems(job.run.model, None)
             steps = sum(grid.steps for grid in grids)
@@ -109,7 +108,7 @@ def _to_tolerance(
             allowed = allowed or max(_WORK, 20 * work)  # A long run is allowed its first rungs.
             if steps > limits.TIME_STEPS or work > allowed:
                 raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
-            yield job.solve(systems, grids, level.scheme(job.run)), systems
+            yield job.solve(systems, grids, level.scheme(job.run, grids)), systems
 
     (lower, _), (upper, systems), error = climb(rungs(), lambda a, b: _gap(a[0], b[0]), tol)
     return _with_errors(upper, error, lambda name: SAFETY * _gap(lower, upper, name)), systems

@@ -1,0 +1,109 @@
+"""A scheme for months of weather, whose steps are products with tabulated exponentials.
+
+Collocation factors a matrix at every step. But the stiffness depends on time through one number,
+so exp(-h M⁻¹K) can be tabulated over the warming, once, and interpolated. The interpolation's
+weights add up to one, so mass is conserved.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from tclfem.fem.system import System
+from tclfem.model.arrays import Floats
+from tclfem.model.weather import Weather
+from tclfem.solve.schemes import Radau, Step
+
+_BASE = Radau(stages=4)
+_DENSE = 500  # Unknowns past which banded factors are cheaper than dense tables.
+
+
+@dataclass(frozen=True)
+class Magnus:
+    """The commutator-free Magnus scheme: for a linear warming, two half steps with K frozen at 1/6
+    and at 5/6 of the step. Tables cover the `swing` of the warming. Between two entries, the warming moves devices by `drift`
+    in half a step. Only `lengths` are worth a table; Radau takes the odd step of another."""
+
+    lengths: tuple[float, ...]
+    swing: tuple[float, float]
+    drift: float
+    order = 4
+    damper = None
+
+    def stepper(
+        self, system: System, warming: Weather | None, integrands: Floats
+    ) -> Callable[[float], Step]:
+        fallback = cache(lambda: _BASE.stepper(system, warming, integrands))
+        if warming is None or system.stiffness_per_degree is None or system.unknowns > _DENSE:
+            return fallback()
+        size, per_degree = system.unknowns, system.stiffness_per_degree
+
+        kinks, levels = warming.time_h.tolist(), warming.temperature_c.tolist()
+        slopes = (np.diff(levels) / np.diff(kinks)).tolist()
+
+        def exponential(level: float, h: float) -> Floats:
+            """With the integrals as further rows. Squaring doubles the round-off in the mass, so
+            three of them on an L-stable step beat the twenty that `expm` would take."""
+            frozen = replace(system, stiffness=system.stiffness + level * per_degree)
+            power, integrals = _BASE.stepper(frozen, None, integrands)(h / 8)(np.eye(size), 0.0)
+            for _ in range(3):
+                power, integrals = power @ power, integrals + integrals @ power
+            return np.vstack([power, integrals])
+
+        @cache
+        def tabulated(h: float) -> Step:
+            spacing = self.drift * system.model.tau / (h / 2)
+            shape = size + len(integrands), size
+            half_step = _Table(partial(exponential, h=h / 2), shape, *self.swing, spacing)
+
+            def step(state: Floats, time: float) -> tuple[Floats, Floats]:
+                kink = min(bisect_right(kinks, time + h / 2), len(slopes)) - 1
+                level = levels[kink] + slopes[kink] * (time + h / 6 - kinks[kink])
+                middle = half_step(level, state)
+                end = half_step(level + slopes[kink] * 2 * h / 3, middle[:size])
+                return end[:size], middle[size:] + end[size:]
+
+            return step
+
+        def of_length(h: float) -> Step:
+            known = (length for length in self.lengths if math.isclose(h, length, rel_tol=1e-9))
+            return tabulated(length) if (length := next(known, None)) else fallback()(h)
+
+        return of_length
+
+
+class _Table:
+    """`matrix(level) @ vector` by cubic interpolation. Entries are computed when first needed."""
+
+    def __init__(
+        self,
+        matrix: Callable[[float], Floats],
+        shape: tuple[int, int],
+        low: float,
+        high: float,
+        spacing: float,
+    ) -> None:
+        # No level is extrapolated to: beyond its range, the stiffness need not be stable.
+        self.intervals = max(math.ceil((high - low) / spacing), 3)
+        self.matrix, self.low, self.spacing = matrix, low, (high - low) / self.intervals
+        self.entries = np.empty((self.intervals + 1, *shape))
+        self.filled: set[int] = set()
+        self.stencils: dict[int, Floats] = {}
+
+    def __call__(self, level: float, vector: Floats) -> Floats:
+        position = (level - self.low) / self.spacing
+        first = min(max(int(position) - 1, 0), self.intervals - 3)
+        if first not in self.stencils:
+            for index in set(range(first, first + 4)) - self.filled:
+                self.entries[index] = self.matrix(self.low + index * self.spacing)
+                self.filled.add(index)
+            self.stencils[first] = self.entries[first : first + 4].reshape(-1, len(vector))
+        a = position - first
+        b, c, d = a - 1, a - 2, a - 3
+        weights = -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
+        product: Floats = np.dot(weights, self.stencils[first].dot(vector).reshape(4, -1))
+        return product
