@@ -28,7 +28,13 @@ def doubts(times: Floats, values: Floats) -> Floats:
     """
     kept = np.union1d(np.arange(0, len(times), 2), [len(times) - 1])
     misses = np.abs(make_interp_spline(times[kept], values[kept], _DEGREE)(times) - values)
-    return np.asarray(sliding_window_view(np.pad(misses, 2), 6).max(axis=1))
+    return nearby_max(misses, 2, 3)[:-1]
+
+
+def nearby_max(sizes: Floats, before: int, after: int) -> Floats:
+    """The greatest among each of the `sizes` and so many of its neighbours."""
+    windows = sliding_window_view(np.pad(sizes, (before, after)), before + 1 + after)
+    return np.asarray(windows.max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,8 @@
 """The excess of a run over its baseline, and the figures that are read off it."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from tclfem.analysis.curve import Curve, Figure, doubts
+from tclfem.analysis.curve import Curve, Figure, doubts, nearby_max
 from tclfem.analysis.spans import Span, subdivided
 from tclfem.model.arrays import Floats
 from tclfem.solve.results import Transient
@@ -75,7 +74,7 @@ class Excess:
             wanted = (near_peak | near_exit) & (doubt > allowed)
             parts = np.where(wanted, 1.5 * (doubt / allowed) ** 0.2, 1).clip(max=_MOST_PARTS)
             # An interval's doubt is read from its neighbours too, so they are cut with it.
-            closer[span] = subdivided(times, maximum_filter1d(parts, 7))
+            closer[span] = subdivided(times, nearby_max(parts, 3, 3))
         before, after = (sum(map(len, times.values())) for times in (self._samples, closer))
         return closer if before < after <= _MOST_SAMPLES else None
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.analysis.excess import Excess
-from tclfem.analysis.spans import holds, spans_of
+from tclfem.analysis.spans import last_change_of, spans_of
 from tclfem.errors import InputError
 from tclfem.fem.system import System
 from tclfem.model import checks
@@ -144,9 +144,7 @@ def demand_response(
         progress=progress,
     )
     spans = spans_of(events, float(times[-1]))
-    edges = holds(events).ravel()
-    pending = np.any((edges >= times[-1]) & (edges < math.inf))
-    last_change = math.inf if pending else edges[edges < math.inf].max()
+    last_change = last_change_of(events, float(times[-1]))
     watched = [span for span in spans if not span.held or span.start >= last_change]
     quickest = _quickest_change(subject, ambient)
     samples = {span: span.samples(times, len(watched), quickest) for span in watched}

@@ -45,7 +45,7 @@ class Span:
             times = subdivided(times, 1.0 + wide)
 
 
-def holds(events: Sequence[Event]) -> Floats:
+def _holds(events: Sequence[Event]) -> Floats:
     """When each event that holds the fleet begins and ends, of shape (events, 2).
 
     Beside other events, a broadcast rate only shapes the recovery, and so is no hold.
@@ -56,7 +56,7 @@ def holds(events: Sequence[Event]) -> Floats:
 
 def spans_of(events: Sequence[Event], end: float) -> list[Span]:
     """The spans from the first hold to `end`."""
-    at, until = holds(events).T
+    at, until = _holds(events).T
     edges = [edge for event in events for edge in (event.at, event.until or end)]
     cuts = np.unique(np.clip([*edges, end], min(at.min(), end), end))
     return [
@@ -64,6 +64,13 @@ def spans_of(events: Sequence[Event], end: float) -> list[Span]:
         for start, stop in pairwise(cuts.tolist())
         if stop - start > _INSTANT * stop
     ]
+
+
+def last_change_of(events: Sequence[Event], end: float) -> float:
+    """When the last of the holds that start before `end` starts or ends; `end` if none does."""
+    edges = _holds(events)
+    begun = edges[edges[:, 0] < end]
+    return float(begun[begun < np.inf].max()) if len(begun) else end
 
 
 def subdivided(times: Floats, parts: Floats) -> Floats:

@@ -109,6 +109,13 @@ def test_a_fleet_that_is_never_free_has_no_rebound(event):
     assert "not within this run" in repr(response)
 
 
+def test_an_event_after_the_end_changes_nothing():
+    events = [ForceOff(at=1, until=2), ForceOn(at=30, until=31)]
+    one, both = (tclfem.demand_response(MODEL, [0, 20], events[:n], tol=1e-3) for n in (1, 2))
+    assert one.settling_time > 0
+    assert one.figures() == both.figures()
+
+
 def test_a_fleet_responds_as_the_sum_of_its_types():
     other = replace(COOLER, electric_power_kw=4)
     both, *parts = (

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy.stats import qmc
 
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.fleet import Fleet
@@ -84,6 +83,8 @@ class Continuum:
         With u = 3v² - 2v³, a tail of 1e-8 holds one point in 17,000, so no device that matters
         goes unseen. The weight, du/dv, also tames the integrand where the quantile is singular.
         """
+        from scipy.stats import qmc  # Half a second to import, and most fleets do without.
+
         u = qmc.Sobol(self._fleet.dimensions, seed=self._rng, bits=52).random(points)
         bells = np.array(
             [False, *(not isinstance(x, Uniform) for x in self._fleet.spread.values())]

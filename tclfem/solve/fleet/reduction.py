@@ -65,7 +65,7 @@ class _Standardised:
 
     def __init__(self, chart: Chart, sample: Sample) -> None:
         points = chart(sample)
-        self._chart, self._varying = chart, np.ptp(points, axis=0) > 0
+        self._chart, self._varying = chart, np.ptp(points, axis=0) > 1e-12
         self._mean, self._std = points.mean(axis=0), points.std(axis=0)
 
     def __call__(self, sample: Sample) -> Floats:

@@ -16,6 +16,7 @@ from tclfem.model.arrays import Floats
 
 _LEARN_FROM = 300  # Devices: the likelihood costs their number cubed.
 _LOG_NUGGET = (-26.0, 0.0)  # Of the variance. The lower end keeps the kernel matrix definite.
+_ROUND_OFF = 2e-14  # Likewise, for each device of a larger matrix.
 _ALTERNATIONS = 3
 _BLOCK = 4096
 
@@ -31,7 +32,7 @@ class Surrogate:
         self, points: Floats, answers: Floats, scales: Floats, earlier: "Surrogate | None"
     ) -> None:
         self._mean = answers.mean(axis=0)
-        few = slice(-_LEARN_FROM, None)
+        few = np.linspace(0, len(points) - 1, min(len(points), _LEARN_FROM)).astype(int)
         self._learned: Floats = _learn(
             points[few],
             (answers[few] - self._mean)[:, scales > 0] * scales[scales > 0],
@@ -39,8 +40,8 @@ class Surrogate:
         )
         self._metric, nugget = _unpack(self._learned, points.shape[1])
         self._centres = points @ self._metric
-        self._nugget = nugget
-        matrix = _kernel(self._centres, self._centres) + nugget * np.eye(len(points))
+        self._nugget = max(nugget, _ROUND_OFF * len(points))
+        matrix = _kernel(self._centres, self._centres) + self._nugget * np.eye(len(points))
         self._factor = cholesky(matrix, lower=True)
         self._coefficients = cho_solve((self._factor, True), answers - self._mean)
 
