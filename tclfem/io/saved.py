@@ -41,6 +41,7 @@ _CLASSES = {
     "SteadyState": "tclfem.solve.results:SteadyState",
     "Spectrum": "tclfem.solve.results:Spectrum",
     "Transient": "tclfem.solve.results:Transient",
+    "TiltedRateFunction": "tclfem.solve.counting:TiltedRateFunction",
     "FleetSteadyState": "tclfem.solve.fleet.steady:FleetSteadyState",
     "Simulation": "tclfem.particles.results:Simulation",
     "Response": "tclfem.analysis.response:Response",

@@ -23,6 +23,7 @@ _DRAWINGS: dict[str, Callable[[Any, Units], Figure]] = {
     "Simulation": runs.simulation,
     "Response": runs.response,
     "CycleStatistics": cycles.large_deviations,
+    "TiltedRateFunction": cycles.large_deviations,
     "TimeDensity": cycles.time_density,
     "CycleCounts": cycles.counts,
     "Convergence": convergence.convergence,
