@@ -46,11 +46,6 @@ def workers(
     return _cluster(scheduler)
 
 
-def killed_its_worker(problem: BaseException) -> bool:
-    # Dask's exception goes by its name, since Dask need not be installed.
-    return isinstance(problem, WorkerDiedError) or type(problem).__name__ == "KilledWorker"
-
-
 class _Processes(Executor):
     """Threads that each drive a pool of one process.
 

@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.analysis.executors import killed_its_worker, workers
+from tclfem.analysis.executors import WorkerDiedError, workers
 from tclfem.analysis.grid import Grid, Point
 from tclfem.errors import InputError, TclfemError
 from tclfem.model.arrays import Floats, Progress
@@ -23,6 +23,7 @@ Outcome: TypeAlias = dict[str, float] | str
 """A point's figures by name, or the reason why it has none."""
 
 _IN_FLIGHT = 1024
+_DIED = "every worker that tried this point died; it may need too much memory"
 _OWN_COLUMNS = ("status", "message")
 
 
@@ -166,24 +167,34 @@ def _outcomes(
     """Each row's outcome, as soon as it is known."""
     running: dict[Future[Outcome], int] = {}
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    suspects: list[int] = []
+
+    def start(row: int) -> Future[Outcome]:
+        return executor.submit(_attempt, task_at(grid[row]), (*grid.axes, *_OWN_COLUMNS))
 
     def collected(most_running: int) -> Iterator[tuple[int, Outcome]]:
         while len(running) > most_running or not finished.empty():
             future = finished.get()
-            yield running.pop(future), _outcome_of(future)
+            row = running.pop(future)
+            if (outcome := _outcome_of(future)) is not None:
+                yield row, outcome
+            else:
+                suspects.append(row)
 
     try:
         for row in rows:
             try:
-                task = task_at(grid[row])
+                future = start(row)
             except InputError as problem:
                 yield row, str(problem)
                 continue
-            future = executor.submit(_attempt, task, (*grid.axes, *_OWN_COLUMNS))
             running[future] = row
             future.add_done_callback(finished.put)
             yield from collected(_IN_FLIGHT)
         yield from collected(0)
+        for row in suspects:
+            outcome = _outcome_of(start(row))
+            yield row, _DIED if outcome is None else outcome
     finally:
         for future in running:
             future.cancel()
@@ -207,13 +218,17 @@ def _attempt(task: Callable[[], object], taken: tuple[str, ...]) -> Outcome:
     return {str(name): math.nan if v is None else float(v) for name, v in figures.items()}
 
 
-def _outcome_of(future: Future[Outcome]) -> Outcome:
+def _outcome_of(future: Future[Outcome]) -> Outcome | None:
+    """None for a point that may have killed its worker, and has to be tried alone to tell."""
     try:
         return future.result()
+    except WorkerDiedError:
+        return _DIED
     except Exception as problem:
-        if killed_its_worker(problem):
-            return "every worker that tried this point died; it may need too much memory"
+        # Dask blames every task that a dead worker held. By name, since it need not be installed.
+        if type(problem).__name__ == "KilledWorker":
+            return None
         raise TclfemError(
-            f"the executor failed ({type(problem).__name__}: {problem}); run the sweep again, "
+            f"the executor failed ({problem!r}); run the sweep again, "
             "which resumes if it keeps a journal"
         ) from problem

@@ -1,6 +1,6 @@
 import os
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -55,6 +55,25 @@ def test_a_point_that_kills_its_worker_fails_alone(tmp_path, monkeypatch):
     assert "died" in result.failures[1]
     assert result["threads"][[0, 2, 3]].tolist() == [1, 1, 1]
     assert os.getpid() not in result["process"]
+
+
+def test_a_point_that_only_shared_a_dead_worker_is_cleared():
+    class KilledWorker(Exception):
+        """Named like the exception with which Dask fails all that a dead worker held."""
+
+    class Cluster(Executor):
+        deaths = iter([True, True, False, True, False])
+
+        def submit(self, function, *arguments):
+            future = Future()
+            if next(self.deaths):
+                future.set_exception(KilledWorker())
+            else:
+                future.set_result(function(*arguments))
+            return future
+
+    result = tclfem.sweep(lambda n: {"same": n}, {"n": range(3)}, executor=Cluster())
+    np.testing.assert_equal(result["same"], [np.nan, 1, 2])
 
 
 def test_a_broken_executor_is_not_blamed_on_the_points():

@@ -98,19 +98,19 @@ def test_bad_input_leaves_nothing(shell, values, message):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(shell):
-    line = f"{RATES}=1:120:120 --processes 1"
+    line = f"{RATES}=1:300:300 --processes 1"
     with ExitStack() as stack:
         sweep = started(stack, COMMAND + line.split(), stderr=subprocess.DEVNULL)
         wait_for(lambda: len(journalled()) >= 5)
         children = psutil.Process(sweep.pid).children()
         sweep.send_signal(signal.SIGKILL)
     done = len(journalled())
-    assert 5 <= done < 120
+    assert 5 <= done < 300
     assert not Path("soft-sweep/sweep.csv").exists()
 
     report = shell.json(line)
     assert (report["reused"], report["failed"]) == (done, 0)
-    assert sorted(point["model.rate"] for point in journalled()) == list(range(1, 121))
+    assert sorted(point["model.rate"] for point in journalled()) == list(range(1, 301))
     fluxes = [float(row["cycle_flux"]) for row in rows()]
     assert fluxes == sorted(set(fluxes))
     wait_for(lambda: not any(map(alive, children)))

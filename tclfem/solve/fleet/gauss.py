@@ -20,7 +20,7 @@ from tclfem.model.laws import Law, Uniform
 from tclfem.solve.fleet.sample import Sample
 from tclfem.solve.fleet.survey import Estimate, Survey
 
-_SAFETY = 2.0  # Answers with kinks converge like nodes^-2 or slower: then D_k is half the error.
+SAFETY = 2.0  # Answers with kinks converge like nodes^-2 or slower: then D_k is half the error.
 _LEVELS = 16
 
 
@@ -31,10 +31,10 @@ def gauss_averages(fleet: Fleet, survey: Survey, tol: float, tail: float) -> Ite
 
     @cache
     def quadrature(*levels: int) -> Estimate:
-        return survey.total(_product(fleet, levels, tail), tol / (2 * (2 * laws - 1)))
+        return survey.total(product_rule(fleet, levels, tail), tol / (2 * (2 * laws - 1)))
 
     def affordable(levels: Integers) -> bool:
-        solves = sum(math.prod(map(_nodes, levels + step)) for step in steps) * len(fleet.types)
+        solves = sum(math.prod(map(node_count, levels + step)) for step in steps) * len(fleet.types)
         return survey.solves + solves <= limits.FLEET_SOLVES and levels.max() < _LEVELS
 
     levels = np.zeros(laws, np.intp)
@@ -43,20 +43,20 @@ def gauss_averages(fleet: Fleet, survey: Survey, tol: float, tail: float) -> Ite
         finer = [quadrature(*(levels + step)) for step in steps]
         changes = np.array([rule.values - base.values for rule in finer])
         own = np.sum([rule.errors for rule in finer], axis=0) + (laws - 1) * base.errors
-        yield Estimate(base.values + changes.sum(axis=0), _SAFETY * abs(changes).sum(axis=0) + own)
+        yield Estimate(base.values + changes.sum(axis=0), SAFETY * abs(changes).sum(axis=0) + own)
         sizes = np.array([survey.error(Estimate(base.values, abs(c))) for c in changes])
-        levels = levels + (sizes >= min(sizes.max(), tol / (2 * _SAFETY * laws)))
+        levels = levels + (sizes >= min(sizes.max(), tol / (2 * SAFETY * laws)))
 
 
-def _nodes(level: int) -> int:
+def node_count(level: int) -> int:
     """3, 4, 6, 8, 12, 17, 24, …: the rules share no nodes, so they grow by less than doubling."""
     return round(3 * 2 ** (int(level) / 2))
 
 
-def _product(fleet: Fleet, levels: tuple[int, ...], tail: float) -> Sample:
+def product_rule(fleet: Fleet, levels: tuple[int, ...], tail: float) -> Sample:
     laws = zip(fleet.spread.values(), levels, strict=True)
     nodes, weights = zip(
-        *(gauss_rule(law, _nodes(level), tail) for law, level in laws), strict=True
+        *(gauss_rule(law, node_count(level), tail) for law, level in laws), strict=True
     )
     types, *values = map(np.ravel, np.meshgrid(range(len(fleet.types)), *nodes, indexing="ij"))
     members = fleet.members_of(types, dict(zip(fleet.spread, values, strict=True)))

@@ -1,7 +1,9 @@
-"""The whole fleet as weighted points: its table as it is, or its laws by quasi-Monte Carlo."""
+"""The whole fleet as weighted points: its table as it is, or its laws by quadrature."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
+from operator import itemgetter
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Uniform
+from tclfem.solve.fleet.gauss import SAFETY, node_count, product_rule
 from tclfem.solve.fleet.sample import Sample
 from tclfem.solve.fleet.survey import Estimate
 
@@ -17,14 +20,15 @@ STANDARD_ERRORS = 5.0
 
 _POOL = 2**13
 _SCRAMBLES = 16
-_MOST_POINTS = 2**16  # In each scramble.
+_SOBOL_POINTS = (2**10, 2**12, 2**14, 2**16)  # In each scramble.
+_MOST_GAUSS_POINTS = 400_000
 
 
 class Population(Protocol):
     def pool(self) -> Sample:
         """The devices that are not yet accounted for, from which to draw those to solve."""
 
-    def settle(self, pool: Sample, rows: Integers, answers: Estimate) -> None:
+    def settle(self, rows: Integers, answers: Estimate) -> None:
         """Take note of the answers of some `rows` of the last `pool`."""
 
     def average(self, total: Callable[[Sample], Floats], scales: Floats) -> Estimate:
@@ -44,20 +48,21 @@ class Table:
     def pool(self) -> Sample:
         return self._rest
 
-    def settle(self, pool: Sample, rows: Integers, answers: Estimate) -> None:
-        weights = pool.weights[:, rows]
+    def settle(self, rows: Integers, answers: Estimate) -> None:
+        weights = self._rest.weights[:, rows]
         self.known = Estimate(
             self.known.values + weights @ answers.values,
             self.known.errors + weights @ answers.errors,
         )
-        self._rest = pool[np.setdiff1d(np.arange(len(pool)), rows)]
+        self._rest = self._rest[np.setdiff1d(np.arange(len(self._rest)), rows)]
 
     def average(self, total: Callable[[Sample], Floats], scales: Floats) -> Estimate:
         return Estimate(self.known.values + total(self._rest), self.known.errors)
 
 
 class Continuum:
-    """Laws, sampled by scrambled Sobol points. Independent scrambles give the error."""
+    """Laws. A stand-in is summed over them by Gauss rules while those are small enough, and then
+    by Sobol points, whose independent scrambles give the error."""
 
     def __init__(self, fleet: Fleet, tail: float, rng: np.random.Generator) -> None:
         self._fleet, self._tail, self._rng = fleet, tail, rng
@@ -65,17 +70,32 @@ class Continuum:
     def pool(self) -> Sample:
         return self._scramble(_POOL)
 
-    def settle(self, pool: Sample, rows: Integers, answers: Estimate) -> None:
+    def settle(self, rows: Integers, answers: Estimate) -> None:
         """A single device has no weight in a continuum."""
 
     def average(self, total: Callable[[Sample], Floats], scales: Floats) -> Estimate:
-        points = 2**10
-        while True:
+        tried = []
+        for average in chain(self._by_gauss(total), self._by_sobol(total)):
+            tried.append((np.max(average.errors * scales), average))
+            if tried[-1][0] <= 1:
+                break
+        return min(tried, key=itemgetter(0))[1]
+
+    def _by_gauss(self, total: Callable[[Sample], Floats]) -> Iterator[Estimate]:
+        laws, coarser = len(self._fleet.spread), None
+        for level in range(2, 10):
+            if len(self._fleet.types) * node_count(level) ** laws > _MOST_GAUSS_POINTS:
+                return
+            finer = total(product_rule(self._fleet, (level,) * laws, self._tail))
+            if coarser is not None:
+                yield Estimate(finer, SAFETY * np.abs(finer - coarser))
+            coarser = finer
+
+    def _by_sobol(self, total: Callable[[Sample], Floats]) -> Iterator[Estimate]:
+        for points in _SOBOL_POINTS:
             totals = np.array([total(self._scramble(points)) for _ in range(_SCRAMBLES)])
             errors = STANDARD_ERRORS * totals.std(axis=0, ddof=1) / math.sqrt(_SCRAMBLES)
-            if points >= _MOST_POINTS or np.all(errors * scales <= 1):
-                return Estimate(totals.mean(axis=0), errors)
-            points *= 4
+            yield Estimate(totals.mean(axis=0), errors)
 
     def _scramble(self, points: int) -> Sample:
         """Sobol points, drawn toward the ends of each bell-shaped law and weighted to make up.

@@ -35,27 +35,30 @@ def reduced_averages(
     most = min(limits.FLEET_SOLVES, limits.KEPT_VALUES // (8 * survey.question.size))
 
     def solve(rows: Integers) -> Estimate:
-        fresh = Estimate(*map(np.array, zip(*survey.answers(pool[rows], tol / 3), strict=True)))
-        population.settle(pool, rows, fresh)
-        return fresh
+        return Estimate(*map(np.array, zip(*survey.answers(pool[rows], tol / 3), strict=True)))
 
     def stand_in(sample: Sample) -> Floats:
         return surrogate.total(coordinates(sample), sample.weights)
 
     rows = rng.choice(len(pool), _FIRST, replace=False, p=_normalised(pool.weights.sum(axis=0)))
-    points, answers, earlier = coordinates(pool[rows]), solve(rows).values, None
+    fresh, earlier = solve(rows), None
+    points, answers = coordinates(pool[rows]), fresh.values
+    population.settle(rows, fresh)
     while True:
         pool, draws = population.pool(), max(_LEAST_DRAWS, len(points) // 2)
         if len(pool) <= 2 * draws or (earlier and survey.solves + draws > most):
             return
         scales = survey.question.scales(answers.mean(axis=0))
         earlier = surrogate = Surrogate(points, answers, scales, earlier)
-        smooth = population.average(stand_in, scales * 4 / tol)
-
         draw = _Draw(pool, surrogate.doubt(coordinates(pool)), draws, rng)
         at, fresh = coordinates(pool[draw.rows]), solve(draw.rows)
         residual = draw.total(fresh.values - surrogate(at))
         own = draw.total(fresh.errors).values
+        # There is no use in summing the surrogate far more closely than the residual is known.
+        smooth = population.average(
+            stand_in, 4 * scales / max(tol, (residual.errors * scales).max())
+        )
+        population.settle(draw.rows, fresh)
         yield Estimate(smooth.values + residual.values, smooth.errors + residual.errors + own)
         points, answers = np.vstack([points, at]), np.vstack([answers, fresh.values])
 

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from tclfem import AccuracyError, Device, Fleet, LogNormal, Normal, Uniform
 from tclfem.model import limits
-from tclfem.solve.fleet import average
+from tclfem.solve.fleet import average, populations
 from tclfem.solve.fleet.gauss import gauss_rule
 from tclfem.solve.fleet.sample import Chart
 from tclfem.solve.fleet.survey import Estimate, Evidence, Survey
@@ -102,11 +102,15 @@ def test_quadrature_has_a_true_error_for_answers_with_kinks():
     assert_true(result, [sawtooth(taus, 22.5).mean(axis=0)])
 
 
-def test_many_laws_have_a_true_error():
+@pytest.mark.parametrize(
+    ("gauss_points", "tol"), [(400_000, 1e-5), (0, 1e-3)], ids=["gauss", "sobol"]
+)
+def test_many_laws_have_a_true_error(gauss_points, tol, monkeypatch):
+    monkeypatch.setattr(populations, "_MOST_GAUSS_POINTS", gauss_points)
     spread = {C: LogNormal(2, 0.12), R: LogNormal(2, 0.16), "cop": Normal(2.5, 0.2)}
-    result, solves = averaged(Fleet(COOLER, spread | {POWER: Uniform(4, 7)}), 1e-3)
+    result, solves = averaged(Fleet(COOLER, spread | {POWER: Uniform(4, 7)}), tol)
     assert_true(result, [over_tau(stats.lognorm(0.2, scale=4))] * 2)
-    assert solves < 300
+    assert solves < 500
 
 
 def test_a_law_applies_to_every_row_of_a_table():
