@@ -6,11 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.special import roots_legendre
 from skfem import CellBasis, MeshLine1
 
 from tclfem.fem import forms
-from tclfem.fem.element import LineElement, couplings, end_slopes
+from tclfem.fem.element import LineElement, couplings, end_slopes, gauss
 from tclfem.fem.space import Space
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.parameters import Model, State
@@ -36,7 +35,7 @@ class Assembler:
         self.extremes = np.array([velocities(model, space.nodes, warming) for warming in swing])
         vertices = np.arange(len(space.nodes))
         mesh = MeshLine1(space.nodes[None], np.array([vertices[:-1], vertices[1:]]))
-        points, weights = roots_legendre(space.degree + 1)
+        points, weights = gauss(space.degree + 1)
         rule = (points[None] + 1) / 2, weights / 2
         basis = CellBasis(mesh, LineElement(space.degree), quadrature=rule, disable_doflocs=True)
         self.on_cells = forms.CellMatrices(basis)

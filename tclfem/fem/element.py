@@ -59,3 +59,14 @@ def couplings(degree: int) -> tuple[Integers, ...]:
     """
     order = np.maximum(np.arange(degree + 1), 1)
     return np.nonzero(np.abs(order[:, None] - order) <= 2)
+
+
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre points and weights on [-1, 1], by Golub and Welsch's eigenproblem.
+
+    numpy's and scipy's versions take five times as long, which shows in a solve of milliseconds.
+    """
+    k = np.arange(1, count)
+    points, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k**2 - 1), -1))
+    weights = vectors[0] ** 2
+    return (points - points[::-1]) / 2, weights + weights[::-1]

@@ -74,12 +74,12 @@ def weather_mesh(
     Far cells keep the moments of the density, which is all that decides when devices come back.
     Its shape is kept, at several times the cost, only with `hold_density`.
     """
-    near = max(0.35 * model.band_width, 2 * model.thermal_width)
+    near = max(0.35 * model.band_width, 1.7 * model.thermal_width)
     widest = max(5 * model.thermal_width, (span.high - span.low) / 60) if hold_density else np.inf
 
     def size(x: Floats) -> Floats:
         distance = np.maximum(np.maximum(model.x_down - x, x - model.x_up), 0)
-        return np.minimum(near + 0.27 * distance, widest) / resolution.fineness
+        return np.minimum(near + 0.25 * distance, widest) / resolution.fineness
 
     # A hard threshold's adjoint is smooth, so at low accuracy its layers matter to densities only.
     if isinstance(model.switching, Hard) and resolution.degree < 8 and not hold_density:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import roots_legendre
 
 from tclfem.fem.density import Density
+from tclfem.fem.element import gauss
 from tclfem.model.arrays import Floats
 from tclfem.model.initial import Distribution
 from tclfem.model.parameters import Model, State
@@ -49,7 +49,7 @@ def quadrature(part: Distribution, nodes: Floats, degree: int) -> tuple[Floats, 
     if breaks := part.breaks.tolist():
         edges = np.union1d(breaks, nodes[(breaks[0] < nodes) & (nodes < breaks[-1])])
         own_degree = part.degree if isinstance(part, Density) else _SMOOTH_DEGREE
-        xi, weights = roots_legendre((degree + own_degree) // 2 + 1)
+        xi, weights = gauss((degree + own_degree) // 2 + 1)
         half = np.diff(edges)[:, None] / 2
         points = edges[:-1, None] + half * (1 + xi)
         x, masses = np.append(x, points), np.append(masses, half * weights * part(points))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tclfem.model.arrays import Floats
+from tclfem.model.parameters import Model
 from tclfem.model.timeline import Stretch, Timeline
 
 
@@ -104,3 +105,18 @@ def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Fl
     inner = inner[(stretch.start < inner) & (inner < stretch.end - slack)]
     inner = inner[np.diff(inner, append=math.inf) > slack]
     return np.unique([stretch.start, *inner, stretch.end])
+
+
+def crossing_time(model: Model, warming: Floats, rough: bool) -> Floats:
+    """The shortest time in which anything happens, with the poles moved by `warming`.
+
+    Rough data is carried across the band by the faster leg. A smooth ensemble only rings, with
+    the period of a whole cycle, and not at all while one of its legs cannot be finished.
+    """
+    middle = (model.x_down + model.x_up) / 2
+    speeds = np.array([leg.direction * (leg.pole + warming - middle) for leg in model.legs])
+    speed = np.abs(speeds).max(axis=0)
+    if not rough:
+        onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
+        speed = onward.prod(axis=0) / onward.sum(axis=0)
+    return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))

@@ -16,22 +16,22 @@ from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import swing
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Model
 from tclfem.model.timeline import Stretch, Timeline
-from tclfem.solve.grids import Grid, fitted_grid, halved_grid
+from tclfem.solve.grids import Grid, crossing_time, fitted_grid, halved_grid
 from tclfem.solve.magnus import Magnus
 from tclfem.solve.schemes import Radau, Scheme
 
 
 @dataclass(frozen=True)
 class Level:
-    """`stages` is for a constant ambient. Weather couples the stages, which makes many of them
+    """`krylov_tol`, or failing that `stages`, is for a constant ambient. Weather couples the stages, which makes many of them
     dear, and each of its kinks starts a small singularity that `kink_steps` steps close in on."""
 
     resolution: Resolution
     stages: int
     weather_stages: int
     kink_steps: int
+    krylov_tol: float
     least_steps: int = 1
 
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
@@ -54,7 +54,7 @@ class Level:
                 return np.full(len(times), np.inf)  # A steady state stays as it is.
             warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
             share = 0.08 * min(stages, 6) / self.resolution.fineness
-            return share * _crossing_time(stretch.model, warming, rough)
+            return share * crossing_time(stretch.model, warming, rough)
 
         opening = (self.resolution.degree // 2 + self.least_steps - 1) if rough else 0
         return fitted_grid(run, stretch, longest, opening, self.least_steps, self.kink_steps)
@@ -66,6 +66,7 @@ class LongLevel:
 
     resolution: Resolution
     halvings: int
+    krylov_tol = None
 
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
         uses: Counter[float] = Counter()
@@ -74,7 +75,7 @@ class LongLevel:
             for length, count in zip(lengths, grid.counts.tolist(), strict=True):
                 uses[length] += count
         common = tuple(length for length, count in uses.most_common(8) if count > 50)
-        return Magnus(common, swing(run), drift=0.15 * run.model.band_width / 1.6**self.halvings)
+        return Magnus(common, swing(run), drift=0.05 * run.model.band_width / 1.5**self.halvings)
 
     def step_cost(self, system: System) -> float:
         return system.unknowns / 300
@@ -83,7 +84,7 @@ class LongLevel:
         def grid(stretch: Stretch) -> Grid:
             def longest(times: Floats) -> Floats:
                 warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
-                return 0.4 * _crossing_time(stretch.model, warming, rough=False)
+                return 0.4 * crossing_time(stretch.model, warming, rough=False)
 
             return halved_grid(run, stretch, longest, self.halvings)
 
@@ -93,11 +94,11 @@ class LongLevel:
 Rung: TypeAlias = Level | LongLevel
 
 _SMOOTH = (
-    Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0),
-    Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0),
-    Level(Resolution(8, 1.1), stages=4, weather_stages=4, kink_steps=1),
-    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=3),
-    Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5),
+    Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0, krylov_tol=1e-4),
+    Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0, krylov_tol=1e-5),
+    Level(Resolution(8, 1.1), stages=4, weather_stages=4, kink_steps=1, krylov_tol=1e-6),
+    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=3, krylov_tol=2e-8),
+    Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5, krylov_tol=3e-10),
 )
 
 
@@ -114,19 +115,11 @@ def levels(run: Timeline, tol: float) -> Iterator[Rung]:
     yield from _SMOOTH[sum(tol < bound for bound in (3e-4, 1e-5, 1e-7)) :]
     for extra in range(1, 13):
         resolution = Resolution(min(12 + extra, 16), 1.3 * 1.8**extra)
-        yield Level(resolution, 8, 6, kink_steps=5 + extra, least_steps=1 + extra)
-
-
-def _crossing_time(model: Model, warming: Floats, rough: bool) -> Floats:
-    """The shortest time in which anything happens, with the poles moved by `warming`.
-
-    Rough data is carried across the band by the faster leg. A smooth ensemble only rings, with
-    the period of a whole cycle, and not at all while one of its legs cannot be finished.
-    """
-    middle = (model.x_down + model.x_up) / 2
-    speeds = np.array([leg.direction * (leg.pole + warming - middle) for leg in model.legs])
-    speed = np.abs(speeds).max(axis=0)
-    if not rough:
-        onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
-        speed = onward.prod(axis=0) / onward.sum(axis=0)
-    return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))
+        yield Level(
+            resolution,
+            8,
+            6,
+            kink_steps=5 + extra,
+            krylov_tol=2e-11 / extra**2,
+            least_steps=1 + extra,
+        )

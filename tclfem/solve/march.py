@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.weather import Weather
-from tclfem.solve.schemes import Scheme, Step
+from tclfem.solve.schemes import Scheme
+
+Prepared = TypeVar("Prepared")
 
 _DAMPED_STEPS = 2  # Four half steps: enough to keep order 2 from a point mass.
 
@@ -28,8 +31,8 @@ class Marcher:
     ) -> None:
         self.state, self.time, self.steps = state, time, 0
         self.integral = np.zeros(len(integrands))
-        self._step = _reusing(scheme.stepper(system, warming, integrands))
-        self._damp = scheme.damper and _reusing(scheme.damper.stepper(system, warming, integrands))
+        self._step = reusing(scheme.stepper(system, warming, integrands))
+        self._damp = scheme.damper and reusing(scheme.damper.stepper(system, warming, integrands))
 
     def through(
         self, grid: Iterable[float], outputs: Floats, tick: Callable[[float], None]
@@ -65,12 +68,12 @@ class Marcher:
         return state, self.integral + part
 
 
-def _reusing(of_length: Callable[[float], Step]) -> Callable[[float, float], Step]:
-    """Keep the last few steps' factors, for lengths that differ only by the rounding of times."""
+def reusing(of_length: Callable[[float], Prepared]) -> Callable[[float, float], Prepared]:
+    """Keep what the last few steps prepared, for lengths that differ only by the rounding of times."""
     cached = lru_cache(maxsize=3)(of_length)
     recent: list[float] = []
 
-    def step(length: float, time: float) -> Step:
+    def step(length: float, time: float) -> Prepared:
         for known in recent:
             if abs(known - length) <= 1e-15 * time:
                 return cached(known)

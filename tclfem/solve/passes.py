@@ -1,7 +1,7 @@
 """One pass through a run at one resolution: stretch by stretch, handing the state across."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -18,12 +18,15 @@ from tclfem.model.initial import Distribution, Initial
 from tclfem.model.timeline import Timeline
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.exchange import stationary
-from tclfem.solve.grids import Grid
+from tclfem.solve.grids import Grid, crossing_time
+from tclfem.solve.krylov import projection
 from tclfem.solve.march import Marcher
 from tclfem.solve.observables import distance_from_band, least_density
+from tclfem.solve.refinement import TooLargeError
 from tclfem.solve.results import Transient
 from tclfem.solve.schemes import Scheme
 
+_FEW_STEPS = 20
 _BATCH_VALUES = 50_000  # States are read in batches: fast for small systems, lean for large ones.
 
 
@@ -36,7 +39,15 @@ class Job:
     keep_densities: bool
     progress: Progress | None
 
-    def solve(self, systems: Systems, grids: Sequence[Grid], scheme: Scheme) -> Transient:
+    def solve(
+        self,
+        systems: Systems,
+        grids: Sequence[Grid],
+        scheme: Scheme,
+        krylov_tol: float | None = None,
+        most_steps: float = math.inf,
+    ) -> Transient:
+        """Step by `scheme` on `grids`; with `krylov_tol`, only where projection will not do."""
         run, record = self.run, _Record(self.run, self.keep_densities)
         start = self._start(systems)
         for stretch, grid in zip(run.stretches, grids, strict=True):
@@ -47,14 +58,33 @@ class Job:
             if len(times) and times[0] == stretch.start:
                 record.read_start(_switched(space, arriving))
                 times = times[1:]
-            if stretch.end > stretch.start:
-                state = Factors(*bands(system.mass)).solve(space.load(arriving))
+            if stretch.end == stretch.start:
+                continue
+            state = Factors(*bands(system.mass)).solve(space.load(arriving))
+            # The stretch's end is visited too, though it is seldom an output of this stretch.
+            visits, batch = np.union1d(times, stretch.end), _BATCH_VALUES // space.size + 1
+            projected = None
+            if krylov_tol and grid.steps > _FEW_STEPS:
+                ages = visits - stretch.start
+                shift = min(
+                    ages[-1] / 130, 0.12 * crossing_time(stretch.model, np.zeros(1), True)[0]
+                )
+                projected = projection(system, record.integrands, state, ages, shift, krylov_tol)
+            if projected:
+                state = record.read(projected.at(ages, batch), len(times))
+                record.steps += projected.solves
+            elif record.steps + grid.steps > most_steps:
+                raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
+            else:
                 marcher = Marcher(
                     system, scheme, run.warming, record.integrands, state, stretch.start
                 )
-                record.read(marcher.through(grid, times, self._tick))
-                record.close(marcher)
-                start = space.densities(marcher.state)
+                state = record.read(
+                    _batched(marcher.through(grid, visits, self._tick), batch), len(times)
+                )
+                record.steps += marcher.steps
+            start = space.densities(state)
+            self._tick(stretch.end)
         return record.result()
 
     def _start(self, systems: Systems) -> tuple[Distribution, Distribution]:
@@ -66,6 +96,12 @@ class Job:
     def _tick(self, time: float) -> None:
         if self.progress:
             self.progress(time / self.run.times[-1])
+
+
+def _batched(visits: Iterator[tuple[Floats, Floats]], size: int) -> Iterator[tuple[Floats, Floats]]:
+    while batch := list(islice(visits, size)):
+        states, integrals = map(np.array, zip(*batch, strict=True))
+        yield states, integrals
 
 
 def _switched(space: Space, arriving: Floats) -> Floats:
@@ -107,16 +143,16 @@ class _Record:
         self.least_at_starts = min(self.least_at_starts, least_density(coefficients))
         self._note(coefficients[None], self.totals[None])
 
-    def read(self, outputs: Iterable[tuple[Floats, Floats]]) -> None:
-        while batch := list(islice(outputs, _BATCH_VALUES // self.space.size + 1)):
-            states, integrals = map(np.array, zip(*batch, strict=True))
-            coefficients = self.space.legendre(states)
-            self.least = min(self.least, least_density(coefficients))
-            self._note(coefficients, self.totals + integrals)
-
-    def close(self, marcher: Marcher) -> None:
-        self.totals = self.totals + marcher.integral
-        self.steps += marcher.steps
+    def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int) -> Floats:
+        """Note the first `outputs` states of a stretch, and return its last."""
+        for states, integrals in batches:
+            if outputs > 0:
+                coefficients = self.space.legendre(states[:outputs])
+                self.least = min(self.least, least_density(coefficients))
+                self._note(coefficients, self.totals + integrals[:outputs])
+                outputs -= len(states)
+        self.totals = self.totals + integrals[-1]
+        return np.asarray(states[-1])
 
     def _note(self, coefficients: Floats, totals: Floats) -> None:
         masses = coefficients[..., 0] @ self.space.widths

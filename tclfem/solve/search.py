@@ -16,7 +16,7 @@ from tclfem.model.parameters import Model
 from tclfem.model.switching import Soft
 from tclfem.solve.exchange import escape_rate, stationary
 from tclfem.solve.modes import Modes, polished
-from tclfem.solve.refinement import TooLargeError, entry_degree
+from tclfem.solve.refinement import TooLargeError
 from tclfem.solve.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
@@ -76,7 +76,7 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
             modes = _with_exact_ends(system, modes._replace(right=change @ modes.right))
             yield Finding(system, modes, whole_pairs(modes.rates, count))
             degree += 2
-        degree = max(degree, entry_degree(tol) + 2)
+        degree = max(degree, round(3 - math.log10(tol)))
         # A line cut too short shows rates far too fast, which must not set the next one's length.
         region = replace(wanted, decay=min(wanted.decay, 3 * region.decay + 2 * count / model.tau))
         shift = min(spacing, np.abs(rough).max() / 2)

@@ -26,6 +26,7 @@ from tclfem.solve.results import Transient
 from tclfem.solve.schemes import SCHEMES, Scheme
 from tclfem.solve.subjects import never_mixes, unpacked
 
+_UNKNOWNS = 100_000
 _WORK = 1.5e8
 """Unknowns times steps, at degree 10, after which refining stops: a minute or two."""
 
@@ -99,16 +100,18 @@ def _to_tolerance(
     job: Job, systems_at: Callable[[Rung], Systems], tol: float
 ) -> tuple[Transient, Systems]:
     def rungs() -> Iterator[tuple[Transient, Systems]]:
-        allowed = 0.0
+        allowed, last = 0.0, None
         for level in levels(job.run, tol):
             systems, grids = systems_at(level), level.grids(job.run, job.initial is None)
             system = systems(job.run.model, None)
-            steps = sum(grid.steps for grid in grids)
-            work = steps * system.unknowns * level.step_cost(system)
-            allowed = allowed or max(_WORK, 20 * work)  # A long run is allowed its first rungs.
-            if steps > limits.TIME_STEPS or work > allowed:
-                raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
-            yield job.solve(systems, grids, level.scheme(job.run, grids)), systems
+            if system.unknowns > _UNKNOWNS and last is not None and system is not last:
+                raise TooLargeError("fronts this sharp take too fine a mesh")
+            last, cost = system, system.unknowns * level.step_cost(system)
+            # A run with very many outputs or kinks is allowed its first rungs, whatever they cost.
+            allowed = allowed or max(_WORK, 30 * cost * sum(len(grid.counts) for grid in grids))
+            krylov_tol = level.krylov_tol if job.run.warming is None else None
+            scheme = level.scheme(job.run, grids)
+            yield job.solve(systems, grids, scheme, krylov_tol, allowed / cost), systems
 
     (lower, _), (upper, systems), error = climb(rungs(), lambda a, b: _gap(a[0], b[0]), tol)
     return _with_errors(upper, error, lambda name: SAFETY * _gap(lower, upper, name)), systems

@@ -1,0 +1,273 @@
+"""Large deviations of the cycle flux, from the generator tilted by a counting field.
+
+Weigh every switch from on to off by exp(θ). The slowest rate λ(θ) of that generator is real, the
+flux it favours is ω = -λ'(θ), and S(ω) = max over θ of ωθ + λ(θ). The curve is followed by λ and
+not by θ: given λ, the two states can be solved in turn, and no other rate can be mistaken for it.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.optimize import brentq
+
+from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.grading import graded
+from tclfem.fem.meshes import Resolution, steady_mesh
+from tclfem.fem.reach import Regime, reach
+from tclfem.fem.system import System, assemble
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats
+from tclfem.model.device import Device, as_model
+from tclfem.model.parameters import Leg, Model
+from tclfem.model.summary import Result
+from tclfem.solve.banded import Factors, bands
+from tclfem.solve.periodic.orbit import durations
+from tclfem.solve.refinement import ROUND_OFF, by_degree, climb
+from tclfem.solve.subjects import never_mixes, unpacked
+
+_CYCLES = 3  # A device forgets its past as it crosses the band, so the iteration ends at once.
+_RANGE = 1e100
+_MOST_CELLS = 3000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TiltedRateFunction(Result):
+    """S at `omega`: ωt cycles in a long time t have a probability of about exp(-t S(ω)).
+
+    S is infinite where no device can cycle at that pace. `error` is relative to the larger of S
+    and ω, and None for a `System`.
+    """
+
+    model: Model
+    omega: Floats
+    rate_function: Floats
+    error: float | None
+
+    def summary(self) -> dict[str, str]:
+        return {
+            "omega": f"{self.omega.min():.7g} to {self.omega.max():.7g}",
+            "rate function": f"{self.rate_function.min():.7g} to {self.rate_function.max():.7g}",
+            "error": "not estimated on a given system"
+            if self.error is None
+            else f"{self.error:.1e}",
+        }
+
+    def columns(self) -> dict[str, ArrayLike]:
+        return {"omega": self.omega, "rate_function": self.rate_function}
+
+
+def tilted_rate_function(
+    subject: Model | Device | System,
+    omega: ArrayLike,
+    *,
+    ambient: float | None = None,
+    tol: float = 1e-6,
+) -> TiltedRateFunction:
+    """S(ω) = max over θ of ωθ + λ(θ), for `omega` in cycles per unit time.
+
+    `tol` bounds the error relative to the larger of S and ω. A `System` is used as it is.
+    """
+    tol = checks.tolerance(tol)
+    model = as_model(*unpacked(subject, ambient))
+    omega = checks.finite_array("omega", omega)
+    if len(omega) > limits.FLUXES:
+        raise InputError(f"omega holds {len(omega):,} values; give at most {limits.FLUXES:,}")
+    checks.positive(f"omega[{omega.argmin()}]", omega.min())
+    values, error = np.full(len(omega), np.inf), ROUND_OFF
+    pace = omega * _shortest_cycle(model)
+    wanted = omega[pace < 1]
+    if never_mixes(model):
+        values[np.abs(pace - 1) < 1e-15] = 0
+    elif wanted.size and isinstance(subject, System):
+        values[pace < 1] = _Curve(subject).transform(wanted)
+    elif wanted.size:
+        _, values[pace < 1], error = climb(
+            _rungs(model, wanted, tol),
+            lambda lower, upper: float((np.abs(upper - lower) / np.maximum(upper, wanted)).max()),
+            tol,
+            patience=4,
+        )
+    return TiltedRateFunction(
+        model=model,
+        omega=omega,
+        rate_function=values,
+        error=None if isinstance(subject, System) else error,
+    )
+
+
+class _Point(NamedTuple):
+    """On the curve λ(θ), with the flux -λ'(θ). No θ gives a rate past the limit of λ as θ → -∞;
+    there the flux is 0, which continues it."""
+
+    rate: float
+    field: float = -math.inf
+    flux: float = 0.0
+
+
+class _State:
+    """One state's columns of K and M: the rows of its own, and those that feed the other state."""
+
+    def __init__(self, system: System, state: int) -> None:
+        space, model = system.space, system.model
+        self.space, self.model, self.state = space, model, state
+        self.own, other = space.members()[[state, 1 - state]]
+        columns = [matrix[:, self.own] for matrix in (system.stiffness, system.mass)]
+        self.blocks, self.feeds = ([part[rows] for part in columns] for rows in (self.own, other))
+        self.constant = space.members(first=2)[state, self.own] * 1.0
+        self.in_band = (model.x_down <= space.nodes[:-1]) & (space.nodes[1:] <= model.x_up)
+
+    def e_folds(self, rate: float) -> Floats:
+        """Roughly how much the mode has grown since it entered the band, at each unknown.
+
+        With little noise that is far more than a double can hold, so it is divided out.
+        """
+        space, leg = self.space, self.model.legs[self.state]
+        middles = (space.nodes[1:] + space.nodes[:-1]) / 2
+        steps = self.in_band * space.widths * _steepness(self.model, leg, middles, rate)
+        grown = np.zeros(space.size + 1)
+        grown[space.trial[self.state].T] = np.cumsum(steps[:: leg.direction])[:: leg.direction]
+        return grown[:-1][self.own]
+
+    def is_density(self, shape: Floats) -> bool:
+        """Positive on each cell, but for far tails, which no mesh is made to resolve."""
+        unknowns = np.zeros(self.space.size)
+        unknowns[self.own] = shape
+        masses = self.space.legendre(unknowns)[self.state, :, 0] * self.space.widths
+        return bool(masses[self.in_band].min() > 0 and masses.min() > -1e-2 * masses.max())
+
+
+class _Curve:
+    """The points of λ(θ) known so far on one system, by rising λ and so by falling flux."""
+
+    def __init__(self, system: System) -> None:
+        self.states = _State(system, 0), _State(system, 1)
+        self.points = [self._solve(0.0)]
+        self.mean_flux = self.points[0].flux
+
+    def transform(self, omega: Floats) -> Floats:
+        """Each maximum is stationary, so the best point near it is good to twice the digits."""
+        for flux in omega.min(), omega.max():
+            rate = math.copysign(self.mean_flux, self.mean_flux - flux)
+            while (self.at(rate).flux - flux) * rate > 0:
+                rate *= 1.5
+        values = []
+        for flux in omega.tolist():
+            above = bisect.bisect_left(self.points, -flux, key=lambda point: -point.flux)
+            ends = (point.rate for point in self.points[max(above - 1, 0) :][:2])
+            best = brentq(lambda x, w=flux: self.at(x).flux - w, *ends, xtol=1e-7 * flux)
+            near = bisect.bisect_left(self.points, (best,))
+            values.append(max(flux * p.field + p.rate for p in self.points[max(near - 1, 0) :][:2]))
+        return np.array(values)
+
+    def at(self, rate: float) -> _Point:
+        index = bisect.bisect_left(self.points, (rate,))
+        if index == len(self.points) or self.points[index].rate != rate:
+            self.points.insert(index, self._solve(rate))
+        return self.points[index]
+
+    def _solve(self, rate: float) -> _Point:
+        """Carry a unit inflow round the cycle, and its adjoint the other way. Each state multiplies
+        it by a gain, which exp(θ) must undo; the two vectors give the gain's derivative, a time."""
+        folds = [state.e_folds(rate) for state in self.states]
+        totals = [fold[np.abs(fold).argmax()] for fold in folds]
+        factors, masses, feeds, feed_masses = [], [], [], []
+        for s, state in enumerate(self.states):
+            stiffness, mass = (_scaled(part, folds[s], folds[s]) for part in state.blocks)
+            factors.append(Factors(*bands(stiffness - rate * mass)))
+            masses.append(mass)
+            stiffness, mass = (_scaled(p, folds[1 - s] + totals[s], folds[s]) for p in state.feeds)
+            feeds.append(rate * mass - stiffness)
+            feed_masses.append(mass)
+
+        inflow, left = ([state.constant for state in self.states] for _ in range(2))
+        right, gains = left.copy(), np.ones(2)
+        for s in (0, 1) * _CYCLES:
+            right[s] = factors[s].solve(inflow[s])
+            outflow = feeds[s] @ right[s]
+            gains[s] = self.states[1 - s].constant @ outflow
+            if not 1 / _RANGE < abs(gains[s]) < _RANGE:
+                raise _out_of_reach()
+            inflow[1 - s] = outflow / gains[s]
+            left[s] = factors[s].solve(feeds[s].T @ left[1 - s], transposed=True)
+            left[s] /= np.abs(left[s]).max()
+
+        time = 0.0
+        for s, state in enumerate(self.states):
+            if gains[s] < 0 or not state.is_density(right[s]):
+                if rate <= 0:
+                    raise _out_of_reach()
+                return _Point(rate)
+            time += left[s] @ (masses[s] @ right[s]) / (left[s] @ inflow[s])
+            fed = left[1 - s] @ inflow[1 - s] * gains[s]
+            time += left[1 - s] @ (feed_masses[s] @ right[s]) / fed
+        return _Point(rate, -float(np.log(gains).sum() + sum(totals)), 1 / float(time))
+
+
+def _scaled(matrix: sparse.csr_array, rows: Floats, columns: Floats) -> sparse.csr_array:
+    """Each entry times exp(its column's value - its row's)."""
+    weights = np.exp(columns[matrix.indices] - np.repeat(rows, np.diff(matrix.indptr)))
+    return sparse.csr_array((matrix.data * weights, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _steepness(model: Model, leg: Leg, x: Floats, rate: float) -> Floats:
+    """μ in a mode's exp(μ · distance travelled): kappa μ² + |drift · μ| = |λ|, with λ's sign."""
+    speed = np.abs(x - leg.pole) / model.tau
+    root = speed + np.sqrt(speed**2 + 4 * model.kappa * abs(rate))
+    return np.divide(2 * rate, root, out=np.zeros_like(x), where=root > 0)
+
+
+def _out_of_reach() -> AccuracyError:
+    return AccuracyError(
+        "the tilted generator cannot resolve these fluxes: devices switch too seldom, omega is too "
+        "far from the mean flux, or the mesh is too coarse; use exact.cycles"
+    )
+
+
+def _rungs(model: Model, omega: Floats, tol: float) -> Iterator[Floats]:
+    growth, decay = _rates_needed(model, omega.min(), omega.max())
+    for resolution in by_degree(min(tol, 1e-6)):
+        yield _curve(model, resolution, growth, decay).transform(omega)
+
+
+def _rates_needed(model: Model, least: float, most: float) -> tuple[float, float]:
+    """Bounds on -λ and λ, each found on a mesh that was made for it."""
+    look = Resolution(8)
+    mean_flux = _curve(model, look, 0.0, 0.0).mean_flux
+    growth = decay = mean_flux
+    while _curve(model, look, growth, 0.0).at(-growth).flux < most:
+        growth *= 2
+    while _curve(model, look, 0.0, decay).at(decay).flux > least:
+        decay *= 1.5
+    return growth, decay
+
+
+def _curve(model: Model, resolution: Resolution, growth: float, decay: float) -> _Curve:
+    """On the steady mesh, lengthened and cut up for the rates from `-growth` to `decay`."""
+    fastest = max(growth, 2 * decay, 1e-9 / model.tau)
+
+    def size(x: Floats) -> Floats:
+        """Three e-folds, of the steeper of the legs that have yet to reach their threshold."""
+        steepness = [
+            _steepness(model, leg, x, fastest) * (leg.direction * (x - leg.threshold) < 0)
+            for leg in model.legs
+        ]
+        return np.asarray(3 / (np.maximum(*steepness) * resolution.fineness))
+
+    span = reach([Regime(model)], resolution.depth, decay=decay)
+    nodes = graded(span, steady_mesh(model, resolution), size)
+    if len(nodes) > _MOST_CELLS:
+        raise _out_of_reach()
+    return _Curve(assemble(model, nodes, resolution.degree))
+
+
+def _shortest_cycle(model: Model) -> float:
+    """Without noise, no device gets round faster than drift carries it."""
+    if model.kappa > 0:
+        return 0.0
+    return float(durations(model).sum())
