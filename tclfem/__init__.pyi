@@ -57,3 +57,5 @@ from .io.saved import load as load
 from .io.saved import save as save
 from .io.vtk import write_vtk as write_vtk
 from . import exact as exact
+from .solve.counting import TiltedRateFunction as TiltedRateFunction
+from .solve.counting import tilted_rate_function as tilted_rate_function

@@ -17,9 +17,10 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.element import to_legendre
 from tclfem.fem.grading import graded
 from tclfem.fem.meshes import Resolution, steady_mesh
-from tclfem.fem.reach import Regime, reach
+from tclfem.fem.reach import Regime, Span, reach
 from tclfem.fem.system import System, assemble
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
@@ -134,11 +135,15 @@ class _State:
         grown[space.trial[self.state].T] = np.cumsum(steps[:: leg.direction])[:: leg.direction]
         return grown[:-1][self.own]
 
-    def is_density(self, shape: Floats) -> bool:
+    def is_density(self, shape: Floats, folds: Floats) -> bool:
         """Positive on each cell, but for far tails, which no mesh is made to resolve."""
-        unknowns = np.zeros(self.space.size)
-        unknowns[self.own] = shape
-        masses = self.space.legendre(unknowns)[self.state, :, 0] * self.space.widths
+        space = self.space
+        full = np.zeros((2, space.size + 1))
+        full[:, :-1][:, self.own] = shape, folds
+        local, grown = full[:, space.trial[self.state]]
+        inner = np.take_along_axis(grown, np.abs(grown).argmax(axis=1, keepdims=True), axis=1)
+        local *= np.exp((grown - inner) * (local != 0))
+        masses = local @ to_legendre(space.degree)[:, 0] * space.widths
         return bool(masses[self.in_band].min() > 0 and masses.min() > -1e-2 * masses.max())
 
 
@@ -199,7 +204,7 @@ class _Curve:
 
         time = 0.0
         for s, state in enumerate(self.states):
-            if gains[s] < 0 or not state.is_density(right[s]):
+            if gains[s] < 0 or not state.is_density(right[s], folds[s]):
                 if rate <= 0:
                     raise _out_of_reach()
                 return _Point(rate)
@@ -259,11 +264,18 @@ def _curve(model: Model, resolution: Resolution, growth: float, decay: float) ->
         ]
         return np.asarray(3 / (np.maximum(*steepness) * resolution.fineness))
 
-    span = reach([Regime(model)], resolution.depth, decay=decay)
+    span = Span(*sorted(_end(model, leg, resolution.depth, decay) for leg in model.legs))
     nodes = graded(span, steady_mesh(model, resolution), size)
     if len(nodes) > _MOST_CELLS:
         raise _out_of_reach()
     return _Curve(assemble(model, nodes, resolution.degree))
+
+
+def _end(model: Model, leg: Leg, depth: float, decay: float) -> float:
+    """Where to cut beyond a threshold. A device gains weight on its way out and on its way back."""
+    back = abs(model.x_minus + model.x_plus - leg.pole - leg.threshold) + model.thermal_width
+    decay *= 1 + max(leg.overshoot, 0) / back * math.isfinite(leg.rate)
+    return reach([Regime(model)], depth, decay=decay)[leg.direction > 0]
 
 
 def _shortest_cycle(model: Model) -> float:
