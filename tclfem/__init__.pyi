@@ -1,3 +1,10 @@
+from . import exact as exact
+from . import plot as plot
+from .analysis.comparison import Comparison as Comparison
+from .analysis.comparison import compare_spectra as compare_spectra
+from .analysis.convergence import Convergence as Convergence
+from .analysis.convergence import converge_in_space as converge_in_space
+from .analysis.convergence import converge_in_time as converge_in_time
 from .analysis.executors import workers as workers
 from .analysis.response import Response as Response
 from .analysis.response import demand_response as demand_response
@@ -6,12 +13,18 @@ from .analysis.sweep import sweep as sweep
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import TclfemError as TclfemError
+from .fem.discretize import discretize as discretize
+from .fem.discretize import graded_mesh as graded_mesh
+from .fem.system import System as System
 from .io.densities import read_density as read_density
 from .io.fleets import read_fleet as read_fleet
 from .io.meshes import read_mesh as read_mesh
+from .io.saved import load as load
+from .io.saved import save as save
 from .io.scenario import Scenario as Scenario
 from .io.scenario import load_scenario as load_scenario
 from .io.sweeps import sweep_scenario as sweep_scenario
+from .io.vtk import write_vtk as write_vtk
 from .io.weather import read_weather as read_weather
 from .model.device import Device as Device
 from .model.events import ForceOff as ForceOff
@@ -34,28 +47,15 @@ from .model.switching import Soft as Soft
 from .model.weather import Weather as Weather
 from .particles.results import Simulation as Simulation
 from .particles.simulation import simulate as simulate
+from .solve.counting import TiltedRateFunction as TiltedRateFunction
+from .solve.counting import tilted_rate_function as tilted_rate_function
+from .solve.evolve import evolve as evolve
 from .solve.fleet import FleetSteadyState as FleetSteadyState
 from .solve.fleet import fleet_steady_state as fleet_steady_state
 from .solve.results import Spectrum as Spectrum
 from .solve.results import SteadyState as SteadyState
 from .solve.results import Transient as Transient
-
-__version__: str
-from .fem.discretize import discretize as discretize
-from .fem.discretize import graded_mesh as graded_mesh
-from .fem.system import System as System
-from .solve.evolve import evolve as evolve
 from .solve.spectrum import spectrum as spectrum
 from .solve.steady import steady_state as steady_state
-from . import plot as plot
-from .analysis.comparison import Comparison as Comparison
-from .analysis.comparison import compare_spectra as compare_spectra
-from .analysis.convergence import Convergence as Convergence
-from .analysis.convergence import converge_in_space as converge_in_space
-from .analysis.convergence import converge_in_time as converge_in_time
-from .io.saved import load as load
-from .io.saved import save as save
-from .io.vtk import write_vtk as write_vtk
-from . import exact as exact
-from .solve.counting import TiltedRateFunction as TiltedRateFunction
-from .solve.counting import tilted_rate_function as tilted_rate_function
+
+__version__: str

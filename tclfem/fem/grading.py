@@ -57,7 +57,8 @@ def least(sizes: list[Size], fineness: float = 1.0) -> Size:
     return lambda x: functools.reduce(np.minimum, (size(x) for size in sizes)) / fineness
 
 
-def within(low: float, high: float, size: Size) -> Size:
+def within(one_end: float, other_end: float, size: Size) -> Size:
+    low, high = sorted([one_end, other_end])
     return lambda x: np.where((low <= x) & (x <= high), size(x), np.inf)
 
 

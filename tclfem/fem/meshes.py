@@ -155,5 +155,4 @@ def around_pole(model: Model, leg: Leg, floor: float = 1e-3) -> Size:
 def _tail(model: Model, leg: Leg) -> Size:
     """A few e-folds of the Gaussian tail in each cell, from the pole to the threshold."""
     width = model.thermal_width
-    size: Size = lambda x: 4 * width**2 / (np.abs(x - leg.pole) + width)  # noqa: E731
-    return within(*sorted([leg.pole, leg.threshold]), size)
+    return within(leg.pole, leg.threshold, lambda x: 4 * width**2 / (np.abs(x - leg.pole) + width))

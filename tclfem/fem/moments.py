@@ -31,7 +31,7 @@ def moments(
             math.isinf(leg.rate) and not forced
         )
         x = np.clip(x, nodes[0], nodes[-1])
-        # A point mass on a vertex goes to the cell nearer the band's middle, where both states live.
+        # A point mass on a vertex goes to the side of the band, where both states live.
         middle = (model.x_down + model.x_up) / 2
         cell = np.searchsorted(nodes[1:-1], np.where(x <= middle, np.nextafter(x, np.inf), x))
         xi = 2 * (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1

@@ -137,4 +137,4 @@ def drift_dominates(model: Model, nodes: Floats, degree: int, speeds: Floats) ->
     consistent, has no parameter to tune, and without noise is upwind discontinuous Galerkin.
     """
     around = np.append(nodes[1:], nodes[-1]) - np.append(nodes[0], nodes[:-1])
-    return speeds * around >= 3 * model.kappa * degree * (degree + 1)
+    return np.asarray(speeds * around >= 3 * model.kappa * degree * (degree + 1))

@@ -40,9 +40,9 @@ def spectral_mesh(
     sizes, sinks, holes = [], [], []
     for leg in model.legs:
         # Beyond its threshold, a leg's adjoint only follows the other's.
-        before = sorted([leg.threshold, -leg.direction * math.inf])
+        wave = least([_wave(model, leg, region)], resolution.fineness)
         sizes += [
-            within(*before, least([_wave(model, leg, region)], resolution.fineness)),
+            within(leg.threshold, -leg.direction * math.inf, wave),
             _damping(model, leg, resolution.degree, region.decay),
             around_pole(model, leg, floor=0.1),
         ]
@@ -94,7 +94,9 @@ def _wave(model: Model, leg: Leg, region: Region) -> Size:
         speed = np.abs(x - leg.pole) / model.tau
         root = speed + np.sqrt(speed**2 + 4 * model.kappa * region.frequency)
         distance = np.maximum(model.x_down - x, x - model.x_up)
-        return np.maximum(np.pi * root / region.frequency, region.first_look * distance / 2)
+        return np.asarray(
+            np.maximum(np.pi * root / region.frequency, region.first_look * distance / 2)
+        )
 
     return size
 

@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,7 @@ def finite(name: str, value: object) -> float:
         raise InputError(f"{name} = {value!r} is not a number; give a real number")
     if value != value or value in (math.inf, -math.inf):
         raise InputError(f"{name} = {value} is not finite; give a finite number")
-    if not abs(value) < _LARGEST:
+    if not -_LARGEST < cast(float, value) < _LARGEST:
         raise InputError(f"{name} = {value} is too large; use units that keep it below 1e100")
     return float(value)
 

@@ -4,15 +4,20 @@ A solve here has a few hundred unknowns, and its time goes into setting up. Supe
 times longer to factor such a matrix, and `solve_banded` does not keep its factors.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
+from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
+
+Solve: TypeAlias = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 def bands(*matrices: sparse.csr_array) -> list[Floats]:
@@ -43,3 +48,21 @@ class Factors:
         solution: NDArray[Any]
         solution, _ = self._solve(self._lu, width, width, right_side, self._pivots, transposed)
         return solution
+
+
+def shifted_solvers(system: System) -> Callable[[complex], Solve]:
+    """For any c, a solver of (M + c K) x = b that is to be used many times.
+
+    At a high degree the band is mostly zeros. Once it outgrows the processor's cache, SuperLU,
+    which skips them, solves several times faster.
+    """
+    if system.unknowns * system.degree < 6000 or system.degree < 6:
+        mass, stiffness = bands(system.mass, system.stiffness)
+        return lambda c: Factors(mass + c * stiffness).solve
+
+    def solver(c: complex) -> Solve:
+        matrix = (system.mass + c * system.stiffness).tocsc()
+        solve: Solve = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1).solve
+        return solve
+
+    return solver

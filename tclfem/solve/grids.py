@@ -108,15 +108,16 @@ def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Fl
 
 
 def crossing_time(model: Model, warming: Floats, rough: bool) -> Floats:
-    """The shortest time in which anything happens, with the poles moved by `warming`.
+    """About half a cycle, with the poles moved by `warming`: the time scale that steps must follow.
 
-    Rough data is carried across the band by the faster leg. A smooth ensemble only rings, with
-    the period of a whole cycle, and not at all while one of its legs cannot be finished.
+    The slower leg sets it, since a mesh resolves that leg's fronts the least in time. An ensemble
+    that is not `rough` only rings, and not at all while one of its legs cannot be finished.
     """
     middle = (model.x_down + model.x_up) / 2
     speeds = np.array([leg.direction * (leg.pole + warming - middle) for leg in model.legs])
-    speed = np.abs(speeds).max(axis=0)
-    if not rough:
+    if rough:
+        speed = np.abs(speeds).min(axis=0)
+    else:
         onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
         speed = onward.prod(axis=0) / onward.sum(axis=0)
     return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))

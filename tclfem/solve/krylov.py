@@ -15,7 +15,7 @@ from scipy.linalg import expm
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import shifted_solvers
 from tclfem.solve.march import reusing
 
 _MOST = 140
@@ -52,13 +52,12 @@ def projection(
     system: System, integrands: Floats, state: Floats, ages: Floats, shift: float, tol: float
 ) -> Projection | None:
     """One that holds the density to about `tol` at the `ages`, or None if no small one does."""
-    mass, stiffness = bands(system.mass, system.stiffness)
-    factors = Factors(mass + shift * stiffness)
+    solve = shifted_solvers(system)(shift)
     # Scaled so that Euclidean norms are L2 norms, in units of the band.
     weights = np.sqrt(np.abs(system.mass.diagonal()) * system.model.band_width)
     most, checkpoint = min(_MOST, system.unknowns - 2), 4 + int(-_PER_DIGIT * math.log10(tol))
     basis, hessenberg = np.empty((most + 1, system.unknowns)), np.zeros((most + 1, most + 1))
-    vector = (factors.solve(system.mass @ state) - state) * weights
+    vector = (solve(system.mass @ state) - state) * weights
     for j in range(most + 1):
         known = basis[:j]
         for _ in range(2):
@@ -78,12 +77,12 @@ def projection(
             if j >= _MOST // 2 and not tail < 0.01:
                 return None
             checkpoint += 6 + int(min(30, _PER_DIGIT * math.log10(tail / tol)))
-        vector = factors.solve(system.mass @ (basis[j] / weights)) * weights
+        vector = solve(system.mass @ (basis[j] / weights)) * weights
     return None
 
 
 def _generator(hessenberg: Floats, shift: float, integrands: Floats) -> Floats:
-    """From the Arnoldi matrix H, after a first column that holds (S - 1) P₀: -M⁻¹K = (1 - S⁻¹)/γ."""
+    """-M⁻¹K = (1 - S⁻¹)/γ. `hessenberg` holds (S - 1) P₀ and then S, in the basis."""
     size = hessenberg.shape[1]
     inverse = np.linalg.inv(hessenberg[:, 1:])
     generator = np.zeros((size + len(integrands),) * 2)

@@ -7,7 +7,7 @@ cheapest for smooth solutions. High ones shrink cells and steps, as sharp fronts
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -24,14 +24,18 @@ from tclfem.solve.schemes import Radau, Scheme
 
 @dataclass(frozen=True)
 class Level:
-    """`krylov_tol`, or failing that `stages`, is for a constant ambient. Weather couples the stages, which makes many of them
-    dear, and each of its kinks starts a small singularity that `kink_steps` steps close in on."""
+    """A constant ambient is solved by projection to `krylov_tol`, or else by steps of `stages`.
+
+    Weather couples the stages, which makes many of them dear, and each of its kinks starts a small
+    singularity that `kink_steps` steps close in on. A cycle takes about twice `pace` steps.
+    """
 
     resolution: Resolution
     stages: int
     weather_stages: int
     kink_steps: int
     krylov_tol: float
+    pace: float
     least_steps: int = 1
 
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
@@ -47,14 +51,12 @@ class Level:
     def _grid(self, run: Timeline, stretch: Stretch, from_steady: bool) -> Grid:
         left_alone = stretch.start == 0 and stretch.model == run.model and not stretch.forced
         rough = not (from_steady and left_alone)
-        stages = self.stages if run.warming is None else self.weather_stages
 
         def longest(times: Floats) -> Floats:
             if run.warming is None and not rough:
                 return np.full(len(times), np.inf)  # A steady state stays as it is.
             warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
-            share = 0.08 * min(stages, 6) / self.resolution.fineness
-            return share * crossing_time(stretch.model, warming, rough)
+            return crossing_time(stretch.model, warming, rough) / self.pace
 
         opening = (self.resolution.degree // 2 + self.least_steps - 1) if rough else 0
         return fitted_grid(run, stretch, longest, opening, self.least_steps, self.kink_steps)
@@ -94,11 +96,11 @@ class LongLevel:
 Rung: TypeAlias = Level | LongLevel
 
 _SMOOTH = (
-    Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0, krylov_tol=1e-4),
-    Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0, krylov_tol=1e-5),
-    Level(Resolution(8, 1.1), stages=4, weather_stages=4, kink_steps=1, krylov_tol=1e-6),
-    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=3, krylov_tol=2e-8),
-    Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5, krylov_tol=3e-10),
+    Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0, krylov_tol=1e-4, pace=4),
+    Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0, krylov_tol=1e-5, pace=4),
+    Level(Resolution(8, 1.1), stages=4, weather_stages=4, kink_steps=1, krylov_tol=1e-6, pace=5),
+    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=3, krylov_tol=2e-8, pace=5),
+    Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5, krylov_tol=3e-10, pace=6),
 )
 
 
@@ -114,12 +116,11 @@ def levels(run: Timeline, tol: float) -> Iterator[Rung]:
         return
     yield from _SMOOTH[sum(tol < bound for bound in (3e-4, 1e-5, 1e-7)) :]
     for extra in range(1, 13):
-        resolution = Resolution(min(12 + extra, 16), 1.3 * 1.8**extra)
-        yield Level(
-            resolution,
-            8,
-            6,
+        yield replace(
+            _SMOOTH[-1],
+            resolution=Resolution(min(12 + extra, 16), 1.2 * 1.75**extra),
             kink_steps=5 + extra,
             krylov_tol=2e-11 / extra**2,
+            pace=6 * 1.75**extra,
             least_steps=1 + extra,
         )

@@ -25,8 +25,11 @@ _DENSE = 500  # Unknowns past which banded factors are cheaper than dense tables
 @dataclass(frozen=True)
 class Magnus:
     """The commutator-free Magnus scheme: for a linear warming, two half steps with K frozen at 1/6
-    and at 5/6 of the step. Tables cover the `swing` of the warming. Between two entries, the warming moves devices by `drift`
-    in half a step. Only `lengths` are worth a table; Radau takes the odd step of another."""
+    and at 5/6 of the step.
+
+    Tables cover the `swing` of the warming, and from one entry to the next it moves devices by
+    `drift` in half a step. Only `lengths` are worth a table; Radau takes the odd step of another.
+    """
 
     lengths: tuple[float, ...]
     swing: tuple[float, float]

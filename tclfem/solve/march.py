@@ -69,7 +69,7 @@ class Marcher:
 
 
 def reusing(of_length: Callable[[float], Prepared]) -> Callable[[float, float], Prepared]:
-    """Keep what the last few steps prepared, for lengths that differ only by the rounding of times."""
+    """Keep what the last few steps prepared, for lengths that differ only by rounding."""
     cached = lru_cache(maxsize=3)(of_length)
     recent: list[float] = []
 

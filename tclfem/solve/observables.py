@@ -17,4 +17,4 @@ def least_density(coefficients: Floats) -> float:
 def distance_from_band(model: Model, nodes: Floats) -> Floats:
     """Its two Legendre coefficients on each cell of a mesh with vertices on the thresholds."""
     distance = np.maximum(np.maximum(model.x_down - nodes, nodes - model.x_up), 0)
-    return np.column_stack([distance[1:] + distance[:-1], np.diff(distance)]) / 2
+    return np.column_stack([(distance[1:] + distance[:-1]) / 2, np.diff(distance) / 2])

@@ -16,7 +16,7 @@ from scipy import sparse
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.weather import Weather
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Factors, bands, shifted_solvers
 
 Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
 """From the state at a time to the next state, and the integrals in between."""
@@ -107,16 +107,16 @@ def _reciprocal_roots(series: Floats) -> Complexes:
 def _rational(
     system: System, integrands: Floats, poles: Complexes | Floats, weights: Complexes | Floats
 ) -> Callable[[float], Step]:
-    mass, stiffness = bands(system.mass, system.stiffness)
+    shifted = shifted_solvers(system)
     terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(poles, weights, strict=True)]
 
     def of_length(h: float) -> Step:
-        factors = [(Factors(mass + a * h * stiffness), w / a, w * h) for a, w in terms]
+        factors = [(shifted(a * h), w / a, w * h) for a, w in terms]
 
         def step(state: Floats, time: float) -> tuple[Floats, Floats]:
             integral: Any = 0.0
-            for lu, gain, share in factors:
-                stage = lu.solve(system.mass @ state)
+            for solve, gain, share in factors:
+                stage = solve(system.mass @ state)
                 integral = integral + share * stage
                 state = state + (gain * (stage - state)).real
             return state, integrands @ integral.real

@@ -121,7 +121,7 @@ def gaps(lower: Finding, upper: Finding) -> Floats:
     if vanished > moved.max():
         moved[-1] = vanished
     sizes = np.abs(upper.modes.rates[: upper.count])
-    return np.divide(moved, sizes, out=np.zeros(upper.count), where=sizes > 0)
+    return np.asarray(moved / np.where(sizes > 0, sizes, np.inf))
 
 
 def _in_disc(pencil: Pencil, shift: float, slowest: Complexes, seen: Complexes) -> Complexes:
