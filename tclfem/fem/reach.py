@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from tclfem.model.parameters import STATES, Model, State
+from tclfem.model.parameters import STATES, Leg, Model, State
 from tclfem.model.switching import Confined
 
 
@@ -57,7 +57,7 @@ def _farthest(
             continue
         far_pole, near_pole = (side * (leg.pole + warming) for leg in (outgoing, returning))
         if forced is None:
-            linger = depth / (outgoing.rate - decay) if outgoing.rate > decay else math.inf
+            linger = _linger(model, outgoing, returning, depth, decay)
         elif model.legs[STATES.index(forced)] == outgoing:
             core = _drifted(model, core, far_pole, duration, depth)
         wide = depth + 2 * decay * model.tau
@@ -67,6 +67,19 @@ def _farthest(
             _drifted(model, core, near_pole, math.inf, wide),
         )
     return farthest
+
+
+def _linger(model: Model, outgoing: Leg, returning: Leg, depth: float, decay: float) -> float:
+    """How long beyond a threshold still matters. A mode weighs a device by exp(decay · time),
+    which counts its way back too: in proportion at first, and never more than from the pole."""
+    if outgoing.rate <= decay:
+        return math.inf
+    gap = model.x_plus - model.x_minus
+    back = max(returning.direction * (returning.pole - outgoing.threshold), model.thermal_width)
+    longest_way_back = model.tau * math.log(max(gap / back, 1))
+    linger = (depth + decay * longest_way_back) / (outgoing.rate - decay)
+    net_rate = outgoing.rate - decay * (1 + abs(outgoing.overshoot) / back)
+    return min(linger, depth / net_rate) if net_rate > 0 else linger
 
 
 def _drifted(model: Model, x: float, pole: float, time: float, depth: float) -> float:

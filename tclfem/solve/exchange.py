@@ -8,12 +8,13 @@ the rest follows locally, and the two are tied by fluxes that are never differen
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
 from tclfem.fem.meshes import UNDERFLOW, barrier
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.solve.banded import Factors, bands
 
 _DECISIVE = 60.0  # Between two barriers: the lower well is then empty to every digit.
 
@@ -38,19 +39,17 @@ class Exchange:
 def exchange(system: System, rate: float = 0.0) -> Exchange:
     space, pins = system.space, _pins(system)
     matrix = system.stiffness - rate * system.mass if rate else system.stiffness
-    (band,) = bands(matrix)
-    width = len(band) // 3
-    sources = np.zeros((space.size, 2))
-    for j, pin in enumerate(pins):
-        columns = np.arange(max(pin - width, 0), min(pin + width + 1, space.size))
-        band[2 * width + pin - columns, columns] = 0
-        band[2 * width, pin] = sources[pin, j] = 1
-    for j, pin in enumerate(pins):  # Known values go to the right side, so that they stay exact.
-        rows = np.arange(max(pin - width, 0), min(pin + width + 1, space.size))
-        rows = rows[rows != pin]
-        sources[rows, j] -= band[2 * width + rows - pin, pin]
-        band[2 * width + rows - pin, pin] = 0
-    shapes = Factors(band).solve(sources)
+    free = np.ones(space.size)
+    free[pins] = 0
+    keep = sparse.diags_array(free)
+    pinned = (keep @ matrix @ keep + sparse.diags_array(1 - free)).tocsc()
+    shapes = np.zeros((space.size, 2))
+    shapes[pins, [0, 1]] = 1
+    # Pivoting would mix one state's equations, where it is 1e-100, with the other's. Without it
+    # the factors may be a little inexact, which the second pass mends.
+    solve = splu(pinned, "NATURAL", diag_pivot_thresh=0).solve
+    for _ in range(2):
+        shapes -= solve(keep @ (matrix @ shapes))
 
     members, hats = space.members(), space.members(first=2)
     leaving = np.zeros((2, 2))

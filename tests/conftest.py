@@ -1,0 +1,5 @@
+import os
+
+# The matrices here are small: threads only get in each other's way, and in other test workers'.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
