@@ -73,7 +73,9 @@ def projection(
             generator = _generator(hessenberg[:j, : j + 1], shift, integrands @ vectors.T)
             tail = _tail(generator[: j + 1, : j + 1], ages)
             if tail < tol:
-                return Projection(generator, vectors)
+                # Very rough data makes the generator so stiff that its exponential loses digits.
+                stiffness = np.abs(generator).max() * min(ages[-1], 300 * shift)
+                return Projection(generator, vectors) if 1e-15 * stiffness < tol else None
             if j >= _MOST // 2 and not tail < 0.01:
                 return None
             checkpoint += 6 + int(min(30, _PER_DIGIT * math.log10(tail / tol)))

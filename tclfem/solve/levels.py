@@ -41,6 +41,11 @@ class Level:
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
         return Radau(self.stages if run.warming is None else self.weather_stages)
 
+    def safety(self, run: Timeline) -> float:
+        """How many differences make an estimate. Before a front is resolved, the error does not
+        fall steadily: over thousands of rungs it has been up to five times their difference."""
+        return 8.0
+
     def step_cost(self, system: System) -> float:
         """For each unknown, relative to a step at degree 10 and a constant ambient."""
         return system.degree / 10 if system.stiffness_per_degree is None else system.degree
@@ -79,6 +84,10 @@ class LongLevel:
         common = tuple(length for length, count in uses.most_common(8) if count > 50)
         return Magnus(common, swing(run), drift=0.05 * run.model.band_width / 1.5**self.halvings)
 
+    def safety(self, run: Timeline) -> float:
+        """The worst of hundreds of hours falls steadily from rung to rung."""
+        return 2.5 if len(run.times) > 200 else 8.0
+
     def step_cost(self, system: System) -> float:
         return system.unknowns / 300
 
@@ -98,8 +107,8 @@ Rung: TypeAlias = Level | LongLevel
 _SMOOTH = (
     Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0, krylov_tol=1e-4, pace=4),
     Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0, krylov_tol=1e-5, pace=4),
-    Level(Resolution(8, 1.1), stages=4, weather_stages=4, kink_steps=1, krylov_tol=1e-6, pace=5),
-    Level(Resolution(10, 1.3), stages=6, weather_stages=5, kink_steps=3, krylov_tol=2e-8, pace=5),
+    Level(Resolution(8, 1.2), stages=4, weather_stages=4, kink_steps=1, krylov_tol=1e-6, pace=5),
+    Level(Resolution(10, 1.35), stages=6, weather_stages=5, kink_steps=3, krylov_tol=2e-8, pace=5),
     Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5, krylov_tol=3e-10, pace=6),
 )
 
@@ -114,7 +123,7 @@ def levels(run: Timeline, tol: float) -> Iterator[Rung]:
                 Resolution(degree, 1.07**halvings * 1.4 ** max(halvings - 5, 0)), halvings
             )
         return
-    yield from _SMOOTH[sum(tol < bound for bound in (3e-4, 1e-5, 1e-7)) :]
+    yield from _SMOOTH[sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)) :]
     for extra in range(1, 13):
         yield replace(
             _SMOOTH[-1],

@@ -21,7 +21,6 @@ from tclfem.solve.survey import Pencil, all_rates, rates_within, stayed_put, who
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
 _SMALL = 400  # Unknowns of a caller's system, up to which it is searched whole.
-DEBUG = 0
 
 
 @dataclass(frozen=True)
@@ -61,16 +60,6 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
             settled = bool(stayed_put(found[: count + _GUARDS], seen).all())
             modes, seen, rough = None, found, found[: whole_pairs(found, count + _GUARDS)]
         wanted = Region.around(rough[: max(count, 2)], least=1e-3 * spacing)
-        if DEBUG:
-            print(
-                degree,
-                system.unknowns,
-                len(sinks),
-                settled,
-                region,
-                np.round(nodes, 3) if DEBUG > 1 else "",
-                rough[:count][rough[:count].imag >= 0][-4:],
-            )
         if region.covers(wanted, model.tau):
             modes = modes or polished(pencil, rough, shift)
             modes = _with_exact_ends(system, modes._replace(right=change @ modes.right))

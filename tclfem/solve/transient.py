@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,13 +23,14 @@ from tclfem.solve import periodic
 from tclfem.solve.grids import Grid, even_grid, fixed_grid
 from tclfem.solve.levels import Rung, levels
 from tclfem.solve.passes import Job
+from tclfem.solve.probes import with_probes, without_probes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
 from tclfem.solve.results import Transient
 from tclfem.solve.schemes import SCHEMES, Scheme
 from tclfem.solve.subjects import never_mixes, unpacked
 
 _UNKNOWNS = 100_000
-_WORK = 1.5e8
+_WORK = 2.5e8
 """Unknowns times steps, at degree 10, after which refining stops: a minute or two."""
 
 
@@ -96,25 +99,40 @@ def _systems_at(subject: Model | Device | System, job: Job) -> Callable[[Rung], 
     return lambda level: mesher.systems(level.resolution)
 
 
+class _Solved(NamedTuple):
+    result: Transient
+    systems: Systems
+    safety: float
+
+
 def _to_tolerance(
     job: Job, systems_at: Callable[[Rung], Systems], tol: float
 ) -> tuple[Transient, Systems]:
-    def rungs() -> Iterator[tuple[Transient, Systems]]:
-        allowed, last = 0.0, None
-        for level in levels(job.run, tol):
-            systems, grids = systems_at(level), level.grids(job.run, job.initial is None)
-            system = systems(job.run.model, None)
+    probed = replace(job, run=with_probes(job.run))
+
+    def rungs() -> Iterator[_Solved]:
+        run, allowed, last = probed.run, 0.0, None
+        for level in levels(run, tol):
+            systems, grids = systems_at(level), level.grids(run, job.initial is None)
+            system = systems(run.model, None)
             if system.unknowns > _UNKNOWNS and last is not None and system is not last:
                 raise TooLargeError("fronts this sharp take too fine a mesh")
             last, cost = system, system.unknowns * level.step_cost(system)
             # A run with very many outputs or kinks is allowed its first rungs, whatever they cost.
             allowed = allowed or max(_WORK, 30 * cost * sum(len(grid.counts) for grid in grids))
-            krylov_tol = level.krylov_tol if job.run.warming is None else None
-            scheme = level.scheme(job.run, grids)
-            yield job.solve(systems, grids, scheme, krylov_tol, allowed / cost), systems
+            krylov_tol = level.krylov_tol if run.warming is None else None
+            scheme = level.scheme(run, grids)
+            result = probed.solve(systems, grids, scheme, krylov_tol, allowed / cost)
+            yield _Solved(result, systems, level.safety(run))
 
-    (lower, _), (upper, systems), error = climb(rungs(), lambda a, b: _gap(a[0], b[0]), tol)
-    return _with_errors(upper, error, lambda name: SAFETY * _gap(lower, upper, name)), systems
+    def estimate(lower: _Solved, upper: _Solved, name: str = "on_fraction") -> float:
+        return upper.safety * _gap(lower.result, upper.result, name)
+
+    lower, upper, error = climb(
+        rungs(), lambda *pair: estimate(*pair) / SAFETY + pair[1].result.mass_error, tol
+    )
+    result = _with_errors(upper.result, error, partial(estimate, lower, upper))
+    return without_probes(result, job.run.times), upper.systems
 
 
 def _against(
