@@ -25,14 +25,11 @@ def velocities(model: Model, x: Floats, warming: float = 0.0) -> Floats:
 
 
 class Assembler:
-    """`swing` is the range over which weather moves the poles. Upwinding is sized for all of it,
-    so that the stiffness is affine in the warming and a run needs no new assembly."""
+    """`extremes` are the velocities at both ends of the weather's range. Upwinding is sized for
+    all of it, so that the stiffness is affine in the warming and a run needs no new assembly."""
 
-    def __init__(
-        self, model: Model, space: Space, forced: State | None, swing: tuple[float, float]
-    ) -> None:
-        self.model, self.space, self.forced = model, space, forced
-        self.extremes = np.array([velocities(model, space.nodes, warming) for warming in swing])
+    def __init__(self, model: Model, space: Space, forced: State | None, extremes: Floats) -> None:
+        self.model, self.space, self.forced, self.extremes = model, space, forced, extremes
         vertices = np.arange(len(space.nodes))
         mesh = MeshLine1(space.nodes[None], np.array([vertices[:-1], vertices[1:]]))
         points, weights = gauss(space.degree + 1)
@@ -98,31 +95,32 @@ class Assembler:
 
     def _ends(self, drift: Floats) -> Iterator[Entries]:
         """What happens where a state's part of the line stops. Nothing is ever lost there."""
-        space, model = self.space, self.model
-        if isinstance(model.switching, Confined) and model.kappa > 0:
-            return  # Walls are the natural boundary condition.
-        for state, leg in enumerate(model.legs):
-            cells = np.flatnonzero(space.present[state])
-            for side, normal in enumerate((-1, 1) if cells.size else ()):
-                cell = cells[-side]
-                test, trial = space.test[:, cell], space.trial[state, cell, side]
-                outward = normal * self.extremes[:, state, cell + side]
-                if outward.max() > 0:
-                    # Devices that drift out switch: at a hard threshold without noise, or at a cut
-                    # that next to none reach. If they may not, they go round the last cell again.
-                    speed = (
-                        normal * drift[state, cell + side] if outward.min() > 0 else max(outward)
-                    )
-                    switches = normal == leg.direction and not self.forced
-                    inlet = test[1 - state, side] if switches else test[state, 1 - side]
-                    yield np.array([test[state, side], inlet]), trial, np.array([speed, -speed])
-                elif (
-                    trial >= 0
-                    and -max(outward) * space.widths[cell] > (space.degree + 2) * model.kappa
-                ):
-                    # -kappa P v' n frees the adjoint from v' = 0, a layer too thin for this cell.
-                    slopes = end_slopes(space.degree)[side] / space.widths[cell]
-                    yield test[state], trial, -model.kappa * normal * slopes
+        for state in range(2):
+            if (cells := np.flatnonzero(self.space.present[state])).size:
+                yield from self._end(drift, state, cells[0], side=0)
+                yield from self._end(drift, state, cells[-1], side=1)
+
+    def _end(self, drift: Floats, state: int, cell: int, side: int) -> Iterator[Entries]:
+        space, kappa, leg = self.space, self.model.kappa, self.model.legs[state]
+        normal, test, trial = 2 * side - 1, space.test[:, cell], space.trial[state, cell]
+        switches = normal == leg.direction and not self.forced
+        absorbs = switches and math.isinf(leg.rate)
+        is_wall = isinstance(self.model.switching, Confined) and kappa > 0 and not absorbs
+        if is_wall or trial[side] < 0:
+            return  # The natural boundary condition, or one that the spaces hold.
+        outward = normal * self.extremes[:, state, cell + side]
+        diffusive = -kappa * normal * end_slopes(space.degree)[side] / space.widths[cell]
+        if outward.max() > 0:
+            # Devices that drift out switch: at a hard threshold, or at a cut that next to none
+            # reach. If they may not, they go round the last cell again.
+            flux = diffusive * absorbs
+            flux[side] += normal * drift[state, cell + side] if outward.min() > 0 else outward.max()
+            inlet = test[1 - state, side] if switches else test[state, 1 - side]
+            yield np.array([[test[state, side]], [inlet]]), trial, np.array([flux, -flux])
+        if absorbs or -outward.max() * space.widths[cell] > (space.degree + 2) * kappa:
+            # -kappa P v' n spares the adjoint the condition v' = 0, whose layer is thinner than
+            # this cell. At a threshold, it completes Nitsche's form of P = 0.
+            yield test[state], trial[side], diffusive
 
     def _placed(self, local: Floats, test_state: int, trial_state: int) -> Entries:
         i, j = self.pairs

@@ -38,8 +38,8 @@ def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
     return np.unique(np.concatenate(parts))
 
 
-def layer_offsets(layers: Iterable[Layer], degree: int, room: float) -> list[float]:
-    """Distances from a vertex, within `room`, that hold each layer to about exp(-degree).
+def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float) -> list[float]:
+    """Distances from a vertex, within `room`, that hold each layer to about exp(-care · degree).
 
     A layer needs cells only until it has died away. There may be ten decades between that and the
     next scale, and the jump in size does no harm.
@@ -48,8 +48,8 @@ def layer_offsets(layers: Iterable[Layer], degree: int, room: float) -> list[flo
     for (width, strength), wider in zip_longest(real, real[1:]):
         if wider and wider.width < _RATIO * width and strength < 0.1:
             continue  # A faint layer can share the cell of one not much wider.
-        while strength * math.exp(-offsets[-1] / width) > math.exp(-degree):
-            offsets.append(max(0.8 * degree * width, _RATIO * offsets[-1]))
+        while strength * math.exp(-offsets[-1] / width) > math.exp(-care * degree):
+            offsets.append(max(0.8 * degree * width / care, _RATIO * offsets[-1]))
     return [offset for offset in offsets[1:] if offset < room]
 
 

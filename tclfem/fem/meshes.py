@@ -45,7 +45,7 @@ def steady_mesh(model: Model, resolution: Resolution) -> Floats:
     tails = [_tail(model, leg) for leg in model.legs if 0 < barrier(model, leg) < UNDERFLOW]
     sizes = [_band(model, 1.0), *(around_pole(model, leg) for leg in model.legs), *tails]
     size = least(sizes, resolution.fineness)
-    return layered(model, span, resolution.degree, size, _poles(model))
+    return layered(model, span, resolution.degree, size, _poles(model), care=2.0)
 
 
 def transient_mesh(
@@ -95,6 +95,7 @@ def layered(
     anchors: Iterable[float],
     swing: tuple[float, float] = (0.0, 0.0),
     soonest: float = math.inf,
+    care: float = 1.0,
 ) -> Floats:
     """Cells of `size`, with vertices on the thresholds and in the layers on both sides of them."""
     young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
@@ -104,7 +105,7 @@ def layered(
             room = abs(end - leg.threshold) if side == leg.direction else model.band_width
             room = min(room, size(np.array([leg.threshold + side * 1e-9 * room]))[0]) / 1.7
             layers = [Layer(young), *_layers(model, leg, side, swing)]
-            offsets = layer_offsets(layers, degree, room)
+            offsets = layer_offsets(layers, degree, room, care)
             points += [leg.threshold + side * offset for offset in offsets]
     return graded(span, points, size)
 

@@ -91,24 +91,28 @@ def build_space(
     nodes: Floats,
     degree: int,
     forced: State | None,
-    speeds: Floats,
+    drifts: Floats,
     sinks: Collection[float],
 ) -> Space:
-    """`speeds[state, vertex]` is the greatest drift speed that a run will see there, and `sinks`
-    are the poles whose cells are to be sinks."""
-    cells = len(nodes) - 1
+    """`drifts[:, state, vertex]` are the extremes of the velocity that a run will see there, and
+    `sinks` are the poles whose cells are to be sinks."""
+    cells, widths = len(nodes) - 1, np.diff(nodes)
     present = np.ones((2, cells), bool)
     omitted = np.zeros((2, cells, degree + 1), bool)
-    broken = drift_dominates(model, nodes, degree, speeds)
+    around = np.append(widths, 0) + np.append(0, widths)
+    broken = _drift_dominates(model, degree, np.abs(drifts).max(axis=0) * around)
     if forced:
         present[1 - STATES.index(forced)] = False
     for state, leg in enumerate(model.legs):
         if math.isinf(leg.rate) and not forced:
             present[state] = leg.direction * (nodes[1:] + nodes[:-1] - 2 * leg.threshold) < 0
-            if model.kappa > 0:
-                broken[:, nodes == leg.threshold] = False
-                omitted[state, nodes[:-1] == leg.threshold, 0] = True
-                omitted[state, nodes[1:] == leg.threshold, 1] = True
+            vertex, side = int(np.searchsorted(nodes, leg.threshold)), int(leg.direction > 0)
+            leaving, entering = (leg.direction * drifts[:, s, vertex] for s in (state, 1 - state))
+            # Where a cell is too wide for the threshold's layer, P = 0 is imposed weakly instead.
+            peclet = max(leaving.min(), 0) * widths[vertex - side]
+            omitted[state, vertex - side, side] = not _drift_dominates(model, degree, peclet)
+            peclet = max(-entering.max(), 0) * widths[max(vertex - 1, 0) : vertex + 1].min()
+            broken[1 - state, vertex] = _drift_dominates(model, degree, peclet)
     omitted |= ~present[:, :, None]
     sunk = np.zeros_like(present)
     for state, leg in enumerate(model.legs):
@@ -129,12 +133,11 @@ def build_space(
     return Space(nodes, degree, trial, test, present, broken, sunk, int(used.sum()))
 
 
-def drift_dominates(model: Model, nodes: Floats, degree: int, speeds: Floats) -> NDArray[np.bool_]:
-    """The vertices where the mesh is too coarse for diffusion to damp what it cannot resolve.
+def _drift_dominates(model: Model, degree: int, speed_by_width: Floats) -> NDArray[np.bool_]:
+    """Whether the mesh is too coarse there for diffusion to damp what it cannot resolve.
 
-    Continuous Galerkin breeds false modes there, so the density may jump and the flux is upwinded.
+    Continuous Galerkin then breeds false modes, so the density may jump and the flux is upwinded.
     The bound is that at which upwinding alone is a stable interior penalty: the method is
     consistent, has no parameter to tune, and without noise is upwind discontinuous Galerkin.
     """
-    around = np.append(nodes[1:], nodes[-1]) - np.append(nodes[0], nodes[:-1])
-    return np.asarray(speeds * around >= 3 * model.kappa * degree * (degree + 1))
+    return np.asarray(speed_by_width >= 3 * model.kappa * degree * (degree + 1))

@@ -63,9 +63,9 @@ def assemble(
 ) -> System:
     """The system on `nodes`, which include the thresholds; `swing` is the range of the warming."""
     check_size(len(nodes) - 1, degree)
-    speeds = np.maximum(*(np.abs(velocities(model, nodes, warming)) for warming in swing))
-    space = build_space(model, nodes, degree, forced, speeds, sinks)
-    assembler = Assembler(model, space, forced, swing)
+    drifts = np.array([velocities(model, nodes, warming) for warming in swing])
+    space = build_space(model, nodes, degree, forced, drifts, sinks)
+    assembler = Assembler(model, space, forced, drifts)
     stiffness, per_degree = assembler.stiffness(), None
     if span := swing[1] - swing[0]:
         per_degree = (assembler.stiffness(span) - stiffness) / span

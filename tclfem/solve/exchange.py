@@ -45,9 +45,9 @@ def exchange(system: System, rate: float = 0.0) -> Exchange:
     pinned = (keep @ matrix @ keep + sparse.diags_array(1 - free)).tocsc()
     shapes = np.zeros((space.size, 2))
     shapes[pins, [0, 1]] = 1
-    # Pivoting would mix one state's equations, where it is 1e-100, with the other's. Without it
-    # the factors may be a little inexact, which the second pass mends.
-    solve = splu(pinned, "NATURAL", diag_pivot_thresh=0).solve
+    # Eager pivoting would mix one state's equations, where it is 1e-100, with the other's. With
+    # so little of it the factors may be inexact, which the second pass mends.
+    solve = splu(pinned, "NATURAL", diag_pivot_thresh=1e-3).solve
     for _ in range(2):
         shapes -= solve(keep @ (matrix @ shapes))
 
@@ -90,7 +90,7 @@ def _pins(system: System) -> list[int]:
     """For each state, an unknown at its pole if devices gather there, or else at its entry."""
     space, pins = system.space, []
     for state, leg in enumerate(system.model.legs):
-        side = int(leg.direction < 0)  # Each cell's upstream end.
+        side = int(leg.direction > 0)  # Where a cell's value is what flows on, if it may jump.
         hats = space.trial[state, :, side]
         x = space.nodes[side : len(hats) + side]
         distance = np.abs(x - (leg.pole if leg.overshoot < 0 else leg.entry))

@@ -7,6 +7,7 @@ and the upper one is returned; that is why the estimate errs on the safe side.
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import TypeVar
 
 from tclfem.errors import AccuracyError
@@ -14,8 +15,8 @@ from tclfem.fem.meshes import Resolution
 
 Answer = TypeVar("Answer")
 
-SAFETY = 2.0
-"""Estimates are this many differences: true if each rung cuts the error by a third or more."""
+SAFETY = 4.0
+"""Estimates are this many differences: true if each rung cuts the error by a fifth or more."""
 
 ROUND_OFF = 1e-13
 """No estimate is smaller, since two rungs can agree to the last digit by chance."""
@@ -33,7 +34,7 @@ def entry_degree(tol: float) -> int:
 def by_degree(tol: float, highest: int = 24) -> Iterator[Resolution]:
     """The ladder for smooth problems."""
     for degree in range(entry_degree(tol), highest + 1, 2):
-        yield Resolution(degree, 1.05 ** (degree / 2 - 3))
+        yield Resolution(degree, 1.2 ** (degree / 2 - 2))
 
 
 def climb(
@@ -49,13 +50,12 @@ def climb(
     best, obstacle = math.inf, "round-off, which this problem magnifies, stops the convergence"
     idle = 0
     try:
-        lower = next(rungs)
-        for upper in rungs:
+        for lower, upper in pairwise(rungs):
             estimate = SAFETY * difference(lower, upper) + ROUND_OFF
             if estimate <= tol:
                 return lower, upper, estimate
             idle = 0 if estimate < best / 2 else idle + 1
-            lower, best = upper, min(best, estimate)
+            best = min(best, estimate)
             if idle >= patience:
                 break
     except TooLargeError as limit:

@@ -13,13 +13,13 @@ from tclfem.fem.spectral_mesh import Region, least_degree, spectral_mesh
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
-from tclfem.model.switching import Soft
 from tclfem.solve.exchange import escape_rate, stationary
 from tclfem.solve.modes import Modes, polished
 from tclfem.solve.refinement import TooLargeError
 from tclfem.solve.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
+_OFF_AXIS = 0.8 + 0.1j  # Of the fastest decay: near the rates that need balancing, and not on one.
 _SMALL = 400  # Unknowns of a caller's system, up to which it is searched whole.
 
 
@@ -40,25 +40,25 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
     """
     spacing = _cycle_frequency(model)
     region, degree = Region(spacing * count / 2, decay=0.0, first_look=True), 6
-    shift, seen, settled = spacing, np.empty(0, complex), False
-    rough = seen
+    shift, settled = spacing, False
+    rough = survey = np.empty(0, complex)
     for attempt in range(16):
         degree = max(degree, least_degree(model, degree, region, count))
         nodes, sinks = spectral_mesh(model, Resolution(degree, 1.03**attempt), region)
         system = assemble(model, nodes, degree, sinks=sinks)
         by_moment, change = by_moments(system)
-        pencil = Pencil.balanced(by_moment, (region.decay or shift) * (0.8 + 0.1j))
-        modes = None
-        if attempt == 1:
-            modes = polished(pencil, rough, shift)
-            settled = bool(stayed_put(modes.rates, rough).all()) and not sinks
-        if not (attempt == 1 and settled):
-            if settled:
-                found = _in_disc(pencil, shift, rough, seen)
-            else:
-                found = _credible(model, all_rates(pencil, shift), seen, count, region, degree)
-            settled = bool(stayed_put(found[: count + _GUARDS], seen).all())
-            modes, seen, rough = None, found, found[: whole_pairs(found, count + _GUARDS)]
+        pencil = Pencil.balanced(by_moment, (region.decay or shift) * _OFF_AXIS)
+        modes = polished(pencil, rough, shift) if attempt == 1 and not sinks else None
+        if modes and stayed_put(modes.rates, rough).all():
+            settled = True
+        else:
+            modes, earlier = None, survey
+            survey = (
+                _in_disc(pencil, shift, rough, earlier) if settled else all_rates(pencil, shift)
+            )
+            settled = bool(stayed_put(survey[: count + _GUARDS], earlier).all())
+            rough = survey if settled else _credible(model, survey, earlier, count, region, degree)
+            rough = rough[: whole_pairs(rough, count + _GUARDS)]
         wanted = Region.around(rough[: max(count, 2)], least=1e-3 * spacing)
         if region.covers(wanted, model.tau):
             modes = modes or polished(pencil, rough, shift)
@@ -76,12 +76,12 @@ def on_system(system: System, count: int) -> Finding:
     shift = _cycle_frequency(system.model)
     try:
         if system.unknowns <= _SMALL:
-            guide = all_rates(Pencil.balanced(system, shift * (0.8 + 0.1j)), shift)
+            guide = all_rates(Pencil.balanced(system, shift * _OFF_AXIS), shift)
             guide = guide[: count + _GUARDS]
         else:
             guide = next(findings(system.model, count, 1e-3)).modes.rates
         shift = min(shift, np.abs(guide).max() / 2)
-        pencil = Pencil.balanced(system, max(guide.real.max(), shift / 100) * (0.8 + 0.1j))
+        pencil = Pencil.balanced(system, max(guide.real.max(), shift / 100) * _OFF_AXIS)
         if system.unknowns <= _SMALL:
             found = all_rates(pencil, shift)
         else:
@@ -125,14 +125,14 @@ def _in_disc(pencil: Pencil, shift: float, slowest: Complexes, seen: Complexes) 
 def _credible(
     model: Model, rates: Complexes, earlier: Complexes, count: int, region: Region, degree: int
 ) -> Complexes:
-    """`rates`, less the false ones of soft switching.
+    """`rates`, less the false ones.
 
-    Devices that linger beyond a threshold weigh exp(Re λ · time), which magnifies the error of
-    waves too short for the mesh into slow, quickly oscillating modes. Those move from mesh to
-    mesh, and true ones form an unbroken chain. So a rate that moved is dropped if it oscillates
-    faster than the mesh resolves, or lies two links past the last one that stayed put.
+    Devices that linger weigh exp(Re λ · time), which magnifies the error of waves too short for the
+    mesh into slow, quickly oscillating modes. Those move from mesh to mesh, and true ones form an
+    unbroken chain. So a rate that moved is dropped if it oscillates faster than the mesh resolves,
+    or lies two links past the last one that stayed put.
     """
-    if not isinstance(model.switching, Soft) or not earlier.size:
+    if not earlier.size:
         return rates
     slow = rates[: 10 * count + 300]
     settled, speeds = stayed_put(slow, earlier), np.abs(slow.imag)
