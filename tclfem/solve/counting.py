@@ -20,7 +20,7 @@ from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.element import to_legendre
 from tclfem.fem.grading import graded
 from tclfem.fem.meshes import Resolution, steady_mesh
-from tclfem.fem.reach import Regime, Span, reach
+from tclfem.fem.reach import Regime, reach
 from tclfem.fem.system import System, assemble
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
@@ -89,7 +89,7 @@ def tilted_rate_function(
         values[pace < 1] = _Curve(subject).transform(wanted)
     elif wanted.size:
         _, values[pace < 1], error = climb(
-            _rungs(model, wanted, tol),
+            _rungs(model, wanted),
             lambda lower, upper: float((np.abs(upper - lower) / np.maximum(upper, wanted)).max()),
             tol,
             patience=4,
@@ -133,7 +133,7 @@ class _State:
         steps = self.in_band * space.widths * _steepness(self.model, leg, middles, rate)
         grown = np.zeros(space.size + 1)
         grown[space.trial[self.state].T] = np.cumsum(steps[:: leg.direction])[:: leg.direction]
-        return grown[:-1][self.own]
+        return np.asarray(grown[:-1][self.own])
 
     def is_density(self, shape: Floats, folds: Floats) -> bool:
         """Positive on each cell, but for far tails, which no mesh is made to resolve."""
@@ -234,9 +234,10 @@ def _out_of_reach() -> AccuracyError:
     )
 
 
-def _rungs(model: Model, omega: Floats, tol: float) -> Iterator[Floats]:
+def _rungs(model: Model, omega: Floats) -> Iterator[Floats]:
     growth, decay = _rates_needed(model, omega.min(), omega.max())
-    for resolution in by_degree(min(tol, 1e-6)):
+    # Rungs for looser tolerances can agree by missing the same faint layer.
+    for resolution in by_degree(tol=1e-8):
         yield _curve(model, resolution, growth, decay).transform(omega)
 
 
@@ -264,18 +265,11 @@ def _curve(model: Model, resolution: Resolution, growth: float, decay: float) ->
         ]
         return np.asarray(3 / (np.maximum(*steepness) * resolution.fineness))
 
-    span = Span(*sorted(_end(model, leg, resolution.depth, decay) for leg in model.legs))
+    span = reach([Regime(model)], resolution.depth, decay=decay)
     nodes = graded(span, steady_mesh(model, resolution), size)
     if len(nodes) > _MOST_CELLS:
         raise _out_of_reach()
     return _Curve(assemble(model, nodes, resolution.degree))
-
-
-def _end(model: Model, leg: Leg, depth: float, decay: float) -> float:
-    """Where to cut beyond a threshold. A device gains weight on its way out and on its way back."""
-    back = abs(model.x_minus + model.x_plus - leg.pole - leg.threshold) + model.thermal_width
-    decay *= 1 + max(leg.overshoot, 0) / back * math.isfinite(leg.rate)
-    return reach([Regime(model)], depth, decay=decay)[leg.direction > 0]
 
 
 def _shortest_cycle(model: Model) -> float:
