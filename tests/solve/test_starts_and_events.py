@@ -130,7 +130,7 @@ def test_discomfort_is_the_mean_distance_from_the_band_over_time():
         ({"dt": -0.1}, "dt = -0.1 is not positive"),
         ({"dt": 1e-12}, "the limit is 100,000,000; raise dt"),
         ({"scheme": "crank_nicolson"}, "did you mean 'crank-nicolson'"),
-        ({"initial": START.on}, "give an Initial or an earlier result"),
+        ({"initial": START.on}, r"initial .*Gaussian.*give .*Initial"),
         ({"events": [ForceOn(at=0, until=2), ForceOff(at=1, until=2)]}, "contradict"),
     ],
 )
