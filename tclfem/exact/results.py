@@ -9,7 +9,7 @@ from tclfem.exact import modes
 from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
-from tclfem.model.summary import Result
+from tclfem.model.summary import Result, rate_rows, steady_rows
 from tclfem.model.switching import Confined, Soft
 
 
@@ -39,13 +39,7 @@ class ExactSteadyState(Result):
         return modes.densities(self.model, x)[1]
 
     def summary(self) -> dict[str, str]:
-        rows = {
-            "on fraction": f"{self.on_fraction:.10g}",
-            "cycle flux": f"{self.cycle_flux:.10g}",
-            "outside band": f"{self.outside_band:.6g}",
-        }
-        if self.power_kw is not None:
-            rows["power"] = f"{self.power_kw:,.7g} kW"
+        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
         return rows | {"error": f"{self.error:.1e}"}
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -86,13 +80,7 @@ class ExactSpectrum(Result):
         return modes.mode(self.model, complex(self.rates[index]), x)
 
     def summary(self) -> dict[str, str]:
-        shown = self.rates[self.rates.imag >= 0]
-        rows = {
-            f"rate {index}": f"{rate.real:.10g}" + f" ± {rate.imag:.10g}i" * bool(rate.imag)
-            for index, rate in enumerate(shown[:8])
-        }
-        if len(shown) > 8:
-            rows["…"] = f"{len(self.rates)} rates in all"
+        rows = rate_rows(self.rates)
         return rows | {"error": f"{self.error:.1e}"}
 
     def columns(self) -> dict[str, ArrayLike]:

@@ -14,10 +14,12 @@ from tclfem.model.arrays import Complexes
 
 
 def toy_transform(s: ArrayLike, *, rate: float, period: float) -> Complexes:
-    """G(s) of the toy model."""
+    """G(s) of the toy model. It is infinite at its pole, and where too large for a double."""
     rate, period = checks.positive("rate", rate), checks.positive("period", period)
     s = complex_points("s", s)
-    return np.asarray((rate / (rate + s)) ** 2 * np.exp(-s * period))
+    with np.errstate(all="ignore"):
+        values = (rate / (rate + s)) ** 2 * np.exp(-s * period)
+    return np.where(np.isfinite(values), values, np.inf)
 
 
 def toy_rates(count: int = 7, *, rate: float, period: float) -> Complexes:

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from concurrent.futures import Executor
 from numbers import Integral, Real
 from typing import cast
 
@@ -11,12 +12,19 @@ from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
 from tclfem.model import limits
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Progress
 
 _LARGEST = 1e100  # Products of two or three such numbers still fit in a double.
 
 
+def keep(record: object, **checks: Callable[[str, object], object]) -> None:
+    """Check fields of a frozen dataclass, and store each in its plain type."""
+    for name, check in checks.items():
+        object.__setattr__(record, name, check(name, getattr(record, name)))
+
+
 def finite(name: str, value: object) -> float:
+    value = _unwrapped(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} = {value!r} is not a number; give a real number")
     if value != value or value in (math.inf, -math.inf):
@@ -24,6 +32,10 @@ def finite(name: str, value: object) -> float:
     if not -_LARGEST < cast(float, value) < _LARGEST:
         raise InputError(f"{name} = {value} is too large; use units that keep it below 1e100")
     return float(value)
+
+
+def finite_or_none(name: str, value: object) -> float | None:
+    return None if value is None else finite(name, value)
 
 
 def positive(name: str, value: object) -> float:
@@ -43,6 +55,9 @@ def non_negative(name: str, value: object) -> float:
 
 
 def whole(name: str, value: object, least: int, most: int) -> int:
+    value = _unwrapped(value)
+    if isinstance(value, float) and value.is_integer() and least <= value <= most:
+        raise InputError(f"{name} = {value} is a float, not a whole number; give {int(value)}")
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} = {value!r} is not a whole number; give one from {least} up")
     if not least <= int(value) <= most:
@@ -64,6 +79,24 @@ def tolerance(tol: object) -> float:
     if not limits.LEAST_TOL <= number < 1:
         raise InputError(f"tol = {tol} is out of range; give from {limits.LEAST_TOL} to below 1")
     return number
+
+
+def progress(callback: Progress | None) -> Progress | None:
+    if callback is not None and not callable(callback):
+        raise InputError(
+            f"progress = {callback!r} cannot be called; give a function of the share that is done, "
+            "such as print"
+        )
+    return callback
+
+
+def executor(given: object) -> Executor | None:
+    if not isinstance(given, Executor | None):
+        raise InputError(
+            f"executor = {given!r} is not a concurrent.futures.Executor; make one with "
+            "`with tclfem.workers() as executor:`"
+        )
+    return given
 
 
 def finite_array(name: str, values: ArrayLike) -> Floats:
@@ -99,3 +132,10 @@ def output_times(times: ArrayLike) -> Floats:
     if array[0] < 0:
         raise InputError(f"times[0] = {array[0]} is negative; a run starts at time 0")
     return array
+
+
+def _unwrapped(value: object) -> object:
+    """A numpy number as Python's own, so that nothing is compared or kept in single precision."""
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "iuf" and not value.ndim:
+        return float(value) if value.dtype.kind == "f" else int(value)
+    return value

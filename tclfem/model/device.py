@@ -1,6 +1,6 @@
 """A real appliance, in hours, °C and kW."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from tclfem.errors import InputError
@@ -65,8 +65,7 @@ class Device:
     def __post_init__(self) -> None:
         checks.one_of("mode", self.mode, MODES)
         check_switching(self.switching)
-        for name, check in PARAMETERS.items():
-            object.__setattr__(self, name, check(name, getattr(self, name)))
+        checks.keep(self, **PARAMETERS)
         object.__setattr__(self, "count", checks.whole("count", self.count, 1, 10**12))
 
     @classmethod
@@ -74,6 +73,8 @@ class Device:
         """An "air conditioner", "heat pump", "fridge" or "water heater" (with no water drawn)."""
         spaced = str(name).lower().replace("_", " ").replace("-", " ")
         defaults = PRESETS[checks.one_of("preset", spaced, PRESETS)]
+        for key in changes:
+            checks.one_of("key", key, [field.name for field in fields(cls)])
         return cls(noise_c_per_sqrt_h=noise_c_per_sqrt_h, **(defaults | changes))
 
     @property
@@ -120,6 +121,16 @@ def varied(device: Device, values: dict[str, float]) -> Device:
     return replace(device, **changes)
 
 
+# By name, since these classes lie above this module.
+_INSTEAD = {
+    "Fleet": ", such as fleet.typical. A mixed fleet goes to fleet_steady_state, evolve, "
+    "demand_response or simulate",
+    "System": ", such as system.model",
+    "Scenario": ", such as scenario.subject, with ambient=scenario.ambient",
+    "list": ", or a Fleet(devices)",
+} | dict.fromkeys(("str", "PosixPath", "WindowsPath"), ", such as load_scenario(path).subject")
+
+
 def as_model(subject: Model | Device, ambient: float | Weather | None) -> Model:
     """The model that a caller means: a device needs an ambient, and a model takes none."""
     if isinstance(subject, Device):
@@ -127,9 +138,15 @@ def as_model(subject: Model | Device, ambient: float | Weather | None) -> Model:
             raise InputError("a device needs an ambient temperature; give ambient, in °C")
         if isinstance(ambient, Weather):
             raise InputError(f"ambient = {ambient} changes in time; give one temperature, in °C")
+        if isinstance(ambient, list | tuple) or getattr(ambient, "shape", None):
+            raise InputError(
+                "ambient holds several values; give one temperature or, for a run through time, "
+                "Weather(time_h, temperature_c)"
+            )
         return subject.model(ambient)
     if not isinstance(subject, Model):
-        raise InputError(f"got a {type(subject).__name__}; give a Model or a Device")
+        kind = type(subject).__name__
+        raise InputError(f"got a {kind}; give a Model or a Device{_INSTEAD.get(kind, '')}")
     if ambient is not None:
         raise InputError(f"ambient = {ambient} applies to devices; a model has x_minus and x_plus")
     return subject

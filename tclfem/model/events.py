@@ -1,17 +1,20 @@
 """What an aggregator can do to a fleet. An event holds from `at` up to, but not at, `until`."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 from tclfem.errors import InputError
-from tclfem.model import checks
+from tclfem.model import checks, limits
 from tclfem.model.switching import Soft
 
 
-def _check_span(at: float, until: float | None) -> None:
-    checks.non_negative("at", at)
-    if until is not None and checks.finite("until", until) <= at:
-        raise InputError(f"until = {until} is not after at = {at}; end the event after it starts")
+def _keep_span(event: "_Forcing | SetpointShift | RateChange") -> None:
+    checks.keep(event, at=checks.non_negative, until=checks.finite_or_none)
+    if event.until is not None and event.until <= event.at:
+        raise InputError(
+            f"until = {event.until} is not after at = {event.at}; end the event after it starts"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +23,8 @@ class _Forcing:
     until: float
 
     def __post_init__(self) -> None:
-        _check_span(self.at, checks.finite("until", self.until))
+        checks.finite("until", self.until)
+        _keep_span(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +46,8 @@ class SetpointShift:
     until: float | None = None
 
     def __post_init__(self) -> None:
-        _check_span(self.at, self.until)
-        checks.finite("shift", self.shift)
+        _keep_span(self)
+        checks.keep(self, shift=checks.finite)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +64,7 @@ class RateChange:
     until: float | None = None
 
     def __post_init__(self) -> None:
-        _check_span(self.at, self.until)
+        _keep_span(self)
         _ = self.switching
 
     @property
@@ -69,3 +73,19 @@ class RateChange:
 
 
 Event: TypeAlias = ForceOff | ForceOn | SetpointShift | RateChange
+
+
+def as_events(given: Iterable[Event] | Event | None) -> tuple[Event, ...]:
+    """The events that a caller means: any number of them, a single one, or None."""
+    if given is None:
+        return ()
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    events: tuple[Any, ...] = tuple(cast(Iterable[Any], given)) if several else (given,)
+    if len(events) > limits.EVENTS:
+        raise InputError(f"there are {len(events):,} events; give at most {limits.EVENTS:,}")
+    for event in events:
+        if not isinstance(event, Event):
+            raise InputError(
+                f"{event!r} is not an event; give ForceOff, ForceOn, SetpointShift or RateChange"
+            )
+    return events

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,6 +36,8 @@ class Fleet:
     def __init__(
         self, types: Device | Iterable[Device], spread: Mapping[str, Law] | None = None
     ) -> None:
+        if isinstance(types, str | PathLike):
+            raise InputError(f"a fleet got {types!r}; give it Device objects, or use read_fleet")
         types = tuple(types) if isinstance(types, Iterable) else (types,)
         checks.whole("the number of device types", len(types), 1, limits.FLEET_ROWS)
         for device in types:
@@ -100,10 +103,13 @@ class Fleet:
             columns[name] = np.array([getattr(d.switching, rate, math.inf) for d in self.types])
         return columns | {"type": np.arange(len(self.types))}
 
+    def __hash__(self) -> int:
+        return hash((self.types, frozenset(self.spread.items())))
+
     def __repr__(self) -> str:
         types = f"{len(self.types):,} type" + "s" * (len(self.types) > 1)
         laws = "".join(f", {name} ~ {law}" for name, law in self.spread.items())
-        return f"Fleet({self.count:,} devices of {types}{laws})"
+        return f"Fleet({self.count:,} device{'s' * (self.count > 1)} of {types}{laws})"
 
 
 def _admissible(name: str, law: object) -> Law:

@@ -1,7 +1,7 @@
 """Where the devices are when a run starts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -46,9 +46,8 @@ class Gaussian:
     atoms = ()
 
     def __post_init__(self) -> None:
-        checks.non_negative("weight", self.weight)
-        checks.finite("mean", self.mean)
-        if checks.positive("std", self.std) < 1e-9 * abs(self.mean):
+        checks.keep(self, weight=checks.non_negative, mean=checks.finite, std=checks.positive)
+        if self.std < 1e-9 * abs(self.mean):
             raise InputError(f"std = {self.std} is lost in rounding the mean; use a point mass")
 
     @property
@@ -72,8 +71,7 @@ class PointMass:
     at: float
 
     def __post_init__(self) -> None:
-        checks.non_negative("weight", self.weight)
-        checks.finite("at", self.at)
+        checks.keep(self, weight=checks.non_negative, at=checks.finite)
 
     @property
     def mass(self) -> float:
@@ -127,7 +125,7 @@ class Tabulated:
         return np.asarray(np.interp(np.asarray(x, float), self.x, self.values, left=0, right=0))
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False)
 class Profile:
     """The density `function(x)` on `support = (low, high)`, and zero outside.
 
@@ -137,30 +135,29 @@ class Profile:
     """
 
     function: Callable[[Floats], ArrayLike]
-    breaks: Floats
-    mass: float
-    scale: float
+    support: tuple[float, float]
+    weight: float | None = None
+    breaks: Floats = field(init=False, repr=False)
+    mass: float = field(init=False, repr=False)
+    _factor: float = field(init=False, repr=False)
     atoms = ()
 
-    def __init__(
-        self,
-        function: Callable[[Floats], ArrayLike],
-        support: tuple[float, float],
-        weight: float | None = None,
-    ) -> None:
-        ends = checks.increasing("support", support)
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError("a profile needs a function; give values as Tabulated(x, values)")
+        ends = checks.increasing("support", self.support)
         if len(ends) != 2:
-            raise InputError(f"support = {support} is no interval; give (low, high)")
-        breaks, integral = smooth_panels(function, *ends)
-        scale = _scale(integral, weight)
-        vars(self).update(function=function, breaks=breaks, mass=scale * integral, scale=scale)
+            raise InputError(f"support = {self.support} is no interval; give (low, high)")
+        breaks, integral = smooth_panels(self.function, *ends)
+        factor = _scale(integral, self.weight)
+        vars(self).update(breaks=breaks, mass=factor * integral, _factor=factor)
 
     def __call__(self, x: ArrayLike, /) -> Floats:
         x = np.asarray(x, float)
         inside = (self.breaks[0] <= x) & (x <= self.breaks[-1])
         values = np.zeros(x.shape)
         values[inside] = self.function(x[inside])
-        return self.scale * values
+        return self._factor * values
 
 
 def _scale(integral: float, weight: float | None) -> float:
@@ -207,6 +204,10 @@ def as_initial(start: Initial | Resumable) -> Initial:
         return start
     if isinstance(start, Resumable):
         return start.as_initial()
+    kind = type(start).__name__
+    if isinstance(start, Distribution):
+        raise InputError(f"initial is a bare {kind}; give Initial(on=...) or Initial(off=...)")
     raise InputError(
-        f"initial = {start!r} cannot start a run; give an Initial or an earlier result"
+        f"initial is a {kind}, which cannot start a run; give an Initial or an earlier result of "
+        "evolve or steady_state, or leave it out to start from the steady state"
     )

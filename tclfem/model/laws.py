@@ -25,8 +25,7 @@ class Uniform:
     high: float
 
     def __post_init__(self) -> None:
-        for name in ("low", "high"):
-            object.__setattr__(self, name, checks.finite(name, getattr(self, name)))
+        checks.keep(self, low=checks.finite, high=checks.finite)
         _require_order(self.low, self.high)
 
     @property
@@ -76,11 +75,8 @@ class Normal(Bell):
     high: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "mean", checks.finite("mean", self.mean))
-        object.__setattr__(self, "std", checks.positive("std", self.std))
-        for name in ("low", "high"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, checks.finite(name, getattr(self, name)))
+        checks.keep(self, mean=checks.finite, std=checks.positive)
+        checks.keep(self, low=checks.finite_or_none, high=checks.finite_or_none)
         if self.low is not None and self.high is not None:
             _require_order(self.low, self.high)
         if self.scores[0] > 0 or self.scores[1] < 0:
@@ -114,8 +110,7 @@ class LogNormal(Bell):
     sigma: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "median", checks.positive("median", self.median))
-        object.__setattr__(self, "sigma", checks.positive("sigma", self.sigma))
+        checks.keep(self, median=checks.positive, sigma=checks.positive)
         if self.sigma > 3:
             raise InputError(
                 f"sigma = {self.sigma} spreads devices over many orders of magnitude; give the "

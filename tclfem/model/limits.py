@@ -15,9 +15,6 @@ PROPAGATOR_TERMS = 1_000_000
 FLEET_ROWS = 1_000_000
 FLEET_SOLVES = 4_000
 """Members that are solved, at most, to stand for a mixed fleet."""
-FLUXES = 10_000
-COUNTED_CYCLES = 1_000_000
-PROPAGATOR_TERMS = 1_000_000
 FLEET_ROWS_SOLVED = 12_000
 """The longest table that is solved row by row when fewer types cannot meet the tolerance."""
 SWEEP_POINTS = 1_000_000

@@ -59,10 +59,8 @@ class Model:
     mode: Mode = "cooling"
 
     def __post_init__(self) -> None:
-        for name in ("x_minus", "x_down", "x_up", "x_plus"):
-            object.__setattr__(self, name, checks.finite(name, getattr(self, name)))
-        object.__setattr__(self, "tau", checks.positive("tau", self.tau))
-        object.__setattr__(self, "kappa", checks.non_negative("kappa", self.kappa))
+        checks.keep(self, **dict.fromkeys(("x_minus", "x_down", "x_up", "x_plus"), checks.finite))
+        checks.keep(self, tau=checks.positive, kappa=checks.non_negative)
         checks.one_of("mode", self.mode, MODES)
         check_switching(self.switching)
         self._require_order("x_down", "x_up")
@@ -88,6 +86,11 @@ class Model:
         if isinstance(self.switching, Soft):
             return Leg(*on, self.switching.rate_off), Leg(*off, self.switching.rate_on)
         return Leg(*on, math.inf), Leg(*off, math.inf)
+
+    @property
+    def never_mixes(self) -> bool:
+        """Without noise or random switching, every device repeats one cycle for ever."""
+        return self.kappa == 0 and not isinstance(self.switching, Soft)
 
     @property
     def band_width(self) -> float:

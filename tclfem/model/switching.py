@@ -11,7 +11,8 @@ from tclfem.model import checks
 class Soft:
     """Beyond its threshold, a device switches at random with a Poisson rate, per unit time.
 
-    Give `rate` for both directions, or `rate_on` (of switching on) and `rate_off`.
+    Give `rate` for both directions, or `rate_on` (of switching on) and `rate_off`. Only those two
+    are fields: `replace` changes either, and a new `Soft(rate)` changes both.
     """
 
     rate_on: float

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
-from tclfem.model import checks, limits
+from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device, as_model
-from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
+from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift, as_events
 from tclfem.model.parameters import Model, State
 from tclfem.model.switching import Confined
 from tclfem.model.weather import Weather
@@ -59,7 +59,7 @@ def timeline(
 ) -> Timeline:
     times = checks.output_times(times)
     warming = start = None
-    if isinstance(ambient, Weather):
+    if isinstance(ambient, Weather) and isinstance(subject, Device):
         if times[-1] > ambient.time_h[-1] * (1 + _SAME_TIME):
             raise InputError(
                 f"the run ends at {times[-1]:g} h, but the weather ends at "
@@ -69,18 +69,10 @@ def timeline(
         if np.ptp(weather.temperature_c) > 0:
             warming = Weather(weather.time_h, weather.temperature_c - ambient)
     model = as_model(subject, ambient)
-    return Timeline(model, times, _stretches(model, times, events), warming, start)
+    return Timeline(model, times, _stretches(model, times, as_events(events)), warming, start)
 
 
-def _stretches(model: Model, times: Floats, events: Iterable[Event]) -> tuple[Stretch, ...]:
-    events = list(events) if isinstance(events, Iterable) else [events]
-    if len(events) > limits.EVENTS:
-        raise InputError(f"there are {len(events):,} events; give at most {limits.EVENTS:,}")
-    for event in events:
-        if not isinstance(event, Event):
-            raise InputError(
-                f"{event!r} is not an event; give ForceOff, ForceOn, SetpointShift or RateChange"
-            )
+def _stretches(model: Model, times: Floats, events: tuple[Event, ...]) -> tuple[Stretch, ...]:
     spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
     spans = _snapped(spans, times)
     # Stretches past the end are made too, so that a contradiction is refused wherever it lies.

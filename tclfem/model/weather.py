@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
 from tclfem.model import checks
@@ -36,6 +36,10 @@ class Weather:
             raise InputError(
                 f"time_h runs from {time_h[0]} to {time_h[-1]}; it must include 0, the run's start"
             )
+        if not isinstance(start, datetime | None):
+            raise InputError(
+                f"start = {start!r} is no datetime; give one such as datetime(2025, 7, 15, 6)"
+            )
         vars(self).update(time_h=time_h, temperature_c=temperature_c, start=start)
         freeze_arrays(self)
 
@@ -46,3 +50,11 @@ class Weather:
         since = f" from {self.start:%Y-%m-%d %H:%M}" if self.start else ""
         low, high = self.temperature_c.min(), self.temperature_c.max()
         return f"Weather({self.time_h[-1]:g} h{since}, {low:g} to {high:g} °C)"
+
+
+def timestamps(start: datetime | None, time_h: Floats) -> NDArray[np.datetime64] | None:
+    """The hours since `start` as dates on its own clock, or None for an undated run."""
+    if start is None:
+        return None
+    elapsed = np.round(time_h * 3.6e6).astype("timedelta64[ms]")
+    return np.asarray(np.datetime64(start.replace(tzinfo=None), "ms") + elapsed)

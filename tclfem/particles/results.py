@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.parameters import Model
 from tclfem.model.summary import Result
+from tclfem.model.weather import timestamps
 
 _COLUMNS = (
     "on_fraction",
@@ -55,10 +56,7 @@ class Simulation(Result):
 
     @property
     def timestamps(self) -> NDArray[np.datetime64] | None:
-        if self.start is None:
-            return None
-        since = np.datetime64(self.start.replace(tzinfo=None), "ms")
-        return np.asarray(since + np.round(self.time * 3.6e6).astype("timedelta64[ms]"))
+        return timestamps(self.start, self.time)
 
     def summary(self) -> dict[str, str]:
         rows = {

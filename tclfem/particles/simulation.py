@@ -51,6 +51,7 @@ def simulate(
     devices = checks.whole("devices", devices, 1, limits.SIMULATED_DEVICES)
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     trajectories = checks.whole("trajectories", trajectories, 0, devices)
+    progress = checks.progress(progress)
     run = timeline(_stand_in(subject), times, events, ambient)
     if trajectories * len(run.times) > limits.KEPT_VALUES:
         raise InputError(

@@ -17,7 +17,8 @@ from tclfem.fem.moments import moments
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
-from tclfem.model.summary import Result
+from tclfem.model.summary import Result, rate_rows, steady_rows
+from tclfem.model.weather import timestamps
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,13 +45,7 @@ class SteadyState(Result):
         return Initial(self.on, self.off)
 
     def summary(self) -> dict[str, str]:
-        rows = {
-            "on fraction": f"{self.on_fraction:.10g}",
-            "cycle flux": f"{self.cycle_flux:.10g}",
-            "outside band": f"{self.outside_band:.6g}",
-        }
-        if self.power_kw is not None:
-            rows["power"] = f"{self.power_kw:,.7g} kW"
+        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
         return rows | _evidence(self)
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -87,13 +82,7 @@ class Spectrum(Result):
         return np.asarray(np.tensordot(left, against, axes=3))
 
     def summary(self) -> dict[str, str]:
-        shown = self.rates[self.rates.imag >= 0]
-        rows = {
-            f"rate {index}": f"{rate.real:.10g}" + f" ± {rate.imag:.10g}i" * bool(rate.imag)
-            for index, rate in enumerate(shown[:8])
-        }
-        if len(shown) > 8:
-            rows["…"] = f"{len(self.rates)} rates in all"
+        rows = rate_rows(self.rates)
         return rows | {"error": _estimate(self.error), "unknowns": f"{self.unknowns:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -138,10 +127,7 @@ class Transient(Result):
 
     @property
     def timestamps(self) -> NDArray[np.datetime64] | None:
-        if self.start is None:
-            return None
-        elapsed = np.round(self.time * 3.6e6).astype("timedelta64[ms]")
-        return np.asarray(np.datetime64(self.start.replace(tzinfo=None), "ms") + elapsed)
+        return timestamps(self.start, self.time)
 
     def as_initial(self) -> Initial:
         if self.final is None:
@@ -158,8 +144,9 @@ class Transient(Result):
         return rows | _evidence(self) | {"steps": f"{self.steps:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
-        names = ("time", "timestamps", "on_fraction", "power_kw", "energy_kwh", "discomfort")
-        columns = {name.replace("stamps", "stamp"): getattr(self, name) for name in names}
+        names = ("on_fraction", "power_kw", "energy_kwh", "discomfort")
+        columns = {"time": self.time, "timestamp": self.timestamps}
+        columns |= {name: getattr(self, name) for name in names}
         return {name: column for name, column in columns.items() if column is not None}
 
 

@@ -14,7 +14,7 @@ from scipy.integrate import cumulative_trapezoid, quad, trapezoid
 import tclfem
 from tclfem import Confined, Hard, Initial, InputError, Model, PointMass, Soft, exact
 from tclfem.exact.determinant import determinant_at
-from tclfem.exact.rates import count_left_of
+from tclfem.exact.roots import left_of
 
 HARD = Model(x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.1, switching=Hard())
 CONFINED = replace(HARD, switching=Confined())
@@ -155,7 +155,7 @@ def test_cycle_counts():
 
 def test_there_are_infinitely_many_rates():
     """Their number left of a line grows exponentially, like exp(line t_dc/2)."""
-    counts = np.array([count_left_of(noiseless(2), line) for line in (4.3, 5.3, 6.3)])
+    counts = np.array([left_of(noiseless(2), line)[1] for line in (4.3, 5.3, 6.3)])
     np.testing.assert_allclose(counts[1:] / counts[:-1], np.exp(T_DC / 2), rtol=0.1)
 
 

@@ -11,7 +11,7 @@ from tclfem import AccuracyError, Confined, Hard, InputError, Model, Soft, exact
 from tclfem.exact import roots
 from tclfem.exact.discs import Roots, sharpened
 from tclfem.exact.logs import log
-from tclfem.exact.rates import count_left_of, polish
+from tclfem.exact.roots import left_of
 
 PAPER = Model(x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.1, switching=Hard())
 
@@ -77,15 +77,9 @@ def test_one_rate_is_zero():
     assert exact.spectrum(PAPER, 1).rates.tolist() == [0]
 
 
-def test_counting_and_polishing_judge_another_list():
+def test_roots_are_counted_left_of_a_line():
     model = replace(PAPER, kappa=4, tau=0.25)
-    rates = exact.spectrum(model, 9).rates
-    assert [count_left_of(model, 4 * line) for line in (2, 5, 5.3, 8, 9)] == [1, 3, 4, 5, 7]
-    rough = rates * (1 + 3e-5)
-    rough[3] *= 1.02
-    polished, errors = polish(model, rough)
-    assert list(np.flatnonzero(errors > 1e-10)) == [3]
-    np.testing.assert_allclose(np.delete(polished, 3), np.delete(rates, 3), rtol=1e-11)
+    assert [left_of(model, line)[1] for line in (2.1, 5.1, 5.3, 8.1, 9.1)] == [1, 3, 4, 5, 7]
 
 
 @pytest.mark.parametrize("split", [1e-4, 1e-9j, 0])

@@ -8,7 +8,7 @@ from tclfem.errors import InputError
 from tclfem.exact.deterministic import period
 from tclfem.exact.logs import EPS
 from tclfem.exact.one_device.laplace import Inverse, Rows, invert, require
-from tclfem.exact.one_device.laws import Law, cycle_law, is_certain
+from tclfem.exact.one_device.laws import Law, cycle_law
 from tclfem.exact.one_device.results import CycleCounts
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Complexes, Floats, Integers
@@ -26,7 +26,7 @@ def cycle_counts(
     """
     model = as_model(subject, ambient)
     time, tol = checks.non_negative("time", time), checks.tolerance(tol)
-    if is_certain(model):
+    if model.never_mixes:
         reached, error = np.ones(_typical_count(time * (1 + 4 * EPS), period(model)) + 1), 0.0
     else:
         reached, error = _reached(cycle_law(model), time, tol)

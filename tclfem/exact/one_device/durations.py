@@ -77,7 +77,7 @@ def cycle_time(
 ) -> TimeDensity:
     """The time of a whole cycle: two passages and, with soft switching, two excursions."""
     model = as_model(subject, ambient)
-    if laws.is_certain(model):
+    if model.never_mixes:
         raise InputError(
             f"without noise or soft switching a cycle always takes {period(model):.10g}, and its "
             "time has no density; give noise or soft switching"

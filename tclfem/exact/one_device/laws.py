@@ -62,11 +62,6 @@ class Law:
         return Moments(float(-taylor[1] / radius), float(2 * taylor[2] / radius**2), float(error))
 
 
-def is_certain(model: Model) -> bool:
-    """Without noise or random switching, every cycle takes the same time."""
-    return not model.kappa and not isinstance(model.switching, Soft)
-
-
 def cycle_law(model: Model) -> Law:
     if model.kappa:
         return Law(_product(model, partial(transform.cycle, model)), first_pole(model))

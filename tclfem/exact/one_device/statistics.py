@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tclfem.errors import AccuracyError, InputError
 from tclfem.exact.deterministic import period
 from tclfem.exact.logs import EPS
-from tclfem.exact.one_device.laws import Law, cycle_law, is_certain
+from tclfem.exact.one_device.laws import Law, cycle_law
 from tclfem.exact.one_device.results import CycleStatistics
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
@@ -28,7 +28,7 @@ def cycles(
     """
     model = as_model(subject, ambient)
     fluxes = None if omega is None else _fluxes(omega)
-    if is_certain(model):
+    if model.never_mixes:
         t_dc = period(model)
         fluxes = np.array([1 / t_dc]) if fluxes is None else fluxes
         values = np.where(np.abs(fluxes * t_dc - 1) <= 4 * EPS, 0, np.inf)
