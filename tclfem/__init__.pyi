@@ -5,9 +5,9 @@ from .analysis.comparison import compare_spectra as compare_spectra
 from .analysis.convergence import Convergence as Convergence
 from .analysis.convergence import converge_in_space as converge_in_space
 from .analysis.convergence import converge_in_time as converge_in_time
+from .analysis.demand import demand_response as demand_response
 from .analysis.executors import workers as workers
 from .analysis.response import Response as Response
-from .analysis.response import demand_response as demand_response
 from .analysis.sweep import Sweep as Sweep
 from .analysis.sweep import sweep as sweep
 from .errors import AccuracyError as AccuracyError

@@ -15,7 +15,7 @@ from tclfem.fem.discretize import discretize, graded_mesh
 from tclfem.model import checks
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.device import Device, as_model
-from tclfem.model.events import Event
+from tclfem.model.events import Event, as_events
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.parameters import Model
 from tclfem.model.summary import Result
@@ -153,7 +153,7 @@ def converge_in_time(
     """
     levels = checks.whole("levels", levels, 2, _MOST_LEVELS)
     times = checks.output_times(times)
-    run: dict[str, Any] = {"initial": initial, "events": tuple(events)}
+    run: dict[str, Any] = {"initial": initial, "events": as_events(events)}
     if times[-1] == 0 or (initial is None and not run["events"] and not callable(ambient)):
         raise InputError(
             "this run stays in the steady state, so the time step makes no error; give it an "
@@ -181,6 +181,7 @@ def converge_in_time(
 
 
 def _reporting(tasks: list[Any], costs: ArrayLike, progress: Progress | None) -> Iterable[Any]:
+    progress = checks.progress(progress)
     for task, done in zip(tasks, np.cumsum(costs) / np.sum(costs), strict=True):
         yield task
         if progress:

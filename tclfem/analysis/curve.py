@@ -6,12 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import PPoly, make_interp_spline
+from scipy.interpolate import BSpline, PPoly, make_interp_spline
+from scipy.optimize import brentq
 
 from tclfem.model.arrays import Floats
 
 _DEGREE = 5
 _SUBDIVISIONS = 16
+_CROWDING = 2.0 ** -np.arange(4, 24)
 _LEBESGUE = 4.0  # How much a spline may magnify the errors of its samples.
 
 
@@ -37,6 +39,14 @@ def nearby_max(sizes: Floats, before: int, after: int) -> Floats:
     return np.asarray(windows.max(axis=1))
 
 
+def _last_crossing(spline: BSpline, close: Floats, corridor: float) -> list[float]:
+    def beyond(time: Floats) -> Floats:
+        return np.asarray(np.abs(spline(time)) - corridor)
+
+    crossings = np.flatnonzero(np.diff(beyond(close) > 0))
+    return [brentq(beyond, close[index], close[index + 1]) for index in crossings[-1:]]
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Close samples of a curve, each within `margin` of the truth. A jump takes two samples."""
@@ -46,8 +56,13 @@ class Curve:
     margin: Floats
 
     @classmethod
-    def through(cls, pieces: Sequence[tuple[Floats, Floats]], error: float) -> Self:
-        """From smooth pieces, given as times and values that are each within `error`."""
+    def through(
+        cls, pieces: Sequence[tuple[Floats, Floats]], error: float, corridor: float = np.inf
+    ) -> Self:
+        """From smooth pieces, given as times and values that are each within `error`.
+
+        Samples crowd toward each piece's highest turn and its last crossing of ±`corridor`.
+        """
         parts = []
         for times, values in pieces:
             spline = make_interp_spline(times, values, _DEGREE)
@@ -55,6 +70,9 @@ class Curve:
             steps = np.arange((len(times) - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS
             close = np.interp(steps, np.arange(len(times)), times)
             close = np.union1d(close, turns[np.isfinite(turns)])
+            moments = [close[spline(close).argmax()], *_last_crossing(spline, close, corridor)]
+            offsets = np.diff(times).max() * np.concatenate([-_CROWDING, _CROWDING])
+            close = np.union1d(close, np.add.outer(moments, offsets).clip(times[0], times[-1]))
             interval = np.searchsorted(times[1:-1], close)
             parts.append(
                 (close, spline(close), doubts(times, values)[interval] + _LEBESGUE * error)

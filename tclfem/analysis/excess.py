@@ -3,7 +3,7 @@
 import numpy as np
 
 from tclfem.analysis.curve import Curve, Figure, doubts, nearby_max
-from tclfem.analysis.spans import Span, subdivided
+from tclfem.analysis.spans import Samples, Span, subdivided
 from tclfem.model.arrays import Floats
 from tclfem.solve.results import Transient
 
@@ -19,7 +19,7 @@ class Excess:
         run: Transient,
         baseline: Transient,
         spans: list[Span],
-        samples: dict[Span, Floats],
+        samples: Samples,
         last_change: float,
         settle_within: float,
     ) -> None:
@@ -54,7 +54,7 @@ class Excess:
             "discomfort": Figure(discomfort[-1], discomfort_error),
         }
 
-    def closer_samples(self, aim: float) -> dict[Span, Floats] | None:
+    def closer_samples(self, aim: float) -> Samples | None:
         """More samples where a gap could hide the peak or the last exit from the corridor by more
         than `aim` times the greatest draw. None if there is no such gap."""
         values = {span: self._sampled(span) for span in self._samples}
@@ -96,4 +96,4 @@ class Excess:
 
     def _curve(self, spans: list[Span]) -> Curve:
         pieces = [(self._samples[span], self._sampled(span)) for span in spans]
-        return Curve.through(pieces, self._draw_error)
+        return Curve.through(pieces, self._draw_error, self._corridor)

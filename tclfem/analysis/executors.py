@@ -20,6 +20,7 @@ _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 _MOST_PROCESSES = 1024
+_PATIENCE = 2.5  # Seconds. Starting a worker, which imports scipy anew, takes about one.
 
 
 class WorkerDiedError(TclfemError):
@@ -39,11 +40,21 @@ def workers(
         return _Processes(
             None if processes is None else checks.whole("processes", processes, 1, _MOST_PROCESSES)
         )
+    if not isinstance(scheduler, str):
+        raise InputError(
+            f"scheduler = {scheduler!r} is no address; give one such as 'tcp://127.0.0.1:8786', or "
+            "a number of local workers as processes=..."
+        )
     if processes is not None:
         raise InputError(
             f"processes = {processes} has no effect with a scheduler; leave one of them out"
         )
     return _cluster(scheduler)
+
+
+def fleet_workers(scheduler: str | None = None) -> AbstractContextManager[Executor]:
+    """Like `workers`, but local processes start only once the work has proved long enough."""
+    return _Patient(None) if scheduler is None else workers(scheduler)
 
 
 class _Processes(Executor):
@@ -101,6 +112,29 @@ class _Processes(Executor):
         self.shutdown(cancel_futures=True)
 
 
+class _Patient(_Processes):
+    """Runs tasks in the caller until they have taken `_PATIENCE`, and the rest in processes."""
+
+    _spent = 0.0
+
+    def submit(
+        self,
+        fn: Callable[Arguments, Answer],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Future[Answer]:
+        if self._spent > _PATIENCE:
+            return super().submit(fn, *args, **kwargs)
+        began, future = time.perf_counter(), Future[Answer]()
+        try:
+            future.set_result(fn(*args, **kwargs))
+        except Exception as problem:
+            future.set_exception(problem)
+        self._spent += time.perf_counter() - began
+        return future
+
+
 def _serve(parent: int) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
@@ -119,8 +153,8 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask distributed; install it with: pip install 'tclfem[cluster]'"
+        raise TclfemError(
+            "a scheduler needs Dask distributed; install it with: pip install distributed"
         ) from None
     try:
         if not address.strip():  # Dask would start a cluster of its own.

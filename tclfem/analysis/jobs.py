@@ -56,7 +56,7 @@ class Task:
         return _cycles(subject, ambient)
 
     def _evolve(self, times: Floats) -> Figures:
-        from tclfem.analysis.response import demand_response
+        from tclfem.analysis.demand import demand_response
         from tclfem.solve.evolve import evolve
 
         subject, initial, ambient, tol = self.subject, self.initial, self.ambient, self.tol

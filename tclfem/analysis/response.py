@@ -1,37 +1,14 @@
-"""What events do to a fleet, against the same fleet left alone."""
+"""What events did to a fleet, against the same fleet left alone."""
 
 import math
-from collections.abc import Iterable
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.analysis.excess import Excess
-from tclfem.analysis.spans import last_change_of, spans_of
-from tclfem.errors import InputError
-from tclfem.fem.system import System
-from tclfem.model import checks
-from tclfem.model.arrays import Floats, Progress
-from tclfem.model.device import Device
-from tclfem.model.events import Event
-from tclfem.model.fleet import Fleet
-from tclfem.model.initial import Initial, Resumable
-from tclfem.model.parameters import Model
+from tclfem.model.initial import Initial
 from tclfem.model.summary import Result
-from tclfem.model.timeline import timeline
-from tclfem.model.weather import Weather
-from tclfem.solve.evolve import evolve
 from tclfem.solve.results import Transient
-from tclfem.solve.subjects import unpacked
 
-_PASSES = 4
-# The error, as a share of the greatest draw, that a gap between samples may cause before the run is
-# solved again on closer ones. For a whole fleet that is costly.
-_GAP, _FLEET_GAP = 1e-3, 1e-2
 _UNITS = {
     "energy_shed": ("_kwh", "kWh"),
     "rebound_peak": ("_kw", "kW"),
@@ -72,6 +49,9 @@ class Response(Result):
     discomfort: float
     errors: dict[str, float]
 
+    def as_initial(self) -> Initial:
+        return self.transient.as_initial()
+
     def figures(self) -> dict[str, float | None]:
         """The six figures, each followed by its error. For devices the names end in the unit."""
         figures: dict[str, float | None] = {}
@@ -101,103 +81,3 @@ def _rounded(value: float, error: float | None) -> str:
         return f"{value:,.7g}"
     decimals = 1 - math.floor(math.log10(error))
     return f"{round(value, decimals) + 0.0:,.15g} ± {round(error, decimals):,g}"
-
-
-def demand_response(
-    subject: Model | Device | Fleet | System,
-    times: ArrayLike,
-    events: Iterable[Event],
-    *,
-    initial: Initial | Resumable | None = None,
-    ambient: float | Weather | None = None,
-    tol: float = 1e-6,
-    scheme: str = "radau",
-    dt: float | None = None,
-    keep_densities: bool = False,
-    settle_within: float = 0.05,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Response:
-    """`evolve` with `events` and without, and the figures that compare the two; see `Response`.
-
-    Where `times` are too few to show the peak or the settling, both runs are solved at more. Closer
-    `times` still make those two figures sharper.
-    """
-    times, tol = checks.output_times(times), checks.tolerance(tol)
-    settle_within = checks.positive("settle_within", settle_within)
-    events = tuple(events) if isinstance(events, Iterable) else (events,)
-    if not events or not all(isinstance(event, Event) for event in events):
-        raise InputError(
-            f"events = {events!r} gives nothing to respond to; give one or more of ForceOff, "
-            "ForceOn, SetpointShift and RateChange"
-        )
-    solve = partial(
-        evolve,
-        subject,
-        initial=initial,
-        ambient=ambient,
-        tol=tol,
-        scheme=scheme,
-        dt=dt,
-        keep_densities=keep_densities,
-        executor=executor,
-        progress=progress,
-    )
-    spans = spans_of(events, float(times[-1]))
-    last_change = last_change_of(events, float(times[-1]))
-    watched = [span for span in spans if not span.held or span.start >= last_change]
-    quickest = _quickest_change(subject, ambient)
-    samples = {span: span.samples(times, len(watched), quickest) for span in watched}
-    aim = max(tol, _FLEET_GAP if isinstance(subject, Fleet) else _GAP)
-    at_rest = initial is None and not isinstance(ambient, Weather)
-    rest = solve(np.unique([0, times[-1]])) if at_rest else None
-    for passes_left in reversed(range(_PASSES)):
-        ends = [edge for span in spans for edge in (span.start, span.end)]
-        moments = np.unique(np.concatenate([times, ends, *samples.values()]))
-        excess = Excess(
-            solve(moments, events=events),
-            _throughout(rest, moments) if rest else solve(moments),
-            spans,
-            samples,
-            last_change,
-            settle_within,
-        )
-        closer = excess.closer_samples(aim) if passes_left else None
-        if closer is None:
-            break
-        samples = closer
-    found = excess.figures()
-    values: dict[str, Any] = {name: f and float(f.value) for name, f in found.items()}
-    known = excess.run.error is not None
-    return Response(
-        transient=_at(excess.run, times),
-        baseline=_at(excess.baseline, times),
-        errors={name: float(f.error) for name, f in found.items() if f and known},
-        **values,
-    )
-
-
-def _quickest_change(
-    subject: Model | Device | Fleet | System, ambient: float | Weather | None
-) -> float:
-    """Half the time that the fastest drift takes to cross the band."""
-    one, ambient = unpacked(subject.typical if isinstance(subject, Fleet) else subject, ambient)
-    model = timeline(one, [0.0], ambient=ambient).model
-    return model.tau * model.band_width / (model.x_plus - model.x_minus + model.band_width) / 2
-
-
-def _series(run: Transient) -> dict[str, Any]:
-    return {name: value for name, value in vars(run).items() if isinstance(value, np.ndarray)}
-
-
-def _at(run: Transient, times: Floats) -> Transient:
-    rows = np.searchsorted(run.time, times)
-    densities = tuple(run.densities[row] for row in rows) if run.densities else ()
-    return replace(run, densities=densities, **{k: v[rows] for k, v in _series(run).items()})
-
-
-def _throughout(rest: Transient, times: Floats) -> Transient:
-    """A steady run at other times: its values are constant, and their integrals linear."""
-    series: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in _series(rest).items()}
-    series["time"] = times
-    return replace(rest, densities=rest.densities[:1] * len(times), **series)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
@@ -43,6 +44,9 @@ class Span:
             if not (wide := np.diff(times) > longest).any():
                 return np.append(times[:-1], self.end * _JUST_BEFORE)
             times = subdivided(times, 1.0 + wide)
+
+
+Samples: TypeAlias = dict[Span, Floats]
 
 
 def _holds(events: Sequence[Event]) -> Floats:

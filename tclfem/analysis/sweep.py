@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from tclfem.analysis.executors import WorkerDiedError, workers
 from tclfem.analysis.grid import Grid, Point
 from tclfem.errors import InputError, TclfemError
+from tclfem.model import checks
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.summary import Result
 
@@ -52,11 +53,15 @@ class Sweep(Result):
         return self.figures[name].reshape(self.shape)
 
     def summary(self) -> dict[str, str]:
-        return {
+        names = [name for name in self.figures if not name.endswith("error")]
+        rows = {
             "varied": " × ".join(f"{key} ({len(values):,})" for key, values in self.axes.items()),
             "points": f"{len(self):,}, of which {len(self.failures):,} failed",
-            "figures": ", ".join(name for name in self.figures if not name.endswith("error")),
+            "figures": ", ".join(names) or "none",
         }
+        if not names and self.failures:
+            rows["first failure"] = self.failures[min(self.failures)]
+        return rows
 
     def columns(self) -> dict[str, ArrayLike]:
         places = np.unravel_index(np.arange(len(self)), self.shape)
@@ -106,8 +111,7 @@ def run_grid(
     memory: Memory | None = None,
 ) -> Sweep:
     """`task_at(point)` runs here, where the files are; what it returns runs on a worker."""
-    if not isinstance(executor, Executor | None):
-        raise InputError(f"executor = {executor!r} is not a concurrent.futures.Executor")
+    executor, progress = checks.executor(executor), checks.progress(progress)
     table = _Table(grid)
     for row, point in enumerate(grid if memory else ()):
         if memory and (outcome := memory.recall(point)) is not None:

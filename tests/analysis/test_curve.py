@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from tclfem.analysis.curve import Curve
 
@@ -10,16 +11,16 @@ def ringing(t):
 
 def sampled(count, end=6.0, error=0.0):
     times = np.linspace(0, end, count)
-    return Curve.through([(times, ringing(times))], error)
+    return Curve.through([(times, ringing(times))], error, 0.05)
 
 
 @pytest.mark.parametrize("count", [41, 100, 1001])
 def test_errors_are_true_however_coarse_the_samples(count):
-    close = np.linspace(0, 6, 600_001)
+    last = brentq(lambda t: abs(ringing(t)) - 0.05, 2.95, 3.0, xtol=1e-14)
     (height, when), entry = sampled(count).peak(), sampled(count).last_entry(0.05)
     assert abs(when.value - np.arctan(9) / 9) <= when.error
     assert abs(height.value - ringing(np.arctan(9) / 9)) <= height.error < (40 / count) ** 3
-    assert abs(entry.value - close[np.abs(ringing(close)) > 0.05][-1]) <= entry.error
+    assert abs(entry.value - last) <= entry.error < (150 / count) ** 5
 
 
 def test_a_swing_that_only_just_leaves_the_corridor_widens_the_error():

@@ -17,6 +17,7 @@ from tclfem import (
     SetpointShift,
     Soft,
     Weather,
+    exact,
 )
 
 COOLER = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3, count=100, switching=Soft(12))
@@ -26,7 +27,7 @@ CURTAILMENT = ForceOff(at=0.5, until=1)
 
 def test_figures_from_two_outputs_agree_with_a_dense_run():
     response = tclfem.demand_response(COOLER, [0, 4], [CURTAILMENT], ambient=32)
-    usual = tclfem.exact.steady_state(COOLER, ambient=32).power_kw
+    usual = exact.steady_state(COOLER, ambient=32).power_kw
     times = np.linspace(1, 4, 1501)
     excess = tclfem.evolve(COOLER, times, events=[CURTAILMENT], ambient=32).power_kw - usual
     near_top = slice(excess.argmax() - 2, excess.argmax() + 3)
@@ -45,6 +46,30 @@ def test_figures_from_two_outputs_agree_with_a_dense_run():
     assert response.transient.time.tolist() == response.baseline.time.tolist() == [0, 4]
     assert "kWh" in response.summary()["energy shed"]
     assert response.figures()["rebound_peak_kw"] == response.rebound_peak
+
+
+@pytest.mark.parametrize("as_fleet", [False, True])
+def test_a_quick_run_has_its_peak_and_settling_far_sharper_than_its_outputs(as_fleet):
+    cooler, run = replace(COOLER, switching=Hard()), {"events": [CURTAILMENT], "ambient": 32}
+    subject = Fleet(cooler) if as_fleet else cooler
+    response = tclfem.demand_response(subject, np.linspace(0, 5, 251), **run)
+    usual = exact.steady_state(cooler, ambient=32).power_kw
+    near_top = np.linspace(1.07, 1.11, 401)
+    near_entry = 1 + response.settling_time + np.linspace(-1e-4, 1e-4, 5)
+    fine = tclfem.evolve(cooler, np.append(near_top, near_entry), tol=1e-8, **run)
+    top, entry = np.split(fine.power_kw - usual, [len(near_top)])
+    for name, value, most in [
+        ("rebound_peak", top.max(), 0.01),
+        ("rebound_time", near_top[top.argmax()], 0.01),
+        ("settling_time", np.interp(-0.05 * usual, -np.abs(entry), near_entry) - 1, 1e-4),
+    ]:
+        assert abs(getattr(response, name) - value) <= response.errors[name] < most
+
+
+def test_a_response_can_start_a_new_run():
+    response = tclfem.demand_response(MODEL, [0, 2], CURTAILMENT, tol=1e-4)
+    onward = tclfem.evolve(MODEL, [0], initial=response, tol=1e-4)
+    assert onward.on_fraction[0] == pytest.approx(response.transient.on_fraction[-1])
 
 
 def test_a_long_run_with_two_outputs_does_not_step_over_the_recovery():

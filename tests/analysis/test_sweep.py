@@ -7,6 +7,7 @@ import pytest
 
 import tclfem
 from tclfem import InputError, TclfemError
+from tclfem.analysis import executors
 
 
 @pytest.fixture
@@ -102,5 +103,22 @@ def test_a_bad_grid_is_refused(vary, message):
 
 def test_a_missing_extra_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'tclfem\[cluster\]'"):
+    with pytest.raises(TclfemError, match="pip install distributed"):
         tclfem.workers("tcp://127.0.0.1:8786").__enter__()
+
+
+def test_a_sweep_in_which_all_fails_shows_why(threads):
+    result = tclfem.sweep(lambda a: a, {"a": [1, 2]}, executor=threads)
+    assert "return a dict of numbers" in repr(result)
+
+
+def test_a_number_is_no_scheduler():
+    with pytest.raises(InputError, match="processes="):
+        tclfem.workers(4)
+
+
+def test_a_fleet_moves_to_processes_once_its_work_proves_long(monkeypatch):
+    monkeypatch.setattr(executors, "_PATIENCE", 0.0)
+    with executors.fleet_workers() as executor:
+        first, second = (executor.submit(os.getpid).result() for _ in range(2))
+    assert first == os.getpid() != second

@@ -37,7 +37,8 @@ def gauss_averages(fleet: Fleet, survey: Survey, tol: float, tail: float) -> Ite
         solves = sum(math.prod(map(node_count, levels + step)) for step in steps) * len(fleet.types)
         return survey.solves + solves <= limits.FLEET_SOLVES and levels.max() < _LEVELS
 
-    levels = np.zeros(laws, np.intp)
+    # The two coarsest rules seldom resolve ringing to 1e-5. With two laws, one may be mild.
+    levels = np.full(laws, 2 if survey.question.rings and laws == 1 and tol < 1e-5 else 0, np.intp)
     while affordable(levels):
         base = quadrature(*levels)
         finer = [quadrature(*(levels + step)) for step in steps]

@@ -11,7 +11,7 @@ from tclfem.model import checks
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
-from tclfem.model.summary import Result
+from tclfem.model.summary import Result, steady_rows
 from tclfem.solve.fleet.average import fleet_average
 from tclfem.solve.fleet.sample import BY_COUNT, BY_POWER, Chart
 from tclfem.solve.fleet.survey import Estimate, Evidence, Survey
@@ -35,14 +35,8 @@ class FleetSteadyState(Result):
     solves: int
 
     def summary(self) -> dict[str, str]:
-        return {
-            "on fraction": f"{self.on_fraction:.10g}",
-            "cycle flux": f"{self.cycle_flux:.10g}",
-            "outside band": f"{self.outside_band:.6g}",
-            "power": f"{self.power_kw:,.7g} kW",
-            "error": f"{self.error:.1e}",
-            "members solved": f"{self.solves:,}",
-        }
+        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
+        return rows | {"error": f"{self.error:.1e}", "members solved": f"{self.solves:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
         return {name: [value] for name, value in vars(self).items()}
@@ -79,6 +73,7 @@ class _Rest:
 
     ambient: float
     size = 3
+    rings = False
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         state = steady_state(device, ambient=self.ambient, tol=tol)

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import AccuracyError, InputError
-from tclfem.model import limits
+from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import PARAMETERS, Device
 from tclfem.solve.fleet.sample import Sample
 
 _IN_FLIGHT = 512
 _LOOSEST_TOL = 1e-3
+_MOST_STRICTER = 10  # No member's tolerance is smaller than the fleet's by more than this factor.
 
 
 class Estimate(NamedTuple):
@@ -52,6 +53,10 @@ class Question(Protocol):
     def size(self) -> int:
         """How many values an answer has."""
 
+    @property
+    def rings(self) -> bool:
+        """Whether answers swing to and fro as a parameter changes, as they do after an event."""
+
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]: ...
 
     def scales(self, mean: Floats) -> Floats:
@@ -64,9 +69,8 @@ class Survey:
     def __init__(
         self, question: Question, executor: Executor | None, progress: Progress | None
     ) -> None:
-        if not isinstance(executor, Executor | None):
-            raise InputError(f"executor = {executor!r} is not a concurrent.futures.Executor")
-        self.question, self._executor, self._progress = question, executor, progress
+        self.question = question
+        self._executor, self._progress = checks.executor(executor), checks.progress(progress)
         self.evidence = Evidence()
         self.solves = 0
 
@@ -107,7 +111,7 @@ class Survey:
         try:
             for task in tasks:
                 waiting.append(self._executor.submit(_ask, self.question, *task))
-                if len(waiting) >= _IN_FLIGHT:
+                while waiting and (waiting[0].done() or len(waiting) >= _IN_FLIGHT):
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
@@ -119,7 +123,16 @@ class Survey:
 def _ask(question: Question, device: Device, tol: float) -> tuple[Estimate, Evidence]:
     try:
         return question(device, tol)
-    except (InputError, AccuracyError) as problem:
-        named = ", ".join(f"{name} = {getattr(device, name):.6g}" for name in PARAMETERS)
-        family = InputError if isinstance(problem, InputError) else AccuracyError
-        raise family(f"{problem} (for the fleet's member with {named})") from problem
+    except InputError as problem:
+        raise InputError(f"{problem} (for {_named(device)})") from problem
+    except AccuracyError as problem:
+        message, reachable = f"for {_named(device)}, {problem}", None
+        if problem.reachable and _MOST_STRICTER * problem.reachable < 1:
+            reachable = float(f"{_MOST_STRICTER * problem.reachable:.2g}")
+            message += f". Members need a margin, so give the fleet tol = {reachable:g}"
+        raise AccuracyError(message, reachable) from problem
+
+
+def _named(device: Device) -> str:
+    values = ", ".join(f"{name} = {getattr(device, name):.6g}" for name in PARAMETERS)
+    return f"the fleet's member with {values}"

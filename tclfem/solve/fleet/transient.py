@@ -11,7 +11,7 @@ from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
-from tclfem.model.events import Event
+from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.timeline import timeline
@@ -50,7 +50,7 @@ def evolve_fleet(
         raise InputError("a mixed fleet keeps no densities; evolve one of its devices to see them")
     if ambient is None:
         raise InputError("a fleet needs an ambient temperature; give ambient, in °C")
-    events = tuple(events) if isinstance(events, Iterable) else (events,)
+    events = as_events(events)
     run = timeline(fleet.typical, times, events, ambient)
     question = _Course(
         _with_probes(run.times),
@@ -111,6 +111,10 @@ class _Course:
     @property
     def size(self) -> int:
         return 3 * len(self.times) + 1
+
+    @property
+    def rings(self) -> bool:
+        return bool(self.events or self.initial)
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         run = evolve_one(device, tol=tol, **vars(self))

@@ -32,6 +32,8 @@ class Formula:
     shape: object
     size = len(TIMES)
 
+    rings = True
+
     def __call__(self, device, tol):
         tau = device.resistance_c_per_kw * device.capacitance_kwh_per_c
         return Estimate(self.shape(tau, device.setpoint_c), np.zeros(self.size)), Evidence()

@@ -85,6 +85,20 @@ def test_a_member_that_cannot_be_solved_is_named():
         tclfem.evolve(Fleet([quiet, replace(quiet, setpoint_c=40)]), TIMES, ambient=32)
 
 
+def test_a_member_that_falls_short_gives_a_tolerance_for_the_fleet(monkeypatch):
+    def limited(device, *, ambient, tol):
+        if tol < 1e-5:
+            raise tclfem.AccuracyError("round-off", reachable=1e-5)
+        return tclfem.steady_state(device, ambient=ambient, tol=tol)
+
+    monkeypatch.setattr("tclfem.solve.fleet.steady.steady_state", limited)
+    fleet = Fleet(COOLER, {"cop": Uniform(2, 3), "setpoint_c": Uniform(22, 23)})
+    with pytest.raises(tclfem.AccuracyError, match="member with") as refusal:
+        tclfem.fleet_steady_state(fleet, ambient=32)
+    reachable = refusal.value.reachable
+    assert tclfem.fleet_steady_state(fleet, ambient=32, tol=reachable).error <= reachable <= 1e-4
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

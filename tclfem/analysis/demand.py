@@ -1,0 +1,143 @@
+"""Solve a run with its events and without, at times close enough to compare the two."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.analysis.excess import Excess
+from tclfem.analysis.response import Response
+from tclfem.analysis.spans import Samples, last_change_of, spans_of
+from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.system import System
+from tclfem.model import checks
+from tclfem.model.arrays import Floats, Progress
+from tclfem.model.device import Device
+from tclfem.model.events import Event, as_events
+from tclfem.model.fleet import Fleet
+from tclfem.model.initial import Initial, Resumable
+from tclfem.model.parameters import Model
+from tclfem.model.timeline import timeline
+from tclfem.model.weather import Weather
+from tclfem.solve.evolve import evolve
+from tclfem.solve.results import Transient
+from tclfem.solve.subjects import unpacked
+
+_PASSES = 4
+_CHEAP = 500_000
+"""Unknowns times steps, below which a run takes a fraction of a second and is gladly repeated."""
+# The error, as a share of the greatest draw, that a gap between samples may cause before a costlier
+# run is solved again on closer ones: the first time; and later, or for a whole fleet.
+_GAP, _WIDE_GAP = 1e-3, 1e-2
+_PILOT_GAP = 1e-4  # What a fleet's samples are chosen for. Closer ones would refine every mesh.
+
+
+def demand_response(
+    subject: Model | Device | Fleet | System,
+    times: ArrayLike,
+    events: Iterable[Event],
+    *,
+    initial: Initial | Resumable | None = None,
+    ambient: float | Weather | None = None,
+    tol: float = 1e-6,
+    scheme: str = "radau",
+    dt: float | None = None,
+    keep_densities: bool = False,
+    settle_within: float = 0.05,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Response:
+    """`evolve` with `events` and without, and the figures that compare the two; see `Response`.
+
+    Where `times` are too few to show the peak or the settling, both runs are solved at more. If a
+    run is quick, that goes on until those figures are as sharp as `tol` allows; if not, closer
+    `times` sharpen them further.
+    """
+    times, tol = checks.output_times(times), checks.tolerance(tol)
+    settle_within = checks.positive("settle_within", settle_within)
+    if not (events := as_events(events)):
+        raise InputError(
+            "without events there is nothing to respond to; give one or more of ForceOff, "
+            "ForceOn, SetpointShift and RateChange"
+        )
+    options: dict[str, Any] = {"initial": initial, "ambient": ambient, "tol": tol}
+    options |= {"scheme": scheme, "dt": dt, "keep_densities": keep_densities}
+    spans = spans_of(events, float(times[-1]))
+    ends = [edge for span in spans for edge in (span.start, span.end)]
+    last_change = last_change_of(events, float(times[-1]))
+
+    def comparing(solve: Callable[..., Transient]) -> Callable[[Samples], Excess]:
+        at_rest = initial is None and not isinstance(ambient, Weather)
+        rest = solve(np.unique([0, times[-1]])) if at_rest else None
+
+        def excess_at(samples: Samples) -> Excess:
+            moments = np.unique(np.concatenate([times, ends, *samples.values()]))
+            run = solve(moments, events=events)
+            baseline = _throughout(rest, moments) if rest else solve(moments)
+            return Excess(run, baseline, spans, samples, last_change, settle_within)
+
+        return excess_at
+
+    watched = [span for span in spans if not span.held or span.start >= last_change]
+    quickest = _quickest_change(subject, ambient)
+    samples = {span: span.samples(times, len(watched), quickest) for span in watched}
+    if isinstance(subject, Fleet) and not isinstance(ambient, Weather):
+        # A whole fleet is costly to solve again, so one member shows where to look closely.
+        with suppress(AccuracyError):  # The fleet's own solve says what the fleet can reach.
+            pilot = comparing(partial(evolve, subject.typical, **options))(samples)
+            samples = pilot.closer_samples(max(tol, _PILOT_GAP)) or samples
+    excess_at = comparing(partial(evolve, subject, executor=executor, progress=progress, **options))
+    excess = excess_at(samples)
+    for repeat in range(_PASSES - 1):
+        gap = _WIDE_GAP if repeat else _GAP
+        if isinstance(subject, Fleet):
+            gap = _WIDE_GAP
+        elif _is_cheap(excess.run):
+            gap = tol
+        if (closer := excess.closer_samples(max(tol, gap))) is None:
+            break
+        excess = excess_at(closer)
+    found = excess.figures()
+    values: dict[str, Any] = {name: f and float(f.value) for name, f in found.items()}
+    known = excess.run.error is not None
+    return Response(
+        transient=_at(excess.run, times),
+        baseline=_at(excess.baseline, times),
+        errors={name: float(f.error) for name, f in found.items() if f and known},
+        **values,
+    )
+
+
+def _is_cheap(run: Transient) -> bool:
+    return run.unknowns * (run.steps + len(run.time)) < _CHEAP
+
+
+def _quickest_change(
+    subject: Model | Device | Fleet | System, ambient: float | Weather | None
+) -> float:
+    """Half the time that the fastest drift takes to cross the band."""
+    one, ambient = unpacked(subject.typical if isinstance(subject, Fleet) else subject, ambient)
+    model = timeline(one, [0.0], ambient=ambient).model
+    return model.tau * model.band_width / (model.x_plus - model.x_minus + model.band_width) / 2
+
+
+def _series(run: Transient) -> dict[str, Any]:
+    return {name: value for name, value in vars(run).items() if isinstance(value, np.ndarray)}
+
+
+def _at(run: Transient, times: Floats) -> Transient:
+    rows = np.searchsorted(run.time, times)
+    densities = tuple(run.densities[row] for row in rows) if run.densities else ()
+    return replace(run, densities=densities, **{k: v[rows] for k, v in _series(run).items()})
+
+
+def _throughout(rest: Transient, times: Floats) -> Transient:
+    """A steady run at other times: its values are constant, and their integrals linear."""
+    series: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in _series(rest).items()}
+    series["time"] = times
+    return replace(rest, densities=rest.densities[:1] * len(times), **series)
