@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from tclfem.io.tables import Column, decimal_mark, read_table
-from tclfem.io.text import Source, read_source, words
+from tclfem.io.text import Source, install_command, read_source, words
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
 
@@ -114,7 +114,8 @@ def _through_meshio(source: Source) -> Any:
         ):
             return meshio.read(path)
     except ImportError as error:
-        raise source.error(f"this format needs a library; run: pip install {error.name}") from None
+        remedy = f"install it with: {install_command(str(error.name))}"
+        raise source.error(f"this format needs {error.name}; {remedy}") from None
     except (Exception, SystemExit, _Stuck):  # meshio exits, or lets through what a parser raises.
         raise source.error(
             "this is no mesh that meshio can read: it is damaged, or its extension does not name "

@@ -4,7 +4,9 @@ import codecs
 import difflib
 import os
 import re
+import shlex
 import stat
+import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -121,6 +123,11 @@ def located(folder: Path, name: str) -> Path:
     spellings = name, unicodedata.normalize("NFC", forward), unicodedata.normalize("NFD", forward)
     paths = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
     return next(filter(os.path.exists, paths), paths[0])  # Unlike Path's, these never raise.
+
+
+def install_command(library: str) -> str:
+    """For the Python that runs tclfem, which the `pip` on the path need not belong to."""
+    return shlex.join([sys.executable, "-m", "pip", "install", library])
 
 
 def shown(value: object, most: int = 60) -> str:

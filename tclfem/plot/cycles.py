@@ -40,7 +40,8 @@ def large_deviations(result: Any, units: Units) -> Figure:
 
 def time_density(result: "TimeDensity", units: Units) -> Figure:
     figure, (panel,) = style.panels()
-    panel.plot(result.time, result.density, color=style.INK)
+    state = result.name.split()[-1]
+    panel.plot(result.time, result.density, color=style.COLOURS.get(state, style.INK))
     panel.set_xlabel(f"{style.literal(result.name)} ({units.time})")
     panel.set_ylabel(f"probability density ({units.per_time})")
     return figure

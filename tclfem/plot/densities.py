@@ -123,7 +123,7 @@ def occupied(
 def usual_peak(samples: Samples) -> float:
     """The top of a scale for densities, which a few frames near a point mass must not set."""
     peaks = [_bulk_peak(samples.x, frame) for frame in np.maximum(samples.on, samples.off)]
-    return float(np.quantile(peaks, 0.95)) or 1.0
+    return float(min(np.quantile(peaks, 0.95), 2 * np.median(peaks)) or max(peaks) or 1.0)
 
 
 def _bulk_peak(x: Floats, size: Floats) -> float:

@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from tclfem.errors import InputError
 from tclfem.model.summary import Result
-from tclfem.plot import convergence, cycles, densities, rates, runs
+from tclfem.plot import convergence, cycles, densities, rates, runs, sweep
 from tclfem.plot.labels import Units, units_of
-from tclfem.plot.sweep import sweep_figure
 
 # By name, so that drawing one result does not import the solvers of all the others.
 _DRAWINGS: dict[str, Callable[[Any, Units], Figure]] = {
@@ -27,7 +26,7 @@ _DRAWINGS: dict[str, Callable[[Any, Units], Figure]] = {
     "TimeDensity": cycles.time_density,
     "CycleCounts": cycles.counts,
     "Convergence": convergence.convergence,
-    "Sweep": lambda result, _: sweep_figure(result),
+    "Sweep": sweep.curves,
 }
 
 

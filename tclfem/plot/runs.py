@@ -46,7 +46,7 @@ def response(result: "Response", units: Units) -> Figure:
     load, alone = _load_axis(top, run), _load_axis(top, baseline)
     top.plot(time, load, label="with the events", **_load_style(run))
     top.plot(time, alone, "--", color=style.INK, linewidth=1, label="left alone")
-    for label, sign, colour in (("below", -1, style.OFF), ("above", 1, style.ON)):
+    for label, sign, colour in (("load shed", -1, style.OFF), ("load added", 1, style.ON)):
         where = sign * (load - alone) > 0
         shade = top.fill_between(time, load, alone, where, interpolate=True, label=label)
         shade.set(color=colour, alpha=0.2, linewidth=0)

@@ -14,6 +14,7 @@ from matplotlib.image import imsave
 from tclfem.errors import InputError, TclfemError
 from tclfem.io.atomic import whole_file
 from tclfem.io.sampling import Samples, sample_surface
+from tclfem.io.text import install_command
 from tclfem.model.parameters import STATES
 from tclfem.plot import style
 from tclfem.plot.densities import occupied, usual_peak
@@ -50,7 +51,9 @@ def view(transient: Transient, screenshot: str | PathLike[str] | None = None) ->
 
 def _require_graphics(window: bool) -> None:
     if importlib.util.find_spec("pyvista") is None:
-        raise TclfemError('the 3D view needs pyvista; install it with: pip install "tclfem[view]"')
+        raise TclfemError(
+            f"the 3D view needs pyvista; install it with: {install_command('pyvista')}"
+        )
     instead = "or open the surface's .vtu file, which --out writes, in ParaView"
     no_display = TclfemError(
         f"the 3D view found no display; run it on a desktop, ask for a screenshot, {instead}"

@@ -1,8 +1,9 @@
 """A sweep's figures, a panel each, against the key that has the most values."""
 
 import math
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,9 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from tclfem.analysis.sweep import Sweep
 from tclfem.model.arrays import Floats
+from tclfem.plot.labels import Units
 from tclfem.plot.style import SERIES, literal, panels
+
+if TYPE_CHECKING:
+    from tclfem.analysis.sweep import Sweep
 
 _MOST_PANELS = 6
 _MOST_CURVES = 200
@@ -21,7 +25,7 @@ _MOST_MARKERS = 40
 _UNITS = {"_kwh": "kWh", "_kw": "kW", "_degree_hours": "°C h per device", "_h": "h"}
 
 
-def sweep_figure(sweep: Sweep) -> Figure:
+def curves(sweep: "Sweep", units: Units) -> Figure:
     """One curve for each combination of the other keys. A failed point leaves a gap."""
     names = [name for name in sweep.figures if not name.endswith("error")][:_MOST_PANELS]
     keys = list(sweep.axes)
@@ -40,7 +44,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
     for panel, name in zip(axes, names, strict=False):
         values = np.moveaxis(sweep[name], keys.index(across), -1)
         _draw(panel, sweep.axes[across], values.reshape(-1, values.shape[-1])[shown])
-        panel.set(xlabel=literal(across), ylabel=_label(name))
+        panel.set(xlabel=literal(across), ylabel=_label(name, units))
     for panel in axes[len(names) :]:
         panel.set_axis_off()
     if others and names:
@@ -59,12 +63,12 @@ def sweep_figure(sweep: Sweep) -> Figure:
     return figure
 
 
-def _draw(panel: Axes, values: Sequence[Any], curves: Floats) -> None:
+def _draw(panel: Axes, values: Sequence[Any], rows: Floats) -> None:
     numeric = _numeric(values)
     x = np.array(values if numeric else range(len(values)), float)
     order = np.argsort(x)
-    many = colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
-    for curve, colour in zip(curves, SERIES if len(curves) <= len(SERIES) else many, strict=False):
+    many = colormaps["viridis"](np.linspace(0, 0.9, len(rows)))
+    for curve, colour in zip(rows, SERIES if len(rows) <= len(SERIES) else many, strict=False):
         style = "o" * (len(x) <= _MOST_MARKERS or not numeric) + "-" * numeric
         panel.plot(x[order], curve[order], style, color=colour, markersize=4)
     if not numeric:
@@ -77,7 +81,7 @@ def _draw(panel: Axes, values: Sequence[Any], curves: Floats) -> None:
             LogLocator(subs=[1] if x.max() > 200 * x.min() else [1, 2, 5])
         )
         panel.minorticks_off()
-    if np.isnan(curves).all():
+    if np.isnan(rows).all():
         panel.set_yticks([])
         panel.text(0.5, 0.5, "no point has a value", ha="center", transform=panel.transAxes)
 
@@ -102,8 +106,18 @@ def _text(value: object) -> str:
     return literal(f"{value:.4g}" if isinstance(value, float) else str(value)[:40])
 
 
-def _label(name: str) -> str:
+def _label(name: str, units: Units) -> str:
+    """The name in words, with the unit in which it ends, or else that of a job's figure."""
     for ending, unit in _UNITS.items():
         if name.endswith(ending) and not name.endswith("_per" + ending):
-            return literal(f"{name.removesuffix(ending).replace('_', ' ')}, {unit}")
-    return literal(name.replace("_", " "))
+            return literal(f"{name.removesuffix(ending).replace('_', ' ')} ({unit})")
+    figures = {
+        "share of the devices": r"(final_|max_)?on_fraction|outside_band",
+        units.per_time: r"cycle_flux|mixing_rate|angular_frequency|rate_\d+_(re|im)",
+        units.time: r"cycle_mean|(rebound|settling)_time|time_on|energy_shed|payback_energy",
+        f"{units.time}, squared": "cycle_variance",
+        units.discomfort: "(total_)?discomfort",
+        "on fraction": "rebound_peak",
+    }
+    known = (f" ({unit})" for unit, names in figures.items() if re.fullmatch(names, name))
+    return literal(name.replace("_", " ") + next(known, ""))

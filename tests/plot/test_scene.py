@@ -18,7 +18,7 @@ def run():
 
 def test_a_missing_extra_gives_the_command_that_installs_it(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvista", None)
-    with pytest.raises(tclfem.TclfemError, match=r'pip install "tclfem\[view\]"'):
+    with pytest.raises(tclfem.TclfemError, match=r" -m pip install pyvista$"):
         tclfem.plot.view(run)
 
 

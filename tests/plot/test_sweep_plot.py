@@ -3,14 +3,13 @@ import io
 import numpy as np
 import pytest
 
-from tclfem import Sweep
-from tclfem.plot.sweep import sweep_figure
+from tclfem import Sweep, plot
 
 
 def drawn(axes, names=("peak_kw", "peak_kw_error")):
     size = np.prod([len(values) for values in axes.values()])
     figures = dict.fromkeys(names, np.arange(size, dtype=float))
-    figure = sweep_figure(Sweep(axes=axes, figures=figures, failures={}))
+    figure = plot.figure(Sweep(axes=axes, figures=figures, failures={}), device=True)
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     return figure
 
@@ -22,8 +21,14 @@ def test_curves_run_along_the_longest_numeric_key():
         [[1, 2], [10, 4], [100, 0]],
         [[1, 3], [10, 5], [100, 1]],
     ]
-    assert (panel.get_xscale(), panel.get_ylabel()) == ("log", "peak, kW")
+    assert (panel.get_xscale(), panel.get_ylabel()) == ("log", "peak (kW)")
     assert len(figure.legends[0].texts) == 2
+
+
+def test_the_figures_of_a_job_have_units():
+    figure = drawn({"cop": (2, 3)}, ("cycle_flux", "on_fraction", "mine"))
+    labels = ["cycle flux (1/h)", "on fraction (share of the devices)", "mine"]
+    assert [panel.get_ylabel() for panel in figure.axes] == labels
 
 
 @pytest.mark.parametrize("names", [(), ("a", "b", "c", "d", "e")])
