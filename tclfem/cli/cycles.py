@@ -8,7 +8,8 @@ from typer import Option
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.durations import duration
-from tclfem.cli.job import Job, running, spread_evenly
+from tclfem.cli.excerpts import spread_evenly
+from tclfem.cli.job import Job, running
 from tclfem.cli.terminal import progress_bar
 from tclfem.errors import InputError
 
@@ -104,9 +105,8 @@ def _rate_function(job: Job, statistics: Any, tilted: Any, everywhere: bool) -> 
     count = len(statistics.omega)
     rows = spread_evenly(count, count if everywhere else _SHOWN)
     job.show_table({heading: values[rows] for heading, values in table.items()})
-    job.keep(statistics, drawn=False)
+    job.keep(statistics, drawn=False, columns=columns)
     if job.stage:
-        job.keep_table(columns, "")
         job.keep_figure(tclfem.plot.rate_function(statistics, tilted, device=job.has_devices), "")
 
 

@@ -7,11 +7,11 @@ from typer import Option
 
 import tclfem
 from tclfem.cli import options as o
-from tclfem.cli.job import Job, running, spread_evenly
-from tclfem.cli.terminal import progress_bar, tell
+from tclfem.cli.job import FRAMES, Job, running
+from tclfem.cli.notes import note_slow_default
+from tclfem.cli.terminal import progress_bar
 from tclfem.errors import InputError
 
-FRAMES = 201
 _MOST_FRAMES = 10_000
 _REPORTED = ("time", "timestamps", "on_fraction", "power_kw", "energy_kwh", "discomfort")
 _ERRORS = ("power_error_kw", "energy_error_kwh", "discomfort_error")
@@ -30,6 +30,7 @@ def evolve(
     ] = None,
     mesh: o.MeshFile = None,
     degree: o.Degree = None,
+    processes: o.Processes = None,
     scheduler: o.Scheduler = None,
     as_json: o.Json = False,
     out: o.Out = None,
@@ -55,31 +56,24 @@ def evolve(
         o.refuse("without --out", frames=frames)
     if frames is not None and (frames == 1 or not 0 <= frames <= _MOST_FRAMES):
         raise InputError(f"--frames {frames} is out of range; give 0, or 2 to {_MOST_FRAMES:,}")
-    given: dict[str, object] = {
-        "tol": tol,
-        "scheme": scheme,
-        "dt": dt,
-        "mesh": mesh,
-        "degree": degree,
-    }
-    given |= {"scheduler": scheduler, "frames": frames}
+    given: dict[str, object] = {"tol": tol, "scheme": scheme, "dt": dt, "frames": frames}
+    given |= {"mesh": mesh, "degree": degree}
     with running("evolve", scenario, given, as_json, out) as job:
-        if job.has_fleet:
-            o.refuse("for a mixed fleet, which has no densities", frames=frames)
-            if tol is None and _is_diverse(job.scenario.subject):
-                tell("note: a fleet this diverse is slow at the default --tol; 1e-3 is usual")
-        frames = 0 if job.has_fleet or out is None else FRAMES if frames is None else frames
-        subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
-        keywords = job.run
-        keywords.update(tol=o.tolerance(tol), scheme=scheme.value, dt=dt)
+        frames = _frames(job, frames)
         keep_all = len(job.times) <= frames
-        with job.executor(scheduler) as executor, progress_bar("evolving") as progress:
+        subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
+        keywords = job.run | {"tol": o.tolerance(tol), "scheme": scheme.value, "dt": dt}
+        workers = job.executor(scheduler, processes)
+        if tol is None and not (fixed and dt):
+            note_slow_default(job.scenario)
+        with workers as executor, progress_bar("evolving") as progress:
             keywords |= {"executor": executor, "progress": progress}
             run = _solve(job, subject, keywords | {"keep_densities": keep_all})
             if frames and not keep_all:
                 # Only the frames' own run holds densities, so memory does not grow with outputs.
-                times = job.times[spread_evenly(len(job.times), frames)]
-                run = tclfem.evolve(subject, times, keep_densities=True, **keywords)
+                run = tclfem.evolve(
+                    subject, job.some_times(frames), keep_densities=True, **keywords
+                )
                 job.keep(run, "frames", drawn=False)
                 note = f"{frames:,} of the {len(job.times):,} output times; see --frames"
                 job.show("Densities", {"written for": note})
@@ -90,8 +84,12 @@ def evolve(
                 job.keep_figure(tclfem.plot.surface(run), "surface")
 
 
-def _is_diverse(fleet: Any) -> bool:
-    return len(fleet.spread) >= 3 or len(fleet.types) >= 1_000
+def _frames(job: Job, asked: int | None) -> int:
+    if job.has_fleet:
+        o.refuse("for a mixed fleet, which has no densities", frames=asked)
+    if job.has_fleet or job.stage is None:
+        return 0
+    return FRAMES if asked is None else asked
 
 
 def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transient":
@@ -100,9 +98,7 @@ def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transien
         response = tclfem.demand_response(subject, job.times, **keywords)
     run = response.transient if response else tclfem.evolve(subject, job.times, **keywords)
     job.take(run, *_REPORTED, *o.EVIDENCE, *_ERRORS, "steps")
-    job.show("Transient", run.summary())
-    job.show_course(run.columns())
-    job.keep(run)
+    job.course("Transient", run)
     if response:
         baseline = {name: getattr(response.baseline, name) for name in ("on_fraction", "power_kw")}
         job.report["baseline"] = {name: v for name, v in baseline.items() if v is not None}

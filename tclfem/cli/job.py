@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import tclfem
-from tclfem.cli import terminal
+from tclfem.cli import notes, terminal
+from tclfem.cli.excerpts import course_table, spread_evenly
 from tclfem.cli.options import refuse
 from tclfem.errors import InputError
 
@@ -25,15 +26,10 @@ if TYPE_CHECKING:
     from tclfem.model.parameters import Model
     from tclfem.model.summary import Result
 
+FRAMES = 201
+"""At how many times a run's densities are written or shown, by default."""
+
 _ALWAYS_WRITTEN = (".csv", ".png", ".npz", ".json", ".run/scenario.toml", ".run/record.json")
-_TABLE_PARTS = (10, 12, 8, 9, 11, 7, 6)  # The first that divides a run gives round times.
-_HEADINGS = {
-    "time": "time",
-    "timestamp": "date",
-    "on_fraction": "on fraction",
-    "standard_error": "standard error",
-    "power_kw": "power (kW)",
-}
 
 
 @dataclass
@@ -67,9 +63,12 @@ class Job:
     def times(self) -> "Floats":
         if self.scenario.times is None:
             raise InputError(
-                f"{self.scenario.path} has no [time] table; add one with the keys end and every"
+                f"{self.scenario.path.name} has no [time] table; add one, with end and every"
             )
         return self.scenario.times
+
+    def some_times(self, most: int) -> "Floats":
+        return self.times[spread_evenly(len(self.times), most)]
 
     @property
     def run(self) -> dict[str, Any]:
@@ -79,27 +78,35 @@ class Job:
     def one_type(self, purpose: str) -> "Model | Device":
         if isinstance(self.scenario.subject, tclfem.Fleet):
             raise InputError(
-                f"{purpose} needs one type of device, and {self.scenario.path} describes a mixed "
-                "fleet; remove [spread] and [fleet]"
+                f"{purpose} needs one type of device, and {self.scenario.path.name} describes a "
+                "mixed fleet; remove [spread] and [fleet]"
             )
         return self.scenario.subject
 
     def system(self, mesh: Path | None, degree: int | None, for_run: bool = False) -> "System":
         """What --mesh and --degree ask for, at a constant ambient or for the scenario's run."""
         subject, nodes = self.one_type("a given --mesh or --degree"), vertices(mesh)
+        run = self.run if for_run else {"ambient": self.ambient}
         if for_run and nodes is None:
-            nodes = tclfem.graded_mesh(subject, self.times, **self.run)
-        ambient = self.scenario.ambient if for_run else self.ambient
-        return tclfem.discretize(subject, nodes, degree, ambient=ambient)
+            nodes = tclfem.graded_mesh(subject, self.times, **run)
+        system = tclfem.discretize(subject, nodes, degree, ambient=run["ambient"])
+        if mesh is not None:
+            times = self.some_times(FRAMES) if for_run else [0.0]
+            notes.note_short_mesh(subject, system.nodes, times, **run)
+        return system
 
     def executor(
-        self, scheduler: str | None, quick: bool = False
+        self, scheduler: str | None, processes: int | None
     ) -> "AbstractContextManager[Executor | None]":
-        """Where a fleet's members are solved. `quick` ones do not repay starting processes."""
-        if not self.has_fleet or (quick and scheduler is None):
-            refuse("unless the scenario is a mixed fleet", scheduler=scheduler)
+        """Where a fleet's members are solved."""
+        from tclfem.analysis.executors import fleet_workers
+
+        if not self.has_fleet:
+            refuse("unless the scenario is a mixed fleet", scheduler=scheduler, processes=processes)
             return nullcontext()
-        return tclfem.workers(scheduler)
+        if processes is None:
+            return fleet_workers(scheduler)
+        return tclfem.workers(scheduler, processes=processes)
 
     def ambient_rows(self) -> dict[str, str]:
         """For commands that hold the ambient constant: report which temperature that was."""
@@ -120,22 +127,26 @@ class Job:
     def show_table(self, columns: Mapping[str, Sequence[object]]) -> None:
         self.printouts.append(partial(terminal.print_table, columns))
 
-    def show_course(self, columns: Mapping[str, Any]) -> None:
-        """A few rows of a run's main columns."""
-        last = len(columns["time"]) - 1
-        parts = next((parts for parts in _TABLE_PARTS if last % parts == 0), _TABLE_PARTS[0])
-        rows = spread_evenly(last + 1, parts + 1)
-        table = {h: columns[name][rows] for name, h in _HEADINGS.items() if name in columns}
-        if "date" in table:
-            table["date"] = [str(date)[:16].replace("T", " ") for date in table["date"]]
-        hours = {"time": "time (h)"} if self.has_devices else {}
-        self.show_table({hours.get(heading, heading): cells for heading, cells in table.items()})
+    def course(self, title: str, run: "tclfem.Transient | tclfem.Simulation") -> None:
+        """Show and keep a run. Weather goes beside it, since the result does not hold that."""
+        columns: dict[str, Any] = run.columns()
+        if callable(weather := self.scenario.ambient):
+            columns["ambient_c"] = self.report["ambient_c"] = weather(run.time)
+        self.show(title, run.summary())
+        self.show_table(course_table(columns, self.has_devices))
+        self.keep(run, columns=columns)
 
-    def keep(self, result: "Result", part: str = "", drawn: bool = True) -> None:
-        """With --out, write the result itself, its table and its figure."""
+    def keep(
+        self,
+        result: "Result",
+        part: str = "",
+        drawn: bool = True,
+        columns: Mapping[str, Any] | None = None,
+    ) -> None:
+        """With --out, write the result itself, its table (or else `columns`) and its figure."""
         if self.stage:
             tclfem.save(result, self._file(part, ".npz"))
-            self.keep_table(result.columns(), part)
+            self.keep_table(columns or result.columns(), part)
             if drawn:
                 self.keep_figure(tclfem.plot.figure(result, device=self.has_devices), part)
 
@@ -158,13 +169,6 @@ class Job:
         return self.stage / (self.name + f"-{part}" * bool(part) + suffix)
 
 
-def spread_evenly(count: int, most: int) -> list[int]:
-    """At most `most` of `count` indices, with the first and the last."""
-    if count <= most:
-        return list(range(count))
-    return [round(index * (count - 1) / (most - 1)) for index in range(most)]
-
-
 def vertices(mesh: Path | None) -> "Floats | None":
     if mesh is None:
         return None
@@ -185,6 +189,7 @@ def running(
     """Run a command's body. Its files are named after the command and its `variant`."""
     scenario, name = tclfem.load_scenario(path), command + f"-{variant}" * bool(variant)
     job = Job(name, scenario, stage=None)
+    notes.note_doubts(scenario, in_time=command in ("evolve", "simulate"))
     if out is None:
         yield job
     else:
@@ -206,7 +211,7 @@ def _writing(job: Job, out: Path, command: str, options: Mapping[str, object]) -
     try:
         with whole_folder(out, job.name, [job.name + end for end in _ALWAYS_WRITTEN]) as stage:
             job.stage = stage
-            write_record(stage, command, job.scenario, options, job.name)
+            write_record(stage / f"{job.name}.run", command, job.scenario, options)
             yield
             (stage / f"{job.name}.json").write_text(terminal.json_text(job.report) + "\n")
             written = [path.name + os.sep * path.is_dir() for path in sorted(stage.iterdir())]

@@ -12,6 +12,7 @@ DEFAULT_TOL = 1e-6
 
 ACCURACY = "Accuracy"
 OUTPUT = "Output"
+WORKERS = "Workers"
 EVIDENCE = ("error", "mass_error", "min_density", "unknowns")
 
 
@@ -69,9 +70,22 @@ Degree = Annotated[
         rich_help_panel=ACCURACY,
     ),
 ]
+Processes = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="Share the work out on this many local processes.",
+        show_default="all cores",
+        rich_help_panel=WORKERS,
+    ),
+]
 Scheduler = Annotated[
     str | None,
-    Option(metavar="ADDRESS", help="Share the work out on this Dask scheduler (extra: cluster)."),
+    Option(
+        metavar="ADDRESS",
+        help="Share the work out on this Dask scheduler (needs: pip install distributed).",
+        rich_help_panel=WORKERS,
+    ),
 ]
 
 

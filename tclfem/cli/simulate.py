@@ -49,9 +49,7 @@ def simulate(
                 **job.run,
             )
         job.take(run, *_REPORTED)
-        job.show("Simulation", run.summary())
-        job.show_course(run.columns())
-        job.keep(run)
+        job.course("Simulation", run)
         _trajectories(job, run)
         _cycle_counts(job, run)
 

@@ -9,6 +9,7 @@ from tclfem.cli.job import Job, running
 from tclfem.cli.terminal import progress_bar
 
 _REPORTED = ("on_fraction", "cycle_flux", "outside_band", "power_kw")
+_MOST_ON = 1 - 1e-6  # Beyond it, the error can exceed what is left for the time off.
 
 
 def steady(
@@ -17,6 +18,7 @@ def steady(
     exact: o.Exact = False,
     mesh: o.MeshFile = None,
     degree: o.Degree = None,
+    processes: o.Processes = None,
     scheduler: o.Scheduler = None,
     as_json: o.Json = False,
     out: o.Out = None,
@@ -26,12 +28,12 @@ def steady(
     With weather, this is the steady state at its first temperature. Events play no part.
     """
     o.refuse_idle_accuracy(exact, tol, mesh, degree)
-    given = {"tol": tol, "exact": exact, "mesh": mesh, "degree": degree, "scheduler": scheduler}
+    given = {"tol": tol, "exact": exact, "mesh": mesh, "degree": degree}
     with running("steady", scenario, given, as_json, out, "exact" * exact) as job:
         subject, tol = job.scenario.subject, o.tolerance(tol)
         state: Any
         with (
-            job.executor(scheduler, quick=True) as executor,
+            job.executor(scheduler, processes) as executor,
             progress_bar("steady state") as progress,
         ):
             if exact:
@@ -60,7 +62,7 @@ def _rows(job: Job, state: Any) -> dict[str, str]:
         if label == "cycle flux":
             rows[label] += " per hour" * job.has_devices
             rows["period"] = duration(period, job.has_devices) if state.cycle_flux else "endless"
-            if not job.has_fleet and state.cycle_flux:
+            if not job.has_fleet and state.cycle_flux and state.on_fraction < _MOST_ON:
                 on, off = state.on_fraction, 1 - state.on_fraction
                 spans = (duration(share * period, job.has_devices) for share in (on, off))
                 rows["period"] += " ({} on, {} off)".format(*spans)

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from tclfem.cli import options as o
 from tclfem.cli import terminal
 from tclfem.cli.job import Job, running
-from tclfem.cli.options import DEFAULT_TOL, OUTPUT, Json, ScenarioFile, Scheduler, Tol, refuse
+from tclfem.cli.notes import note_slow_default
 from tclfem.errors import InputError, TclfemError
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class JobName(StrEnum):
 
 
 def sweep(
-    scenario: ScenarioFile,
+    scenario: o.ScenarioFile,
     vary: Annotated[
         list[str],
         Option(
@@ -47,13 +48,12 @@ def sweep(
         Option(help="What to compute at each point.", show_default="evolve, or steady if no times"),
     ] = None,
     count: Annotated[
-        int | None, Option(help="For spectrum: how many rates, zero included.", show_default="2")
+        int | None,
+        Option(metavar="N", help="For spectrum: how many rates, zero included.", show_default="2"),
     ] = None,
-    tol: Tol = None,
-    processes: Annotated[
-        int | None, Option(metavar="N", help="Local worker processes.", show_default="all cores")
-    ] = None,
-    scheduler: Scheduler = None,
+    tol: o.Tol = None,
+    processes: o.Processes = None,
+    scheduler: o.Scheduler = None,
     retry: Annotated[bool, Option("--retry", help="Try the points that failed again.")] = False,
     restart: Annotated[bool, Option("--restart", help="Discard the points done so far.")] = False,
     out: Annotated[
@@ -62,10 +62,10 @@ def sweep(
             metavar="DIR",
             help="The folder for the table, the plot and the journal.",
             show_default="SCENARIO-sweep",
-            rich_help_panel=OUTPUT,
+            rich_help_panel=o.OUTPUT,
         ),
     ] = None,
-    as_json: Json = False,
+    as_json: o.Json = False,
 ) -> None:
     """Vary scenario keys over a grid, into one table and a plot.
 
@@ -79,10 +79,12 @@ def sweep(
 
     axes = Grid(_axes(vary)).axes
     if job != JobName.SPECTRUM:
-        refuse("unless the job is spectrum", count=count)
+        o.refuse("unless the job is spectrum", count=count)
     out = out or Path(f"{scenario.stem}-sweep")
     options: dict[str, Any] = {"vary": vary, "job": job and job.value, "count": count, "tol": tol}
     with running("sweep", scenario, options, as_json, out) as run:
+        if tol is None and job in (None, JobName.EVOLVE) and run.scenario.times is not None:
+            note_slow_default(run.scenario)
         with (
             workers(scheduler, processes=processes) as executor,
             terminal.progress_bar("sweep") as progress,
@@ -91,7 +93,7 @@ def sweep(
                 run.scenario,
                 axes,
                 job=options["job"],
-                tol=DEFAULT_TOL if tol is None else tol,
+                tol=o.tolerance(tol),
                 count=2 if count is None else count,
                 journal=out / "sweep.journal",
                 restart=restart,

@@ -6,34 +6,43 @@ from typing import Annotated
 from typer import Argument, Option
 
 import tclfem
+from tclfem.cli import options as o
 from tclfem.cli import terminal
-from tclfem.cli.evolve import FRAMES
-from tclfem.cli.job import Job, spread_evenly
+from tclfem.cli.job import FRAMES, Job
+from tclfem.cli.notes import note_slow_default
 from tclfem.errors import InputError
 
 
 def view(
     source: Annotated[
         Path,
-        Argument(help="A scenario to evolve, a folder of `evolve --out`, or a saved .npz in one."),
+        Argument(
+            metavar="SOURCE",
+            help="A scenario to evolve, a folder of `evolve --out`, or a saved .npz in one.",
+        ),
     ],
     screenshot: Annotated[
         Path | None, Option(metavar="FILE.png", help="Write a picture, and open no window.")
     ] = None,
+    tol: o.Tol = None,
 ) -> None:
-    """Show a run's densities over temperature and time in 3D (extra: view)."""
+    """Show a run's densities over temperature and time in 3D (needs: pip install pyvista)."""
     if source.is_dir():
         frames = source / "evolve-frames.npz"
         source = frames if frames.exists() else source / "evolve.npz"
     if source.suffix.lower() == ".npz":
+        o.refuse("on a saved result", tol=tol)
         run = tclfem.load(source)
         if not isinstance(run, tclfem.Transient):
             raise InputError(f"{source} holds a {type(run).__name__}; give a result of evolve")
     else:
         job = Job("view", tclfem.load_scenario(source), stage=None)
-        subject, times = job.one_type("view"), job.times[spread_evenly(len(job.times), FRAMES)]
+        subject, times = job.one_type("view"), job.some_times(FRAMES)
+        if tol is None:
+            note_slow_default(job.scenario)
+        keywords = job.run | {"tol": o.tolerance(tol), "keep_densities": True}
         with terminal.progress_bar("evolving") as progress:
-            run = tclfem.evolve(subject, times, keep_densities=True, progress=progress, **job.run)
+            run = tclfem.evolve(subject, times, progress=progress, **keywords)
     tclfem.plot.view(run, screenshot)
     if screenshot:
         terminal.tell(f"Written to {screenshot}")

@@ -20,18 +20,13 @@ _LIBRARIES = ("numpy", "scipy", "scikit-fem", "python-flint", "pandas", "meshio"
 
 
 def write_record(
-    folder: Path,
-    command: str,
-    scenario: "Scenario",
-    options: Mapping[str, object],
-    name: str | None = None,
+    folder: Path, command: str, scenario: "Scenario", options: Mapping[str, object]
 ) -> None:
-    """Write `NAME.run/`: the resolved scenario, a copy of each file that it reads, and a record.
+    """Fill `folder`: the resolved scenario, a copy of each file that it reads, and a record.
 
     `options` are the command's, by the name that follows `--`. Those that are None or False were
     not given, a list repeats its option, and a `Path` is one more input file.
     """
-    run = folder / f"{name or command}.run"
     files = scenario.bundle()
     given = {key: v for key, v in options.items() if v is not None and v is not False}
     for key, value in given.items():
@@ -39,8 +34,8 @@ def write_record(
             given[key] = copy = f"inputs/{key}{value.suffix}"
             files[copy] = read_source(value).data
     for file, data in files.items():
-        (run / file).parent.mkdir(parents=True, exist_ok=True)
-        (run / file).write_bytes(data)
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        (folder / file).write_bytes(data)
     record = {
         "format": FORMAT,
         "command": command,
@@ -54,7 +49,7 @@ def write_record(
         | {library: metadata.version(library) for library in _LIBRARIES},
         "platform": platform.platform(),
     }
-    (run / "record.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    (folder / "record.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
 
 
 def _arguments(options: Mapping[str, object]) -> list[str]:

@@ -47,7 +47,7 @@ def sweep_scenario(
     """
     grid = Grid(vary)
     base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    chosen = default_job(base) if job is None else job
+    chosen = ("steady" if base.times is None else "evolve") if job is None else job
 
     def task_of(varied: Scenario) -> Task:
         parts = ("subject", "ambient", "times", "initial", "events")
@@ -63,10 +63,6 @@ def sweep_scenario(
         settings = {"tclfem's version": __version__, "job": chosen, "tol": tol, "count": count}
         memory.expect(settings | {"scenario": base.resolved} | _digests(base, grid))
         return run_grid(task_at, grid, executor, progress, memory)
-
-
-def default_job(scenario: Scenario) -> str:
-    return "steady" if scenario.times is None else "evolve"
 
 
 def _require_some_valid(task_at: Callable[[Point], Task], grid: Grid) -> None:

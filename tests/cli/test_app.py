@@ -60,6 +60,9 @@ def test_the_package_runs_as_a_module():
         ("steady soft.toml --exact --mesh mesh.txt", "--mesh has no effect"),
         ("steady soft.toml --degree 3 --tol 1e-3", "--tol has no effect"),
         ("steady soft.toml --scheduler tcp://127.0.0.1:1", "--scheduler has no effect"),
+        ("evolve soft.toml --processes 2", "--processes has no effect"),
+        ("evolve fleet.toml --processes 0", "processes = 0"),
+        ("view run.npz --tol 1e-3", "--tol has no effect"),
         ("steady fleet.toml --exact", "mixed fleet"),
         ("steady soft.toml --out hard.toml", "a file is there"),
         ("spectrum fleet.toml", "mixed fleet"),
@@ -85,6 +88,11 @@ def test_bad_input_exits_2_with_one_message(shell, line, cause):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
     assert not Path("new").exists()
+
+
+@pytest.mark.parametrize("line", ["--help", "spectrum --help"])
+def test_help_gives_a_flag_no_value(shell, line):
+    assert "bool" not in shell.text(line).lower()
 
 
 def test_an_unknown_option_exits_2(shell):

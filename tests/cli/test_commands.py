@@ -74,6 +74,17 @@ def test_weather_brings_timestamps(shell, line):
     hours = np.array(report["timestamps"], "datetime64[s]") - np.datetime64("2025-07-15T06:00")
     assert (hours / np.timedelta64(1, "h")).tolist() == report["time"]
     assert len(report["power_kw"]) == len(report["time"])
+    assert report["ambient_c"] == approx(
+        tclfem.load_scenario("weather.toml").ambient(report["time"])
+    )
+
+
+def test_the_table_shows_the_swings_between_its_rows(shell):
+    line = "evolve curtailment.toml --tol 1e-3"
+    power = shell.json(line)["power_kw"][60:81]
+    assert f"{min(power):.0f} to {max(power):.0f}" in shell.text(
+        "evolve curtailment.toml --tol 1e-3"
+    )
 
 
 def test_a_fleet_is_steady_evolved_and_simulated_alike(shell):

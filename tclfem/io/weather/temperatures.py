@@ -12,6 +12,9 @@ from tclfem.io.tables.numbers import BLANKS
 from tclfem.io.text import shown, words
 from tclfem.model.arrays import Floats
 
+AIR_C = -90.0, 70.0
+"""Beyond the coldest and the hottest air on record."""
+
 _UNITS = {
     "C": r"(deg(rees?)?|o)?(c|celsius|centigrade)|te?mpc",
     "F": r"(deg(rees?)?|o)?(f|fahrenheit)|te?mpf",
@@ -19,7 +22,6 @@ _UNITS = {
 }
 _SCALES = {"C": (0.0, 1.0), "F": (32.0, 1.8), "K": (273.15, 1.0)}  # At 0 °C, and per °C.
 _SUFFIX = re.compile(r"(?<=\d) ?(?:[°º]? ?([CFK])|℃|℉)$")
-_AIR_C = -90.0, 70.0  # Beyond the coldest and the hottest air on record.
 _JUMP_C = 8.0
 
 
@@ -51,7 +53,7 @@ def celsius(
     unit = _settled(column, unit, sorted(map(str, stated)), values)
     zero, degree = _SCALES[unit]
     temperatures = (values - zero) / degree
-    suspect = (temperatures < _AIR_C[0]) | (temperatures > _AIR_C[1])
+    suspect = (temperatures < AIR_C[0]) | (temperatures > AIR_C[1])
     if missing is None:
         suspect |= _stray_nines(values, temperatures, suspect)
     for index in np.flatnonzero(suspect)[:1]:

@@ -1,0 +1,66 @@
+"""What a person should hear before a run starts: that it will be slow, or is not what was meant.
+
+Each of these is allowed, so none is an error. They go to standard error.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import tclfem
+from tclfem.cli.terminal import tell
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from tclfem.io.scenario import Scenario
+    from tclfem.model.arrays import Floats
+
+_LONG_WEATHER_H = 72
+_MANY_LAWS, _MANY_TYPES = 2, 100
+_SCOUTS, _LEAST_STRAYS = 400, 4
+
+
+def note_doubts(scenario: "Scenario", in_time: bool) -> None:
+    """Values that another unit would explain. Events matter only to a run `in_time`."""
+    from tclfem.io.weather.temperatures import AIR_C
+
+    ambient = scenario.ambient
+    if isinstance(ambient, float) and not AIR_C[0] <= ambient <= AIR_C[1]:
+        tell(f"note: temperature_c = {ambient:g} is beyond any weather; it is read as °C")
+    if not in_time or scenario.times is None:
+        return
+    end = scenario.times[-1]
+    if late := [n for n, event in enumerate(scenario.events, 1) if event.at > end]:
+        which = f"event {late[0]}" + f" and {len(late) - 1:,} more" * (len(late) > 1)
+        hours = "; times are hours from the run's start" * (ambient is not None)
+        tell(f"note: the run ends at {end:g}, before {which}{hours}")
+
+
+def note_slow_default(scenario: "Scenario") -> None:
+    """For a transient at the default tolerance."""
+    fleet = scenario.subject if isinstance(scenario.subject, tclfem.Fleet) else None
+    weather = scenario.ambient if isinstance(scenario.ambient, tclfem.Weather) else None
+    if fleet and (len(fleet.spread) >= _MANY_LAWS or len(fleet.types) >= _MANY_TYPES):
+        cause = "a fleet this diverse"
+    elif weather and fleet:
+        cause = "a mixed fleet under weather"
+    elif weather and weather.time_h[-1] >= _LONG_WEATHER_H:
+        cause = f"{weather.time_h[-1]:,g} h of weather"
+    else:
+        return
+    tell(f"note: {cause} can take minutes at the default --tol; --tol 1e-3 is usual")
+
+
+def note_short_mesh(
+    subject: "tclfem.Model | tclfem.Device", nodes: "Floats", times: "ArrayLike", **run: Any
+) -> None:
+    """A mesh's ends are walls, and nothing in the result shows it. Simulated devices have none."""
+    scouts = tclfem.simulate(subject, times, devices=_SCOUTS, trajectories=_SCOUTS, **run)
+    x, slack = scouts.trajectory_temperature, 1e-9 * (nodes[-1] - nodes[0])
+    assert x is not None
+    strays = ((x < nodes[0] - slack) | (x > nodes[-1] + slack)).sum(axis=1).max()
+    if strays >= _LEAST_STRAYS:
+        tell(
+            f"note: the mesh's ends, {nodes[0]:g} and {nodes[-1]:g}, turn back about "
+            f"{strays / _SCOUTS:.0%} of the devices, which changes the answer; lengthen it well "
+            f"beyond {x.min():.3g} and {x.max():.3g}"
+        )
