@@ -8,7 +8,7 @@ from typing import Any
 from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, overlaid, with_preset
 from tclfem.io.tables import Column, Table, decimal_mark, read_table
-from tclfem.io.text import File, shown, squeezed, suggestion
+from tclfem.io.text import File, shown, squeezed, suggestion, words
 from tclfem.model import checks, limits
 from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS
 from tclfem.model.fleet import Fleet
@@ -21,7 +21,8 @@ _SPELLINGS = {squeezed(key): key for key in _KEYS} | {
     "electrickw": "electric_power_kw",
     "bandc": "band_width_c",
 }
-_LABEL = re.compile(r"|name|id|type|label|description|(note|comment|remark)s?")
+_LABEL = re.compile(r"|(.* )?(name|id)|type|label|description|(note|comment|remark)s?")
+_OTHER_UNITS = {"f", "fahrenheit", "kelvin", "w", "watts", "wh", "mw", "btu", "j", "kj", "min"}
 
 
 def read_fleet(
@@ -80,10 +81,10 @@ def _columns(table: Table, ignore: Collection[str]) -> dict[str, Column]:
             if key in columns:
                 raise table.error(f"two columns give {key}; delete one")
             columns[key] = column
-        elif not _LABEL.fullmatch(squeezed(name)):
+        elif not _LABEL.fullmatch(" ".join(words(name))):
             raise table.error(
-                f"column {shown(name)} is not known; {suggestion(name, _KEYS)}rename it, or under "
-                f"[fleet] set ignore = [{shown(name)}]"
+                f"column {shown(name)} is not known; {_remedy(name)}, or under [fleet] set "
+                f"ignore = [{shown(name)}]"
             )
         elif not name and any(table.names[:index]) and any(column.cells):
             raise table.error(f"{column.name} has values but no name; name it or delete it")
@@ -92,6 +93,13 @@ def _columns(table: Table, ignore: Collection[str]) -> dict[str, Column]:
     if not columns:
         raise table.error(f"no column describes devices; add some of {', '.join(_KEYS)}")
     return columns
+
+
+def _remedy(name: str) -> str:
+    if _OTHER_UNITS & set(words(name)):  # Renaming alone would be a silent misread.
+        return f"convert its values to the unit of one of {', '.join(_KEYS)}, and name it so"
+    near = suggestion(name, _KEYS)
+    return f"{near}rename it" if near else f"rename it to one of {', '.join(_KEYS)}"
 
 
 def _refuse_presets(labels: Column) -> None:

@@ -147,6 +147,9 @@ def test_encodings_and_line_ends(load, encoding, end):
     [
         (SOFT.replace("kappa", "kapa"), r'line 10: in \[model\], kapa = 0.01 .* mean "kappa"'),
         (SOFT.replace("kappa", "# kappa"), r"line 3: in \[model\], kappa is missing"),
+        (SOFT.replace("every", "step"), 'step = 0.1 is not known here; did you mean "every"'),
+        (DEVICE + "[[events]]\nduration = 1", 'did you mean "until"'),
+        (DEVICE.replace("temperature_c", "temperature_f"), "convert it to °C"),
         (SOFT.replace("0.01", "-1"), r"line 10: in \[model\], kappa = -1.0 is negative; give"),
         (SOFT.replace("0.01", "nan"), "line 10: .*kappa = nan is not finite"),
         (SOFT.replace("0.01", "true"), "kappa = true is of the wrong kind; give a number"),

@@ -75,7 +75,8 @@ def test_a_table_as_people_save_it(name):
     ("content", "message"),
     [
         (CLEAN.replace("cop", "kop"), r'line 1: column "kop" .* mean "cop".* ignore = \["kop"\]'),
-        (CLEAN.replace("setpoint_c", "Setpoint (°F)"), "is not known"),
+        (CLEAN.replace("setpoint_c", "Setpoint (°F)"), "is not known; convert its values"),
+        (CLEAN.replace("setpoint_c", "R"), "rename it to one of .* resistance_c_per_kw"),
         (CLEAN.replace("name", "COP"), "two columns give cop"),
         (CLEAN.replace("setpoint_c", ""), "column 4 has values but no name"),
         (CLEAN.replace("2.25", "2,25"), "line 2: this row has 5 cells for 4 columns"),
@@ -109,6 +110,10 @@ def test_a_table_as_people_save_it(name):
 def test_a_fleet_that_could_be_misread_is_refused(content, message):
     with pytest.raises(InputError, match=f"t.csv.*{message}"):
         types(content)
+
+
+def test_an_identifier_is_a_label_whatever_it_identifies():
+    assert types("House ID,site_name,cop\n7,north,3\n") == types("cop\n3\n")
 
 
 def test_keys_settle_a_fleet():

@@ -1,5 +1,6 @@
 """The keys of a scenario and their types. The model's own classes judge the values."""
 
+import re
 from datetime import date, datetime
 from typing import Annotated, Any, get_args
 
@@ -143,6 +144,14 @@ _WANTED = {
     "too_short": "two numbers",
     "too_long": "two numbers",
 }
+_MEANT = {
+    "start|begin|from|time": "at",
+    "end|stop|to|duration|length": "until",
+    "duration|stop|until|hours|horizon": "end",
+    "step|dt|interval": "every",
+    "dead_?band(_c)?": "band_width_c",
+}
+"""Other people's words for our keys, which no likeness of spelling would find."""
 _TABLE_EXAMPLES = {
     "spread": "a law, as in cop = { uniform = [2.3, 2.7] }",
     "initial": "a distribution, as in on = { weight = 1, mean = 0, std = 0.2 }",
@@ -190,6 +199,11 @@ def _remedy(name: str, section: type[Section]) -> str:
         for heading, field in Sections.model_fields.items()
         if heading != "spread" and name in (_section_in(field.annotation) or Section).model_fields
     ]
+    for others, ours in _MEANT.items():
+        if ours in section.model_fields and re.fullmatch(others, name.lower()):
+            return f'did you mean "{ours}"? choose from {", ".join(section.model_fields)}'
+    if name.endswith(("_f", "_k")) and (ours := f"{name[:-1]}c") in section.model_fields:
+        return f"convert it to °C, and give it as {ours}"
     near = suggestion(name, section.model_fields)
     if homes and (section is Sections or not near):
         return f"it belongs under {' or '.join(homes)}"

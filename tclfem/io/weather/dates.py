@@ -40,6 +40,7 @@ def split(text: str) -> Stamp | None:
     if compact := _COMPACT.fullmatch(text):
         y, month, d, h, m, s, zone = compact.groups("")
         text = f"{y}-{month}-{d} " + (h and f"{h}:{m or '00'}:{s or '00'}{zone}")
+    text = re.sub(r"(?<=[-+]\d{4}) utc$", "", text)  # As OpenWeather writes it.
     text = re.sub(r"(?<=[ t])(\d\d?)[.h](\d\d)$", r"\1:\2", text)
     clock = _CLOCK.search(text)
     if not clock:
