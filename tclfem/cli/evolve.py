@@ -62,7 +62,8 @@ def evolve(
         frames = _frames(job, frames)
         keep_all = len(job.times) <= frames
         subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
-        keywords = job.run | {"tol": o.tolerance(tol), "scheme": scheme.value, "dt": dt}
+        keywords = job.run
+        keywords.update(tol=o.tolerance(tol), scheme=scheme.value, dt=dt)
         workers = job.executor(scheduler, processes)
         if tol is None and not (fixed and dt):
             note_slow_default(job.scenario)

@@ -91,8 +91,7 @@ class Job:
             nodes = tclfem.graded_mesh(subject, self.times, **run)
         system = tclfem.discretize(subject, nodes, degree, ambient=run["ambient"])
         if mesh is not None:
-            times = self.some_times(FRAMES) if for_run else [0.0]
-            notes.note_short_mesh(subject, system.nodes, times, **run)
+            notes.note_short_mesh(subject, system, self.times[-1] if for_run else 0.0, **run)
         return system
 
     def executor(

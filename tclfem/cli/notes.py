@@ -9,14 +9,13 @@ import tclfem
 from tclfem.cli.terminal import tell
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
     from tclfem.io.scenario import Scenario
-    from tclfem.model.arrays import Floats
 
-_LONG_WEATHER_H = 72
+_LONG_WEATHER_H = 240
+_HOT_C = 55
 _MANY_LAWS, _MANY_TYPES = 2, 100
 _SCOUTS, _LEAST_STRAYS = 400, 4
+_SCOUTED_TAUS = 10  # Simulating costs in proportion to the horizon, where solving need not.
 
 
 def note_doubts(scenario: "Scenario", in_time: bool) -> None:
@@ -26,6 +25,10 @@ def note_doubts(scenario: "Scenario", in_time: bool) -> None:
     ambient = scenario.ambient
     if isinstance(ambient, float) and not AIR_C[0] <= ambient <= AIR_C[1]:
         tell(f"note: temperature_c = {ambient:g} is beyond any weather; it is read as °C")
+    subject = scenario.subject
+    devices = getattr(subject, "types", [subject] if isinstance(subject, tclfem.Device) else [])
+    if hot := [d.setpoint_c for d in devices if d.mode == "cooling" and d.setpoint_c > _HOT_C]:
+        tell(f"note: setpoint_c = {hot[0]:g} is hot for a cooling device; it is read as °C")
     if not in_time or scenario.times is None:
         return
     end = scenario.times[-1]
@@ -43,6 +46,8 @@ def note_slow_default(scenario: "Scenario") -> None:
         cause = "a fleet this diverse"
     elif weather and fleet:
         cause = "a mixed fleet under weather"
+    elif weather and getattr(scenario.subject, "noise_c_per_sqrt_h", None) == 0:
+        cause = "weather without noise"
     elif weather and weather.time_h[-1] >= _LONG_WEATHER_H:
         cause = f"{weather.time_h[-1]:,g} h of weather"
     else:
@@ -51,10 +56,17 @@ def note_slow_default(scenario: "Scenario") -> None:
 
 
 def note_short_mesh(
-    subject: "tclfem.Model | tclfem.Device", nodes: "Floats", times: "ArrayLike", **run: Any
+    subject: "tclfem.Model | tclfem.Device", system: "tclfem.System", end: float, **run: Any
 ) -> None:
     """A mesh's ends are walls, and nothing in the result shows it. Simulated devices have none."""
-    scouts = tclfem.simulate(subject, times, devices=_SCOUTS, trajectories=_SCOUTS, **run)
+    import numpy as np
+
+    nodes = system.nodes
+    times = np.unique(np.linspace(0, min(end, _SCOUTED_TAUS * system.model.tau), 201))
+    try:
+        scouts = tclfem.simulate(subject, times, devices=_SCOUTS, trajectories=_SCOUTS, **run)
+    except tclfem.TclfemError:  # Whether the run itself can be done is for its solver to say.
+        return
     x, slack = scouts.trajectory_temperature, 1e-9 * (nodes[-1] - nodes[0])
     assert x is not None
     strays = ((x < nodes[0] - slack) | (x > nodes[-1] + slack)).sum(axis=1).max()

@@ -1,7 +1,7 @@
 """`tclfem view`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,7 +40,7 @@ def view(
         subject, times = job.one_type("view"), job.some_times(FRAMES)
         if tol is None:
             note_slow_default(job.scenario)
-        keywords = job.run | {"tol": o.tolerance(tol), "keep_densities": True}
+        keywords: dict[str, Any] = job.run | {"tol": o.tolerance(tol), "keep_densities": True}
         with terminal.progress_bar("evolving") as progress:
             run = tclfem.evolve(subject, times, progress=progress, **keywords)
     tclfem.plot.view(run, screenshot)

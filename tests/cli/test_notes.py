@@ -18,6 +18,11 @@ def test_an_ambient_in_fahrenheit_is_pointed_out_and_no_time_off_is_made_up(shel
     assert "off)" not in out
 
 
+def test_a_set_point_in_fahrenheit_is_pointed_out(shell):
+    edit("curtailment.toml", "count = 10000", "setpoint_c = 72")
+    assert "setpoint_c = 72 is hot for a cooling device" in shell("steady curtailment.toml").err
+
+
 def test_an_event_in_minutes_is_pointed_out_where_it_matters(shell):
     edit("curtailment.toml", "at = 0.5\nuntil = 1.0", "at = 30\nuntil = 60")
     err = shell("simulate curtailment.toml --devices 10").err
@@ -38,7 +43,8 @@ def test_a_mesh_that_turns_devices_back_is_pointed_out(shell, command):
     ("file", "old", "new", "cause"),
     [
         ("weather.toml", "[time]", "[spread]\ncop = { uniform = [2, 3] }\n[time]", "under weather"),
-        ("weather.toml", 'weather.csv"', 'long.csv"', "100 h of weather"),
+        ("weather.toml", 'weather.csv"', 'long.csv"', "300 h of weather"),
+        ("weather.toml", "= 0.3", "= 0\nrate_per_h = 9\nsetpoint_c = 15", "without noise"),
         ("rebound.toml", "[spread]", "[spread]\ncop = { uniform = [2, 3] }", "this diverse"),
     ],
 )
@@ -46,8 +52,8 @@ def test_a_slow_default_is_announced_before_the_work(shell, monkeypatch, file, o
     def stop(*_, **__):
         raise KeyboardInterrupt
 
-    Path("long.csv").write_text("time_h,temperature_c\n" + "".join(f"{h},30\n" for h in range(101)))
-    edit("weather.toml", "end = 24", "end = 100" if "long" in new else "end = 24")
+    Path("long.csv").write_text("time_h,temperature_c\n" + "".join(f"{h},30\n" for h in range(301)))
+    edit("weather.toml", "end = 24", "end = 300" if "long" in new else "end = 24")
     edit(file, old, new)
     for name in ("evolve", "demand_response"):
         monkeypatch.setattr(tclfem, name, stop)
