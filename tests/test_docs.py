@@ -1,0 +1,133 @@
+"""The manual is true: its examples run, its links lead somewhere, and its lists are whole.
+
+A page's fenced blocks are taken in order, in an empty folder:
+
+- `python` is run, in one namespace for the page;
+- of `sh`, the lines that start with `tclfem` are run;
+- `toml` is parsed, and if it opens with `# NAME.toml`, written to that name and loaded;
+- `csv title="NAME"` is written to that name;
+- the lines of `text title="output"` must have been printed by the block before.
+"""
+
+import inspect
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import tclfem
+from tclfem.model import limits
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+MODULES = {"": tclfem, "exact.": tclfem.exact, "plot.": tclfem.plot}
+EXPORTS = {
+    prefix + name: getattr(module, name)
+    for prefix, module in MODULES.items()
+    for name in module.__all__
+    if f"{name}." not in MODULES
+}
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def prose(page):
+    return FENCE.sub("", read(page))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def run_commands(block):
+    for line in block.replace("\\\n", " ").splitlines():
+        if line.startswith("tclfem "):
+            command = [sys.executable, "-m", *shlex.split(line, comments=True)]
+            done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300)
+            assert done.returncode == 0, f"{line}\n{done.stderr}"
+            print(done.stdout)
+
+
+def load_toml(block):
+    tomllib.loads(block)
+    if named := re.match(r"# (\S+\.toml)\n", block):
+        Path(named[1]).write_text(block, encoding="utf-8")
+        tclfem.load_scenario(named[1])
+
+
+@each_page
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = read(page), {"__name__": "__main__"}
+    blocks = list(FENCE.finditer(text))
+    assert 2 * len(blocks) == text.count("```"), "a fence is indented, unclosed or oddly labelled"
+    for match in blocks:
+        language, title, block = match.groups()
+        printed = " ".join(capsys.readouterr().out.split())
+        if language == "python":
+            lines_above = "\n" * text.count("\n", 0, match.start(3))
+            exec(compile(lines_above + block, page, "exec"), namespace)
+        elif language == "sh":
+            run_commands(block)
+        elif language == "toml":
+            load_toml(block)
+        elif language == "csv" and title:
+            Path(title).write_text(block, encoding="utf-8")
+        elif title == "output":
+            for line in block.splitlines():
+                assert " ".join(line.split()) in printed
+
+
+@each_page
+def test_links_resolve(page):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+@each_page
+def test_the_files_that_are_named_exist(page):
+    named = re.findall(r"(?<![\w/])(?:tclfem|tests|studies|meshes)/[a-z0-9_/]+\.pyi?\b", read(page))
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = read("README.md")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_api_page_lists_the_exports_and_nothing_else():
+    first_cells = re.findall(r"^\| (`.*?) \|", prose("docs/api.md"), re.MULTILINE)
+    listed = {name for cell in first_cells for name in re.findall(r"`(\w[\w.]*)[`(]", cell)}
+    assert listed == set(EXPORTS)
+
+
+def test_the_api_page_gives_true_signatures():
+    """`…` stands for further keywords."""
+    calls = re.findall(r"`([\w.]+)\(([^`]*)\)`", prose("docs/api.md"))
+    for name, arguments in (call for call in calls if call[0] in EXPORTS):
+        signature = inspect.signature(EXPORTS[name])
+        bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+        true = str(inspect.Signature(bare))[1:-1].replace("'", '"').replace("e-0", "e-")
+        assert re.fullmatch(re.escape(arguments).replace("…", ".+"), true), f"{name}({true})"
+
+
+def test_the_limits_page_has_every_limit():
+    rows = re.findall(r"^\| .* \| (.+) \| `([A-Z_]+)` \|$", read("docs/limits.md"), re.MULTILINE)
+    stated = {
+        name: float(size.removesuffix(" MiB").replace(",", "")) * 2 ** (20 * size.endswith("MiB"))
+        for size, name in rows
+    }
+    assert stated == {name: size for name, size in vars(limits).items() if name.isupper()}
