@@ -33,7 +33,7 @@ class Region:
 
 
 def spectral_mesh(
-    model: Model, resolution: Resolution, region: Region
+    model: Model, resolution: Resolution, region: Region, allow_sinks: bool = True
 ) -> tuple[Floats, list[float]]:
     """Vertices that hold the adjoint modes of `region`, and the poles that are to be sinks."""
     span = reach([Regime(model)], resolution.depth, decay=region.decay)
@@ -46,7 +46,7 @@ def spectral_mesh(
             _damping(model, leg, resolution.degree, region.decay),
             around_pole(model, leg, floor=0.1),
         ]
-        if half := _sink(model, leg, resolution.degree, region):
+        if allow_sinks and (half := _sink(model, leg, resolution.degree, region)):
             sinks.append(leg.pole)
             holes.append(Span(leg.pole - half, leg.pole + half))
             span = Span(min(span.low, leg.pole - half), max(span.high, leg.pole + half))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
@@ -107,17 +108,22 @@ def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Fl
     return np.unique([stretch.start, *inner, stretch.end])
 
 
-def crossing_time(model: Model, warming: Floats, rough: bool) -> Floats:
+def crossing_time(model: Model, warming: ArrayLike = 0.0, rough: bool = True) -> Floats:
     """About half a cycle, with the poles moved by `warming`: the time scale that steps must follow.
 
     The slower leg sets it, since a mesh resolves that leg's fronts the least in time. An ensemble
     that is not `rough` only rings, and not at all while one of its legs cannot be finished.
     """
     middle = (model.x_down + model.x_up) / 2
-    speeds = np.array([leg.direction * (leg.pole + warming - middle) for leg in model.legs])
+    speeds = np.array([leg.direction * np.add(leg.pole - middle, warming) for leg in model.legs])
     if rough:
         speed = np.abs(speeds).min(axis=0)
     else:
         onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
         speed = onward.prod(axis=0) / onward.sum(axis=0)
     return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))
+
+
+def undisturbed(run: Timeline, stretch: Stretch) -> bool:
+    """Whether no event has happened yet."""
+    return stretch.start == 0 and stretch.model == run.model and not stretch.forced

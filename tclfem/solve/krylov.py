@@ -48,6 +48,13 @@ class Projection:
             yield course[:, :size] @ self.basis, course[:, size:]
 
 
+def at_rest(integrands: Floats, state: Floats) -> Projection:
+    """A steady state that is left alone: only its integrals grow."""
+    generator = np.zeros((1 + len(integrands),) * 2)
+    generator[1:, 0] = integrands @ state
+    return Projection(generator, state[None])
+
+
 def projection(
     system: System, integrands: Floats, state: Floats, ages: Floats, shift: float, tol: float
 ) -> Projection | None:

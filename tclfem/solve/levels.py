@@ -17,7 +17,7 @@ from tclfem.fem.runs import swing
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Stretch, Timeline
-from tclfem.solve.grids import Grid, crossing_time, fitted_grid, halved_grid
+from tclfem.solve.grids import Grid, crossing_time, fitted_grid, halved_grid, undisturbed
 from tclfem.solve.magnus import Magnus
 from tclfem.solve.schemes import Radau, Scheme
 
@@ -54,12 +54,9 @@ class Level:
         return [self._grid(run, stretch, from_steady) for stretch in run.stretches]
 
     def _grid(self, run: Timeline, stretch: Stretch, from_steady: bool) -> Grid:
-        left_alone = stretch.start == 0 and stretch.model == run.model and not stretch.forced
-        rough = not (from_steady and left_alone)
+        rough = not (from_steady and undisturbed(run, stretch))
 
         def longest(times: Floats) -> Floats:
-            if run.warming is None and not rough:
-                return np.full(len(times), np.inf)  # A steady state stays as it is.
             warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
             return crossing_time(stretch.model, warming, rough) / self.pace
 

@@ -24,9 +24,7 @@ def with_probes(run: Timeline) -> Timeline:
     times = run.times
     for stretch in run.stretches:
         own = run.times[stretch.outputs, None]
-        spans = np.minimum(
-            (own - stretch.start) / 2, crossing_time(stretch.model, np.zeros(1), True)
-        )
+        spans = np.minimum((own - stretch.start) / 2, crossing_time(stretch.model))
         times = np.union1d(times, own - spans * np.arange(1, each + 1) / each)
     firsts = np.searchsorted(times, [stretch.start for stretch in run.stretches]).tolist()
     stretches = tuple(

@@ -65,7 +65,7 @@ def climb(
 
 def refusal(tol: float, best: float, obstacle: str) -> AccuracyError:
     if not best < 0.1:
-        return AccuracyError(f"tol = {tol:g} cannot be met, nor any useful one: {obstacle}")
+        return AccuracyError(f"tol = {tol:g} cannot be met: {obstacle}")
     decade = 10.0 ** math.floor(math.log10(best))
     reachable = float(f"{math.ceil(best / decade) * decade:.0e}")
     return AccuracyError(

@@ -71,6 +71,26 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
         shift = min(spacing, np.abs(rough).max() / 2)
 
 
+def with_shapes(finding: Finding) -> Finding:
+    """The same rates, with modes that resolve the poles if round-off allows.
+
+    A sink holds a mode's moments and not its shape. Known rates need no search, so the modes can be
+    taken on a mesh without sinks, and are believed if they give the rates back.
+    """
+    model, degree = finding.system.model, finding.system.degree
+    if not finding.system.space.sinks.any() or model.kappa == 0:
+        return finding
+    rates = finding.modes.rates[: finding.count]
+    region = Region.around(rates, least=1e-3 * _cycle_frequency(model))
+    nodes, _ = spectral_mesh(model, Resolution(degree), region, allow_sinks=False)
+    system = assemble(model, nodes, degree)
+    pencil = Pencil.balanced(system, region.decay * _OFF_AXIS + 0.1j / model.tau)
+    modes = _with_exact_ends(system, polished(pencil, rates, region.frequency / 2))
+    if not (np.abs(modes.rates - rates) + modes.doubts <= 1e-5 * region.frequency).all():
+        return finding
+    return Finding(system, modes._replace(rates=rates), finding.count)
+
+
 def on_system(system: System, count: int) -> Finding:
     """The system's own slowest rates. A large one is searched in a disc around the model's."""
     shift = _cycle_frequency(system.model)
@@ -156,7 +176,8 @@ def _with_exact_ends(system: System, modes: Modes) -> Modes:
     """
     model, (rates, right, left, doubts) = system.model, modes
     rates[np.abs(rates).argmin()] = 0
-    if all(leg.overshoot < 0 for leg in model.legs) and abs(rates[1]) * model.tau < 1e-3:
+    two_wells = all(leg.overshoot < 0 for leg in model.legs)
+    if two_wells and len(rates) > 1 and abs(rates[1]) * model.tau < 1e-3:
         tails = assemble(model, steady_mesh(model, Resolution(system.degree)), system.degree)
         rates[:2], doubts[:2] = (0, escape_rate(tails)), 0
         shares = tails.space.masses() @ stationary(tails)[0]

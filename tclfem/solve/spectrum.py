@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tclfem.errors import AccuracyError
 from tclfem.fem.system import System
 from tclfem.model import checks, limits
 from tclfem.model.device import Device, as_model
@@ -12,7 +13,7 @@ from tclfem.solve import periodic
 from tclfem.solve.modes import residuals
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb
 from tclfem.solve.results import Spectrum
-from tclfem.solve.search import Finding, findings, gaps, on_system
+from tclfem.solve.search import Finding, findings, gaps, on_system, with_shapes
 from tclfem.solve.subjects import never_mixes, unpacked
 
 
@@ -28,6 +29,9 @@ def spectrum(
     `count` includes zero and both members of a pair; one more is returned rather than part a pair.
     `tol` bounds each rate's relative error, and a rate counts only if it stays put under
     refinement. A `System` is used as it is, and gives its own rates, true or false.
+
+    Where a mode is too steep at a pole for double precision, or is no function at all (without
+    noise, for Re λ above the switching rate), only its moments are right in the cell of that pole.
     """
     tol = checks.tolerance(tol)
     count = checks.whole("count", count, 1, limits.RATES)
@@ -36,10 +40,20 @@ def spectrum(
         return _result(on_system(subject, count))
     if never_mixes(model):
         return periodic.spectrum(model, count)
-    lower, upper, _ = climb(
-        findings(model, count, tol), lambda *pair: gaps(*pair).max(), tol, patience=4
-    )
-    return replace(_result(upper), errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
+    within = 1
+
+    def difference(lower: Finding, upper: Finding) -> float:
+        nonlocal within
+        moved = gaps(lower, upper)
+        within = max(within, int(np.cumprod(SAFETY * moved <= tol).sum()))
+        return float(moved.max())
+
+    try:
+        lower, upper, _ = climb(findings(model, count, tol), difference, tol, patience=4)
+    except AccuracyError as refusal:
+        remedy = f"the first {within} met it, so lower count" if within > 1 else "try a lower count"
+        raise AccuracyError(f"{refusal}. Of {count} rates, {remedy}", refusal.reachable) from None
+    return replace(_result(with_shapes(upper)), errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
 
 
 def _result(finding: Finding) -> Spectrum:

@@ -46,7 +46,8 @@ class Pencil:
         for _ in range(20):
             right = factors.solve(system.mass @ (probes * sizes)) / sizes
             left = transposed @ factors.solve(probes / sizes, transposed=True) * sizes
-            doublings = np.log2(np.abs(right).sum(axis=1) / np.abs(left).sum(axis=1)) / 2
+            rows, columns = (np.log2(np.abs(side).sum(axis=1) + 1e-300) for side in (right, left))
+            doublings = (rows - columns) / 2
             sizes = 2 ** np.clip(np.log2(sizes) + np.round(doublings)[:, None], -400, 400)
             if np.ptp(doublings) < 7:
                 break

@@ -123,6 +123,8 @@ def _to_tolerance(
             krylov_tol = level.krylov_tol if run.warming is None else None
             scheme = level.scheme(run, grids)
             result = probed.solve(systems, grids, scheme, krylov_tol, allowed / cost)
+            if result.mass_error > tol:
+                raise TooLargeError(f"round-off has moved the mass by {result.mass_error:.0e}")
             yield _Solved(result, systems, level.safety(run))
 
     def estimate(lower: _Solved, upper: _Solved, name: str = "on_fraction") -> float:
