@@ -32,6 +32,9 @@ def spectrum(
     A mode dies away like exp(-λt). Its decay time is 1/Re λ and its period 2π/Im λ; the longest
     decay time is the mixing time. A conjugate pair is never split.
     """
+    from tclfem.model import checks, limits
+
+    checks.whole("count", count, 1, limits.RATES)  # Before the solvers take a second to load.
     if compare:
         o.refuse("with --compare, which finds the exact rates anyway", exact=exact)
     o.refuse_idle_accuracy(exact, tol, mesh, degree)
