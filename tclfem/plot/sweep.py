@@ -44,7 +44,7 @@ def curves(sweep: "Sweep", units: Units) -> Figure:
     for panel, name in zip(axes, names, strict=False):
         values = np.moveaxis(sweep[name], keys.index(across), -1)
         _draw(panel, sweep.axes[across], values.reshape(-1, values.shape[-1])[shown])
-        panel.set(xlabel=literal(across), ylabel=_label(name, units))
+        panel.set(xlabel=_key_label(across, units), ylabel=_label(name, units))
     for panel in axes[len(names) :]:
         panel.set_axis_off()
     if others and names:
@@ -104,6 +104,17 @@ def _spaced(count: int, most: int) -> list[int]:
 
 def _text(value: object) -> str:
     return literal(f"{value:.4g}" if isinstance(value, float) else str(value)[:40])
+
+
+def _key_label(key: str, units: Units) -> str:
+    """A device's keys end in their unit, but those of times and of a shift do not."""
+    is_time = re.fullmatch(r"events\.\d+\.(at|until)|time\.(end|every)", key)
+    is_shift = re.fullmatch(r"events\.\d+\.shift", key)
+    return (
+        literal(key)
+        + f" ({units.time})" * bool(is_time)
+        + f" ({units.temperature})" * bool(is_shift)
+    )
 
 
 def _label(name: str, units: Units) -> str:

@@ -26,9 +26,10 @@ def test_curves_run_along_the_longest_numeric_key():
 
 
 def test_the_figures_of_a_job_have_units():
-    figure = drawn({"cop": (2, 3)}, ("cycle_flux", "on_fraction", "mine"))
+    figure = drawn({"events.0.until": (2, 3)}, ("cycle_flux", "on_fraction", "mine"))
     labels = ["cycle flux (1/h)", "on fraction (share of the devices)", "mine"]
     assert [panel.get_ylabel() for panel in figure.axes] == labels
+    assert figure.axes[0].get_xlabel() == "events.0.until (h)"
 
 
 @pytest.mark.parametrize("names", [(), ("a", "b", "c", "d", "e")])
