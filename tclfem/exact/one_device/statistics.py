@@ -105,4 +105,4 @@ def _rate_function(law: Law, omega: Floats, scale: float) -> tuple[Floats, Float
         errors[pending] = (drop + 3 * noise) / size
         low[pending], high[pending] = s[rows, best - 1], s[rows, best + 1]
         pending = pending[drop > _AIM * size + noise]
-    return values, errors
+    return np.maximum(values, 0), errors  # The height at s = 0 is exactly 0.

@@ -17,7 +17,6 @@ from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.solve.fleet.populations import STANDARD_ERRORS, Population
 from tclfem.solve.fleet.sample import Chart, Sample
-from tclfem.solve.fleet.surrogate import Surrogate
 from tclfem.solve.fleet.survey import Estimate, Survey
 
 _FIRST = 24
@@ -30,6 +29,8 @@ def reduced_averages(
     population: Population, chart: Chart, survey: Survey, tol: float, rng: np.random.Generator
 ) -> Iterator[Estimate]:
     """Ever better averages, until the solves run out or so few devices are left as to solve all."""
+    from tclfem.solve.fleet.surrogate import Surrogate  # Slow to import, and no worker needs it.
+
     pool = population.pool()
     coordinates = _Standardised(chart, pool)
     most = min(limits.FLEET_SOLVES, limits.KEPT_VALUES // (8 * survey.question.size))
