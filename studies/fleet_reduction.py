@@ -1,14 +1,14 @@
 """How many solves stand for a table of 10,000 different homes, and is the stated error true?"""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from report import report
 
 import tclfem
+from tclfem.plot.style import SERIES, panels
 
-OUT = Path("out/studies")
 HOME = tclfem.Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
 SCATTERED = ("resistance_c_per_kw", "capacitance_kwh_per_c", "electric_power_kw", "cop")
 TIMES = np.linspace(0, 4, 101)
@@ -47,9 +47,19 @@ def rows(scatter, tols, executor):
         }
 
 
+def draw(table):
+    figure, (panel,) = panels()
+    for (scatter, runs), colour in zip(table.groupby("scatter"), SERIES, strict=False):
+        name, looser = f"±{scatter:.0%}", runs[:-1]
+        panel.semilogy(runs.solves, runs.stated_error, "o-", c=colour, label=f"{name}: stated")
+        label = f"{name}: from the tightest run"
+        panel.semilogy(looser.solves, looser.from_tightest, "x--", c=colour, label=label)
+    panel.set(xlabel="members solved, of 10,000", ylabel="error of the on-fraction")
+    panel.legend(title="scatter", loc="lower left", frameon=False)
+    return figure
+
+
 if __name__ == "__main__":
     with tclfem.workers() as executor:
         table = pd.DataFrame(row for case in CASES.items() for row in rows(*case, executor))
-    OUT.mkdir(parents=True, exist_ok=True)
-    table.to_csv(OUT / "fleet_reduction.csv", index=False)
-    print(table.to_string(index=False, float_format="{:.2g}".format))
+    report("fleet_reduction", table, draw(table))

@@ -1,26 +1,21 @@
 """Every figure of Chertkov and Chernyak's paper, corrected, and the best switching rate."""
 
-from dataclasses import replace
-from pathlib import Path
-
 import numpy as np
 from matplotlib.lines import Line2D
+from report import OUT, paper_model
 from scipy.optimize import minimize_scalar
 
 import tclfem
 from tclfem import exact
 from tclfem.plot import style
 
-OUT = Path("out/studies")
-PAPER = tclfem.Model(
-    x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.1, switching=tclfem.Hard()
-)
+PAPER = paper_model(tclfem.Hard(), kappa=0.1)
 PERIOD = exact.period(PAPER)
 REAL, IMAGINARY = style.SERIES[:2]
 
 
 def soft(rate, kappa):
-    return replace(PAPER, kappa=kappa, switching=tclfem.Soft(rate=rate))
+    return paper_model(tclfem.Soft(rate=rate), kappa)
 
 
 def device_cycle():
@@ -62,7 +57,7 @@ def zero_lines(titles, functions, rates, label, right, top):
 
 
 def determinant():
-    model = replace(PAPER, switching=tclfem.Confined())
+    model = paper_model(tclfem.Confined(), kappa=0.1)
     return zero_lines(
         ["The Kummer determinant, κ = 0.1"],
         [lambda rates: exact.kummer_determinant(model, rates)],

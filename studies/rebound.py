@@ -1,14 +1,13 @@
 """After a 30-minute curtailment, how do switching rate and diversity trade rebound for comfort?"""
 
 import math
-from pathlib import Path
 
 import numpy as np
+from report import report
 
 import tclfem
 from tclfem.plot.style import REFERENCE, SERIES, panels
 
-OUT = Path("out/studies")
 RATES_PER_H = [2, 4, 8, 16, 32, math.inf]
 DIVERSITIES = [0, 0.25, 0.5]  # The homes' heat capacity is uniform within this share of its mean.
 SHOWN_RATES = [4, math.inf]
@@ -73,9 +72,6 @@ if __name__ == "__main__":
     table = tclfem.sweep(figures, {"rate_per_h": RATES_PER_H, "diversity": DIVERSITIES})
     if table.failures:
         raise SystemExit(f"some points failed: {table.failures}")
-    OUT.mkdir(parents=True, exist_ok=True)
     rows = table.to_pandas()
-    rows.to_csv(OUT / "rebound.csv", index=False)
-    draw(table).savefig(OUT / "rebound.png")
-    shown = ["rebound_peak_kw", "settling_time_h", "discomfort_degree_hours", "total_degree_hours"]
-    print(rows[[*table.axes, *shown]].to_string(index=False, float_format="{:.5g}".format))
+    shown = rows[[*table.axes, "settling_time_h", "discomfort_degree_hours", "total_degree_hours"]]
+    report("rebound", rows, draw(table), shown.assign(peak_mw=rows.rebound_peak_kw / 1000))
