@@ -20,7 +20,9 @@ _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 _MOST_PROCESSES = 1024
-_PATIENCE = 2.5  # Seconds. Starting a worker, which imports scipy anew, takes about one.
+_PATIENCE = 2.5
+"""Seconds of CPU time, since on a busy machine more processes would not help. Starting a worker,
+which imports scipy anew, takes about one."""
 
 
 class WorkerDiedError(TclfemError):
@@ -126,12 +128,12 @@ class _Patient(_Processes):
     ) -> Future[Answer]:
         if self._spent > _PATIENCE:
             return super().submit(fn, *args, **kwargs)
-        began, future = time.perf_counter(), Future[Answer]()
+        began, future = time.thread_time(), Future[Answer]()
         try:
             future.set_result(fn(*args, **kwargs))
         except Exception as problem:
             future.set_exception(problem)
-        self._spent += time.perf_counter() - began
+        self._spent += time.thread_time() - began
         return future
 
 
