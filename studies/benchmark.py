@@ -31,7 +31,7 @@ START = tclfem.Initial(
 TIMES = np.linspace(0, 10, 101)
 # The bin model's (cells, steps per output), and cells. Each is about the least for its error.
 BIN_RUNS = {1e-3: (98, 2), 1e-6: (560, 9), 1e-9: (2800, 52)}
-BIN_RATES = {1e-3: 98, 1e-6: 392, 1e-9: 2184}
+BIN_RATES = {1e-3: 154, 1e-6: 392, 1e-9: 2184}
 
 
 def least_times(calls: dict[str, Callable], seconds: float) -> dict[str, tuple[float, object]]:

@@ -59,7 +59,9 @@ def _farthest(
         if forced is None:
             linger = _linger(model, outgoing, returning, depth, decay)
         elif model.legs[STATES.index(forced)] == outgoing:
-            core = _drifted(model, core, far_pole, duration, depth)
+            # On a cool night, devices set out from around the other pole and not from the band.
+            resting = _drifted(model, core, near_pole, math.inf, depth)
+            core = _drifted(model, resting, far_pole, duration, depth)
         wide = depth + 2 * decay * model.tau
         farthest = max(
             farthest,

@@ -64,7 +64,14 @@ def on_mesh_of(system: System, run: Timeline, initial: Initial | None) -> System
                 f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
                 "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
             )
-    moves = swing(run)
+    moves, mesher = swing(run), RunMesher.of(run, None, hold_density=False)
+    visited, at_rest = reach(mesher.regimes, 7, swing=moves), reach([Regime(run.model)], 7)
+    if visited.low < min(low, at_rest.low) or visited.high > max(high, at_rest.high):
+        raise InputError(
+            f"mesh runs from {low:g} to {high:g}, but the events or the weather take devices from "
+            f"{visited.low:.4g} to {visited.high:.4g}; lengthen the mesh, or make it with "
+            "graded_mesh, given the arguments of the run"
+        )
 
     def build(model: Model, forced: State | None) -> System:
         if model == system.model and forced is None and run.warming is None:
@@ -91,7 +98,7 @@ class RunMesher:
         waits = [
             time - stretch.start
             for stretch in run.stretches
-            if initial is not None or stretch is not run.stretches[0] or stretch.model != run.model
+            if initial is not None or not run.is_undisturbed(stretch)
             for time in (*run.times[stretch.outputs][:2], stretch.end)
         ]
         start = None

@@ -50,6 +50,10 @@ class Timeline:
     warming: Weather | None
     start: datetime | None
 
+    def is_undisturbed(self, stretch: Stretch) -> bool:
+        """Whether no event has happened by then."""
+        return stretch.start == 0 and stretch.model == self.model and not stretch.forced
+
 
 def timeline(
     subject: Model | Device,
@@ -66,7 +70,7 @@ def timeline(
                 f"{ambient.time_h[-1]:g} h; lower end, or choose an earlier start"
             )
         weather, start, ambient = ambient, ambient.start, float(ambient(0.0))
-        if np.ptp(weather.temperature_c) > 0:
+        if np.ptp(weather(np.clip(weather.time_h, 0, times[-1]))) > 0:
             warming = Weather(weather.time_h, weather.temperature_c - ambient)
     model = as_model(subject, ambient)
     return Timeline(model, times, _stretches(model, times, as_events(events)), warming, start)

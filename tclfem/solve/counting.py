@@ -30,7 +30,7 @@ from tclfem.model.summary import Result
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.periodic.orbit import durations
 from tclfem.solve.refinement import ROUND_OFF, by_degree, climb
-from tclfem.solve.subjects import never_mixes, unpacked
+from tclfem.solve.subjects import unpacked
 
 _CYCLES = 3  # A device forgets its past as it crosses the band, so the iteration ends at once.
 _RANGE = 1e100
@@ -83,7 +83,7 @@ def tilted_rate_function(
     values, error = np.full(len(omega), np.inf), ROUND_OFF
     pace = omega * _shortest_cycle(model)
     wanted = omega[pace < 1]
-    if never_mixes(model):
+    if model.never_mixes:
         values[np.abs(pace - 1) < 1e-15] = 0
     elif wanted.size and isinstance(subject, System):
         values[pace < 1] = _Curve(subject).transform(wanted)

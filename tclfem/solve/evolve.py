@@ -7,6 +7,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from tclfem.fem.system import System
+from tclfem.model import checks
 from tclfem.model.arrays import Progress
 from tclfem.model.device import Device
 from tclfem.model.events import Event
@@ -43,6 +44,7 @@ def evolve(
     Densities are kept for the last time only, unless `keep_densities`. A fleet's members are solved
     on `executor` if one is given. `progress` is called with the share of each pass that is done.
     """
+    checks.executor(executor)
     solve: partial[Transient]
     if isinstance(subject, Fleet):
         from tclfem.solve.fleet import evolve_fleet

@@ -47,7 +47,10 @@ def exchange(system: System, rate: float = 0.0) -> Exchange:
     shapes[pins, [0, 1]] = 1
     # Eager pivoting would mix one state's equations, where it is 1e-100, with the other's. With
     # so little of it the factors may be inexact, which the second pass mends.
-    solve = splu(pinned, "NATURAL", diag_pivot_thresh=1e-3).solve
+    try:
+        solve = splu(pinned, "NATURAL", diag_pivot_thresh=1e-3).solve
+    except RuntimeError:
+        raise AccuracyError("the discrete system is singular; try another mesh or degree") from None
     for _ in range(2):
         shapes -= solve(keep @ (matrix @ shapes))
 
@@ -87,12 +90,14 @@ def escape_rate(system: System) -> float:
 
 
 def _pins(system: System) -> list[int]:
-    """For each state, an unknown at its pole if devices gather there, or else at its entry."""
-    space, pins = system.space, []
-    for state, leg in enumerate(system.model.legs):
-        side = int(leg.direction > 0)  # Where a cell's value is what flows on, if it may jump.
-        hats = space.trial[state, :, side]
-        x = space.nodes[side : len(hats) + side]
-        distance = np.abs(x - (leg.pole if leg.overshoot < 0 else leg.entry))
-        pins.append(int(hats[np.where(hats >= 0, distance, np.inf).argmin()]))
+    """For each state, a vertex value at its pole if devices gather there, or else in the band."""
+    space, model, pins = system.space, system.model, []
+    for state, leg in enumerate(model.legs):
+        x = leg.pole if leg.overshoot < 0 else (model.x_down + model.x_up) / 2
+        cell = np.searchsorted(space.nodes[1:-1], x)
+        # Where the density may jump, the value downstream is the one that flows on.
+        downstream, upstream = space.trial[state, cell, :2][:: -leg.direction]
+        nearer = leg.direction * (2 * x - space.nodes[cell : cell + 2].sum()) >= 0
+        is_better = nearer or leg.overshoot >= 0
+        pins.append(int(downstream if is_better and downstream >= 0 else upstream))
     return pins

@@ -122,8 +122,3 @@ def crossing_time(model: Model, warming: ArrayLike = 0.0, rough: bool = True) ->
         onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
         speed = onward.prod(axis=0) / onward.sum(axis=0)
     return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))
-
-
-def undisturbed(run: Timeline, stretch: Stretch) -> bool:
-    """Whether no event has happened yet."""
-    return stretch.start == 0 and stretch.model == run.model and not stretch.forced

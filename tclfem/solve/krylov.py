@@ -62,6 +62,8 @@ def projection(
     solve = shifted_solvers(system)(shift)
     # Scaled so that Euclidean norms are L2 norms, in units of the band.
     weights = np.sqrt(np.abs(system.mass.diagonal()) * system.model.band_width)
+    masses = system.space.masses().sum(axis=0) / weights
+    carrier = masses / masses.dot(masses)
     most, checkpoint = min(_MOST, system.unknowns - 2), 4 + int(-_PER_DIGIT * math.log10(tol))
     basis, hessenberg = np.empty((most + 1, system.unknowns)), np.zeros((most + 1, most + 1))
     vector = (solve(system.mass @ state) - state) * weights
@@ -71,6 +73,8 @@ def projection(
             parts = known.dot(vector)
             vector -= parts.dot(known)
             hessenberg[:j, j] += parts
+        # Mass belongs to S's largest eigenvalue, so Arnoldi would grow it out of round-off.
+        vector -= masses.dot(vector) * carrier
         norm = hessenberg[j, j] = np.sqrt(vector.dot(vector))
         if not norm:
             return None

@@ -17,7 +17,7 @@ from tclfem.fem.runs import swing
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Stretch, Timeline
-from tclfem.solve.grids import Grid, crossing_time, fitted_grid, halved_grid, undisturbed
+from tclfem.solve.grids import Grid, crossing_time, fitted_grid, halved_grid
 from tclfem.solve.magnus import Magnus
 from tclfem.solve.schemes import Radau, Scheme
 
@@ -43,7 +43,7 @@ class Level:
 
     def safety(self, run: Timeline) -> float:
         """How many differences make an estimate. Before a front is resolved, the error does not
-        fall steadily: over thousands of rungs it has been up to five times their difference."""
+        fall steadily: in random trials it has been five or six times their difference."""
         return 8.0
 
     def step_cost(self, system: System) -> float:
@@ -54,7 +54,7 @@ class Level:
         return [self._grid(run, stretch, from_steady) for stretch in run.stretches]
 
     def _grid(self, run: Timeline, stretch: Stretch, from_steady: bool) -> Grid:
-        rough = not (from_steady and undisturbed(run, stretch))
+        rough = not (from_steady and run.is_undisturbed(stretch))
 
         def longest(times: Floats) -> Floats:
             warming = np.zeros(len(times)) if run.warming is None else run.warming(times)

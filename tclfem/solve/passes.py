@@ -14,7 +14,7 @@ from tclfem.model.initial import Distribution, Initial
 from tclfem.model.timeline import Timeline
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.exchange import stationary
-from tclfem.solve.grids import Grid, crossing_time, undisturbed
+from tclfem.solve.grids import Grid, crossing_time
 from tclfem.solve.krylov import at_rest, projection
 from tclfem.solve.march import Marcher
 from tclfem.solve.record import Record
@@ -61,7 +61,7 @@ class Job:
             visits, batch = np.union1d(times, stretch.end), _BATCH_VALUES // space.size + 1
             ages, projected = visits - stretch.start, None
 
-            if krylov_tol and self.initial is None and undisturbed(run, stretch):
+            if krylov_tol and self.initial is None and run.is_undisturbed(stretch):
                 projected = at_rest(record.integrands, state)
             elif krylov_tol and grid.steps > _FEW_STEPS:
                 shift = min(ages[-1] / 130, 0.12 * float(crossing_time(stretch.model)))

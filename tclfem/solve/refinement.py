@@ -64,10 +64,10 @@ def climb(
 
 
 def refusal(tol: float, best: float, obstacle: str) -> AccuracyError:
-    if not best < 0.1:
+    if not best < 0.03:
         return AccuracyError(f"tol = {tol:g} cannot be met: {obstacle}")
-    decade = 10.0 ** math.floor(math.log10(best))
-    reachable = float(f"{math.ceil(best / decade) * decade:.0e}")
+    # With room to spare: another tolerance starts on another rung, and meets other round-off.
+    reachable = float(f"1e{math.ceil(math.log10(3 * best))}")
     return AccuracyError(
         f"tol = {tol:g} cannot be met: {obstacle}; tol = {reachable:g} can be", reachable
     )

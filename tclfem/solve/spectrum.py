@@ -14,7 +14,7 @@ from tclfem.solve.modes import residuals
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb
 from tclfem.solve.results import Spectrum
 from tclfem.solve.search import Finding, findings, gaps, on_system, with_shapes
-from tclfem.solve.subjects import never_mixes, unpacked
+from tclfem.solve.subjects import unpacked
 
 
 def spectrum(
@@ -38,7 +38,7 @@ def spectrum(
     model = as_model(*unpacked(subject, ambient))
     if isinstance(subject, System):
         return _result(on_system(subject, count))
-    if never_mixes(model):
+    if model.never_mixes:
         return periodic.spectrum(model, count)
     within = 1
 

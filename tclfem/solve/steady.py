@@ -14,7 +14,7 @@ from tclfem.solve.exchange import stationary
 from tclfem.solve.observables import distance_from_band, least_density
 from tclfem.solve.refinement import by_degree, climb
 from tclfem.solve.results import SteadyState
-from tclfem.solve.subjects import never_mixes, unpacked
+from tclfem.solve.subjects import unpacked
 
 
 def steady_state(
@@ -30,7 +30,7 @@ def steady_state(
     model = as_model(source, weather)
     if isinstance(subject, System):
         result = _solve(subject)
-    elif never_mixes(model):
+    elif model.never_mixes:
         result = periodic.steady_state(model)
     else:
         systems = (assemble(model, steady_mesh(model, r), r.degree) for r in by_degree(tol))

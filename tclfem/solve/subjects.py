@@ -4,7 +4,6 @@ from tclfem.errors import InputError
 from tclfem.fem.system import System
 from tclfem.model.device import Device
 from tclfem.model.parameters import Model
-from tclfem.model.switching import Soft
 from tclfem.model.weather import Weather
 
 
@@ -17,8 +16,3 @@ def unpacked(
     if ambient is not None and ambient != subject.ambient:
         raise InputError(f"ambient = {ambient} cannot change a system; pass it to discretize")
     return subject.device or subject.model, subject.ambient
-
-
-def never_mixes(model: Model) -> bool:
-    """Without noise or random switching, every device repeats one cycle for ever."""
-    return model.kappa == 0 and not isinstance(model.switching, Soft)

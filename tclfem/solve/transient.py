@@ -27,11 +27,11 @@ from tclfem.solve.probes import with_probes, without_probes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
 from tclfem.solve.results import Transient
 from tclfem.solve.schemes import SCHEMES, Scheme
-from tclfem.solve.subjects import never_mixes, unpacked
+from tclfem.solve.subjects import unpacked
 
 _UNKNOWNS = 100_000
-_WORK = 2.5e8
-"""Unknowns times steps, at degree 10, after which refining stops: a minute or two."""
+_WORK = 1.3e8
+"""Unknowns times steps, at degree 10, after which refining stops: about a minute in all."""
 
 
 def evolve_one(
@@ -54,7 +54,7 @@ def evolve_one(
     start = None if initial is None else as_initial(initial)
     method = SCHEMES[checks.one_of("scheme", scheme, SCHEMES)]
     grids = None if dt is None else _fixed_grids(run, checks.positive("dt", dt))
-    job = Job(run, start, keep_densities, progress)
+    job = Job(run, start, keep_densities, checks.progress(progress))
     is_given, is_default = isinstance(subject, System), scheme == "radau" and grids is None
 
     if not is_given and _is_periodic(run):
@@ -79,7 +79,7 @@ def evolve_one(
 
 def _is_periodic(run: Timeline) -> bool:
     models = [run.model, *(stretch.model for stretch in run.stretches)]
-    return run.warming is None and all(map(never_mixes, models))
+    return run.warming is None and all(model.never_mixes for model in models)
 
 
 def _fixed_grids(run: Timeline, dt: float) -> list[Grid]:

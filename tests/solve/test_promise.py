@@ -1,0 +1,113 @@
+"""`tol` is a promise: a small sample of studies/promise.py, and the cases that are hard to keep."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import tclfem
+from tclfem import Confined, Hard, Initial, Model, PointMass, Soft, exact
+
+
+@pytest.fixture(scope="module")
+def promise():
+    sys.path.insert(0, str(Path(__file__).parents[2] / "studies"))
+    import promise
+
+    sys.path.pop(0)
+    return promise
+
+
+def model(below, above, kappa, switching):
+    """A band from 0 to 1, with poles this far outside it."""
+    return Model(
+        x_minus=-below, x_down=0, x_up=1, x_plus=1 + above, tau=1, kappa=kappa, switching=switching
+    )
+
+
+@pytest.mark.parametrize(
+    ("job", "seed"),
+    [("steady", seed) for seed in range(40)]
+    + [("spectrum", seed) for seed in range(12)]
+    + [("evolve", seed) for seed in range(8)],
+)
+def test_random_models_are_within_their_estimates(promise, job, seed):
+    row = promise.trial(job, seed)
+    assert not row["refused"]
+    assert row["error"] <= row["estimate"] + row["floor"]
+    assert row["estimate"] <= row["tol"]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        model(-0.348, 0.0215, 9.6e-5, Soft(44)),  # A flux of 1e-275.
+        model(-0.237, 14.2, 7.9e-5, Hard()),
+        model(-0.25, -0.26, 3e-4, Hard()),  # Two wells, whose shares hang on two such fluxes.
+    ],
+)
+def test_rare_switching_keeps_its_relative_accuracy(case):
+    found, right = tclfem.steady_state(case, tol=1e-8), exact.steady_state(case)
+    assert 0 < right.cycle_flux < 1e-40
+    assert found.cycle_flux == approx(right.cycle_flux, rel=1e-8, abs=0)
+    assert found.on_fraction == approx(right.on_fraction, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("case", "count"),
+    [
+        (model(0.34, 0.43, 0, Soft(0.0023)), 14),  # Close pairs at a pole, up to 6/tau.
+        (model(26, -0.4, 1.4e-6, Soft(0.03)), 11),
+        (model(47, -0.22, 2.6, Hard()), 21),  # Far from normal.
+        (model(-0.25, -0.26, 3e-4, Hard()), 6),  # A rate of 1e-44, then double ones.
+        (model(20, -3.3, 0.034, Confined()), 6),  # Pressed against a wall, short of the pole.
+        (model(1, -1.2, 1e-3, Hard()), 6),  # A pole just past the other threshold.
+        (model(90, 18, 3e-6, Hard()), 40),
+    ],
+)
+def test_hard_spectra_are_right_and_whole(case, count):
+    found, right = tclfem.spectrum(case, count, tol=1e-7), exact.spectrum(case, count)
+    assert found.rates == approx(right.rates, rel=1e-7, abs=0)
+
+
+def test_a_spectrum_lost_in_round_off_is_refused_with_what_can_be_had():
+    case = model(3.94, 3.62, 1.6e-5, Soft(0.91))
+    with pytest.raises(tclfem.AccuracyError, match="lower count") as refusal:
+        tclfem.spectrum(case, 18, tol=1e-9)
+    found = tclfem.spectrum(case, 18, tol=refusal.value.reachable)
+    assert found.rates == approx(exact.spectrum(case, 18).rates, rel=refusal.value.reachable)
+
+
+def test_modes_have_their_shape_where_devices_rest_at_a_pole():
+    home = tclfem.Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
+    x, variance = np.linspace(12, 18, 61), 0.3**2 / 2 * 4
+    gaussian = np.exp(-((x - 15) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+    assert tclfem.spectrum(home, ambient=15).right[0].off(x) == approx(gaussian, abs=1e-4)
+
+
+@pytest.mark.parametrize("kappa", [1e-3, 2])
+def test_a_single_output_has_a_true_estimate(kappa):
+    case, start = model(2.6, 3.1, kappa, Hard()), Initial(on=PointMass(at=0.4))
+    times = np.linspace(0.1, 1.2, 12)
+    right = tclfem.evolve(case, times, initial=start, tol=1e-7)
+    for time, value in zip(times, right.on_fraction, strict=True):
+        found = tclfem.evolve(case, [time], initial=start, tol=1e-3)
+        assert found.time.tolist() == [time]
+        assert abs(found.on_fraction[0] - value) <= found.error + right.error
+
+
+def test_a_long_horizon_costs_no_more_than_a_short_one():
+    case, start = model(1, 2, 0.05, Hard()), Initial(on=PointMass(at=0.4))
+    found = tclfem.evolve(case, [1e5], initial=start)
+    assert found.on_fraction[0] == approx(exact.steady_state(case).on_fraction, abs=1e-6)
+    assert found.steps < 200
+
+
+def test_a_broadcast_rate_mixes_devices_that_otherwise_never_would():
+    case, times = model(2, 0.75, 0, Hard()), np.linspace(0, 4, 21)
+    events = [tclfem.RateChange(at=0.5, rate=4, until=2)]
+    found = tclfem.evolve(case, times, events=events, tol=1e-2)
+    simulated = tclfem.simulate(case, times, events=events, devices=40_000)
+    assert found.on_fraction == approx(simulated.on_fraction, abs=0.02)
