@@ -31,7 +31,7 @@ START = tclfem.Initial(
 TIMES = np.linspace(0, 10, 101)
 # The bin model's (cells, steps per output), and cells. Each is about the least for its error.
 BIN_RUNS = {1e-3: (98, 2), 1e-6: (560, 9), 1e-9: (2800, 52)}
-BIN_RATES = {1e-3: 154, 1e-6: 392, 1e-9: 2184}
+BIN_RATES = {1e-3: 112, 1e-6: 392, 1e-9: 2184}
 
 
 def least_times(calls: dict[str, Callable], seconds: float) -> dict[str, tuple[float, object]]:
@@ -94,7 +94,7 @@ def against_peers(tols: list[float]) -> pd.DataFrame:
             },
         }
         if tol == 1e-3 and importlib.util.find_spec("pde"):
-            jobs["evolve"]["py-pde"] = partial(py_pde_evolve, 700)
+            jobs["evolve"]["py-pde"] = partial(py_pde_evolve, 252)
         for job, calls in jobs.items():
             timed = least_times(calls, seconds=4)
             for solver, (seconds, answer) in timed.items():
@@ -134,9 +134,8 @@ def weather_year(weather: tclfem.Weather) -> pd.DataFrame:
     next(iter(calls.values()))()
     print(f"evolve's peak allocation for a year: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
     tracemalloc.stop()
-    print(
-        f"largest difference of the two: {abs(solved.on_fraction - simulated.on_fraction).max():.3f}"
-    )
+    apart = np.abs(solved.on_fraction - simulated.on_fraction).max()
+    print(f"largest difference from the simulated on-fraction: {apart:.3f}")
     rows = [
         (
             name,

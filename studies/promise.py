@@ -23,8 +23,8 @@ from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.model.timeline import timeline
 from tclfem.plot.style import REFERENCE, SERIES, panels
-from tclfem.solve.levels import levels
-from tclfem.solve.passes import Job
+from tclfem.solve.stepping.levels import levels
+from tclfem.solve.stepping.passes import Job
 
 
 def steady_error(problem: Problem, result) -> tuple[float, float]:

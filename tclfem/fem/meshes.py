@@ -83,7 +83,7 @@ def weather_mesh(
 
     # A hard threshold's adjoint is smooth, so at low accuracy its layers matter to densities only.
     if isinstance(model.switching, Hard) and resolution.degree < 8 and not hold_density:
-        return graded(span, [model.x_down, model.x_up, *anchors], size)
+        return graded(span, [model.x_down, model.x_up, *_apart(model, anchors)], size)
     return layered(model, span, resolution.degree, size, anchors, swing, soonest)
 
 
@@ -99,15 +99,22 @@ def layered(
 ) -> Floats:
     """Cells of `size`, with vertices on the thresholds and in the layers on both sides of them."""
     young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
-    points = [model.x_down, model.x_up, *anchors]
+    lost = 1e-11 * (abs(model.x_down) + abs(model.x_up))  # A cell so thin would be all round-off.
+    points = [model.x_down, model.x_up, *_apart(model, anchors)]
     for leg in model.legs:
         for side, end in zip((-1, 1), span, strict=True):
             room = abs(end - leg.threshold) if side == leg.direction else model.band_width
             room = min(room, size(np.array([leg.threshold + side * 1e-9 * room]))[0]) / 1.7
             layers = [Layer(young), *_layers(model, leg, side, swing)]
             offsets = layer_offsets(layers, degree, room, care)
-            points += [leg.threshold + side * offset for offset in offsets]
+            points += [leg.threshold + side * offset for offset in offsets if offset > lost]
     return graded(span, points, size)
+
+
+def _apart(model: Model, anchors: Iterable[float]) -> list[float]:
+    """Those that do not all but coincide with a threshold, as after a shift by the band's width."""
+    near = 1e-7 * model.band_width
+    return [x for x in anchors if min(abs(x - model.x_down), abs(x - model.x_up)) > near]
 
 
 def _layers(model: Model, leg: Leg, side: int, swing: tuple[float, float]) -> list[Layer]:

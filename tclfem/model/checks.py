@@ -139,3 +139,11 @@ def _unwrapped(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "iuf" and not value.ndim:
         return float(value) if value.dtype.kind == "f" else int(value)
     return value
+
+
+def fluxes(omega: ArrayLike) -> Floats:
+    array = finite_array("omega", omega)
+    if len(array) > limits.FLUXES:
+        raise InputError(f"omega holds {len(array):,} values; give at most {limits.FLUXES:,}")
+    positive(f"omega[{array.argmin()}]", array.min())
+    return array

@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import brentq
 
-from tclfem.errors import AccuracyError, InputError
+from tclfem.errors import AccuracyError
 from tclfem.fem.element import to_legendre
 from tclfem.fem.grading import graded
 from tclfem.fem.meshes import Resolution, steady_mesh
 from tclfem.fem.reach import Regime, reach
 from tclfem.fem.system import System, assemble
-from tclfem.model import checks, limits
+from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Leg, Model
@@ -76,10 +76,7 @@ def tilted_rate_function(
     """
     tol = checks.tolerance(tol)
     model = as_model(*unpacked(subject, ambient))
-    omega = checks.finite_array("omega", omega)
-    if len(omega) > limits.FLUXES:
-        raise InputError(f"omega holds {len(omega):,} values; give at most {limits.FLUXES:,}")
-    checks.positive(f"omega[{omega.argmin()}]", omega.min())
+    omega = checks.fluxes(omega)
     values, error = np.full(len(omega), np.inf), ROUND_OFF
     pace = omega * _shortest_cycle(model)
     wanted = omega[pace < 1]

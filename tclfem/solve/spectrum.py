@@ -10,10 +10,10 @@ from tclfem.model import checks, limits
 from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
 from tclfem.solve import periodic
-from tclfem.solve.modes import residuals
+from tclfem.solve.rates.modes import residuals
+from tclfem.solve.rates.search import Finding, findings, gaps, on_system, with_shapes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb
 from tclfem.solve.results import Spectrum
-from tclfem.solve.search import Finding, findings, gaps, on_system, with_shapes
 from tclfem.solve.subjects import unpacked
 
 

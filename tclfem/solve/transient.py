@@ -20,13 +20,13 @@ from tclfem.model.parameters import Model
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.solve import periodic
-from tclfem.solve.grids import Grid, even_grid, fixed_grid
-from tclfem.solve.levels import Rung, levels
-from tclfem.solve.passes import Job
-from tclfem.solve.probes import with_probes, without_probes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
 from tclfem.solve.results import Transient
-from tclfem.solve.schemes import SCHEMES, Scheme
+from tclfem.solve.stepping.grids import Grid, even_grid, fixed_grid
+from tclfem.solve.stepping.levels import Rung, levels
+from tclfem.solve.stepping.passes import Job
+from tclfem.solve.stepping.probes import with_probes, without_probes
+from tclfem.solve.stepping.schemes import SCHEMES, Scheme
 from tclfem.solve.subjects import unpacked
 
 _UNKNOWNS = 100_000

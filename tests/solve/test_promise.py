@@ -1,6 +1,7 @@
 """`tol` is a promise: a small sample of studies/promise.py, and the cases that are hard to keep."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -111,3 +112,11 @@ def test_a_broadcast_rate_mixes_devices_that_otherwise_never_would():
     found = tclfem.evolve(case, times, events=events, tol=1e-2)
     simulated = tclfem.simulate(case, times, events=events, devices=40_000)
     assert found.on_fraction == approx(simulated.on_fraction, abs=0.02)
+
+
+def test_a_shift_by_the_band_width_leaves_no_sliver_of_a_cell():
+    case = Model(x_minus=-2, x_down=0.1, x_up=0.3, x_plus=2, tau=1, kappa=0.01, switching=Hard())
+    assert case.x_down + 0.2 != case.x_up
+    found = tclfem.evolve(case, [0, 50], events=[tclfem.SetpointShift(at=1, shift=0.2)], tol=1e-9)
+    shifted = exact.steady_state(replace(case, x_down=0.3, x_up=0.5))
+    assert found.on_fraction[-1] == approx(shifted.on_fraction, abs=1e-9)

@@ -9,7 +9,7 @@ from scipy import linalg
 import tclfem
 from tclfem import Confined, Gaussian, Hard, Initial, Model, PointMass, Soft
 from tclfem.fem.moments import moments
-from tclfem.solve.schemes import SCHEMES, Radau
+from tclfem.solve.stepping.schemes import SCHEMES, Radau
 
 BAND = {"x_minus": -2, "x_down": -1, "x_up": 1, "x_plus": 2, "tau": 1}
 SMOOTH = Initial(Gaussian(weight=0.7, mean=0, std=0.2), Gaussian(weight=0.3, mean=0.1, std=0.2))

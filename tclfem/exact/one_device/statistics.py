@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.errors import AccuracyError, InputError
+from tclfem.errors import AccuracyError
 from tclfem.exact.deterministic import period
 from tclfem.exact.logs import EPS
 from tclfem.exact.one_device.laws import Law, cycle_law
 from tclfem.exact.one_device.results import CycleStatistics
-from tclfem.model import checks, limits
+from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
@@ -27,7 +27,7 @@ def cycles(
     `omega` is in cycles per unit time. By default it spans the fluxes that are commonly seen.
     """
     model = as_model(subject, ambient)
-    fluxes = None if omega is None else _fluxes(omega)
+    fluxes = None if omega is None else checks.fluxes(omega)
     if model.never_mixes:
         t_dc = period(model)
         fluxes = np.array([1 / t_dc]) if fluxes is None else fluxes
@@ -56,14 +56,6 @@ def cycles(
         rate_function=values,
         error=error,
     )
-
-
-def _fluxes(omega: ArrayLike) -> Floats:
-    fluxes = checks.finite_array("omega", omega)
-    if len(fluxes) > limits.FLUXES:
-        raise InputError(f"omega holds {len(fluxes):,} values; give at most {limits.FLUXES:,}")
-    checks.positive(f"omega[{fluxes.argmin()}]", fluxes.min())
-    return fluxes
 
 
 def _spread(mean: float, variance: float) -> float:

@@ -20,7 +20,7 @@ from tclfem.solve.fleet.average import fleet_average
 from tclfem.solve.fleet.sample import BY_COUNT, BY_POWER, Chart
 from tclfem.solve.fleet.survey import Estimate, Evidence, Survey
 from tclfem.solve.results import Transient
-from tclfem.solve.schemes import SCHEMES
+from tclfem.solve.stepping.schemes import SCHEMES
 from tclfem.solve.transient import evolve_one
 
 _LEAST_TIMES = 32

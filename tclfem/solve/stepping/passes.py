@@ -14,13 +14,13 @@ from tclfem.model.initial import Distribution, Initial
 from tclfem.model.timeline import Timeline
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.exchange import stationary
-from tclfem.solve.grids import Grid, crossing_time
-from tclfem.solve.krylov import at_rest, projection
-from tclfem.solve.march import Marcher
-from tclfem.solve.record import Record
 from tclfem.solve.refinement import TooLargeError
 from tclfem.solve.results import Transient
-from tclfem.solve.schemes import Scheme
+from tclfem.solve.stepping.grids import Grid, crossing_time
+from tclfem.solve.stepping.krylov import at_rest, projection
+from tclfem.solve.stepping.march import Marcher
+from tclfem.solve.stepping.record import Record
+from tclfem.solve.stepping.schemes import Scheme
 
 _FEW_STEPS = 20  # So few that they cost less than a projection.
 _BATCH_VALUES = 50_000  # States are read in batches: fast for small systems, lean for large ones.

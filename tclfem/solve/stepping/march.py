@@ -10,7 +10,7 @@ import numpy as np
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.weather import Weather
-from tclfem.solve.schemes import Scheme
+from tclfem.solve.stepping.schemes import Scheme
 
 Prepared = TypeVar("Prepared")
 

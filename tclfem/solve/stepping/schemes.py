@@ -70,7 +70,7 @@ class Radau:
     ) -> Callable[[float], Step]:
         if warming is None:
             return _rational(system, integrands, *_pade_factors(self.stages))
-        xi = legendre.legroots([0] * (self.stages - 1) + [1, -1])
+        xi = legendre.legroots([0] * (self.stages - 1) + [1, -1]).real
         return _collocation(system, warming, integrands, nodes=(xi + 1) / 2)
 
 

@@ -17,9 +17,9 @@ from tclfem.fem.runs import swing
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Stretch, Timeline
-from tclfem.solve.grids import Grid, crossing_time, fitted_grid, halved_grid
-from tclfem.solve.magnus import Magnus
-from tclfem.solve.schemes import Radau, Scheme
+from tclfem.solve.stepping.grids import Grid, crossing_time, fitted_grid, halved_grid
+from tclfem.solve.stepping.magnus import Magnus
+from tclfem.solve.stepping.schemes import Radau, Scheme
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.weather import Weather
-from tclfem.solve.schemes import Radau, Step
+from tclfem.solve.stepping.schemes import Radau, Step
 
 _BASE = Radau(stages=4)
 _DENSE = 500  # Unknowns past which banded factors are cheaper than dense tables.

@@ -10,8 +10,8 @@ import numpy as np
 
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Timeline
-from tclfem.solve.grids import crossing_time
 from tclfem.solve.results import Transient
+from tclfem.solve.stepping.grids import crossing_time
 
 _ENOUGH = 16
 

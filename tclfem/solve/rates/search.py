@@ -14,9 +14,9 @@ from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
 from tclfem.solve.exchange import escape_rate, stationary
-from tclfem.solve.modes import Modes, polished
+from tclfem.solve.rates.modes import Modes, polished
+from tclfem.solve.rates.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
 from tclfem.solve.refinement import TooLargeError
-from tclfem.solve.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
 _OFF_AXIS = 0.8 + 0.1j  # Of the fastest decay: near the rates that need balancing, and not on one.

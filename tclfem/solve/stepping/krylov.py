@@ -16,7 +16,7 @@ from scipy.linalg import expm
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.solve.banded import shifted_solvers
-from tclfem.solve.march import reusing
+from tclfem.solve.stepping.march import reusing
 
 _MOST = 140
 _PER_DIGIT = 7.5  # Vectors, typically. A check costs ten of them, so it is made when it may pass.

@@ -1,0 +1,1 @@
+"""How the slowest rates are found: a survey, its polish, and the ladder that drives them."""

@@ -1,0 +1,1 @@
+"""How a run goes through time: schemes, their steps, and the ladder of resolutions."""
