@@ -10,6 +10,7 @@ for the very dearest. That needs the solver's inner names.
 
 import sys
 import time
+from concurrent.futures import as_completed
 from dataclasses import replace
 from itertools import dropwhile, islice
 
@@ -125,7 +126,7 @@ if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)
     rows = []
     with tclfem.workers() as executor:
-        for done in [executor.submit(trial, job, seed) for seed in seeds for job in JOBS]:
+        for done in as_completed(executor.submit(trial, job, s) for s in seeds for job in JOBS):
             rows.append(done.result())
             if len(rows) % 30 == 0 or len(rows) == len(JOBS) * len(seeds):
                 pd.DataFrame(rows).to_csv(OUT / "promise.csv", index=False)

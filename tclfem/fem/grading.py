@@ -8,12 +8,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from tclfem.errors import AccuracyError
 from tclfem.fem.reach import Span
 from tclfem.model.arrays import Floats
 
 Size: TypeAlias = Callable[[Floats], Floats]
 """The cell width wanted at each temperature."""
 
+_MOST_CELLS = 30_000
 _RATIO = 4.0  # Of the distances of a layer's successive vertices.
 _HALF = np.append(0, np.geomspace(1e-10, 0.5, 80))
 _PROBES = np.append(_HALF, 1 - _HALF[-2::-1])  # Crowded at both ends, where sizes are least.
@@ -30,7 +32,13 @@ def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
     """A mesh of `span` through `anchors`, with equal shares of ∫ dx/size between two of them."""
     edges = np.unique([*span, *(x for x in anchors if span.low < x < span.high)])
     x = edges[:-1, None] + np.diff(edges)[:, None] * _PROBES
-    cells = np.cumsum(np.diff(x) / size((x[:, 1:] + x[:, :-1]) / 2), axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cells = np.cumsum(np.diff(x) / size((x[:, 1:] + x[:, :-1]) / 2), axis=1)
+    if not cells[:, -1].sum() < _MOST_CELLS:
+        raise AccuracyError(
+            f"this model's lengths differ so much that its mesh would need over {_MOST_CELLS:,} "
+            "cells; check the band's width against the noise and the distance of the poles"
+        )
     parts = [edges]
     for probes, count in zip(x[cells[:, -1] > 1.2], cells[cells[:, -1] > 1.2], strict=True):
         pieces = math.ceil(count[-1] - 0.2)

@@ -62,7 +62,8 @@ def shifted_solvers(system: System) -> Callable[[complex], Solve]:
 
     def solver(c: complex) -> Solve:
         matrix = (system.mass + c * system.stiffness).tocsc()
-        solve: Solve = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1).solve
+        # A minimum-degree order fills less, until pivoting undoes it and the fill has no bound.
+        solve: Solve = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1).solve
         return solve
 
     return solver

@@ -120,3 +120,9 @@ def test_a_shift_by_the_band_width_leaves_no_sliver_of_a_cell():
     found = tclfem.evolve(case, [0, 50], events=[tclfem.SetpointShift(at=1, shift=0.2)], tol=1e-9)
     shifted = exact.steady_state(replace(case, x_down=0.3, x_up=0.5))
     assert found.on_fraction[-1] == approx(shifted.on_fraction, abs=1e-9)
+
+
+def test_lengths_too_far_apart_for_a_mesh_are_refused():
+    case = replace(model(1, 2, 0.1, Hard()), x_up=1e-9)
+    with pytest.raises(tclfem.AccuracyError, match="mesh"):
+        tclfem.spectrum(case, 3)
