@@ -78,7 +78,7 @@ def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> 
     size, factors = len(pencil.sizes), pencil.at(-shift)
     inverse = LinearOperator((size, size), lambda x: factors.solve(pencil.mass @ x), dtype=float)
     start = np.random.default_rng(0).standard_normal(size)  # ARPACK's own differs between calls.
-    count = expected + 4 + expected // 3
+    count = expected + 3
     while count < size / 4:
         if 3 * count * size > _KRYLOV_VALUES:
             raise TooLargeError("so many rates on so fine a mesh take too much memory")
