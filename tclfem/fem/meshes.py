@@ -49,10 +49,16 @@ def steady_mesh(model: Model, resolution: Resolution) -> Floats:
 
 
 def transient_mesh(
-    model: Model, resolution: Resolution, span: Span, anchors: Iterable[float], soonest: float
+    model: Model,
+    resolution: Resolution,
+    span: Span,
+    anchors: Iterable[float],
+    soonest: float,
+    hold_density: bool,
 ) -> Floats:
     """Holds fronts on their way to the band, and layers as young as the time `soonest`."""
-    sizes = [_band(model, resolution.fineness)]
+    widest = _widest(model, span, hold_density)
+    sizes = [_band(model, resolution.fineness), lambda x: np.full_like(x, widest)]
     for leg in model.legs:
         in_band = least([around_pole(model, leg)], resolution.fineness)
         sizes += [around_pole(model, leg), within(model.x_down, model.x_up, in_band)]
@@ -75,7 +81,7 @@ def weather_mesh(
     Its shape is kept, at several times the cost, only with `hold_density`.
     """
     near = max(0.35 * model.band_width, 1.7 * model.thermal_width)
-    widest = max(5 * model.thermal_width, (span.high - span.low) / 60) if hold_density else np.inf
+    widest = _widest(model, span, hold_density)
 
     def size(x: Floats) -> Floats:
         distance = np.maximum(np.maximum(model.x_down - x, x - model.x_up), 0)
@@ -109,6 +115,11 @@ def layered(
             offsets = layer_offsets(layers, degree, room, care)
             points += [leg.threshold + side * offset for offset in offsets if offset > lost]
     return graded(span, points, size)
+
+
+def _widest(model: Model, span: Span, hold_density: bool) -> float:
+    """The widest cell that follows the shape of a group of devices, and not just its moments."""
+    return max(5 * model.thermal_width, (span.high - span.low) / 60) if hold_density else math.inf
 
 
 def _apart(model: Model, anchors: Iterable[float]) -> list[float]:

@@ -117,7 +117,9 @@ class RunMesher:
         span = reach(regimes, resolution.depth, self._occupied(resolution.depth), self.swing)
         band = self.model.x_down, self.model.x_up
         if self.swing[0] == self.swing[1]:
-            return transient_mesh(model, resolution, span, band, self.soonest)
+            # Forced devices drift toward the cut, where a blurred group would leak round.
+            forced = any(regime.forced for regime in self.regimes) and model.kappa > 0
+            return transient_mesh(model, resolution, span, band, self.soonest, forced)
         return weather_mesh(
             model, resolution, span, band, self.soonest, self.swing, self.hold_density
         )

@@ -35,7 +35,7 @@ def test_forcing_on_in_a_cool_night_takes_devices_below_the_ambient():
     found = tclfem.evolve(HOME, times, ambient=10, events=[ForceOn(at=0, until=2)])
     cooling = 28 * (times + 4 * np.expm1(-times / 4))
     assert found.discomfort == approx((22.1875 - 10) * times + cooling, abs=found.discomfort_error)
-    assert found.discomfort_error < 0.05
+    assert found.discomfort_error < 1e-5
 
 
 def test_a_hot_day_agrees_with_simulated_devices():
