@@ -3,7 +3,7 @@
     python studies/promise.py [MODELS]
 
 Steady states and rates are held against the exact results. Transients are held against a much
-finer solve: the solver's own ladder, two rungs further up, with steps in place of any projection.
+finer solve: the solver's own ladder, two rungs further up and on a longer line.
 Where that would take minutes it is one rung, or 1.3 times the cells and steps at a higher degree
 for the very dearest. That needs the solver's inner names.
 """
@@ -62,7 +62,11 @@ def evolve_error(problem: Problem, result) -> tuple[float, float]:
         resolution = Resolution(17, 0.75 * level.resolution.fineness)
         level = replace(level, resolution=resolution, pace=0.75 * level.pace)
     grids, job = level.grids(run, from_steady=False), Job(run, problem.initial, False, None)
-    finer = job.solve(mesher.systems(level.resolution), grids, level.scheme(run, grids))
+    # A longer line, so that a cut in the wrong place cannot hide in both solves.
+    line = result.final.on.breaks[[0, -1]] + np.array([-0.02, 0.02]) * model.band_width
+    longer = replace(mesher, initial=tclfem.Initial(on=tclfem.Tabulated(line, [1, 1], weight=1)))
+    scheme = level.scheme(run, grids)
+    finer = job.solve(longer.systems(level.resolution), grids, scheme, level.krylov_tol)
     return np.abs(result.on_fraction - finer.on_fraction).max(), 1e-13 + 4 * finer.mass_error
 
 

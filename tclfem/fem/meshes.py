@@ -31,7 +31,7 @@ class Resolution:
     @property
     def depth(self) -> float:
         """The line is cut at exp(-depth), so its truncation falls along with the other errors."""
-        return 2.6 * self.degree + 3
+        return 2.6 * self.degree + 3 + max(math.log2(self.fineness) - 1, 0)
 
 
 def barrier(model: Model, leg: Leg) -> float:

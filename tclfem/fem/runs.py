@@ -13,7 +13,7 @@ from tclfem.fem.moments import quadrature
 from tclfem.fem.reach import Regime, Span, reach
 from tclfem.fem.system import System, assemble, fitted
 from tclfem.model.arrays import Floats
-from tclfem.model.initial import Initial
+from tclfem.model.initial import Distribution, Initial
 from tclfem.model.parameters import Model, State
 from tclfem.model.switching import Confined, Soft
 from tclfem.model.timeline import Timeline
@@ -89,7 +89,7 @@ class RunMesher:
     regimes: list[Regime]
     swing: tuple[float, float]
     soonest: float
-    start: tuple[Floats, Floats] | None
+    initial: Initial | None
     hold_density: bool
 
     @classmethod
@@ -101,15 +101,10 @@ class RunMesher:
             if initial is not None or not run.is_undisturbed(stretch)
             for time in (*run.times[stretch.outputs][:2], stretch.end)
         ]
-        start = None
         if initial is None:
             regimes.insert(0, Regime(run.model))
-        else:
-            rules = [quadrature(part, np.empty(0), 0) for part in (initial.on, initial.off)]
-            x, masses = np.hstack(rules)
-            start = np.sort(x), np.abs(masses[np.argsort(x)])
         soonest = min((wait for wait in waits if wait > 0), default=math.inf)
-        return cls(run.model, regimes, swing(run), soonest, start, hold_density)
+        return cls(run.model, regimes, swing(run), soonest, initial, hold_density)
 
     def mesh(self, model: Model, resolution: Resolution) -> Floats:
         """The mesh while `model` holds. It has vertices on the unshifted band too."""
@@ -140,10 +135,21 @@ class RunMesher:
         return systems
 
     def _occupied(self, depth: float) -> Span | None:
-        if self.start is None:
+        if self.initial is None:
             return None
-        x, masses = self.start
-        negligible = math.exp(-depth)
-        below = np.searchsorted(np.cumsum(masses), negligible)
-        above = np.searchsorted(np.cumsum(masses[::-1]), negligible)
-        return Span(x[below], x[-1 - above])
+        parts = self.initial.on, self.initial.off
+        ends = [x for part in parts for x in _extent(part, math.exp(-depth))]
+        return Span(min(ends), max(ends))
+
+
+def _extent(part: Distribution, negligible: float) -> list[float]:
+    """Temperatures that enclose `part`, but for `negligible` mass on each side."""
+    ends = [x for x, mass in part.atoms if mass > negligible]
+    if (breaks := part.breaks).size:
+        masses = quadrature(part, np.empty(0), 0)[1][len(part.atoms) :]
+        # Whole panels count: the last Gauss point of a box lies well short of its edge.
+        panels = np.abs(masses).reshape(len(breaks) - 1, -1).sum(axis=1)
+        below, above = (np.searchsorted(np.cumsum(p), negligible) for p in (panels, panels[::-1]))
+        if below + above < len(panels):
+            ends += [breaks[below], breaks[-1 - above]]
+    return ends

@@ -126,3 +126,12 @@ def test_lengths_too_far_apart_for_a_mesh_are_refused():
     case = replace(model(1, 2, 0.1, Hard()), x_up=1e-9)
     with pytest.raises(tclfem.AccuracyError, match="mesh"):
         tclfem.spectrum(case, 3)
+
+
+@pytest.mark.parametrize("kappa", [0, 1e-6])
+def test_the_line_reaches_the_very_edge_of_a_start(kappa):
+    """Above the band, the distance from it is linear in x, and its mean has a closed form."""
+    start, times = Initial(on=tclfem.Tabulated([2, 4], [0.5, 0.5])), np.linspace(0, 0.2, 5)
+    found = tclfem.evolve(model(1, 0.1, kappa, Soft(500)), times, initial=start)
+    assert found.final.on.breaks[-1] >= 4
+    assert found.discomfort == approx(-4 * np.expm1(-times) - 2 * times, abs=1e-8)
