@@ -32,7 +32,8 @@ def model(below, above, kappa, switching):
     ("job", "seed"),
     [("steady", seed) for seed in range(40)]
     + [("spectrum", seed) for seed in range(12)]
-    + [("evolve", seed) for seed in range(8)],
+    + [("evolve", seed) for seed in range(8)]
+    + [("evolve", 1232)],  # Its steps would round to the same number on two rungs.
 )
 def test_random_models_are_within_their_estimates(promise, job, seed):
     row = promise.trial(job, seed)

@@ -63,11 +63,11 @@ def fitted_grid(
     stretch: Stretch,
     longest: Callable[[Floats], Floats],
     opening: int,
-    least: int,
+    extra: int,
     kink_steps: int,
 ) -> Grid:
-    """Steps that land on the outputs, no longer than `longest` at that time, `least` or more
-    from one output to the next.
+    """Steps that land on the outputs, within `longest` at that time, and `extra` more in each
+    interval, so that two grids cannot round to the same number.
 
     Rough data needs `opening` steps before its first output, in which an L-stable scheme damps
     what it cannot follow, and after that no step much longer than the time gone by. After a kink of
@@ -83,7 +83,7 @@ def fitted_grid(
         stops = np.union1d(stops, stretch.start + np.concatenate([[], *doublings]))
     limit = longest(stops)
     counts = np.ceil(np.diff(stops) / np.minimum(limit[:-1], limit[1:]) * (1 - 1e-9))
-    counts = np.maximum(counts, least)
+    counts = np.maximum(counts, 1) + extra
     counts[:1] = np.maximum(counts[:1], opening)
     if run.warming is None or not kink_steps:
         return Grid(stops, counts)

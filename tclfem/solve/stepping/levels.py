@@ -36,7 +36,7 @@ class Level:
     kink_steps: int
     krylov_tol: float
     pace: float
-    least_steps: int = 1
+    extra_steps: int = 0
 
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
         return Radau(self.stages if run.warming is None else self.weather_stages)
@@ -60,8 +60,8 @@ class Level:
             warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
             return crossing_time(stretch.model, warming, rough) / self.pace
 
-        opening = (self.resolution.degree // 2 + self.least_steps - 1) if rough else 0
-        return fitted_grid(run, stretch, longest, opening, self.least_steps, self.kink_steps)
+        opening = (self.resolution.degree // 2 + self.extra_steps) if rough else 0
+        return fitted_grid(run, stretch, longest, opening, self.extra_steps, self.kink_steps)
 
 
 @dataclass(frozen=True)
@@ -128,5 +128,5 @@ def levels(run: Timeline, tol: float) -> Iterator[Rung]:
             kink_steps=5 + extra,
             krylov_tol=2e-11 / extra**2,
             pace=6 * 1.75**extra,
-            least_steps=1 + extra,
+            extra_steps=extra,
         )
