@@ -26,14 +26,10 @@ class TooLargeError(Exception):
     """A rung would take more than the solver allows itself. The message says of what."""
 
 
-def entry_degree(tol: float) -> int:
-    """Where to start so that, for most models, the first two rungs already agree."""
-    return 4 if tol >= 1e-4 else 6 if tol >= 1e-7 else 8
-
-
-def by_degree(tol: float, highest: int = 24) -> Iterator[Resolution]:
-    """The ladder for smooth problems."""
-    for degree in range(entry_degree(tol), highest + 1, 2):
+def by_degree(tol: float) -> Iterator[Resolution]:
+    """The ladder for smooth problems, from where the first two rungs mostly agree already."""
+    entry = 4 if tol >= 1e-4 else 6 if tol >= 1e-7 else 8
+    for degree in range(entry, 25, 2):
         yield Resolution(degree, 1.2 ** (degree / 2 - 2))
 
 
