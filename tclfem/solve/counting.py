@@ -28,7 +28,7 @@ from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Leg, Model
 from tclfem.model.summary import Result
 from tclfem.solve.banded import Factors, bands
-from tclfem.solve.periodic.orbit import durations
+from tclfem.solve.noiseless.orbit import durations
 from tclfem.solve.refinement import ROUND_OFF, by_degree, climb
 from tclfem.solve.subjects import unpacked
 

@@ -9,7 +9,7 @@ from tclfem.fem.system import System
 from tclfem.model import checks, limits
 from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
-from tclfem.solve import periodic
+from tclfem.solve import noiseless
 from tclfem.solve.rates.modes import residuals
 from tclfem.solve.rates.search import Finding, findings, gaps, on_system, with_shapes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb
@@ -39,7 +39,7 @@ def spectrum(
     if isinstance(subject, System):
         return _result(on_system(subject, count))
     if model.never_mixes:
-        return periodic.spectrum(model, count)
+        return noiseless.spectrum(model, count)
     within = 1
 
     def difference(lower: Finding, upper: Finding) -> float:

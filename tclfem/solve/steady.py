@@ -9,7 +9,7 @@ from tclfem.fem.system import System, assemble
 from tclfem.model import checks
 from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
-from tclfem.solve import periodic
+from tclfem.solve import noiseless
 from tclfem.solve.exchange import stationary
 from tclfem.solve.observables import distance_from_band, least_density
 from tclfem.solve.refinement import by_degree, climb
@@ -31,7 +31,7 @@ def steady_state(
     if isinstance(subject, System):
         result = _solve(subject)
     elif model.never_mixes:
-        result = periodic.steady_state(model)
+        result = noiseless.steady_state(model)
     else:
         systems = (assemble(model, steady_mesh(model, r), r.degree) for r in by_degree(tol))
         _, result, error = climb(map(_solve, systems), _difference, tol)

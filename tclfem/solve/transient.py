@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.errors import InputError
+from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.runs import RunMesher, Systems, on_mesh_of
 from tclfem.fem.system import System
 from tclfem.model import checks, limits
@@ -19,7 +19,7 @@ from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
-from tclfem.solve import periodic
+from tclfem.solve import noiseless
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
 from tclfem.solve.results import Transient
 from tclfem.solve.stepping.grids import Grid, even_grid, fixed_grid
@@ -32,6 +32,8 @@ from tclfem.solve.subjects import unpacked
 _UNKNOWNS = 100_000
 _WORK = 1.3e8
 """Unknowns times steps, at degree 10, after which refining stops: about a minute in all."""
+_WORK_PER_GENERATION = 1e4
+_GENERATIONS = 20_000
 
 
 def evolve_one(
@@ -57,10 +59,8 @@ def evolve_one(
     job = Job(run, start, keep_densities, checks.progress(progress))
     is_given, is_default = isinstance(subject, System), scheme == "radau" and grids is None
 
-    if not is_given and _is_periodic(run):
-        result = periodic.transient(run, start, keep_densities)
-        if result.error is not None and result.error > tol:
-            raise refusal(tol, result.error, "round-off grows with the number of cycles")
+    if not is_given and _is_noiseless(run) and (is_default or not noiseless.half_cycles(run)):
+        result = _without_noise(job, tol)
     elif isinstance(subject, System) and grids is not None:
         result = job.solve(on_mesh_of(subject, run, start), grids, method)
     else:
@@ -77,9 +77,23 @@ def evolve_one(
     return _in_kilowatts(result, source, run) if isinstance(source, Device) else result
 
 
-def _is_periodic(run: Timeline) -> bool:
-    models = [run.model, *(stretch.model for stretch in run.stretches)]
-    return run.warming is None and all(model.never_mixes for model in models)
+def _is_noiseless(run: Timeline) -> bool:
+    """Whether devices only drift, to poles that stay put, and reach their thresholds."""
+    return run.warming is None and run.model.kappa == 0
+
+
+def _without_noise(job: Job, tol: float) -> Transient:
+    """Along the characteristics, whose cost goes with the cycles. Galerkin is tried first, for
+    about as long: it is the quicker on smooth densities, and on those that mix within the run."""
+    generations = noiseless.half_cycles(job.run)
+    if generations:
+        work = min(_WORK_PER_GENERATION * generations, _WORK)
+        try:
+            return _to_tolerance(job, _systems_at(job.run.model, job), tol, work)[0]
+        except AccuracyError:
+            if generations > _GENERATIONS:
+                raise
+    return noiseless.transient(job.run, job.initial, job.keep_densities, tol)
 
 
 def _fixed_grids(run: Timeline, dt: float) -> list[Grid]:
@@ -106,7 +120,7 @@ class _Solved(NamedTuple):
 
 
 def _to_tolerance(
-    job: Job, systems_at: Callable[[Rung], Systems], tol: float
+    job: Job, systems_at: Callable[[Rung], Systems], tol: float, work: float = _WORK
 ) -> tuple[Transient, Systems]:
     probed = replace(job, run=with_probes(job.run))
 
@@ -115,11 +129,17 @@ def _to_tolerance(
         for level in levels(run, tol):
             systems, grids = systems_at(level), level.grids(run, job.initial is None)
             system = systems(run.model, None)
-            if system.unknowns > _UNKNOWNS and last is not None and system is not last:
+            if (
+                system.unknowns > min(_UNKNOWNS, work / 100)
+                and last is not None
+                and system is not last
+            ):
                 raise TooLargeError("fronts this sharp take too fine a mesh")
             last, cost = system, system.unknowns * level.step_cost(system)
             # A run with very many outputs or kinks is allowed its first rungs, whatever they cost.
-            allowed = allowed or max(_WORK, 30 * cost * sum(len(grid.counts) for grid in grids))
+            allowed = allowed or max(
+                work, work / _WORK * 30 * cost * sum(len(grid.counts) for grid in grids)
+            )
             krylov_tol = level.krylov_tol if run.warming is None else None
             scheme = level.scheme(run, grids)
             result = probed.solve(systems, grids, scheme, krylov_tol, allowed / cost)

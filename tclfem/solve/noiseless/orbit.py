@@ -14,8 +14,8 @@ from tclfem.model import limits
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Leg, Model
 from tclfem.model.switching import Confined
-from tclfem.solve.periodic.cells import ROUND_OFF, SMOOTH_DEGREE, fit
-from tclfem.solve.periodic.cumulative import graded
+from tclfem.solve.noiseless.cells import ROUND_OFF, SMOOTH_DEGREE, fit
+from tclfem.solve.noiseless.cumulative import graded
 from tclfem.solve.results import Spectrum, SteadyState
 
 _RADIANS_PER_CELL = 4.0  # From each leg; polynomials of SMOOTH_DEGREE follow that to round-off.

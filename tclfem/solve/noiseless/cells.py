@@ -57,6 +57,10 @@ class Cells:
         return cells[np.flatnonzero(cells.moments.any(axis=1))]
 
     @classmethod
+    def none(cls) -> Self:
+        return cls(np.empty(0), np.empty(0), np.empty((0, 1)))
+
+    @classmethod
     def pile(cls, piles: Iterable[Self]) -> Self:
         low, high, moments = zip(*((p.low, p.high, p.moments) for p in piles), strict=True)
         terms = max(each.shape[1] for each in moments)
@@ -88,6 +92,9 @@ class Cells:
         if scale >= 0:
             return type(self)(low, high, self.moments)
         return type(self)(high, low, self.moments * (-1) ** np.arange(self.moments.shape[1]))
+
+    def weighted(self, factors: Floats | float) -> Self:
+        return type(self)(self.low, self.high, self.moments * np.reshape(factors, (-1, 1)))
 
     def between(self, low: float, high: float) -> Self:
         """The mass at low < x ≤ high."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from tclfem.model.arrays import Floats
-from tclfem.solve.periodic.cells import Cells, gauss
+from tclfem.solve.noiseless.cells import Cells, gauss
 
 _LOG_DEGREE = 16  # Matches log u to round-off on the cells of `graded`.
 

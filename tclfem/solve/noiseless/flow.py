@@ -18,9 +18,9 @@ from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.parameters import Leg, Model
 from tclfem.model.switching import Confined
-from tclfem.solve.periodic.cells import Cells
-from tclfem.solve.periodic.cumulative import Cumulative, excess, unscaled
-from tclfem.solve.periodic.orbit import durations
+from tclfem.solve.noiseless.cells import Cells
+from tclfem.solve.noiseless.cumulative import Cumulative, excess, unscaled
+from tclfem.solve.noiseless.orbit import durations
 
 Ensemble: TypeAlias = tuple[Cells, Cells]
 """The devices that are on and those that are off, over temperature."""
@@ -172,8 +172,7 @@ class Held:
 
     def state(self, time: float) -> Ensemble:
         cells = walled(_temperatures(self._cells, self._leg, -time / self._model.tau), self._model)
-        nobody = cells[np.zeros(0, np.intp)]
-        return (nobody, cells) if self._held else (cells, nobody)
+        return (Cells.none(), cells) if self._held else (cells, Cells.none())
 
     def _above(self, level: float, times: Floats) -> Floats:
         """∫ E[(u - level)⁺] dt."""

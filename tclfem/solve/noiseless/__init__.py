@@ -1,0 +1,12 @@
+"""Ensembles without noise, whose densities stay sharp for ever. A mesh would smear them.
+
+With hard or confined switching every device repeats one cycle, and the answers are exact to
+round-off. With soft switching a device waits beyond each threshold for a random time, and a
+transient is a chain of means over that wait.
+"""
+
+from tclfem.solve.noiseless.orbit import spectrum, steady_state
+from tclfem.solve.noiseless.renewal import half_cycles
+from tclfem.solve.noiseless.run import transient
+
+__all__ = ["half_cycles", "spectrum", "steady_state", "transient"]

@@ -1,0 +1,118 @@
+"""A whole run without noise: the flow of each stretch, handed on from event to event."""
+
+import math
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.fem.density import Densities
+from tclfem.model import limits
+from tclfem.model.arrays import Floats
+from tclfem.model.initial import Initial
+from tclfem.model.parameters import STATES, Model
+from tclfem.model.timeline import Timeline
+from tclfem.solve.noiseless.cells import ROUND_OFF, Cells, densities
+from tclfem.solve.noiseless.flow import Cycling, Ensemble, Held, walled
+from tclfem.solve.noiseless.orbit import steady_state
+from tclfem.solve.noiseless.renewal import Renewing, half_cycles
+from tclfem.solve.noiseless.whereabouts import AT_POLE, steady
+from tclfem.solve.refinement import TooLargeError, refusal
+from tclfem.solve.results import Transient
+
+
+def transient(
+    run: Timeline, initial: Initial | None, keep_densities: bool, tol: float
+) -> Transient:
+    """The ensemble at `run.times`, for constant poles and any events.
+
+    A point mass that switches within round-off of an output time counts as switched. `error`
+    allows for the rest of the mass that does so.
+    """
+    generations, obstacle = half_cycles(run), "round-off grows with the number of cycles"
+    best = math.inf
+    try:
+        for margin in (40, 1000)[: 2 if generations else 1]:
+            result = _followed(run, initial, keep_densities, tol / margin / (generations + 1))
+            if (best := min(best, result.error or 0.0)) <= tol:
+                return result
+    except TooLargeError as limit:
+        obstacle = str(limit)
+    raise refusal(tol, best, obstacle)
+
+
+def _followed(
+    run: Timeline, initial: Initial | None, keep_densities: bool, accuracy: float
+) -> Transient:
+    start, fitting = _start(run.model, initial, accuracy)
+    now = densities(start, _frame(run.model))
+    readings, kept = np.zeros((4, len(run.times))), list[Densities]()
+    # Time on, discomfort and doubt carry over; the on-fraction does not.
+    gathered = np.zeros((4, 1))
+    slack = run.model.tau * AT_POLE * (initial is None and not run.model.never_mixes)
+    least, unknowns, steps = np.inf, 0, 0
+    reach = run.model.x_plus - run.model.x_minus
+    for stretch in run.stretches:
+        model, frame = stretch.model, _frame(stretch.model)
+        size = max(abs(model.x_minus), abs(model.x_plus), np.abs(now.on.breaks).max())
+        slowest = min(leg.overshoot for leg in model.legs) / model.tau
+        slack += ROUND_OFF * (stretch.end + size / slowest)
+        reach = max(reach, 2 * size)
+        times = np.append(run.times[stretch.outputs], stretch.end) - stretch.start
+        state = walled(Cells.of(now.on), model), walled(Cells.of(now.off), model)
+        flow: Held | Cycling | Renewing
+        if stretch.forced:
+            flow = Held(model, run.model, state, STATES.index(stretch.forced))
+        elif model.never_mixes:
+            flow = Cycling(model, run.model, state, slack)
+        else:
+            flow = Renewing(model, run.model, state, slack, times[-1], accuracy)
+            slack, fitting, steps = flow.slack, fitting + flow.error, steps + flow.generations - 1
+        now = densities(flow.state(times[-1]), frame)
+        values = gathered + flow.readings(times)
+        readings[:, stretch.outputs], gathered[1:] = values[:, :-1], values[1:, -1:]
+        unknowns, steps = max(unknowns, 2 * now.on.coefficients.size), steps + 1
+        least = min(least, *(part.sampled()[1].min() for part in now))
+        if keep_densities:
+            _check_room(unknowns, len(run.times))
+            kept += [densities(flow.state(time), frame) for time in times[:-1]]
+
+    mass_error = abs(now.on.mass + now.off.mass - start[0].mass - start[1].mass)
+    rounding = mass_error + ROUND_OFF * len(run.stretches) * np.sqrt(unknowns)
+    # A late or early switch moves a device's time on by the slack, at either end of the run.
+    time_error = 4 * slack + (rounding + fitting) * (run.times[-1] + run.model.tau)
+    return Transient(
+        model=run.model,
+        time=run.times,
+        on_fraction=readings[0],
+        time_on=readings[1],
+        discomfort=readings[2],
+        final=now,
+        densities=tuple(kept),
+        error=float(readings[3].max() + rounding + fitting),
+        time_on_error=float(time_error),
+        discomfort_error=float(time_error * reach),
+        mass_error=mass_error,
+        min_density=float(least),
+        unknowns=unknowns,
+        steps=steps,
+    )
+
+
+def _start(model: Model, initial: Initial | None, accuracy: float) -> tuple[Ensemble, float]:
+    """The ensemble at the time 0, and the error of its fit."""
+    if initial is None and not model.never_mixes:
+        return steady(model, accuracy)
+    start = initial or steady_state(model).as_initial()
+    return (Cells.of(start.on), Cells.of(start.off)), 0.0
+
+
+def _frame(model: Model) -> Floats:
+    return np.array([model.x_down, model.x_up])
+
+
+def _check_room(unknowns: int, outputs: int) -> None:
+    if unknowns * outputs > limits.KEPT_VALUES:
+        raise InputError(
+            f"densities of {unknowns:,} values at {outputs:,} times are too many to keep; ask for "
+            f"at most {limits.KEPT_VALUES // unknowns:,} output times"
+        )

@@ -1,0 +1,150 @@
+"""Running totals of devices, over time or over distance, as piecewise polynomials.
+
+A total cannot hide a narrow crowd of devices between two sample points, as a density can, and
+matching it at the ends of each cell loses no mass. So totals are what is fitted.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
+
+from tclfem.model.arrays import Floats
+from tclfem.solve.noiseless.cells import ROUND_OFF, Cells
+from tclfem.solve.refinement import TooLargeError
+
+JITTER = ROUND_OFF / 4
+"""The relative error of a time or a distance that a few operations have rounded."""
+
+_DEGREE = 12
+_MOST_CELLS = 200_000
+_NODES = np.sin(np.linspace(0, np.pi / 2, _DEGREE + 1)) ** 2  # Chebyshev's, with both ends.
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, _DEGREE)).T
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Legendre series between `breaks`: zero before the first, and constant after the last.
+
+    At a jump it takes the later value. `error` bounds the variation of what the fit left out.
+    """
+
+    breaks: Floats
+    coefficients: Floats
+    error: float = 0.0
+
+    @classmethod
+    def of(cls, cells: Cells, through: ArrayLike = 0.0) -> Self:
+        """The mass of `cells` up to each point, with breaks at `through` too."""
+        ends = np.unique(np.concatenate([cells.low, cells.high, through], axis=None))
+        breaks = np.append(ends, ends[-1] + 1 + abs(ends[-1]))
+        at, masses = cells.atoms
+        jumps = np.bincount(np.searchsorted(breaks, at), masses, len(ends))
+        return cls(breaks, _accumulated(cells.summed(breaks), jumps))
+
+    @property
+    def total(self) -> float:
+        return float(self.coefficients[-1].sum())
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        within = np.clip(x, self.breaks[0], self.breaks[-1])
+        cell = np.searchsorted(self.breaks[1:-1], within, side="right")
+        xi = 2 * (within - self.breaks[cell]) / np.diff(self.breaks)[cell] - 1
+        values = legendre.legval(xi, self.coefficients.T.take(cell, axis=1), tensor=False)
+        return np.where(np.less(x, within), 0, values)
+
+    def integral(self) -> "Tally":
+        """Its integral, as far as the last break."""
+        return Tally(self.breaks, _accumulated(self.coefficients * np.diff(self.breaks)[:, None]))
+
+    def trimmed(self, negligible: float) -> "Tally":
+        """Without the cells at either end in which it rises by less than `negligible`."""
+        rises = self.coefficients.sum(axis=1)
+        first = min(
+            np.argmax(rises >= negligible), last := np.argmax(rises > self.total - negligible)
+        )
+        breaks, coefficients = self.breaks[first : last + 2], self.coefficients[first : last + 1]
+        return Tally(breaks, coefficients, self.error + 2 * negligible)
+
+    def cells(self) -> Cells:
+        """The devices that it counts, if it has no jump."""
+        moments = legendre.legder(self.coefficients, scl=2, axis=1)
+        return Cells(self.breaks[:-1], self.breaks[1:], moments)
+
+
+def summed(tallies: Iterable[Tally], x: Floats) -> Floats:
+    """Their sum, at a cost that goes with how much they overlap."""
+    x, order = np.unique(x, return_inverse=True)
+    rising, finished = np.zeros(len(x)), np.zeros(len(x) + 1)
+    for tally in tallies:
+        first, last = np.searchsorted(x, tally.breaks[[0, -1]])
+        if first < last:
+            rising[first:last] += tally(x[first:last])
+        finished[last] += tally.total
+    return np.asarray((rising + np.cumsum(finished[:-1]))[order])
+
+
+def _accumulated(moments: Floats, jumps: Floats | float = 0.0) -> Floats:
+    series = legendre.legint(moments, lbnd=-1, scl=0.5, axis=1)
+    series[:, 0] += np.cumsum(np.append(0, moments[:-1, 0]) + jumps)
+    return np.asarray(series)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Splits cells until each is within `accuracy`, or as near as round-off lets it come.
+
+    Rounding moves an argument x by up to `jitter(x)`, which on a steep slope moves the value a lot.
+    That only displaces devices, so the caller accounts for it and `Tally.error` does not. A cell
+    as thin as `thinnest` gets a straight line. Values are differences of numbers of `size`.
+    `across_jumps` samples just inside each cell, so that the function may jump at a hint.
+    """
+
+    accuracy: float
+    jitter: Callable[[Floats], Floats]
+    thinnest: float = 0.0
+    size: float = 1.0
+    across_jumps: bool = False
+
+    def __call__(
+        self, function: Callable[[Floats], Floats], edges: ArrayLike, hints: ArrayLike = ()
+    ) -> Tally:
+        """Starts from the cells between `edges`. `hints` are where the function may have kinks."""
+        edges, hints = np.unique(edges), np.unique(hints)
+        low, high, fits, error = edges[:-1], edges[1:], [], 0.0
+        while len(low):
+            if len(low) + sum(len(starts) for starts, _ in fits) > _MOST_CELLS:
+                raise TooLargeError("a run this long and this rough takes too many cells")
+            x = low[:, None] * (1 - _NODES) + high[:, None] * _NODES
+            jitter = self.jitter(np.maximum(-low, high))
+            if self.across_jumps:
+                x[:, [0, -1]] += jitter[:, None] * [1, -1]
+            values = function(x.ravel()).reshape(x.shape)
+            thin = high - low <= np.maximum(4 * jitter, self.thinnest)
+            values[thin] = values[thin, :1] * (1 - _NODES) + values[thin, -1:] * _NODES
+            series = (values - values[:, :1]) @ _TO_LEGENDRE
+            series[:, 0] += values[:, 0]
+            noise = ROUND_OFF * self.size + jitter * np.ptp(values, axis=1) / (high - low)
+            errors = 2 * _DEGREE * np.maximum(np.abs(series[:, -3:]).sum(axis=1) - noise, 0)
+            done = ~(errors > self.accuracy)
+            fits.append((low[done], series[done]))
+            error += errors[done].sum()
+            middle = _middles(low[~done], high[~done], hints)
+            low, high = np.append(low[~done], middle), np.append(middle, high[~done])
+        low, series = map(np.concatenate, zip(*fits, strict=True))
+        order = np.argsort(low)
+        return Tally(np.append(low[order], edges[-1]), series[order], error + ROUND_OFF * self.size)
+
+
+def _middles(low: Floats, high: Floats, hints: Floats) -> Floats:
+    """The median hint inside each cell, or else its centre. Hints that prove smooth are dropped."""
+    margin = ROUND_OFF * np.maximum(-low, high)
+    first, last = (
+        np.searchsorted(hints, low + margin, "right"),
+        np.searchsorted(hints, high - margin),
+    )
+    median = np.append(hints, 0)[(first + last) // 2]
+    return np.where(first < last, median, (low + high) / 2)

@@ -1,0 +1,117 @@
+"""Where the devices are, given when they arrived at a soft threshold. Units are those of
+`excursions`."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tclfem.model.arrays import Floats
+from tclfem.model.parameters import Leg, Model
+from tclfem.solve.noiseless.cells import Cells
+from tclfem.solve.noiseless.excursions import Threshold
+from tclfem.solve.noiseless.tally import JITTER, Fitter, Tally
+
+AT_POLE = 1e-12
+"""Devices this near a pole, where they pile up without end, are spread evenly over one cell."""
+
+_TOWARD_POLE = AT_POLE / 2 * 3.0 ** np.arange(26)
+
+
+class Traffic(NamedTuple):
+    """How many devices have arrived at a threshold by each time, and how many of them switched."""
+
+    arrived: Tally
+    switched: Tally
+
+
+@dataclass(frozen=True)
+class Visitors:
+    """The devices that reach one threshold: those `waiting` beyond it at the start, over u, those
+    that come in a `stream`, and point masses, which come in `bursts`."""
+
+    threshold: Threshold
+    waiting: Tally
+    stream: Traffic
+    bursts: Traffic
+
+    def unswitched(self, traffic: Traffic, u: Floats | float, time: Floats | float) -> Floats:
+        """How many of `traffic` have drifted on to u or nearer to the pole, and still wait."""
+        with np.errstate(divide="ignore"):
+            wait = np.log(self.threshold.depth / u)
+        lingering = traffic.arrived(time - wait) - traffic.switched(time - wait)
+        return np.asarray(np.exp(-self.threshold.rate * wait) * lingering)
+
+    def returning(self, u: Floats | float, time: Floats | float) -> Floats:
+        """How many have switched here, and are still farther than u from their new pole."""
+        threshold, label = self.threshold, time + np.log(u)
+        least = np.maximum(np.log(threshold.depth / np.maximum(1 - u, 1e-17)), 0)
+        count = threshold.waiting_above(self.waiting, label, most=time)
+        for arrived, switched in self.stream, self.bursts:
+            count += np.exp(-threshold.rate * least) * switched(time - least)
+            count -= threshold.arrivals_below(arrived, np.minimum(label, time), least)
+        return count
+
+    def marks(self) -> tuple[Floats, Floats]:
+        """Times and distances u at which devices that bound a cell begin to wait."""
+        times = np.concatenate([tally.breaks for tally in (*self.stream, self.bursts.arrived)])
+        starts = self.waiting.breaks[:-1]
+        return (
+            np.append(times, np.zeros_like(starts)),
+            np.append(np.full_like(times, self.threshold.depth), starts),
+        )
+
+
+def streamed(own: Visitors, other: Visitors, time: float, accuracy: float) -> list[Tally]:
+    """Over u, the devices of `own`'s state that came there in the stream or switched at `other`."""
+    size = max(1, *(np.abs(side.stream.arrived.coefficients).max() for side in (own, other)))
+    fit = Fitter(accuracy, lambda u: JITTER * (1 + time * u), AT_POLE, size)
+    depth, fade = own.threshold.depth, math.exp(min(own.stream.arrived.breaks[0] - time, 0))
+
+    began, start = own.marks()
+    hints = np.append(start * np.exp(np.minimum(began - time, 0)), _TOWARD_POLE)
+    parts = []
+    if fade < 1:
+        parts.append(
+            fit(lambda u: own.unswitched(own.stream, u, time), [depth * fade, depth], hints)
+        )
+
+    began, start = other.marks()
+    faded = np.exp(np.minimum(began - time, 0))
+    hints = np.concatenate([(1 - start) * faded, 1 - start * faded, 1 - _TOWARD_POLE])
+    top = 1 - float((start * faded).min())
+    return [*parts, fit(lambda u: -other.returning(u, time), [depth, top], hints)]
+
+
+def distances(cells: Cells, model: Model, leg: Leg) -> Cells:
+    return cells.mapped(-leg.direction / (model.x_plus - model.x_minus), origin=leg.pole)
+
+
+def temperatures(cells: Cells, model: Model, leg: Leg) -> Cells:
+    return cells.mapped(-leg.direction * (model.x_plus - model.x_minus), image=leg.pole)
+
+
+def steady(model: Model, accuracy: float) -> tuple[tuple[Cells, Cells], float]:
+    """The ensemble that a constant stream has left by the time 0, and its error."""
+    thresholds = Threshold.both(model)
+    flux = 1 / sum(1 / each.rate + math.log(each.rest / each.depth) for each in thresholds)
+
+    def visitors(threshold: Threshold, other: Threshold) -> Visitors:
+        past = 2 * threshold.longest_wait - math.log(other.depth)
+        arrived, switched = (
+            Tally(np.array([-past, 0]), flux * np.array([[-past / 2 - lag, past / 2]]))
+            for lag in (0, 1 / threshold.rate)
+        )
+        nobody = Tally.of(Cells.none())
+        return Visitors(threshold, nobody, Traffic(arrived, switched), Traffic(nobody, nobody))
+
+    sides = visitors(*thresholds), visitors(*thresholds[::-1])
+    parts = [streamed(*pair, 0.0, accuracy) for pair in (sides, sides[::-1])]
+    piles = [Cells.pile(part.cells() for part in state) for state in parts]
+    mass = sum(pile.mass for pile in piles)
+    on, off = (
+        temperatures(pile.weighted(1 / mass), model, leg)
+        for pile, leg in zip(piles, model.legs, strict=True)
+    )
+    return (on, off), 2 * sum(part.error for state in parts for part in state) / mass
