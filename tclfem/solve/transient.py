@@ -15,7 +15,7 @@ from tclfem.model import checks, limits
 from tclfem.model.arrays import Progress
 from tclfem.model.device import Device
 from tclfem.model.events import Event
-from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
@@ -32,8 +32,8 @@ from tclfem.solve.subjects import unpacked
 _UNKNOWNS = 100_000
 _WORK = 1.3e8
 """Unknowns times steps, at degree 10, after which refining stops: about a minute in all."""
-_WORK_PER_GENERATION = 1e4
-_GENERATIONS = 20_000
+_WORK_PER_GENERATION = 6e4
+_FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
 
 
 def evolve_one(
@@ -83,15 +83,17 @@ def _is_noiseless(run: Timeline) -> bool:
 
 
 def _without_noise(job: Job, tol: float) -> Transient:
-    """Along the characteristics, whose cost goes with the cycles. Galerkin is tried first, for
-    about as long: it is the quicker on smooth densities, and on those that mix within the run."""
+    """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first, for
+    about as long: it is the quicker on smooth densities, and once the devices have mixed."""
     generations = noiseless.half_cycles(job.run)
-    if generations:
+    parts = () if job.initial is None else (job.initial.on, job.initial.off)
+    is_smooth = all(isinstance(part, Gaussian) or not part.mass for part in parts)
+    if generations > (0 if is_smooth else _FEW_GENERATIONS):
         work = min(_WORK_PER_GENERATION * generations, _WORK)
         try:
             return _to_tolerance(job, _systems_at(job.run.model, job), tol, work)[0]
         except AccuracyError:
-            if generations > _GENERATIONS:
+            if generations > _MOST_GENERATIONS:
                 raise
     return noiseless.transient(job.run, job.initial, job.keep_densities, tol)
 

@@ -28,7 +28,7 @@ Map: TypeAlias = Callable[[Floats, Floats], Floats]
 
 _PANELS = np.array([0.0, 4, 12, 24, 40])  # In mean waits. One device in 2e17 waits longer.
 _POINTS, _WEIGHTS = gauss(16)
-_PIECES_AT_ONCE = 4000
+_PIECES_AT_ONCE = 1500
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,6 @@ def _mean(
         row, piece = np.nonzero(np.diff(edges))
         half = (edges[row, piece + 1] - edges[row, piece]) / 2
         waits = edges[row, piece, None] + half[:, None] * (1 + _POINTS)
-        values = np.exp(-rate * waits) * tally(place(at[row], waits))
+        values = np.exp(-rate * waits) * tally.rows(place(at[row], waits))
         means[rows] = np.bincount(row, rate * half * (values @ _WEIGHTS), len(at))
     return means

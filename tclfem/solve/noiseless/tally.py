@@ -50,11 +50,16 @@ class Tally:
         return float(self.coefficients[-1].sum())
 
     def __call__(self, x: ArrayLike) -> Floats:
-        within = np.clip(x, self.breaks[0], self.breaks[-1])
-        cell = np.searchsorted(self.breaks[1:-1], within, side="right")
-        xi = 2 * (within - self.breaks[cell]) / np.diff(self.breaks)[cell] - 1
-        values = legendre.legval(xi, self.coefficients.T.take(cell, axis=1), tensor=False)
-        return np.where(np.less(x, within), 0, values)
+        return self.rows(np.asarray(x, float)[..., None])[..., 0]
+
+    def rows(self, x: Floats) -> Floats:
+        """The values, if each row of `x` lies between two breaks."""
+        middles = x[..., x.shape[-1] // 2, None]
+        cell = np.searchsorted(self.breaks[1:-1], middles, side="right")
+        low, high = self.breaks[cell], self.breaks[cell + 1]
+        xi = (np.clip(x, low, high) - low) * (2 / (high - low)) - 1
+        series = self.coefficients.T.take(cell, axis=1) * (middles >= self.breaks[0])
+        return np.asarray(legendre.legval(xi, series, tensor=False))
 
     def integral(self) -> "Tally":
         """Its integral, as far as the last break."""
@@ -128,7 +133,7 @@ class Fitter:
             series = (values - values[:, :1]) @ _TO_LEGENDRE
             series[:, 0] += values[:, 0]
             noise = ROUND_OFF * self.size + jitter * np.ptp(values, axis=1) / (high - low)
-            errors = 2 * _DEGREE * np.maximum(np.abs(series[:, -3:]).sum(axis=1) - noise, 0)
+            errors = 2 * _DEGREE * np.maximum(np.abs(series[:, -2:]).sum(axis=1) - noise, 0)
             done = ~(errors > self.accuracy)
             fits.append((low[done], series[done]))
             error += errors[done].sum()
