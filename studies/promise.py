@@ -2,30 +2,21 @@
 
     python studies/promise.py [MODELS]
 
-Steady states and rates are held against the exact results. Transients are held against a much
-finer solve: the solver's own ladder, two rungs further up and on a longer line.
-Where that would take minutes it is one rung, or 1.3 times the cells and steps at a higher degree
-for the very dearest. That needs the solver's inner names.
+Steady states and rates are held against the exact results, and transients against `witnesses`.
 """
 
 import sys
 import time
 from concurrent.futures import as_completed
-from dataclasses import replace
-from itertools import dropwhile, islice
 
 import numpy as np
 import pandas as pd
 from random_models import Problem, draw
 from report import OUT
+from witnesses import witnesses
 
 import tclfem
-from tclfem.fem.meshes import Resolution
-from tclfem.fem.runs import RunMesher
-from tclfem.model.timeline import timeline
 from tclfem.plot.style import REFERENCE, SERIES, panels
-from tclfem.solve.stepping.levels import levels
-from tclfem.solve.stepping.passes import Job
 
 
 def steady_error(problem: Problem, result) -> tuple[float, float]:
@@ -47,27 +38,12 @@ def spectrum_error(problem: Problem, result) -> tuple[float, float]:
 
 
 def evolve_error(problem: Problem, result) -> tuple[float, float]:
-    model, run = problem.model, timeline(problem.model, problem.times)
-    if model.kappa == 0 and not isinstance(model.switching, tclfem.Soft):
-        return 0.0, np.inf  # Solved in closed form, with no finer solve to hold it against.
-    mesher = RunMesher.of(run, problem.initial, hold_density=False)
-
-    def unknowns(level) -> int:
-        return mesher.systems(level.resolution)(model, None).unknowns
-
-    above = dropwhile(lambda level: unknowns(level) <= result.unknowns, levels(run, 1e-2))
-    work = result.unknowns * result.steps
-    level = list(islice(above, 2 if work < 2e5 else 1))[-1]
-    if work > 5e6:
-        resolution = Resolution(17, 0.75 * level.resolution.fineness)
-        level = replace(level, resolution=resolution, pace=0.75 * level.pace)
-    grids, job = level.grids(run, from_steady=False), Job(run, problem.initial, False, None)
-    # A longer line, so that a cut in the wrong place cannot hide in both solves.
-    line = result.final.on.breaks[[0, -1]] + np.array([-0.02, 0.02]) * model.band_width
-    longer = replace(mesher, initial=tclfem.Initial(on=tclfem.Tabulated(line, [1, 1], weight=1)))
-    scheme = level.scheme(run, grids)
-    finer = job.solve(longer.systems(level.resolution), grids, scheme, level.krylov_tol)
-    return np.abs(result.on_fraction - finer.on_fraction).max(), 1e-13 + 4 * finer.mass_error
+    """A gap above the estimate may be the witness's own error, so a finer one decides."""
+    for right, floor in witnesses(problem, result):
+        error = np.abs(result.on_fraction - right).max()
+        if error <= result.error + floor:
+            break
+    return error, floor
 
 
 JOBS = {
@@ -82,7 +58,7 @@ JOBS = {
 
 def trial(job: str, seed: int) -> dict:
     problem, (solve, measure) = draw(seed), JOBS[job]
-    row = {"job": job, "seed": seed, "tol": problem.tol, "refused": False}
+    row = {"job": job, "seed": seed, "tol": problem.tol, "refused": False, "reachable": None}
     started = time.process_time()
     try:
         result = solve(problem)
@@ -115,6 +91,9 @@ def counts(rows: pd.DataFrame) -> pd.Series:
 
 def summarise(table: pd.DataFrame) -> None:
     print(pd.DataFrame({job: counts(table[table.job == job]) for job in JOBS}).round(3))
+    refused = table[table.refused]
+    print(f"{refused.seed.nunique()} of {table.seed.nunique()} models had a request refused:")
+    print(refused[["job", "seed", "tol", "reachable"]].to_string(index=False))
     figure, axes = panels(1, 3, size=(11, 3.8))
     for panel, job, colour in zip(axes, JOBS, SERIES, strict=False):
         rows = table[(table.job == job) & np.isfinite(table.floor)]
@@ -126,7 +105,7 @@ def summarise(table: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    seeds = range(1000, 1000 + int(sys.argv[1] if len(sys.argv) > 1 else 500))
+    seeds = range(2000, 2000 + int(sys.argv[1] if len(sys.argv) > 1 else 500))
     OUT.mkdir(parents=True, exist_ok=True)
     rows = []
     with tclfem.workers() as executor:

@@ -1,11 +1,10 @@
 """Mass and stiffness matrices: the forms on the cells, plus the fluxes at the vertices."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
 from skfem import CellBasis, MeshLine1
 
 from tclfem.fem import forms
@@ -24,27 +23,49 @@ def velocities(model: Model, x: Floats, warming: float = 0.0) -> Floats:
     return np.array([(leg.pole + warming - x) / model.tau for leg in model.legs])
 
 
+def cell_matrices(space: Space) -> forms.CellMatrices:
+    vertices = np.arange(len(space.nodes))
+    mesh = MeshLine1(space.nodes[None], np.array([vertices[:-1], vertices[1:]]))
+    points, weights = gauss(space.degree + 1)
+    rule = (points[None] + 1) / 2, weights / 2
+    basis = CellBasis(mesh, LineElement(space.degree), quadrature=rule, disable_doflocs=True)
+    return forms.CellMatrices(basis)
+
+
+def flattened(entries: Iterable[Entries]) -> Entries:
+    """Rows, columns and values as three vectors, without zeros and functions left out."""
+    parts = (np.broadcast_arrays(*entry) for entry in entries)
+    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+    kept = (columns >= 0) & (values != 0)
+    return rows[kept], columns[kept], values[kept]
+
+
 class Assembler:
     """`extremes` are the velocities at both ends of the weather's range. Upwinding is sized for
-    all of it, so that the stiffness is affine in the warming and a run needs no new assembly."""
+    all of it, so that the stiffness is affine in the warming and a run needs no new assembly.
 
-    def __init__(self, model: Model, space: Space, forced: State | None, extremes: Floats) -> None:
+    The entries are of the kind of number that the nodes are, as `on_cells` must be too.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        space: Space,
+        forced: State | None,
+        extremes: Floats,
+        on_cells: Callable[..., Floats],
+    ) -> None:
         self.model, self.space, self.forced, self.extremes = model, space, forced, extremes
-        vertices = np.arange(len(space.nodes))
-        mesh = MeshLine1(space.nodes[None], np.array([vertices[:-1], vertices[1:]]))
-        points, weights = gauss(space.degree + 1)
-        rule = (points[None] + 1) / 2, weights / 2
-        basis = CellBasis(mesh, LineElement(space.degree), quadrature=rule, disable_doflocs=True)
-        self.on_cells = forms.CellMatrices(basis)
-        self.pairs = couplings(space.degree)
+        self.on_cells, self.pairs = on_cells, couplings(space.degree)
+        self.slopes = end_slopes(space.degree, one=type(space.nodes[0])(1))
 
-    def mass(self) -> sparse.csr_array:
+    def mass(self) -> Entries:
         local = self.on_cells(forms.mass)
-        return self._matrix(self._placed(local, state, state) for state in range(2))
+        return flattened(self._placed(local, state, state) for state in range(2))
 
-    def stiffness(self, warming: float = 0.0) -> sparse.csr_array:
+    def stiffness(self, warming: float = 0.0) -> Entries:
         drift = velocities(self.model, self.space.nodes, warming)
-        return self._matrix([*self._cells(warming), *self._jumps(drift), *self._ends(drift)])
+        return flattened([*self._cells(warming), *self._jumps(drift), *self._ends(drift)])
 
     def _cells(self, warming: float) -> Iterator[Entries]:
         model = self.model
@@ -83,7 +104,7 @@ class Assembler:
             widths / widths.sum(axis=1, keepdims=True),
             sinks.any(axis=1, keepdims=True),
         )
-        slopes = -self.model.kappa * end_slopes(space.degree)[::-1] / widths[:, :, None]
+        slopes = -self.model.kappa * self.slopes[::-1] / widths[:, :, None]
         flux, adjoint = (
             (np.where(one_way, side, shares)[:, :, None] * slopes).reshape(len(cell), -1)
             for side in (~sinks, sinks)
@@ -109,7 +130,7 @@ class Assembler:
         if is_wall or trial[side] < 0:
             return  # The natural boundary condition, or one that the spaces hold.
         outward = normal * self.extremes[:, state, cell + side]
-        diffusive = -kappa * normal * end_slopes(space.degree)[side] / space.widths[cell]
+        diffusive = -kappa * normal * self.slopes[side] / space.widths[cell]
         if outward.max() > 0:
             # Devices that drift out switch: at a hard threshold, or at a cut that next to none
             # reach. If they may not, they go round the last cell again.
@@ -129,12 +150,3 @@ class Assembler:
             self.space.trial[trial_state][:, j],
             local[:, i, j],
         )
-
-    def _matrix(self, entries: Iterable[Entries]) -> sparse.csr_array:
-        parts = (np.broadcast_arrays(*entry) for entry in entries)
-        rows, columns, values = (
-            np.concatenate(part, axis=None) for part in zip(*parts, strict=True)
-        )
-        kept = (columns >= 0) & (values != 0)
-        shape = self.space.size, self.space.size
-        return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=shape)

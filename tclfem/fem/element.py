@@ -1,5 +1,7 @@
 """The line element: two hats and the integrated Legendre polynomials, of any degree."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import eval_legendre
 from skfem.element import ElementH1
@@ -34,21 +36,21 @@ class LineElement(ElementH1):  # type: ignore[misc]
         return value, norm * eval_legendre(k - 1, xi)[None]
 
 
-def to_legendre(degree: int) -> Floats:
-    """The matrix C with φ_i = Σ_k C[i, k] L_k."""
-    matrix = np.zeros((degree + 1, degree + 1))
-    matrix[:2, :2] = [[0.5, -0.5], [0.5, 0.5]]
+def to_legendre(degree: int, one: Any = 1.0) -> Floats:
+    """The matrix C with φ_i = Σ_k C[i, k] L_k, in the kind of number that `one` is."""
+    matrix = np.zeros((degree + 1, degree + 1)) * one
+    matrix[:2, :2] += [[0.5, -0.5], [0.5, 0.5]]
     k = np.arange(2, degree + 1)
-    matrix[k, k] = 1 / np.sqrt(4 * k - 2)
+    matrix[k, k] = 1 / np.sqrt((4 * k - 2) * one)
     matrix[k, k - 2] = -matrix[k, k]
-    return matrix
+    return np.asarray(matrix)
 
 
-def end_slopes(degree: int) -> Floats:
+def end_slopes(degree: int, one: Any = 1.0) -> Floats:
     """h φ_k' at the left end (row 0) and the right end (row 1) of a cell of width h."""
     k = np.arange(2, degree + 1)
-    right = np.sqrt(4 * k - 2)
-    return np.array([[-1, 1, *(-right * (-1) ** k)], [-1, 1, *right]])
+    right = np.sqrt((4 * k - 2) * one)
+    return np.array([[-one, one, *(-right * (-1) ** k)], [-one, one, *right]])
 
 
 def couplings(degree: int) -> tuple[Integers, ...]:

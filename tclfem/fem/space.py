@@ -75,6 +75,17 @@ class Space:
         """Two rows, which take unknowns to the shares that are on and off."""
         return np.array([self.functional(state[:, None, None]) for state in np.eye(2)])
 
+    def elimination_order(self) -> Integers:
+        """Along the line: each cell's bubbles by falling degree, and then the hats at its start.
+
+        A bubble couples to few others of lower degree, so this order makes next to no fill.
+        """
+        places, degrees = np.zeros((2, self.size + 1), int)
+        shapes = np.arange(self.degree + 1)
+        places[self.trial] = np.arange(len(self.widths))[:, None] + (shapes == 1)
+        degrees[self.trial] = np.maximum(shapes, 1)
+        return np.lexsort((-degrees[:-1], places[:-1]))
+
     def members(self, first: int | None = None) -> NDArray[np.bool_]:
         """Two rows, which mark each state's unknowns; or those of its `first` shape functions.
 

@@ -37,26 +37,51 @@ def spectral_mesh(
 ) -> tuple[Floats, list[float]]:
     """Vertices that hold the adjoint modes of `region`, and the poles that are to be sinks."""
     span = reach([Regime(model)], resolution.depth, decay=region.decay)
-    sizes, sinks, holes = [], [], []
+    sizes, sinks = [], {}
     for leg in model.legs:
-        # Beyond its threshold, a leg's adjoint only follows the other's.
-        wave = least([_wave(model, leg, region)], resolution.fineness)
         sizes += [
-            within(leg.threshold, -leg.direction * math.inf, wave),
+            _waves(model, leg, region, resolution.fineness),
             _damping(model, leg, resolution.degree, region.decay),
             around_pole(model, leg, floor=0.1),
         ]
         if allow_sinks and (half := _sink(model, leg, resolution.degree, region)):
-            sinks.append(leg.pole)
-            holes.append(Span(leg.pole - half, leg.pole + half))
-            span = Span(min(span.low, leg.pole - half), max(span.high, leg.pole + half))
-    size = least(sizes)
+            sinks[leg.pole] = half
+    return _with_sinks(model, span, resolution.degree, least(sizes), sinks), list(sinks)
+
+
+def wide_mesh(model: Model, degree: int, region: Region) -> tuple[Floats, list[float]]:
+    """The same in few cells of a high degree, for arithmetic with digits to spare.
+
+    A narrow sink costs digits but converges faster. False modes may be slow, but they oscillate
+    too quickly to lie in `region`.
+    """
+    span = reach([Regime(model)], 1.5 * degree, decay=region.decay)
+    sizes, sinks, narrowest = [], {}, degree / 2 * model.thermal_width
+    radian = (model.x_plus - model.x_minus) / (region.frequency * model.tau)
+    for leg in model.legs:
+        core = 0.6 * narrowest or 0.1 * leg.overshoot
+        sizes += [_waves(model, leg, region, 12 / degree), _geometric(leg.pole, core)]
+        if (half := min(_sink(model, leg, degree, region), radian)) > 0.4 * narrowest:
+            sinks[leg.pole] = max(half, narrowest)
+    return _with_sinks(model, span, degree, least(sizes), sinks, care=0.6), list(sinks)
+
+
+def _with_sinks(
+    model: Model, span: Span, degree: int, size: Size, halves: dict[float, float], care: float = 1.0
+) -> Floats:
+    """Cells of `size`, but for one of the given half width around each of these poles."""
+    holes = [Span(pole - half, pole + half) for pole, half in halves.items()]
     for hole in holes:
         size = outside(*hole, size)
-    nodes = layered(model, span, resolution.degree, size, np.ravel(holes))
+        span = Span(min(span.low, hole.low), max(span.high, hole.high))
+    nodes = layered(model, span, degree, size, np.ravel(holes), care=care)
     for low, high in holes:
         nodes = nodes[(nodes <= low) | (high <= nodes)]
-    return nodes, sinks
+    return nodes
+
+
+def _geometric(pole: float, core: float) -> Size:
+    return lambda x: np.maximum(core, 0.8 * np.abs(x - pole))
 
 
 def least_degree(model: Model, degree: int, region: Region, count: int) -> int:
@@ -87,8 +112,9 @@ def _sink(model: Model, leg: Leg, degree: int, region: Region) -> float:
     return half if steepness > 0 and half >= narrowest and not walled_off else 0.0
 
 
-def _wave(model: Model, leg: Leg, region: Region) -> Size:
-    """A wavelength, 2π/|μ|, where kappa μ² + a μ = λ."""
+def _waves(model: Model, leg: Leg, region: Region, fineness: float) -> Size:
+    """A wavelength, 2π/|μ|, where kappa μ² + a μ = λ. Beyond its threshold, a leg's adjoint only
+    follows the other's."""
 
     def size(x: Floats) -> Floats:
         speed = np.abs(x - leg.pole) / model.tau
@@ -98,7 +124,7 @@ def _wave(model: Model, leg: Leg, region: Region) -> Size:
             np.maximum(np.pi * root / region.frequency, region.first_look * distance / 2)
         )
 
-    return size
+    return within(leg.threshold, -leg.direction * math.inf, least([size], fineness))
 
 
 def _damping(model: Model, leg: Leg, degree: int, decay: float) -> Size:

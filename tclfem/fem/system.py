@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tclfem.errors import InputError
-from tclfem.fem.assembly import Assembler, velocities
+from tclfem.fem.assembly import Assembler, Entries, cell_matrices, velocities
 from tclfem.fem.space import Space, build_space
 from tclfem.model import limits
 from tclfem.model.arrays import Floats
@@ -65,11 +65,16 @@ def assemble(
     check_size(len(nodes) - 1, degree)
     drifts = np.array([velocities(model, nodes, warming) for warming in swing])
     space = build_space(model, nodes, degree, forced, drifts, sinks)
-    assembler = Assembler(model, space, forced, drifts)
-    stiffness, per_degree = assembler.stiffness(), None
+    assembler = Assembler(model, space, forced, drifts, cell_matrices(space))
+
+    def matrix(entries: Entries) -> sparse.csr_array:
+        rows, columns, values = entries
+        return sparse.csr_array((values, (rows, columns)), shape=(space.size, space.size))
+
+    stiffness, per_degree = matrix(assembler.stiffness()), None
     if span := swing[1] - swing[0]:
-        per_degree = (assembler.stiffness(span) - stiffness) / span
-    return System(model, space, assembler.mass(), stiffness, per_degree)
+        per_degree = (matrix(assembler.stiffness(span)) - stiffness) / span
+    return System(model, space, matrix(assembler.mass()), stiffness, per_degree)
 
 
 def fitted(model: Model, nodes: Floats) -> Floats:

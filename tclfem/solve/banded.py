@@ -60,10 +60,13 @@ def shifted_solvers(system: System) -> Callable[[complex], Solve]:
         mass, stiffness = bands(system.mass, system.stiffness)
         return lambda c: Factors(mass + c * stiffness).solve
 
+    order = system.space.elimination_order()
+    back = np.argsort(order)
+    mass, stiffness = (m[order][:, order].tocsc() for m in (system.mass, system.stiffness))
+
     def solver(c: complex) -> Solve:
-        matrix = (system.mass + c * system.stiffness).tocsc()
-        # A minimum-degree order fills less, until pivoting undoes it and the fill has no bound.
-        solve: Solve = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, relax=1).solve
-        return solve
+        # The order stays within a band, which bounds the fill whatever pivots are chosen.
+        factors = splu(mass + c * stiffness, "NATURAL", diag_pivot_thresh=0.001, relax=1)
+        return lambda right_side: np.asarray(factors.solve(right_side[order])[back])
 
     return solver

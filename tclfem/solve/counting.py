@@ -29,7 +29,7 @@ from tclfem.model.parameters import Leg, Model
 from tclfem.model.summary import Result
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.noiseless.orbit import durations
-from tclfem.solve.refinement import ROUND_OFF, by_degree, climb
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, by_degree, climb
 from tclfem.solve.subjects import unpacked
 
 _CYCLES = 3  # A device forgets its past as it crosses the band, so the iteration ends at once.
@@ -87,7 +87,7 @@ def tilted_rate_function(
     elif wanted.size:
         _, values[pace < 1], error = climb(
             _rungs(model, wanted),
-            lambda lower, upper: float((np.abs(upper - lower) / np.maximum(upper, wanted)).max()),
+            lambda lower, upper: SAFETY * (np.abs(upper - lower) / np.maximum(upper, wanted)).max(),
             tol,
             patience=4,
         )

@@ -35,11 +35,11 @@ def by_degree(tol: float) -> Iterator[Resolution]:
 
 def climb(
     rungs: Iterator[Answer],
-    difference: Callable[[Answer, Answer], float],
+    estimate: Callable[[Answer, Answer], float],
     tol: float,
     patience: float = math.inf,
 ) -> tuple[Answer, Answer, float]:
-    """The first two successive answers that agree, the lower first, and the error estimate.
+    """The first two successive answers whose `estimate` is within `tol`, and that error.
 
     Gives up after `patience` rungs in a row that bring no gain.
     """
@@ -47,11 +47,11 @@ def climb(
     idle = 0
     try:
         for lower, upper in pairwise(rungs):
-            estimate = SAFETY * difference(lower, upper) + ROUND_OFF
-            if estimate <= tol:
-                return lower, upper, estimate
-            idle = 0 if estimate < best / 2 else idle + 1
-            best = min(best, estimate)
+            error = estimate(lower, upper) + ROUND_OFF
+            if error <= tol:
+                return lower, upper, error
+            idle = 0 if error < best / 2 else idle + 1
+            best = min(best, error)
             if idle >= patience:
                 break
     except TooLargeError as limit:

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
-from tclfem.fem.density import Densities as Densities
-from tclfem.fem.density import Density
+from tclfem.fem.density import Densities, Density
 from tclfem.fem.moments import moments
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.initial import Initial, Resumable, as_initial

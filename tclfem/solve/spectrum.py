@@ -1,5 +1,6 @@
 """The slowest decay rates and their modes."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -40,20 +41,36 @@ def spectrum(
         return _result(on_system(subject, count))
     if model.never_mixes:
         return noiseless.spectrum(model, count)
-    within = 1
+    return _to_tolerance(model, count, tol)
 
-    def difference(lower: Finding, upper: Finding) -> float:
-        nonlocal within
-        moved = gaps(lower, upper)
-        within = max(within, int(np.cumprod(SAFETY * moved <= tol).sum()))
-        return float(moved.max())
+
+def _to_tolerance(model: Model, count: int, tol: float) -> Spectrum:
+    """In double precision, or else with more."""
+    within, decay = 1, count / 2 / model.tau
+
+    def estimate(lower: Finding, upper: Finding) -> float:
+        nonlocal within, decay
+        errors, decay = SAFETY * gaps(lower, upper), upper.modes.rates[upper.count - 1].real
+        within = max(within, int(np.cumprod(errors <= tol).sum()))
+        return float(errors.max())
 
     try:
-        lower, upper, _ = climb(findings(model, count, tol), difference, tol, patience=4)
-    except AccuracyError as refusal:
-        remedy = f"the first {within} met it, so lower count" if within > 1 else "try a lower count"
-        raise AccuracyError(f"{refusal}. Of {count} rates, {remedy}", refusal.reachable) from None
-    return replace(_result(with_shapes(upper)), errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
+        lower, upper, _ = climb(findings(model, count, tol), estimate, tol, patience=3)
+        result = _result(with_shapes(upper))
+    except AccuracyError as shallow:
+        from tclfem.solve.rates.deep import deep_findings  # Few runs need python-flint loaded.
+
+        try:
+            lower, upper, _ = climb(deep_findings(model, count, decay), estimate, tol, patience=2)
+        except AccuracyError as deep:
+            refusal = min(deep, shallow, key=lambda each: each.reachable or math.inf)
+            met = f"the first {within} met it, so " if within > 1 else ""
+            raise AccuracyError(
+                f"{refusal}. Of {count} rates, {met}lower count, or ask for the exact spectrum",
+                refusal.reachable,
+            ) from None
+        result = _result(upper)
+    return replace(result, errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
 
 
 def _result(finding: Finding) -> Spectrum:

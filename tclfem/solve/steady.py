@@ -12,7 +12,7 @@ from tclfem.model.parameters import Model
 from tclfem.solve import noiseless
 from tclfem.solve.exchange import stationary
 from tclfem.solve.observables import distance_from_band, least_density
-from tclfem.solve.refinement import by_degree, climb
+from tclfem.solve.refinement import SAFETY, by_degree, climb
 from tclfem.solve.results import SteadyState
 from tclfem.solve.subjects import unpacked
 
@@ -34,7 +34,7 @@ def steady_state(
         result = noiseless.steady_state(model)
     else:
         systems = (assemble(model, steady_mesh(model, r), r.degree) for r in by_degree(tol))
-        _, result, error = climb(map(_solve, systems), _difference, tol)
+        _, result, error = climb(map(_solve, systems), _estimate, tol)
         result = replace(result, error=error)
     if isinstance(source, Device):
         return replace(result, power_kw=source.full_power_kw * result.on_fraction)
@@ -60,11 +60,11 @@ def _solve(system: System) -> SteadyState:
     )
 
 
-def _difference(lower: SteadyState, upper: SteadyState) -> float:
+def _estimate(lower: SteadyState, upper: SteadyState) -> float:
     flux_scale = abs(upper.cycle_flux) or 1.0
     gaps = [
         upper.on_fraction - lower.on_fraction,
         upper.outside_band - lower.outside_band,
         (upper.cycle_flux - lower.cycle_flux) / flux_scale,
     ]
-    return float(np.abs(gaps).max())
+    return SAFETY * float(np.abs(gaps).max())

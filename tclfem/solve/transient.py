@@ -31,8 +31,8 @@ from tclfem.solve.subjects import unpacked
 
 _UNKNOWNS = 100_000
 _WORK = 1.3e8
-"""Unknowns times steps, at degree 10, after which refining stops: about a minute in all."""
-_WORK_PER_GENERATION = 6e4
+"""Unknowns times the cost of their steps, after which refining stops: a minute or two in all."""
+_WORK_PER_GENERATION = 3e4
 _FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
 
 
@@ -132,7 +132,7 @@ def _to_tolerance(
             systems, grids = systems_at(level), level.grids(run, job.initial is None)
             system = systems(run.model, None)
             if (
-                system.unknowns > min(_UNKNOWNS, work / 100)
+                system.unknowns > min(_UNKNOWNS, work / 50)
                 and last is not None
                 and system is not last
             ):
@@ -153,7 +153,7 @@ def _to_tolerance(
         return upper.safety * _gap(lower.result, upper.result, name)
 
     lower, upper, error = climb(
-        rungs(), lambda *pair: estimate(*pair) / SAFETY + pair[1].result.mass_error, tol
+        rungs(), lambda *pair: estimate(*pair) + SAFETY * pair[1].result.mass_error, tol
     )
     result = _with_errors(upper.result, error, partial(estimate, lower, upper))
     return without_probes(result, job.run.times), upper.systems

@@ -104,7 +104,8 @@ class Renewing:
 
     def readings(self, times: Floats) -> Readings:
         model, times = self._model, times / self._model.tau
-        on, time_on, in_doubt = self._starts[0].cells.mass, self._starts[0].cells.mass * times, 0.0
+        on, in_doubt = np.full(len(times), self._starts[0].cells.mass), np.zeros(len(times))
+        time_on = on * times
         for side, sign in zip(self._sides, (-1, 1), strict=True):
             rate, waiting = side.threshold.rate, side.waiting.total
             gone = -np.expm1(-rate * times)
@@ -179,7 +180,7 @@ class Renewing:
         return Visitors(threshold, start.waiting, stream, bursts)
 
     def _unmoved(self, state: int, time: float) -> list[Cells]:
-        """What is left of the start's own cells, but for densities that have passed the threshold."""
+        """What is left of the start's cells, except the densities that have joined the stream."""
         threshold, cells = self._thresholds[state], self._starts[state].cells
         depth, reached = threshold.depth, float(_grown(threshold.depth, time))
         at, masses = cells.between(depth, reached).atoms

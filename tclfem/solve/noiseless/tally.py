@@ -42,7 +42,7 @@ class Tally:
         ends = np.unique(np.concatenate([cells.low, cells.high, through], axis=None))
         breaks = np.append(ends, ends[-1] + 1 + abs(ends[-1]))
         at, masses = cells.atoms
-        jumps = np.bincount(np.searchsorted(breaks, at), masses, len(ends))
+        jumps = np.bincount(np.searchsorted(breaks, at), masses, len(ends)).astype(float)
         return cls(breaks, _accumulated(cells.summed(breaks), jumps))
 
     @property
@@ -77,7 +77,7 @@ class Tally:
     def cells(self) -> Cells:
         """The devices that it counts, if it has no jump."""
         moments = legendre.legder(self.coefficients, scl=2, axis=1)
-        return Cells(self.breaks[:-1], self.breaks[1:], moments)
+        return Cells(self.breaks[:-1], self.breaks[1:], np.asarray(moments, float))
 
 
 def summed(tallies: Iterable[Tally], x: Floats) -> Floats:
@@ -119,7 +119,8 @@ class Fitter:
     ) -> Tally:
         """Starts from the cells between `edges`. `hints` are where the function may have kinks."""
         edges, hints = np.unique(edges), np.unique(hints)
-        low, high, fits, error = edges[:-1], edges[1:], [], 0.0
+        low, high, error = edges[:-1], edges[1:], 0.0
+        fits: list[tuple[Floats, Floats]] = []
         while len(low):
             if len(low) + sum(len(starts) for starts, _ in fits) > _MOST_CELLS:
                 raise TooLargeError("a run this long and this rough takes too many cells")

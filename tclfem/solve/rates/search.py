@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
 from tclfem.solve.exchange import escape_rate, stationary
+from tclfem.solve.rates.bounds import cycle_frequency, decay_of
 from tclfem.solve.rates.modes import Modes, polished
 from tclfem.solve.rates.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
 from tclfem.solve.refinement import TooLargeError
@@ -38,7 +40,7 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
     While the rates stay put, the next rung only follows them, and later ones search the disc that
     holds them with ARPACK. Whenever they move, the next system is searched whole.
     """
-    spacing = _cycle_frequency(model)
+    spacing = cycle_frequency(model)
     region, degree = Region(spacing * count / 2, decay=0.0, first_look=True), 6
     shift, settled = spacing, False
     rough = survey = np.empty(0, complex)
@@ -59,7 +61,7 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
             settled = bool(stayed_put(survey[: count + _GUARDS], earlier).all())
             rough = survey if settled else _credible(model, survey, earlier, count, region, degree)
             rough = rough[: whole_pairs(rough, count + _GUARDS)]
-        wanted = Region.around(rough[: max(count, 2)], least=1e-3 * spacing)
+        wanted = Region.around(_with_sunk(system, rough[: max(count, 2)]), least=1e-3 * spacing)
         if region.covers(wanted, model.tau):
             modes = modes or polished(pencil, rough, shift)
             modes = _with_exact_ends(system, modes._replace(right=change @ modes.right))
@@ -67,7 +69,10 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
             degree += 2
         degree = max(degree, round(3 - math.log10(tol)))
         # A line cut too short shows rates far too fast, which must not set the next one's length.
-        region = replace(wanted, decay=min(wanted.decay, 3 * region.decay + 2 * count / model.tau))
+        most = 3 * region.decay + 2 * count / model.tau
+        if region.first_look and most > 20 / model.tau:
+            most = min(most, decay_of(model, count))
+        region = replace(wanted, decay=min(wanted.decay, most))
         shift = min(spacing, np.abs(rough).max() / 2)
 
 
@@ -81,7 +86,7 @@ def with_shapes(finding: Finding) -> Finding:
     if not finding.system.space.sinks.any() or model.kappa == 0:
         return finding
     rates = finding.modes.rates[: finding.count]
-    region = Region.around(rates, least=1e-3 * _cycle_frequency(model))
+    region = Region.around(rates, least=1e-3 * cycle_frequency(model))
     nodes, _ = spectral_mesh(model, Resolution(degree), region, allow_sinks=False)
     system = assemble(model, nodes, degree)
     pencil = Pencil.balanced(system, region.decay * _OFF_AXIS + 0.1j / model.tau)
@@ -93,7 +98,7 @@ def with_shapes(finding: Finding) -> Finding:
 
 def on_system(system: System, count: int) -> Finding:
     """The system's own slowest rates. A large one is searched in a disc around the model's."""
-    shift = _cycle_frequency(system.model)
+    shift = cycle_frequency(system.model)
     try:
         if system.unknowns <= _SMALL:
             guide = all_rates(Pencil.balanced(system, shift * _OFF_AXIS), shift)
@@ -156,7 +161,7 @@ def _credible(
         return rates
     slow = rates[: 10 * count + 300]
     settled, speeds = stayed_put(slow, earlier), np.abs(slow.imag)
-    chain, margin = 0.0, 2 * _cycle_frequency(model)
+    chain, margin = 0.0, 2 * cycle_frequency(model)
     while True:
         kept = settled | (speeds <= min(chain + margin, region.frequency * degree / 6))
         longer = (speeds * settled)[kept][:count].max(initial=0)
@@ -166,6 +171,17 @@ def _credible(
     # If only far faster decays are left to fill the list, the chain was true but badly resolved.
     enough = kept.sum() > count + _GUARDS and slow[kept][count].real < 3 * slow[count].real
     return slow[kept] if enough else rates
+
+
+def _with_sunk(system: System, rates: Complexes) -> Complexes:
+    """A sink of too low a degree runs out of its rates `rate + n/tau`, and far faster ones fill the
+    list. Its own are put in their place."""
+    model = system.model
+    for leg in compress(model.legs, map(np.any, system.space.sinks)):
+        last = (leg.rate if leg.overshoot > 0 else 0) + system.degree / model.tau
+        beyond = np.cumsum(rates.real > last + 0.5 / model.tau)
+        rates = np.where(beyond, last + beyond / model.tau, rates)
+    return rates
 
 
 def _with_exact_ends(system: System, modes: Modes) -> Modes:
@@ -186,11 +202,3 @@ def _with_exact_ends(system: System, modes: Modes) -> Modes:
         )
         right[:, :2], left[:, :2] = right[:, :2] @ mix, left[:, :2] @ np.linalg.inv(mix).T
     return modes
-
-
-def _cycle_frequency(model: Model) -> float:
-    """2π over the time to cross the band and back: roughly the spacing of the oscillating rates."""
-    diffusing = model.kappa / model.band_width**2
-    distances = (max(abs(leg.overshoot), model.thermal_width) for leg in model.legs)
-    drifting = (1 / (model.tau * math.log1p(model.band_width / d)) for d in distances)
-    return 2 * math.pi / sum(1 / (rate + diffusing) for rate in drifting)

@@ -18,7 +18,7 @@ from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.refinement import TooLargeError
 
-_DENSE_UNKNOWNS = 2000
+_DENSE_UNKNOWNS = 2600
 _KRYLOV_VALUES = 3e8
 
 
@@ -84,7 +84,7 @@ def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> 
             raise TooLargeError("so many rates on so fine a mesh take too much memory")
         try:
             inverted = eigs(
-                inverse, count, v0=start, tol=1e-9, maxiter=40, return_eigenvectors=False
+                inverse, count, v0=start, tol=1e-6, maxiter=40, return_eigenvectors=False
             )
         except ArpackError:
             inverted = np.empty(0)

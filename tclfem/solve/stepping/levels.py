@@ -47,8 +47,8 @@ class Level:
         return 8.0
 
     def step_cost(self, system: System) -> float:
-        """For each unknown, relative to a step at degree 10 and a constant ambient."""
-        return system.degree / 10 if system.stiffness_per_degree is None else system.degree
+        """For each unknown, in units of about half a microsecond."""
+        return system.degree / 30 if system.stiffness_per_degree is None else system.degree
 
     def grids(self, run: Timeline, from_steady: bool) -> list[Grid]:
         return [self._grid(run, stretch, from_steady) for stretch in run.stretches]
