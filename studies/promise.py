@@ -32,7 +32,10 @@ def spectrum_error(problem: Problem, result) -> tuple[float, float]:
     """Each computed rate must have an exact partner, and each exact rate a computed one."""
     exact = tclfem.exact.spectrum(problem.model, problem.count)
     distances = np.abs(result.rates[:, None] - exact.rates)
-    sizes = (np.where(r == 0, 1 / problem.model.tau, abs(r)) for r in (result.rates, exact.rates))
+    sizes = (
+        np.where(abs(r) < 1e-290, 1 / problem.model.tau, abs(r))
+        for r in (result.rates, exact.rates)
+    )
     errors = (distances.min(axis) / size for axis, size in zip((1, 0), sizes, strict=True))
     return max(error.max() for error in errors), exact.error
 

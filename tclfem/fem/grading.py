@@ -47,10 +47,11 @@ def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
 
 
 def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float) -> list[float]:
-    """Distances from a vertex, within `room`, that hold each layer to about exp(-care · degree).
+    """Distances from a vertex, within about `room`, that hold each layer to about exp(-care · degree).
 
     A layer needs cells only until it has died away. There may be ten decades between that and the
-    next scale, and the jump in size does no harm.
+    next scale, and the jump in size does no harm. A vertex that degree 4 has is kept up to degree
+    12, since a rung that lost one could be no more accurate than the last.
     """
     offsets, real = [0.0], sorted(layer for layer in layers if layer.width > 0)
     for (width, strength), wider in zip_longest(real, real[1:]):
@@ -58,7 +59,8 @@ def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float
             continue  # A faint layer can share the cell of one not much wider.
         while strength * math.exp(-offsets[-1] / width) > math.exp(-care * degree):
             offsets.append(max(0.8 * degree * width / care, _RATIO * offsets[-1]))
-    return [offset for offset in offsets[1:] if offset < room]
+    leeway = min(degree / 4, 3)
+    return sorted({min(offset, 1.4 * room) for offset in offsets[1:] if offset < leeway * room})
 
 
 def least(sizes: list[Size], fineness: float = 1.0) -> Size:

@@ -88,5 +88,6 @@ def _drifted(model: Model, x: float, pole: float, time: float, depth: float) -> 
     """How high a device gets within `time`, from `x` or below, relaxing to `pole`."""
     spread = 2 * depth * model.kappa * model.tau
     ever = pole + math.sqrt(max(x - pole, 0) ** 2 + spread)
-    drift = max(pole - x, 0) * -math.expm1(-time / model.tau)
-    return min(ever, x + drift + math.sqrt(spread * -math.expm1(-2 * time / model.tau)))
+    # Measured from the pole: a line that ended one rounding short of it would leak those it holds.
+    mean = max(x, pole - (pole - x) * math.exp(-time / model.tau))
+    return min(ever, mean + math.sqrt(spread * -math.expm1(-2 * time / model.tau)))

@@ -6,8 +6,9 @@ and the upper one is returned; that is why the estimate errs on the safe side.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import islice
 from typing import TypeVar
 
 from tclfem.errors import AccuracyError
@@ -38,16 +39,22 @@ def climb(
     estimate: Callable[[Answer, Answer], float],
     tol: float,
     patience: float = math.inf,
+    witnesses: int = 1,
 ) -> tuple[Answer, Answer, float]:
-    """The first two successive answers whose `estimate` is within `tol`, and that error.
+    """The first answer whose `estimate` against the rung below is within `tol`: that rung, the
+    answer, and the error. Gives up after `patience` rungs in a row that bring no gain.
 
-    Gives up after `patience` rungs in a row that bring no gain.
+    Where an answer is just one or two numbers, a few neighbours in a thousand share their error by
+    chance. It is then held against more `witnesses`, and the rung that differs most counts.
     """
     best, obstacle = math.inf, "round-off, which this problem magnifies, stops the convergence"
     idle = 0
     try:
-        for lower, upper in pairwise(rungs):
-            error = estimate(lower, upper) + ROUND_OFF
+        below = deque(islice(rungs, witnesses), maxlen=witnesses)
+        for upper in rungs:
+            estimates = [(estimate(lower, upper) + ROUND_OFF, lower) for lower in below]
+            error, lower = max(estimates, key=lambda pair: pair[0])
+            below.append(upper)
             if error <= tol:
                 return lower, upper, error
             idle = 0 if error < best / 2 else idle + 1

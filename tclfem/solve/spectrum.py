@@ -55,7 +55,8 @@ def _to_tolerance(model: Model, count: int, tol: float) -> Spectrum:
         return float(errors.max())
 
     try:
-        lower, upper, _ = climb(findings(model, count, tol), estimate, tol, patience=3)
+        rungs, witnesses = findings(model, count, tol), 2 if count < 5 else 1
+        lower, upper, _ = climb(rungs, estimate, tol, patience=3, witnesses=witnesses)
         result = _result(with_shapes(upper))
     except AccuracyError as shallow:
         from tclfem.solve.rates.deep import deep_findings  # Few runs need python-flint loaded.

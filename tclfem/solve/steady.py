@@ -34,7 +34,7 @@ def steady_state(
         result = noiseless.steady_state(model)
     else:
         systems = (assemble(model, steady_mesh(model, r), r.degree) for r in by_degree(tol))
-        _, result, error = climb(map(_solve, systems), _estimate, tol)
+        _, result, error = climb(map(_solve, systems), _estimate, tol, witnesses=2)
         result = replace(result, error=error)
     if isinstance(source, Device):
         return replace(result, power_kw=source.full_power_kw * result.on_fraction)

@@ -49,7 +49,7 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
         nodes, sinks = spectral_mesh(model, Resolution(degree, 1.03**attempt), region)
         system = assemble(model, nodes, degree, sinks=sinks)
         by_moment, change = by_moments(system)
-        pencil = Pencil.balanced(by_moment, (region.decay or shift) * _OFF_AXIS)
+        pencil = Pencil.balanced(by_moment, max(region.decay or shift, shift / 100) * _OFF_AXIS)
         modes = polished(pencil, rough, shift) if attempt == 1 and not sinks else None
         if modes and stayed_put(modes.rates, rough).all():
             settled = True
