@@ -64,7 +64,7 @@ def _to_tolerance(model: Model, count: int, tol: float) -> Spectrum:
         try:
             lower, upper, _ = climb(deep_findings(model, count, decay), estimate, tol, patience=2)
         except AccuracyError as deep:
-            refusal = min(deep, shallow, key=lambda each: each.reachable or math.inf)
+            refusal = min(shallow, deep, key=lambda each: each.reachable or math.inf)
             met = f"the first {within} met it, so " if within > 1 else ""
             raise AccuracyError(
                 f"{refusal}. Of {count} rates, {met}lower count, or ask for the exact spectrum",
