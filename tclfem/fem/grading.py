@@ -47,7 +47,7 @@ def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
 
 
 def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float) -> list[float]:
-    """Distances from a vertex, within about `room`, that hold each layer to about exp(-care · degree).
+    """Distances from a vertex, up to about `room`, that hold each layer to exp(-care · degree).
 
     A layer needs cells only until it has died away. There may be ten decades between that and the
     next scale, and the jump in size does no harm. A vertex that degree 4 has is kept up to degree

@@ -95,7 +95,7 @@ def _without_noise(job: Job, tol: float) -> Transient:
         except AccuracyError:
             if generations > _MOST_GENERATIONS:
                 raise
-    return noiseless.transient(job.run, job.initial, job.keep_densities, tol)
+    return noiseless.transient(job.run, job.initial, job.keep_densities, tol, job.progress)
 
 
 def _fixed_grids(run: Timeline, dt: float) -> list[Grid]:

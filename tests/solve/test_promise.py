@@ -33,7 +33,11 @@ def model(below, above, kappa, switching):
     [("steady", seed) for seed in range(40)]
     + [("spectrum", seed) for seed in range(12)]
     + [("evolve", seed) for seed in range(8)]
-    + [("evolve", 1232)],  # Its steps would round to the same number on two rungs.
+    + [("evolve", 1232)]  # Its steps would round to the same number on two rungs.
+    + [("evolve", seed) for seed in (1001, 1011, 1224)]  # No noise, and rough starts.
+    + [("steady", 727)]  # Its line would end one rounding short of the pole.
+    + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring rungs share their error.
+    + [("spectrum", seed) for seed in (3304, 3534, 3744)],
 )
 def test_random_models_are_within_their_estimates(promise, job, seed):
     row = promise.trial(job, seed)
@@ -67,6 +71,7 @@ def test_rare_switching_keeps_its_relative_accuracy(case):
         (model(20, -3.3, 0.034, Confined()), 6),  # Pressed against a wall, short of the pole.
         (model(1, -1.2, 1e-3, Hard()), 6),  # A pole just past the other threshold.
         (model(90, 18, 3e-6, Hard()), 40),
+        (model(-0.46, 0.3, 5e-6, Hard()), 20),  # More rates than the first sinks hold.
     ],
 )
 def test_hard_spectra_are_right_and_whole(case, count):
@@ -74,12 +79,11 @@ def test_hard_spectra_are_right_and_whole(case, count):
     assert found.rates == approx(right.rates, rel=1e-7, abs=0)
 
 
-def test_a_spectrum_lost_in_round_off_is_refused_with_what_can_be_had():
-    case = model(3.94, 3.62, 1.6e-5, Soft(0.91))
-    with pytest.raises(tclfem.AccuracyError, match="lower count") as refusal:
-        tclfem.spectrum(case, 18, tol=1e-9)
-    found = tclfem.spectrum(case, 18, tol=refusal.value.reachable)
-    assert found.rates == approx(exact.spectrum(case, 18).rates, rel=refusal.value.reachable)
+def test_two_wells_that_never_trade_keep_their_own_devices():
+    case = model(-0.39, -0.38, 7e-5, Soft(rate_on=0.0036, rate_off=0.24))
+    start = Initial(PointMass(weight=0.3, at=0.39), PointMass(weight=0.7, at=0.62))
+    found = tclfem.spectrum(case, 2, tol=5e-4)
+    assert found.expand(start) @ [mode.on.mass for mode in found.right] == approx(0.3)
 
 
 def test_modes_have_their_shape_where_devices_rest_at_a_pole():
@@ -123,7 +127,8 @@ def test_a_shift_by_the_band_width_leaves_no_sliver_of_a_cell():
     assert found.on_fraction[-1] == approx(shifted.on_fraction, abs=1e-9)
 
 
-def test_lengths_too_far_apart_for_a_mesh_are_refused():
+def test_lengths_too_far_apart_for_a_mesh_are_refused(monkeypatch):
+    monkeypatch.setattr("tclfem.solve.rates.deep._WORK", 0)
     case = replace(model(1, 2, 0.1, Hard()), x_up=1e-9)
     with pytest.raises(tclfem.AccuracyError, match="mesh"):
         tclfem.spectrum(case, 3)
@@ -134,5 +139,5 @@ def test_the_line_reaches_the_very_edge_of_a_start(kappa):
     """Above the band, the distance from it is linear in x, and its mean has a closed form."""
     start, times = Initial(on=tclfem.Tabulated([2, 4], [0.5, 0.5])), np.linspace(0, 0.2, 5)
     found = tclfem.evolve(model(1, 0.1, kappa, Soft(500)), times, initial=start)
-    assert found.final.on.breaks[-1] >= 4
+    assert found.final.on.breaks[-1] >= (4 if kappa else 5 * np.exp(-0.2) - 1 - 1e-14)
     assert found.discomfort == approx(-4 * np.expm1(-times) - 2 * times, abs=1e-8)

@@ -62,7 +62,8 @@ def test_densities_are_kept_only_when_asked():
     assert [pair.on.mass for pair in full.densities] == approx(full.on_fraction)
 
 
-def test_an_unreachable_tolerance_is_refused_with_one_that_can_be_met():
+def test_an_unreachable_tolerance_is_refused_with_one_that_can_be_met(monkeypatch):
+    monkeypatch.setattr("tclfem.solve.rates.deep._WORK", 0)
     model = tclfem.Model(
         x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=40, switching=tclfem.Soft(1e-6)
     )

@@ -52,10 +52,6 @@ class Threshold:
         )
         return on, off
 
-    def switches(self, arrivals: Tally, time: Floats) -> Floats:
-        """How many of the `arrivals` here have switched by then."""
-        return delayed(arrivals, self.rate, time)
-
     def arrivals_below(self, arrivals: Tally, label: Floats, least: Floats | float = 0.0) -> Floats:
         """How many of the `arrivals` wait longer than `least`, and get a label up to `label`."""
 
@@ -95,11 +91,26 @@ class Threshold:
         return np.union1d(_PANELS / self.rate, graded[graded < min(self.longest_wait, 40)])
 
 
-def delayed(tally: Tally, rate: float, time: Floats) -> Floats:
-    """The mean of `tally(time - σ)`, for σ exponential at `rate`."""
-    return _mean(
-        tally, rate, _PANELS / rate, time, np.subtract, np.subtract, 0.0, time - tally.breaks[0]
-    )
+def delayed(tally: Tally, rate: float) -> Callable[[Floats], Floats]:
+    """The mean of `tally(time - σ)`, for σ exponential at `rate`, as a function of the time.
+
+    A wait has no memory, so the mean at a break stands for all that came before it.
+    """
+    breaks, at_breaks = tally.breaks, [0.0]
+
+    def recent(time: Floats, span: Floats) -> Floats:
+        return _mean(tally, rate, _PANELS / rate, time, np.subtract, np.subtract, 0.0, span)
+
+    spans = np.diff(breaks)
+    for fade, part in zip(np.exp(-rate * spans), recent(breaks[1:], spans), strict=True):
+        at_breaks.append(fade * at_breaks[-1] + part)
+
+    def mean(time: Floats) -> Floats:
+        last = np.searchsorted(breaks[1:], time, side="right")
+        span = np.maximum(time - breaks[last], 0)
+        return np.asarray(np.exp(-rate * span) * np.take(at_breaks, last) + recent(time, span))
+
+    return mean
 
 
 def _mean(

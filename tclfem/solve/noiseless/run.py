@@ -1,13 +1,14 @@
 """A whole run without noise: the flow of each stretch, handed on from event to event."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.fem.density import Densities
 from tclfem.model import limits
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Initial
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.timeline import Timeline
@@ -21,7 +22,11 @@ from tclfem.solve.results import Transient
 
 
 def transient(
-    run: Timeline, initial: Initial | None, keep_densities: bool, tol: float
+    run: Timeline,
+    initial: Initial | None,
+    keep_densities: bool,
+    tol: float,
+    progress: Progress | None = None,
 ) -> Transient:
     """The ensemble at `run.times`, for constant poles and any events.
 
@@ -32,7 +37,8 @@ def transient(
     best = math.inf
     try:
         for margin in (40, 1000)[: 2 if generations else 1]:
-            result = _followed(run, initial, keep_densities, tol / margin / (generations + 1))
+            accuracy = tol / margin / (generations + 1)
+            result = _followed(run, initial, keep_densities, accuracy, progress)
             if (best := min(best, result.error or 0.0)) <= tol:
                 return result
     except TooLargeError as limit:
@@ -41,8 +47,16 @@ def transient(
 
 
 def _followed(
-    run: Timeline, initial: Initial | None, keep_densities: bool, accuracy: float
+    run: Timeline,
+    initial: Initial | None,
+    keep_densities: bool,
+    accuracy: float,
+    progress: Progress | None,
 ) -> Transient:
+    def tick(since: float, time: float = 0.0) -> None:
+        if progress and run.times[-1]:
+            progress((since + time) / run.times[-1])
+
     start, fitting = _start(run.model, initial, accuracy)
     now = densities(start, _frame(run.model))
     readings, kept = np.zeros((4, len(run.times))), list[Densities]()
@@ -65,7 +79,9 @@ def _followed(
         elif model.never_mixes:
             flow = Cycling(model, run.model, state, slack)
         else:
-            flow = Renewing(model, run.model, state, slack, times[-1], accuracy)
+            flow = Renewing(
+                model, run.model, state, slack, times[-1], accuracy, partial(tick, stretch.start)
+            )
             slack, fitting, steps = flow.slack, fitting + flow.error, steps + flow.generations - 1
         now = densities(flow.state(times[-1]), frame)
         values = gathered + flow.readings(times)
@@ -75,6 +91,7 @@ def _followed(
         if keep_densities:
             _check_room(unknowns, len(run.times))
             kept += [densities(flow.state(time), frame) for time in times[:-1]]
+        tick(stretch.end)
 
     mass_error = abs(now.on.mass + now.off.mass - start[0].mass - start[1].mass)
     rounding = mass_error + ROUND_OFF * len(run.stretches) * np.sqrt(unknowns)

@@ -20,7 +20,7 @@ JITTER = ROUND_OFF / 4
 """The relative error of a time or a distance that a few operations have rounded."""
 
 _DEGREE = 12
-_MOST_CELLS = 200_000
+_SPARE_CELLS = 5000  # More than this beyond what the hints suggest, and a fit is chasing noise.
 _NODES = np.sin(np.linspace(0, np.pi / 2, _DEGREE + 1)) ** 2  # Chebyshev's, with both ends.
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, _DEGREE)).T
 
@@ -105,14 +105,15 @@ class Fitter:
     Rounding moves an argument x by up to `jitter(x)`, which on a steep slope moves the value a lot.
     That only displaces devices, so the caller accounts for it and `Tally.error` does not. A cell
     as thin as `thinnest` gets a straight line. Values are differences of numbers of `size`.
-    `across_jumps` samples just inside each cell, so that the function may jump at a hint.
+
+    A function whose integral is all that matters is fitted `in_the_mean`. It may jump at a hint.
     """
 
     accuracy: float
     jitter: Callable[[Floats], Floats]
     thinnest: float = 0.0
     size: float = 1.0
-    across_jumps: bool = False
+    in_the_mean: bool = False
 
     def __call__(
         self, function: Callable[[Floats], Floats], edges: ArrayLike, hints: ArrayLike = ()
@@ -121,12 +122,13 @@ class Fitter:
         edges, hints = np.unique(edges), np.unique(hints)
         low, high, error = edges[:-1], edges[1:], 0.0
         fits: list[tuple[Floats, Floats]] = []
+        most = _SPARE_CELLS + 4 * (len(edges) + len(hints))
         while len(low):
-            if len(low) + sum(len(starts) for starts, _ in fits) > _MOST_CELLS:
-                raise TooLargeError("a run this long and this rough takes too many cells")
+            if len(low) + sum(len(starts) for starts, _ in fits) > most:
+                raise TooLargeError("round-off blurs switching this sudden")
             x = low[:, None] * (1 - _NODES) + high[:, None] * _NODES
             jitter = self.jitter(np.maximum(-low, high))
-            if self.across_jumps:
+            if self.in_the_mean:
                 x[:, [0, -1]] += jitter[:, None] * [1, -1]
             values = function(x.ravel()).reshape(x.shape)
             thin = high - low <= np.maximum(4 * jitter, self.thinnest)
@@ -135,6 +137,8 @@ class Fitter:
             series[:, 0] += values[:, 0]
             noise = ROUND_OFF * self.size + jitter * np.ptp(values, axis=1) / (high - low)
             errors = 2 * _DEGREE * np.maximum(np.abs(series[:, -2:]).sum(axis=1) - noise, 0)
+            if self.in_the_mean:
+                errors *= (high - low) / np.ptp(edges)
             done = ~(errors > self.accuracy)
             fits.append((low[done], series[done]))
             error += errors[done].sum()

@@ -3,13 +3,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Leg, Model
 from tclfem.solve.noiseless.cells import Cells
+from tclfem.solve.noiseless.cumulative import graded
 from tclfem.solve.noiseless.excursions import Threshold
 from tclfem.solve.noiseless.tally import JITTER, Fitter, Tally
 
@@ -17,6 +18,29 @@ AT_POLE = 1e-12
 """Devices this near a pole, where they pile up without end, are spread evenly over one cell."""
 
 _TOWARD_POLE = AT_POLE / 2 * 3.0 ** np.arange(26)
+
+
+class Start(NamedTuple):
+    """One state's devices over u: all of them, those beyond the threshold, and the others."""
+
+    cells: Cells
+    whole: Tally
+    waiting: Tally
+    coming: Tally
+    bursts: Tally  # The point masses that are coming, over their time of arrival.
+
+    @classmethod
+    def of(cls, cells: Cells, depth: float) -> Self:
+        coming = cells.between(depth, math.inf)
+        at, masses = coming.atoms
+        times = np.log(at / depth)
+        return cls(
+            cells,
+            Tally.of(cells),
+            Tally.of(cells.between(-math.inf, depth), 1 - graded(1, 1 - cells.low.min(initial=0))),
+            Tally.of(coming[coming.low < coming.high]),
+            Tally.of(Cells(times, times, masses[:, None])),
+        )
 
 
 class Traffic(NamedTuple):
@@ -28,13 +52,28 @@ class Traffic(NamedTuple):
 
 @dataclass(frozen=True)
 class Visitors:
-    """The devices that reach one threshold: those `waiting` beyond it at the start, over u, those
-    that come in a `stream`, and point masses, which come in `bursts`."""
+    """The devices that reach one threshold: those beyond it at the `start`, those that come in a
+    `stream`, and point masses, which come in `bursts`."""
 
     threshold: Threshold
-    waiting: Tally
+    start: Start
     stream: Traffic
     bursts: Traffic
+
+    def switched(self, time: Floats) -> Floats:
+        """How many have switched by then."""
+        waited = -self.start.waiting.total * np.expm1(-self.threshold.rate * time)
+        return np.asarray(waited + self.stream.switched(time) + self.bursts.switched(time))
+
+    def unmoved(self, time: float) -> Cells:
+        """What is left of the start's cells, except the densities that have joined the stream."""
+        cells, depth, rate = self.start.cells, self.threshold.depth, self.threshold.rate
+        reached = float(earlier(depth, time))
+        at, masses = cells.between(depth, reached).atoms
+        passed = Cells(at, at, masses[:, None]).weighted(np.exp(rate * (np.log(at / depth) - time)))
+        waiting = cells.between(-math.inf, depth).weighted(math.exp(-rate * time))
+        parts = waiting, passed, cells.between(reached, math.inf)
+        return Cells.pile(parts).mapped(math.exp(-time))
 
     def unswitched(self, traffic: Traffic, u: Floats | float, time: Floats | float) -> Floats:
         """How many of `traffic` have drifted on to u or nearer to the pole, and still wait."""
@@ -47,7 +86,7 @@ class Visitors:
         """How many have switched here, and are still farther than u from their new pole."""
         threshold, label = self.threshold, time + np.log(u)
         least = np.maximum(np.log(threshold.depth / np.maximum(1 - u, 1e-17)), 0)
-        count = threshold.waiting_above(self.waiting, label, most=time)
+        count = threshold.waiting_above(self.start.waiting, label, most=time)
         for arrived, switched in self.stream, self.bursts:
             count += np.exp(-threshold.rate * least) * switched(time - least)
             count -= threshold.arrivals_below(arrived, np.minimum(label, time), least)
@@ -56,7 +95,7 @@ class Visitors:
     def marks(self) -> tuple[Floats, Floats]:
         """Times and distances u at which devices that bound a cell begin to wait."""
         times = np.concatenate([tally.breaks for tally in (*self.stream, self.bursts.arrived)])
-        starts = self.waiting.breaks[:-1]
+        starts = self.start.waiting.breaks[:-1]
         return (
             np.append(times, np.zeros_like(starts)),
             np.append(np.full_like(times, self.threshold.depth), starts),
@@ -84,6 +123,11 @@ def streamed(own: Visitors, other: Visitors, time: float, accuracy: float) -> li
     return [*parts, fit(lambda u: -other.returning(u, time), [depth, top], hints)]
 
 
+def earlier(u: float, time: Floats | float) -> Floats:
+    """Where a device was that has drifted to u in `time`, or somewhere beyond every device."""
+    return np.asarray(u * np.exp(np.minimum(time, 600)))
+
+
 def distances(cells: Cells, model: Model, leg: Leg) -> Cells:
     return cells.mapped(-leg.direction / (model.x_plus - model.x_minus), origin=leg.pole)
 
@@ -103,8 +147,9 @@ def steady(model: Model, accuracy: float) -> tuple[tuple[Cells, Cells], float]:
             Tally(np.array([-past, 0]), flux * np.array([[-past / 2 - lag, past / 2]]))
             for lag in (0, 1 / threshold.rate)
         )
-        nobody = Tally.of(Cells.none())
-        return Visitors(threshold, nobody, Traffic(arrived, switched), Traffic(nobody, nobody))
+        nobody = Start.of(Cells.none(), threshold.depth)
+        no_bursts = Traffic(nobody.bursts, nobody.bursts)
+        return Visitors(threshold, nobody, Traffic(arrived, switched), no_bursts)
 
     sides = visitors(*thresholds), visitors(*thresholds[::-1])
     parts = [streamed(*pair, 0.0, accuracy) for pair in (sides, sides[::-1])]

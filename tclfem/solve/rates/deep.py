@@ -30,7 +30,8 @@ _WORK = 2e6
 
 
 def deep_findings(model: Model, count: int, decay: float) -> Iterator[Finding]:
-    """A survey's rates, with no modes, and then the same on finer systems while they stay put.
+    """A survey's rates, and then the same on finer systems while they stay put. A survey has no
+    modes, and infinite doubts keep it from being the answer.
 
     `decay` is a guess at the real part of the last rate that is wanted.
     """
@@ -50,7 +51,7 @@ def deep_findings(model: Model, count: int, decay: float) -> Iterator[Finding]:
         search, rates = _survey(model, degree, box, count, work)
         box, work = corner(model, rates[-1].real, rates), search.work
         no_modes = np.empty((0, len(rates)), complex)
-        modes = Modes(rates, no_modes, no_modes, np.zeros(len(rates)))
+        modes = Modes(rates, no_modes, no_modes, doubts=np.full(len(rates), np.inf))
         yield Finding(search.system, modes, len(rates))
 
 
@@ -68,7 +69,7 @@ def _survey(
             found = search.rates(box)
             slowest = found[: whole_pairs(found, count)]
             if len(found) < count:
-                growth = min(1.03 * count / len(found), 2)
+                growth = min(1.03 * count / max(len(found), 1), 2)
                 box = corner(model, growth * box.real, growth * found, more=count - len(found))
             elif (needed := corner(model, slowest[-1].real, slowest)).imag > box.imag:
                 box = complex(1.001 * needed.real, min(1.1 * needed.imag, 1.7 * box.imag))
@@ -90,15 +91,14 @@ def _polished(system: System, rough: Complexes) -> Modes:
     columns: list[tuple[Any, ...]] = []
     with ctx.workprec(10 * system.degree):
         mass, stiffness = precise_matrices(system)
+        order = system.space.elimination_order().tolist()
         for rate in rough.tolist():
             if rate.imag < 0:
                 columns.append(tuple(map(np.conj, columns[-1])))
             else:
                 # Just aside, since a sink's rates are known exactly.
                 shift = (acb(rate) if rate.imag else arb(rate.real)) + 1e-25 / system.model.tau
-                columns.append(
-                    _mode(mass, stiffness, shift, system.space.elimination_order().tolist())
-                )
+                columns.append(_mode(mass, stiffness, shift, order))
     rates, right, left, doubts = map(np.array, zip(*columns, strict=True))
     return Modes(rates, right.T, left.T, doubts).reordered()
 
@@ -108,10 +108,8 @@ def _mode(mass: Rows, stiffness: Rows, shift: Any, order: list[int]) -> tuple[An
     factors = Elimination(mass, stiffness, shift, order, lambda pivot: 1 / pivot.mid())
     right, left = np.random.default_rng(0).standard_normal((2, len(mass))) * arb(1)
     load, rough_left = times(mass, factors.solve(right)), factors.solve(left, transposed=True)
-    right, left = (
-        factors.solve(load),
-        factors.solve(times(transposed(mass), rough_left), transposed=True),
-    )
+    right = factors.solve(load)
+    left = factors.solve(times(transposed(mass), rough_left), transposed=True)
     image = times(mass, right)
     rough, rate = (shift + each.dot(load) / each.dot(image).mid() for each in (rough_left, left))
     size = max(abs(entry.mid()).mid() for entry in right)
