@@ -17,7 +17,9 @@ from tclfem.model.arrays import Complexes, Floats
 Entire: TypeAlias = Callable[[Complexes], tuple[Complexes, Floats]]
 """Gives the logarithms of a function that is real on the real axis, and of its absolute error."""
 
-_FLOOR = 5e-14  # Rounding that is the same all round a tiny circle, relative to its centre.
+_FLOOR = 1e-11
+"""Relative error that is the same all round a tiny circle, which cannot see it. It is mostly below
+1e-13, but reaches 6e-12 for a very slow rate and 2e-12 for a double one."""
 _AIM = 1e-12
 
 

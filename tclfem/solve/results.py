@@ -97,7 +97,8 @@ class Transient(Result):
     in degree-hours per device for devices, always against the band that no event has shifted. Both
     are integrated by the solver's steps, so they do not depend on the spacing of the outputs.
 
-    `steps` counts time steps, or solves where a stretch was taken at once by Krylov projection.
+    `steps` counts time steps, or solves where a stretch was taken at once by Krylov projection, or
+    half cycles where devices without noise were followed along their characteristics.
 
     `final` holds the densities at the last time, and `densities` those at every time if they were
     asked for. A mixed fleet has neither, and no `model`. `power_kw` and `energy_kwh` (drawn since

@@ -53,8 +53,7 @@ def halved_grid(
     """Steps of few different lengths: each interval is halved until its steps are no longer than
     `longest` at that time, and then `halvings` more times."""
     stops = _stops(run, stretch, run.times[stretch.outputs])
-    limit = longest(stops)
-    needed = np.ceil(np.log2(np.diff(stops) / np.minimum(limit[:-1], limit[1:])))
+    needed = np.ceil(np.log2(_steps_needed(stops, longest)))
     return Grid(stops, 2 ** (np.maximum(needed, 0) + halvings))
 
 
@@ -81,8 +80,7 @@ def fitted_grid(
             for i in np.flatnonzero(ages[1:] > 2.2 * ages[:-1])
         ]
         stops = np.union1d(stops, stretch.start + np.concatenate([[], *doublings]))
-    limit = longest(stops)
-    counts = np.ceil(np.diff(stops) / np.minimum(limit[:-1], limit[1:]) * (1 - 1e-9))
+    counts = np.ceil(_steps_needed(stops, longest) * (1 - 1e-9))
     counts = np.maximum(counts, 1) + extra
     counts[:1] = np.maximum(counts[:1], opening)
     if run.warming is None or not kink_steps:
@@ -96,6 +94,11 @@ def fitted_grid(
     return Grid(
         finer, np.where(np.isin(finer[1:], stops), counts[np.searchsorted(stops, finer[1:]) - 1], 1)
     )
+
+
+def _steps_needed(stops: Floats, longest: Callable[[Floats], Floats]) -> Floats:
+    limit = longest(stops)
+    return np.asarray(np.diff(stops) / np.minimum(limit[:-1], limit[1:]))
 
 
 def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Floats:
