@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
-from tclfem.fem.reach import Regime
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System, assemble, check_size, fitted
 from tclfem.model import checks, limits
@@ -38,8 +37,6 @@ def graded_mesh(
     """
     run = timeline(subject, times, events, ambient)
     mesher = RunMesher.of(run, None if initial is None else as_initial(initial), hold_density=True)
-    # The mesh may be used for longer than `times`.
-    mesher = replace(mesher, regimes=[Regime(run.model), *mesher.regimes])
     models = dict.fromkeys([run.model, *(stretch.model for stretch in run.stretches)])
     nodes = np.unique(np.concatenate([mesher.mesh(model, _STANDARD) for model in models]))
     return np.asarray(nodes[np.append(True, np.diff(nodes) > 1e-12 * run.model.band_width)])

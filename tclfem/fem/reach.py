@@ -17,7 +17,8 @@ class Span(NamedTuple):
 
 
 class Regime(NamedTuple):
-    """A rule that holds for `duration`, with all devices held in a state if they are `forced`."""
+    """A rule that holds for `duration`; it matters only while devices are `forced`. Otherwise a
+    line that ended where a short run's devices stop would switch those that its mesh blurs."""
 
     model: Model
     forced: State | None = None
@@ -48,16 +49,16 @@ def _farthest(
     regimes: list[Regime], side: int, depth: float, core: float, warming: float, decay: float
 ) -> float:
     """The reach on one side, in the coordinate `side * x`. `core` bounds the bulk of devices."""
-    farthest, linger, elapsed = -math.inf, 0.0, 0.0
+    farthest, linger = -math.inf, 0.0
     for model, forced, duration in regimes:
         outgoing, returning = sorted(model.legs, key=lambda leg: -side * leg.direction)
-        core, elapsed = max(core, side * outgoing.threshold), elapsed + duration
+        core = max(core, side * outgoing.threshold)
         if isinstance(model.switching, Confined):
             farthest = max(farthest, side * outgoing.threshold)
             continue
         far_pole, near_pole = (side * (leg.pole + warming) for leg in (outgoing, returning))
         if forced is None:
-            linger = min(_linger(model, outgoing, returning, depth, decay), elapsed)
+            linger = _linger(model, outgoing, returning, depth, decay)
         elif model.legs[STATES.index(forced)] == outgoing:
             # On a cool night, devices set out from around the other pole and not from the band.
             resting = _drifted(model, core, near_pole, math.inf, depth)

@@ -32,7 +32,7 @@ from tclfem.solve.subjects import unpacked
 _UNKNOWNS = 100_000
 _WORK = 1.3e8
 """Unknowns times the cost of their steps, after which refining stops: a minute or two in all."""
-_WORK_PER_GENERATION = 3e4
+_WORK_PER_GENERATION = 3e4  # Along the characteristics, in the same units.
 _FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
 
 
@@ -125,23 +125,19 @@ def _to_tolerance(
     job: Job, systems_at: Callable[[Rung], Systems], tol: float, work: float = _WORK
 ) -> tuple[Transient, Systems]:
     probed = replace(job, run=with_probes(job.run))
+    most_unknowns = min(_UNKNOWNS, work / 50)  # Projections count no steps, but have their cost.
 
     def rungs() -> Iterator[_Solved]:
         run, allowed, last = probed.run, 0.0, None
         for level in levels(run, tol):
             systems, grids = systems_at(level), level.grids(run, job.initial is None)
             system = systems(run.model, None)
-            if (
-                system.unknowns > min(_UNKNOWNS, work / 50)
-                and last is not None
-                and system is not last
-            ):
+            if system.unknowns > most_unknowns and last is not None and system is not last:
                 raise TooLargeError("fronts this sharp take too fine a mesh")
             last, cost = system, system.unknowns * level.step_cost(system)
             # A run with very many outputs or kinks is allowed its first rungs, whatever they cost.
-            allowed = allowed or max(
-                work, work / _WORK * 30 * cost * sum(len(grid.counts) for grid in grids)
-            )
+            first_rungs = 30 * cost * sum(len(grid.counts) for grid in grids)
+            allowed = allowed or work * max(1, first_rungs / _WORK)
             krylov_tol = level.krylov_tol if run.warming is None else None
             scheme = level.scheme(run, grids)
             result = probed.solve(systems, grids, scheme, krylov_tol, allowed / cost)
