@@ -81,8 +81,8 @@ def test_hard_spectra_are_right_and_whole(case, count):
 
 
 def test_two_wells_that_never_trade_keep_their_own_devices():
-    case = model(-0.39, -0.38, 7e-5, Soft(rate_on=0.0036, rate_off=0.24))
-    start = Initial(PointMass(weight=0.3, at=0.39), PointMass(weight=0.7, at=0.62))
+    case = model(-0.393, -0.38, 7e-5, Soft(rate_on=0.0036, rate_off=0.24))
+    start = Initial(PointMass(weight=0.3, at=0.393), PointMass(weight=0.7, at=0.62))
     found = tclfem.spectrum(case, 2, tol=5e-4)
     assert found.expand(start) @ [mode.on.mass for mode in found.right] == approx(0.3)
 
