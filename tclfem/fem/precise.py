@@ -46,20 +46,20 @@ class _ClosedForms:
         norms = arb(2) / (2 * np.arange(degree + 1) + 1).astype(object)
         above = np.diag(norms[1:] * norms[:-1] * np.arange(1, degree + 1) / 2, 1)
         grams = [arb_mat(gram.tolist()) for gram in (np.diag(norms), above + above.T)]
-        self._integrals = [
-            [np.array((test * gram * trial.transpose()).tolist())[self._pairs] for gram in grams]
-            for test, trial in product(shapes, shapes)
-        ]
+        self._integrals = {
+            (test, trial): [
+                np.array((shapes[test] * gram * shapes[trial].transpose()).tolist())[self._pairs]
+                for gram in grams
+            ]
+            for test, trial in product((0, 1), (0, 1))
+        }
 
     def __call__(self, form: BilinearForm, **parameters: float) -> NDArray[Any]:
         w = FormExtraParams(x=self._x, **{name: arb(value) for name, value in parameters.items()})
         local, (i, j) = np.zeros(self._shape, object), self._pairs
-        for (test, trial), (plain, tilted) in zip(
-            product((0, 1), (0, 1)), self._integrals, strict=True
-        ):
-            factor = np.asarray(form.form(_UNITS[trial], _UNITS[test], w)) * self._half ** (
-                1 - test - trial
-            )
+        for (test, trial), (plain, tilted) in self._integrals.items():
+            factor = np.asarray(form.form(_UNITS[trial], _UNITS[test], w))
+            factor = factor * self._half ** (1 - test - trial)
             if factor.any():
                 left, right = factor[:, :1], factor[:, -1:]
                 local[:, i, j] += (left + right) / 2 * plain + (right - left) * tilted

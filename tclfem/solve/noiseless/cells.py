@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tclfem.fem.density import Densities, Density
 from tclfem.model.arrays import Floats
 from tclfem.model.initial import Distribution
+from tclfem.model.parameters import Leg
 
 SMOOTH_DEGREE = 24
 """Matches any distribution between two of its breaks, to round-off."""
@@ -127,6 +128,16 @@ class Cells:
         moments = self.moments.copy()
         moments[cut] = share * values @ to_legendre
         return type(self)(low, high, moments)
+
+
+def distances(cells: Cells, leg: Leg, unit: float = 1.0) -> Cells:
+    """Cells over temperature, as cells over the distance to the leg's pole in that `unit`."""
+    return cells.mapped(-leg.direction / unit, origin=leg.pole)
+
+
+def temperatures(cells: Cells, leg: Leg, unit: float = 1.0) -> Cells:
+    """The inverse of `distances`."""
+    return cells.mapped(-leg.direction * unit, image=leg.pole)
 
 
 def densities(state: tuple[Cells, Cells], frame: Floats) -> Densities:

@@ -16,9 +16,9 @@ import numpy as np
 from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import Model
 from tclfem.model.switching import Confined
-from tclfem.solve.noiseless.cells import Cells
+from tclfem.solve.noiseless.cells import Cells, distances, temperatures
 from tclfem.solve.noiseless.cumulative import Cumulative, excess, unscaled
 from tclfem.solve.noiseless.orbit import durations
 
@@ -44,9 +44,9 @@ class Cycling:
         starts = []
         for index, leg in enumerate(model.legs):
             other = model.legs[1 - index]
-            staying = _distances(state[index], leg).between(leg.overshoot, np.inf)
-            leaving = _distances(state[1 - index], other).between(-np.inf, other.overshoot)
-            starts.append(Cells.pile([staying, _distances(_temperatures(leaving, other), leg)]))
+            staying = distances(state[index], leg).between(leg.overshoot, np.inf)
+            leaving = distances(state[1 - index], other).between(-np.inf, other.overshoot)
+            starts.append(Cells.pile([staying, distances(temperatures(leaving, other), leg)]))
         self._cohorts = [_Cohort(model, comfort, *start, slack) for start in enumerate(starts)]
 
     def readings(self, times: Floats) -> Readings:
@@ -98,7 +98,9 @@ class _Cohort:
         pieces = []
         for index, state in enumerate((self._first + switches) % 2):
             cells = self._cells.between(edges[index + 1], edges[index])
-            pieces.append((state, _temperatures(cells, self._legs[state], log_scale[index])))
+            pieces.append(
+                (state, temperatures(cells, self._legs[state], math.exp(log_scale[index])))
+            )
         return pieces
 
     def _split(self, times: Floats) -> tuple[Integers, Floats, Floats]:
@@ -151,7 +153,7 @@ class Held:
 
     def __init__(self, model: Model, comfort: Model, state: Ensemble, held: int) -> None:
         self._model, self._held, self._leg = model, held, model.legs[held]
-        self._cells = _distances(Cells.pile(state), self._leg)
+        self._cells = distances(Cells.pile(state), self._leg)
         self._near, self._far = (float(level[held]) for level in _band(comfort))
         self._below = Cumulative(self._cells, min(self._near, self._leg.overshoot))
 
@@ -171,7 +173,9 @@ class Held:
         return Readings(on, on * times, np.asarray(discomfort), np.zeros(len(times)))
 
     def state(self, time: float) -> Ensemble:
-        cells = walled(_temperatures(self._cells, self._leg, -time / self._model.tau), self._model)
+        cells = walled(
+            temperatures(self._cells, self._leg, math.exp(-time / self._model.tau)), self._model
+        )
         return (Cells.none(), cells) if self._held else (cells, Cells.none())
 
     def _above(self, level: float, times: Floats) -> Floats:
@@ -191,11 +195,3 @@ def _band(model: Model) -> tuple[Floats, Floats]:
     """u at the threshold and at the entry, for each state."""
     near = np.array([leg.overshoot for leg in model.legs])
     return near, near + model.band_width
-
-
-def _distances(cells: Cells, leg: Leg) -> Cells:
-    return cells.mapped(-leg.direction, origin=leg.pole)
-
-
-def _temperatures(cells: Cells, leg: Leg, log_scale: float = 0.0) -> Cells:
-    return cells.mapped(-leg.direction * math.exp(log_scale), image=leg.pole)

@@ -17,7 +17,7 @@ import numpy as np
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
 from tclfem.model.timeline import Timeline
-from tclfem.solve.noiseless.cells import Cells
+from tclfem.solve.noiseless.cells import Cells, distances, temperatures
 from tclfem.solve.noiseless.discomfort import distance_from_band
 from tclfem.solve.noiseless.excursions import Threshold, delayed
 from tclfem.solve.noiseless.flow import Ensemble, Readings
@@ -28,10 +28,8 @@ from tclfem.solve.noiseless.whereabouts import (
     Start,
     Traffic,
     Visitors,
-    distances,
     earlier,
     streamed,
-    temperatures,
 )
 
 
@@ -64,8 +62,9 @@ class Renewing:
         tick: Callable[[float], None],
     ) -> None:
         self._model, self._accuracy, self._thresholds = model, accuracy, Threshold.both(model)
+        self._gap = model.x_plus - model.x_minus
         self._starts = [
-            Start.of(distances(cells, model, leg), threshold.depth)
+            Start.of(distances(cells, leg, self._gap), threshold.depth)
             for cells, leg, threshold in zip(state, model.legs, self._thresholds, strict=True)
         ]
         self._last = duration / model.tau
@@ -97,7 +96,7 @@ class Renewing:
                 time_on += sign * switched.integral()(times)
                 slack = self.slack / model.tau * (times > 0)
                 in_doubt += np.abs(switched(times + slack) - switched(times - slack))
-        discomfort = model.tau * (model.x_plus - model.x_minus) * self._outside(times)
+        discomfort = model.tau * self._gap * self._outside(times)
         return Readings(on, model.tau * time_on, discomfort, in_doubt)
 
     def state(self, time: float) -> Ensemble:
@@ -111,7 +110,7 @@ class Renewing:
             cells = Cells.pile(
                 [self._sides[state].unmoved(time), *(part.cells() for part in parts)]
             )
-            piles.append(temperatures(cells, self._model, leg))
+            piles.append(temperatures(cells, leg, self._gap))
             fits += parts
         return (piles[0], piles[1]), fits
 

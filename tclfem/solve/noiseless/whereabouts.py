@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Leg, Model
-from tclfem.solve.noiseless.cells import Cells
+from tclfem.model.parameters import Model
+from tclfem.solve.noiseless.cells import Cells, temperatures
 from tclfem.solve.noiseless.cumulative import graded
 from tclfem.solve.noiseless.excursions import Threshold
 from tclfem.solve.noiseless.tally import JITTER, Fitter, Tally
@@ -124,16 +124,11 @@ def streamed(own: Visitors, other: Visitors, time: float, accuracy: float) -> li
 
 
 def earlier(u: float, time: Floats | float) -> Floats:
-    """Where a device was that has drifted to u in `time`, or somewhere beyond every device."""
+    """Where a device was that has drifted to u in `time`, or somewhere beyond every device.
+
+    Unlike `unscaled` it is exact at the time 0, where a point mass may sit on the threshold.
+    """
     return np.asarray(u * np.exp(np.minimum(time, 600)))
-
-
-def distances(cells: Cells, model: Model, leg: Leg) -> Cells:
-    return cells.mapped(-leg.direction / (model.x_plus - model.x_minus), origin=leg.pole)
-
-
-def temperatures(cells: Cells, model: Model, leg: Leg) -> Cells:
-    return cells.mapped(-leg.direction * (model.x_plus - model.x_minus), image=leg.pole)
 
 
 def steady(model: Model, accuracy: float) -> tuple[tuple[Cells, Cells], float]:
@@ -156,7 +151,7 @@ def steady(model: Model, accuracy: float) -> tuple[tuple[Cells, Cells], float]:
     piles = [Cells.pile(part.cells() for part in state) for state in parts]
     mass = sum(pile.mass for pile in piles)
     on, off = (
-        temperatures(pile.weighted(1 / mass), model, leg)
+        temperatures(pile.weighted(1 / mass), leg, model.x_plus - model.x_minus)
         for pile, leg in zip(piles, model.legs, strict=True)
     )
     return (on, off), 2 * sum(part.error for state in parts for part in state) / mass

@@ -56,11 +56,8 @@ class Lanczos:
                 self._start(2 * self._bits)
 
     def _start(self, bits: int) -> None:
-        self._bits, self._taken, self._coming = (
-            bits,
-            list[_Step](),
-            _steps(self.system, self._shift),
-        )
+        self._bits, self._coming = bits, _steps(self.system, self._shift)
+        self._taken: list[_Step] = []
 
     def _settled(self, corner: complex) -> list[_Step]:
         side = np.linspace(0.02, 1, 12)
