@@ -17,9 +17,8 @@ from tclfem.model.arrays import Complexes, Floats
 Entire: TypeAlias = Callable[[Complexes], tuple[Complexes, Floats]]
 """Gives the logarithms of a function that is real on the real axis, and of its absolute error."""
 
-_FLOOR = 1e-11
-"""Relative error that is the same all round a tiny circle, which cannot see it. It is mostly below
-1e-13, but reaches 6e-12 for a very slow rate and 2e-12 for a double one."""
+_FLOOR = 5e-14  # Rounding that is the same all round a tiny circle, relative to its centre.
+_CROWD = 4  # The most roots that may lie too close to tell apart.
 _AIM = 1e-12
 
 
@@ -65,12 +64,21 @@ def _polynomial_roots(terms: Complexes, noise: float) -> Roots:
     terms = np.asarray(polynomial.polytrim(terms, noise / 8), terms.dtype)
     roots = polynomial.polyroots(terms).astype(complex)
     roots = roots[np.abs(roots) < 1]
-    # A root of multiplicity m moves by the m-th root of the noise.
-    moves = []
-    for m in (1, 2, 3, 4):
-        size = np.abs(polynomial.polyval(roots, polynomial.polyder(terms, m))) / math.factorial(m)
-        moves.append(m * (noise / (size + 1e-300)) ** (1 / m))
-    return Roots(roots, np.min(moves, axis=0))
+
+    def taylor(m: int, at: Complexes) -> Complexes:
+        return np.asarray(polynomial.polyval(at, polynomial.polyder(terms, m)) / math.factorial(m))
+
+    # A tiny last term costs the companion matrix half its digits. Newton's step brings them back.
+    value, slope, bend = (taylor(m, roots) for m in range(3))
+    alone = np.abs(value * bend) < np.abs(slope) ** 2 / 20
+    roots[alone] -= value[alone] / slope[alone]
+    # Among n close roots, one lies within (C(n, m) |f| / |m-th term|)^(1/m), for each m up to n.
+    misfit = noise + np.abs(taylor(0, roots))
+    bounds = [
+        (math.comb(_CROWD, m) * misfit / (np.abs(taylor(m, roots)) + 1e-300)) ** (1 / m)
+        for m in range(1, _CROWD + 1)
+    ]
+    return Roots(roots, np.min(bounds, axis=0))
 
 
 def sharpened(function: Entire, roots: Roots) -> Roots:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import tclfem
 from tclfem import AccuracyError, Confined, Hard, InputError, Model, Soft, exact
 from tclfem.exact import roots
-from tclfem.exact.discs import Roots, sharpened
+from tclfem.exact.discs import Roots, _polynomial_roots, sharpened
 from tclfem.exact.logs import log
 from tclfem.exact.roots import left_of
 
@@ -91,6 +91,45 @@ def test_circles_part_close_roots(split):
     found = sharpened(function, Roots(np.array([3.001, 2.999], complex), np.full(2, 1e-3)))
     misses = np.abs(found.values[:, None] - [3 - split, 3 + split]).min(axis=0)
     assert misses.max() <= found.errors.max() < 1e-10
+
+
+@pytest.mark.parametrize("last", [1e-8, 1e-11, 1e-13])
+def test_a_root_near_the_centre_survives_a_tiny_last_term(last):
+    """The other root is then far away, and its rounding would swamp this one."""
+    roots = _polynomial_roots(np.array([-1e-8, 1, last]), noise=1e-15)
+    assert abs(roots.values - 1e-8) <= roots.errors < 1e-14
+
+
+def test_a_slow_rate_among_many_is_within_its_error():
+    """Finite elements with hundreds of bits give this rate, at three degrees alike."""
+    model = Model(
+        x_minus=-26.341576970264594,
+        x_down=12.785637748718369,
+        x_up=13.704222441105166,
+        x_plus=16.99545525822235,
+        tau=1.270844609910574,
+        kappa=9.984720495359808e-06,
+        switching=Soft(0.001146815219031794),
+    )
+    result = exact.spectrum(model, 20)
+    assert abs(result.rates[1] * model.tau / 0.0029205669598250925 - 1) <= result.errors[1] < 1e-12
+
+
+def test_double_rates_are_within_their_errors():
+    """The circles split some of them, by about the square root of their noise."""
+    model = Model(
+        x_minus=21.73772813304426,
+        x_down=21.474759402305903,
+        x_up=22.684042164857498,
+        x_plus=22.34519155955588,
+        tau=0.8049848107920623,
+        kappa=8.645321194047995e-06,
+        switching=Soft(rate_on=14987.545105371437, rate_off=1.4906468224038705),
+        mode="heating",
+    )
+    result = exact.spectrum(model, 37)
+    whole = np.repeat(np.arange(1, 18), 2)
+    assert (np.abs(result.rates[2:36] * model.tau / whole - 1) <= result.errors[2:36]).all()
 
 
 def test_a_root_that_is_counted_but_not_found_is_an_error(monkeypatch):
