@@ -18,3 +18,7 @@ class AccuracyError(TclfemError, ArithmeticError):
     def __init__(self, message: str, reachable: float | None = None) -> None:
         super().__init__(message)
         self.reachable = reachable
+
+
+class TooLargeError(AccuracyError):
+    """The next refinement would take more than a solver allows itself. The message says of what."""

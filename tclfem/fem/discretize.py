@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
-from tclfem.fem.system import System, assemble, check_size, fitted
+from tclfem.fem.system import System, assemble, fitted, most_unknowns
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
@@ -59,7 +59,7 @@ def discretize(
     degree = checks.whole("degree", _DEFAULT_DEGREE if degree is None else degree, 1, limits.DEGREE)
     pieces = 2 ** checks.whole("refine", refine, 0, 30)
     nodes = graded_mesh(subject, ambient=ambient) if mesh is None else _vertices(mesh)
-    check_size((len(nodes) - 1) * pieces, degree)
+    _check_size((len(nodes) - 1) * pieces, degree)
     steps = np.diff(nodes)[:, None] * np.arange(pieces) / pieces
     nodes = np.append(nodes[:-1, None] + steps, nodes[-1])
     system = assemble(model, fitted(model, nodes), degree)
@@ -70,3 +70,12 @@ def _vertices(mesh: ArrayLike) -> Floats:
     if isinstance(mesh, str):
         raise InputError(f"mesh = {mesh!r} is text; give vertices, as from read_mesh({mesh!r})")
     return checks.increasing("mesh", mesh)
+
+
+def _check_size(cells: int, degree: int) -> None:
+    unknowns, most = 2 * cells * degree, most_unknowns(degree)
+    if unknowns > most:
+        raise InputError(
+            f"{cells:,} cells of degree = {degree} make {unknowns:,} unknowns, and the limit at "
+            f"that degree is {most:,}; use a coarser mesh or a lower degree"
+        )

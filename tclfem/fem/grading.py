@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tclfem.errors import AccuracyError
+from tclfem.errors import TooLargeError
 from tclfem.fem.reach import Span
 from tclfem.model.arrays import Floats
 
@@ -35,7 +35,7 @@ def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         cells = np.cumsum(np.diff(x) / size((x[:, 1:] + x[:, :-1]) / 2), axis=1)
     if not cells[:, -1].sum() < _MOST_CELLS:
-        raise AccuracyError(
+        raise TooLargeError(
             f"this model's lengths differ so much that its mesh would need over {_MOST_CELLS:,} "
             "cells; check the band's width against the noise and the distance of the poles"
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tclfem.errors import InputError
+from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.assembly import Assembler, Entries, cell_matrices, velocities
 from tclfem.fem.space import Space, build_space
 from tclfem.model import limits
@@ -62,7 +62,8 @@ def assemble(
     sinks: Collection[float] = (),
 ) -> System:
     """The system on `nodes`, which include the thresholds; `swing` is the range of the warming."""
-    check_size(len(nodes) - 1, degree)
+    if 2 * (len(nodes) - 1) * degree > most_unknowns(degree):
+        raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     drifts = np.array([velocities(model, nodes, warming) for warming in swing])
     space = build_space(model, nodes, degree, forced, drifts, sinks)
     assembler = Assembler(model, space, forced, drifts, cell_matrices(space))
@@ -93,11 +94,6 @@ def fitted(model: Model, nodes: Floats) -> Floats:
     return nodes
 
 
-def check_size(cells: int, degree: int) -> None:
-    # Memory goes with the band of the matrices, so high degrees are allowed fewer unknowns.
-    unknowns, most = 2 * cells * degree, limits.UNKNOWNS * 4 // max(degree, 4)
-    if unknowns > most:
-        raise InputError(
-            f"{cells:,} cells of degree = {degree} make {unknowns:,} unknowns, and the limit at "
-            f"that degree is {most:,}; use a coarser mesh or a lower degree"
-        )
+def most_unknowns(degree: int) -> int:
+    """Memory goes with the band of the matrices, so high degrees are allowed fewer unknowns."""
+    return limits.UNKNOWNS * 4 // max(degree, 4)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TypeVar
 
-from tclfem.errors import AccuracyError
+from tclfem.errors import AccuracyError, TooLargeError
 from tclfem.fem.meshes import Resolution
 
 Answer = TypeVar("Answer")
@@ -21,10 +21,6 @@ SAFETY = 4.0
 
 ROUND_OFF = 1e-13
 """No estimate is smaller, since two rungs can agree to the last digit by chance."""
-
-
-class TooLargeError(Exception):
-    """A rung would take more than the solver allows itself. The message says of what."""
 
 
 def by_degree(tol: float) -> Iterator[Resolution]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.errors import AccuracyError, InputError
+from tclfem.errors import AccuracyError, InputError, TooLargeError
 from tclfem.fem.runs import RunMesher, Systems, on_mesh_of
 from tclfem.fem.system import System
 from tclfem.model import checks, limits
@@ -20,7 +20,7 @@ from tclfem.model.parameters import Model
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.solve import noiseless
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, TooLargeError, climb, refusal
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb, refusal
 from tclfem.solve.results import Transient
 from tclfem.solve.stepping.grids import Grid, even_grid, fixed_grid
 from tclfem.solve.stepping.levels import Rung, levels

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tclfem.errors import InputError
+from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.density import Densities
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
@@ -17,7 +17,7 @@ from tclfem.solve.noiseless.flow import Cycling, Ensemble, Held, walled
 from tclfem.solve.noiseless.orbit import steady_state
 from tclfem.solve.noiseless.renewal import Renewing, half_cycles
 from tclfem.solve.noiseless.whereabouts import AT_POLE, steady
-from tclfem.solve.refinement import TooLargeError, refusal
+from tclfem.solve.refinement import refusal
 from tclfem.solve.results import Transient
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, ctx
 
+from tclfem.errors import TooLargeError
 from tclfem.fem.precise import Rows, precise_matrices
 from tclfem.fem.spectral_mesh import Region, least_degree, wide_mesh
 from tclfem.fem.system import System, assemble
@@ -22,7 +23,6 @@ from tclfem.solve.rates.lanczos import Lanczos
 from tclfem.solve.rates.modes import Modes
 from tclfem.solve.rates.search import Finding
 from tclfem.solve.rates.survey import stayed_put, whole_pairs
-from tclfem.solve.refinement import TooLargeError
 
 _DEGREES = range(36, 80, 8)
 _WORK = 2e6

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import acb, acb_poly, arb, arb_poly, arf, ctx
 
+from tclfem.errors import TooLargeError
 from tclfem.fem.precise import precise_matrices
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes
 from tclfem.solve.rates.elimination import Elimination, times, transposed
 from tclfem.solve.rates.survey import rank
-from tclfem.solve.refinement import TooLargeError
 
 _BITS = 768
 _SETTLED = 1e-20  # One pole stands for two rates so well only if they lie within 1e-10.

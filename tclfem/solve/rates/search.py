@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from tclfem.errors import AccuracyError, InputError
+from tclfem.errors import AccuracyError, InputError, TooLargeError
 from tclfem.fem.meshes import Resolution, steady_mesh
 from tclfem.fem.sinks import by_moments
 from tclfem.fem.spectral_mesh import Region, least_degree, spectral_mesh
@@ -18,7 +18,6 @@ from tclfem.solve.exchange import escape_rate, stationary
 from tclfem.solve.rates.bounds import cycle_frequency, decay_of
 from tclfem.solve.rates.modes import Modes, polished
 from tclfem.solve.rates.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
-from tclfem.solve.refinement import TooLargeError
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
 _OFF_AXIS = 0.8 + 0.1j  # Of the fastest decay: near the rates that need balancing, and not on one.

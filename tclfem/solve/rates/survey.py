@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
+from tclfem.errors import TooLargeError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.solve.banded import Factors, bands
-from tclfem.solve.refinement import TooLargeError
 
 _DENSE_UNKNOWNS = 2600
 _KRYLOV_VALUES = 3e8

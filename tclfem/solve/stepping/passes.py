@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from tclfem.errors import TooLargeError
 from tclfem.fem.moments import moments
 from tclfem.fem.runs import Systems
 from tclfem.model.arrays import Floats, Progress
@@ -14,7 +15,6 @@ from tclfem.model.initial import Distribution, Initial
 from tclfem.model.timeline import Timeline
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.exchange import stationary
-from tclfem.solve.refinement import TooLargeError
 from tclfem.solve.results import Transient
 from tclfem.solve.stepping.grids import Grid, crossing_time
 from tclfem.solve.stepping.krylov import at_rest, projection
