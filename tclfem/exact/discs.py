@@ -73,10 +73,10 @@ def _polynomial_roots(terms: Complexes, noise: float) -> Roots:
     alone = np.abs(value * bend) < np.abs(slope) ** 2 / 20
     roots[alone] -= value[alone] / slope[alone]
     # Among n close roots, one lies within (C(n, m) |f| / |m-th term|)^(1/m), for each m up to n.
-    misfit = noise + np.abs(taylor(0, roots))
+    misfit, n = noise + np.abs(taylor(0, roots)), _CROWD if len(roots) > 1 else 1
     bounds = [
-        (math.comb(_CROWD, m) * misfit / (np.abs(taylor(m, roots)) + 1e-300)) ** (1 / m)
-        for m in range(1, _CROWD + 1)
+        (math.comb(n, m) * misfit / (np.abs(taylor(m, roots)) + 1e-300)) ** (1 / m)
+        for m in range(1, n + 1)
     ]
     return Roots(roots, np.min(bounds, axis=0))
 
