@@ -38,7 +38,8 @@ def model(below, above, kappa, switching):
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
     + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring rungs share their error.
-    + [("spectrum", seed) for seed in (3304, 3534, 3744)],
+    + [("spectrum", seed) for seed in (3304, 3534, 3744)]
+    + [("spectrum", 4329)],  # A rung with fewer cells would be no better than the last.
 )
 def test_random_models_are_within_their_estimates(promise, job, seed):
     row = promise.trial(job, seed)
@@ -133,6 +134,15 @@ def test_lengths_too_far_apart_for_a_mesh_are_refused(monkeypatch):
     case = replace(model(1, 2, 0.1, Hard()), x_up=1e-9)
     with pytest.raises(tclfem.AccuracyError, match="mesh"):
         tclfem.spectrum(case, 3)
+
+
+@pytest.mark.parametrize(
+    "solve", [tclfem.steady_state, tclfem.spectrum, lambda case: tclfem.evolve(case, [1])]
+)
+def test_a_mesh_of_the_solvers_own_that_is_too_large_is_a_refusal(monkeypatch, solve):
+    monkeypatch.setattr("tclfem.model.limits.UNKNOWNS", 50)
+    with pytest.raises(tclfem.AccuracyError, match="cannot be met.*unknowns"):
+        solve(model(1, 2, 0.1, Soft(3)))
 
 
 @pytest.mark.parametrize("kappa", [0, 1e-6])

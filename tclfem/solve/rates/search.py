@@ -22,6 +22,7 @@ from tclfem.solve.rates.survey import Pencil, all_rates, rates_within, stayed_pu
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
 _OFF_AXIS = 0.8 + 0.1j  # Of the fastest decay: near the rates that need balancing, and not on one.
 _SMALL = 400  # Unknowns of a caller's system, up to which it is searched whole.
+_LARGE = 50_000  # Only false rates ask for more unknowns.
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,15 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
     """
     spacing = cycle_frequency(model)
     region, degree = Region(spacing * count / 2, decay=0.0, first_look=True), 6
-    shift, settled = spacing, False
+    shift, settled, cells = spacing, False, 0
     rough = survey = np.empty(0, complex)
     for attempt in range(16):
         degree = max(degree, least_degree(model, degree, region, count))
-        nodes, sinks = spectral_mesh(model, Resolution(degree, 1.03**attempt), region)
-        system = assemble(model, nodes, degree, sinks=sinks)
+        system = _rung(model, Resolution(degree, 1.03**attempt), region, cells)
+        degree, has_sinks = system.degree, system.space.sinks.any()
         by_moment, change = by_moments(system)
         pencil = Pencil.balanced(by_moment, max(region.decay or shift, shift / 100) * _OFF_AXIS)
-        modes = polished(pencil, rough, shift) if attempt == 1 and not sinks else None
+        modes = polished(pencil, rough, shift) if attempt == 1 and not has_sinks else None
         if modes and stayed_put(modes.rates, rough).all():
             settled = True
         else:
@@ -65,7 +66,7 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
             modes = modes or polished(pencil, rough, shift)
             modes = _with_exact_ends(system, modes._replace(right=change @ modes.right))
             yield Finding(system, modes, whole_pairs(modes.rates, count))
-            degree += 2
+            degree, cells = degree + 2, len(system.nodes) - 1
         degree = max(degree, round(3 - math.log10(tol)))
         # A line cut too short shows rates far too fast, which must not set the next one's length.
         most = 3 * region.decay + 2 * count / model.tau
@@ -73,6 +74,18 @@ def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
             most = min(most, decay_of(model, count))
         region = replace(wanted, decay=min(wanted.decay, most))
         shift = min(spacing, np.abs(rough).max() / 2)
+
+
+def _rung(model: Model, resolution: Resolution, region: Region, cells_below: int) -> System:
+    """A higher degree can make do with fewer cells, and may then be no more accurate than the rung
+    below. It goes two degrees further in that case."""
+    nodes, sinks = spectral_mesh(model, resolution, region)
+    if len(nodes) - 1 < cells_below:
+        resolution = replace(resolution, degree=resolution.degree + 2)
+        nodes, sinks = spectral_mesh(model, resolution, region)
+    if 2 * resolution.degree * len(nodes) > _LARGE:
+        raise TooLargeError("so many rates take too fine a mesh")
+    return assemble(model, nodes, resolution.degree, sinks=sinks)
 
 
 def with_shapes(finding: Finding) -> Finding:
