@@ -66,7 +66,7 @@ def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
 
     above = dropwhile(lambda level: unknowns(level) <= result.unknowns, levels(run, 1e-2))
     work = result.unknowns * result.steps
-    rungs = list(islice(above, 1, 4) if work < 2e5 else islice(above, 2))
+    rungs = list(islice(above, 1, 6) if work < 2e5 else islice(above, 2))
     if work > 1e7:
         resolution = Resolution(17, 0.75 * rungs[0].resolution.fineness)
         rungs = [replace(rungs[0], resolution=resolution, pace=0.75 * rungs[0].pace), rungs[0]]
