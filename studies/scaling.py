@@ -1,11 +1,12 @@
 """Do time and memory grow linearly in the unknowns and in the output times?
 
-Time is CPU time. Memory is the peak that a second, traced, run allocates. Each row's ratios are to
-the row before it, which is ten times smaller. `--quick` leaves out the largest sizes.
+Time is the mean CPU time of two seconds' runs. The kernel's part, which hands out fresh memory, is
+given apart. Memory is the peak that a traced run allocates. Each row's ratios are to the row before
+it, which is ten times smaller. `--quick` leaves out the largest sizes.
 """
 
+import os
 import sys
-import time
 import tracemalloc
 from functools import partial
 
@@ -57,14 +58,16 @@ JOBS = {
 
 
 def measure(job, size):
-    start = time.process_time()
-    job(size)
-    seconds = time.process_time() - start
+    start, runs = os.times(), 0
+    while (now := os.times()).user < start.user + 2:
+        job(size)
+        runs += 1
+    seconds, kernel = (now.user - start.user) / runs, (now.system - start.system) / runs
     tracemalloc.start()
     job(size)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return {"size": size, "seconds": seconds, "megabytes": peak / 1e6}
+    return {"size": size, "seconds": seconds, "kernel_seconds": kernel, "megabytes": peak / 1e6}
 
 
 def rows(quick):
@@ -87,7 +90,7 @@ def draw(table):
             panel.loglog(sizes, linear, ":", c=REFERENCE, label="slope 1")
         axes[column].legend(frameon=False)
         axes[column + 2].set_xlabel(grows)
-    axes[0].set_ylabel("CPU time, s")
+    axes[0].set_ylabel("user CPU time, s")
     axes[2].set_ylabel("peak memory, MB")
     return figure
 
