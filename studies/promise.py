@@ -108,7 +108,7 @@ def summarise(table: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    seeds = range(10_000, 10_000 + int(sys.argv[1] if len(sys.argv) > 1 else 500))
+    seeds = range(20_000, 20_000 + int(sys.argv[1] if len(sys.argv) > 1 else 500))
     OUT.mkdir(parents=True, exist_ok=True)
     rows = []
     with tclfem.workers() as executor:

@@ -36,6 +36,7 @@ def model(below, above, kappa, switching):
     + [("evolve", 1232)]  # Its steps would round to the same number on two rungs.
     + [("evolve", seed) for seed in (1001, 1011, 1224)]  # No noise, and rough starts.
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
+    + [("evolve", 10439)]  # One rung's error passes through zero at the first output.
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
     + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring rungs share their error.
     + [("spectrum", seed) for seed in (3304, 3534, 3744)]
@@ -141,7 +142,7 @@ def test_lengths_too_far_apart_for_a_mesh_are_refused(monkeypatch):
 )
 def test_a_mesh_of_the_solvers_own_that_is_too_large_is_a_refusal(monkeypatch, solve):
     monkeypatch.setattr("tclfem.model.limits.UNKNOWNS", 50)
-    with pytest.raises(tclfem.AccuracyError, match="cannot be met.*unknowns"):
+    with pytest.raises(tclfem.AccuracyError, match=r"cannot be met.*unknowns"):
         solve(model(1, 2, 0.1, Soft(3)))
 
 

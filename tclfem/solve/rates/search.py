@@ -147,7 +147,7 @@ def gaps(lower: Finding, upper: Finding) -> Floats:
     if vanished > moved.max():
         moved[-1] = vanished
     sizes = np.abs(upper.modes.rates[: upper.count])
-    return np.asarray(moved / np.where(sizes > 0, sizes, np.inf))
+    return np.asarray(np.divide(moved, sizes, out=np.zeros_like(moved), where=sizes > 0))
 
 
 def _in_disc(pencil: Pencil, shift: float, slowest: Complexes, seen: Complexes) -> Complexes:

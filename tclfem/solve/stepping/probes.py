@@ -1,7 +1,8 @@
 """Extra output times, so that two rungs cannot agree by luck.
 
 An error that oscillates in time passes through zero. With one or two outputs, about one run in
-thirty would stop on such a zero; among sixteen, some output shows the error's true size.
+thirty would stop on such a zero; among sixteen, some output shows the error's true size. After a
+rough start or an event, though, the first output can hold nearly all the error by itself.
 """
 
 from dataclasses import replace
@@ -17,15 +18,15 @@ _ENOUGH = 16
 
 
 def with_probes(run: Timeline) -> Timeline:
-    """`run`, with outputs added just before its own if it has few."""
-    each = -(-_ENOUGH // len(run.times)) - 1
-    if not each:
-        return run
-    times = run.times
+    """`run`, with outputs added just before its own if it has few, or else each stretch's first."""
+    each, probes = -(-_ENOUGH // len(run.times)) - 1, [run.times]
+    shares = np.arange(1, each + 1) / each if each else 0.1
     for stretch in run.stretches:
-        own = run.times[stretch.outputs, None]
+        own = run.times[stretch.outputs]
+        own = own[own > stretch.start][: None if each else 1, None]
         spans = np.minimum((own - stretch.start) / 2, crossing_time(stretch.model))
-        times = np.union1d(times, own - spans * np.arange(1, each + 1) / each)
+        probes.append((own - spans * shares).ravel())
+    times = np.unique(np.concatenate(probes))
     firsts = np.searchsorted(times, [stretch.start for stretch in run.stretches]).tolist()
     stretches = tuple(
         replace(stretch, outputs=slice(first, last))
