@@ -118,7 +118,8 @@ def _systems_at(subject: Model | Device | System, job: Job) -> Callable[[Rung], 
 class _Solved(NamedTuple):
     result: Transient
     systems: Systems
-    safety: float
+    level: Rung
+    below: Transient | None
 
 
 def _to_tolerance(
@@ -128,7 +129,7 @@ def _to_tolerance(
     most_unknowns = min(_UNKNOWNS, work / 50)  # Projections count no steps, but have their cost.
 
     def rungs() -> Iterator[_Solved]:
-        run, allowed, last = probed.run, 0.0, None
+        run, allowed, last, below = probed.run, 0.0, None, None
         for level in levels(run, tol):
             systems, grids = systems_at(level), level.grids(run, job.initial is None)
             system = systems(run.model, None)
@@ -143,10 +144,13 @@ def _to_tolerance(
             result = probed.solve(systems, grids, scheme, krylov_tol, allowed / cost)
             if result.mass_error > tol:
                 raise TooLargeError(f"round-off has moved the mass by {result.mass_error:.0e}")
-            yield _Solved(result, systems, level.safety(run))
+            yield _Solved(result, systems, level, below)
+            below = replace(result, densities=())
 
     def estimate(lower: _Solved, upper: _Solved, name: str = "on_fraction") -> float:
-        return upper.safety * _gap(lower.result, upper.result, name)
+        before = 0.0 if lower.below is None else _gap(lower.below, lower.result, name)
+        gap = max(_gap(lower.result, upper.result, name), before / upper.level.most_gain)
+        return upper.level.safety(probed.run) * gap
 
     lower, upper, error = climb(
         rungs(), lambda *pair: estimate(*pair) + SAFETY * pair[1].result.mass_error, tol

@@ -37,6 +37,7 @@ def model(below, above, kappa, switching):
     + [("evolve", seed) for seed in (1001, 1011, 1224)]  # No noise, and rough starts.
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
     + [("evolve", 10439)]  # One rung's error passes through zero at the first output.
+    + [("evolve", 20052)]  # Two low rungs blur a front alike.
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
     + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring rungs share their error.
     + [("spectrum", seed) for seed in (3304, 3534, 3744)]

@@ -5,6 +5,7 @@ that their difference cannot see. Low rungs raise the degree and the number of s
 cheapest for smooth solutions. High ones shrink cells and steps, as sharp fronts need.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -28,6 +29,9 @@ class Level:
 
     Weather couples the stages, which makes many of them dear, and each of its kinks starts a small
     singularity that `kink_steps` steps close in on. A cycle takes about twice `pace` steps.
+
+    A low rung is little finer than the last. If their difference falls by more than `most_gain`,
+    both may be blurring a front alike, and the fall is not believed.
     """
 
     resolution: Resolution
@@ -37,6 +41,7 @@ class Level:
     krylov_tol: float
     pace: float
     extra_steps: int = 0
+    most_gain: float = 30.0
 
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
         return Radau(self.stages if run.warming is None else self.weather_stages)
@@ -71,6 +76,7 @@ class LongLevel:
     resolution: Resolution
     halvings: int
     krylov_tol = None
+    most_gain = math.inf
 
     def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
         uses: Counter[float] = Counter()
@@ -129,4 +135,5 @@ def levels(run: Timeline, tol: float) -> Iterator[Rung]:
             krylov_tol=2e-11 / extra**2,
             pace=6 * 1.75**extra,
             extra_steps=extra,
+            most_gain=math.inf,
         )
