@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.sparse.csgraph import connected_components
 
+from tclfem.exact.logs import EPS
 from tclfem.model.arrays import Complexes, Floats
 
 Entire: TypeAlias = Callable[[Complexes], tuple[Complexes, Floats]]
@@ -51,6 +52,8 @@ def roots_in_discs(function: Entire, centres: Complexes, radii: Floats, points: 
     series = np.fft.fft(np.exp(logs - trend)) / points / circle[0] ** np.arange(points)
     noise = 8 * np.abs(series[:, -points // 4 :]).max(axis=1) + 1e-15
     noise += np.exp(np.minimum(errors - trend.real, 0)).max(axis=1)
+    # The points themselves are rounded, and so symmetrically that the last terms may not show it.
+    noise += EPS * np.abs(centres) / radii * (np.abs(series) @ np.arange(points))
     found = []
     for centre, radius, terms, level in zip(centres, radii, series, noise, strict=True):
         inner = _polynomial_roots(terms if centre.imag else terms.real, level)

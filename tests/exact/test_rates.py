@@ -115,7 +115,8 @@ def test_a_slow_rate_among_many_is_within_its_error():
     assert abs(result.rates[1] * model.tau / 0.0029205669598250925 - 1) <= result.errors[1] < 1e-12
 
 
-def test_double_rates_are_within_their_errors():
+@pytest.mark.parametrize("factor", [1, 1.44, 1.46, 1.7, 2.26])
+def test_double_rates_are_within_their_errors(factor):
     """The circles split some of them, by about the square root of their noise."""
     model = Model(
         x_minus=21.73772813304426,
@@ -123,7 +124,7 @@ def test_double_rates_are_within_their_errors():
         x_up=22.684042164857498,
         x_plus=22.34519155955588,
         tau=0.8049848107920623,
-        kappa=8.645321194047995e-06,
+        kappa=8.645321194047995e-06 * factor,
         switching=Soft(rate_on=14987.545105371437, rate_off=1.4906468224038705),
         mode="heating",
     )
