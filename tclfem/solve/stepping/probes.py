@@ -19,11 +19,14 @@ _ENOUGH = 16
 
 def with_probes(run: Timeline) -> Timeline:
     """`run`, with outputs added just before its own if it has few, or else each stretch's first."""
-    each, probes = -(-_ENOUGH // len(run.times)) - 1, [run.times]
-    shares = np.arange(1, each + 1) / each if each else 0.1
+    if each := -(-_ENOUGH // len(run.times)) - 1:
+        probed, shares = slice(None), np.arange(1, each + 1) / each
+    else:
+        probed, shares = slice(1), np.array([0.1])
+    probes = [run.times]
     for stretch in run.stretches:
         own = run.times[stretch.outputs]
-        own = own[own > stretch.start][: None if each else 1, None]
+        own = own[own > stretch.start][probed, None]
         spans = np.minimum((own - stretch.start) / 2, crossing_time(stretch.model))
         probes.append((own - spans * shares).ravel())
     times = np.unique(np.concatenate(probes))
