@@ -9,7 +9,7 @@ from random_models import Problem
 
 import tclfem
 from tclfem.fem.meshes import Resolution
-from tclfem.fem.moments import quadrature
+from tclfem.results.moments import quadrature
 from tclfem.fem.runs import RunMesher
 from tclfem.model.timeline import timeline
 from tclfem.solve import noiseless
@@ -32,10 +32,10 @@ def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
 def _followed(problem: Problem, time: float) -> float:
     """Devices on Gauss points, followed one by one, between the starts that switch just then."""
     model, on = problem.model, 0.0
-    crossings = [model.tau * np.log1p(model.band_width / leg.overshoot) for leg in model.legs]
+    crossings = [model.tau * np.log1p(model.band_width / half.overshoot) for half in model.half_cycles]
     due = np.add.outer([0, *crossings], sum(crossings) * np.arange(time // sum(crossings) + 1))
     distances = np.exp((time - due.ravel()) / model.tau)
-    edges = np.unique([leg.pole - leg.direction * leg.overshoot * distances for leg in model.legs])
+    edges = np.unique([half.pole - half.direction * half.overshoot * distances for half in model.half_cycles])
     for first, part in enumerate((problem.initial.on, problem.initial.off)):
         x, masses = quadrature(part, np.union1d(edges, [model.x_down, model.x_up]), 0)
         if isinstance(model.switching, tclfem.Confined):
@@ -43,11 +43,11 @@ def _followed(problem: Problem, time: float) -> float:
         for at, mass in zip(x, masses, strict=True):
             state, now = first, 0.0
             while True:
-                leg = model.legs[state]
-                wait = model.tau * np.log(max((leg.pole - at) * leg.direction / leg.overshoot, 1))
+                half = model.half_cycles[state]
+                wait = model.tau * np.log(max((half.pole - at) * half.direction / half.overshoot, 1))
                 if (now := now + wait) > time:
                     break
-                state, at = 1 - state, leg.threshold if wait else at
+                state, at = 1 - state, half.threshold if wait else at
             on += mass * (state == 0)
     return on
 

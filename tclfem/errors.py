@@ -1,5 +1,7 @@
 """The two ways in which a call fails: the input is bad, or the accuracy is out of reach."""
 
+import math
+
 
 class TclfemError(Exception):
     """Base of every error that tclfem raises on purpose."""
@@ -22,3 +24,14 @@ class AccuracyError(TclfemError, ArithmeticError):
 
 class TooLargeError(AccuracyError):
     """The next refinement would take more than a solver allows itself. The message says of what."""
+
+
+def refusal(tol: float, best: float, obstacle: str) -> AccuracyError:
+    """For a `tol` that was missed, where `best` is the least error that was reached."""
+    if not best < 0.03:
+        return AccuracyError(f"tol = {tol:g} cannot be met: {obstacle}")
+    # With room to spare: another tolerance starts on another level, and meets other round-off.
+    reachable = float(f"1e{math.ceil(math.log10(3 * best))}")
+    return AccuracyError(
+        f"tol = {tol:g} cannot be met: {obstacle}; tol = {reachable:g} can be", reachable
+    )

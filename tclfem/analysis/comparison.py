@@ -12,8 +12,8 @@ from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.device import Device
 from tclfem.model.parameters import Model
 from tclfem.model.summary import Result
-from tclfem.solve.results import Spectrum
-from tclfem.solve.spectrum import spectrum
+from tclfem.results.records import Spectrum
+from tclfem.api.stationary import spectrum
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -24,8 +24,8 @@ from tclfem.model.initial import Initial, Resumable
 from tclfem.model.parameters import Model
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
-from tclfem.solve.evolve import evolve
-from tclfem.solve.results import Transient
+from tclfem.api.transient import evolve
+from tclfem.results.records import Transient
 from tclfem.solve.subjects import unpacked
 
 _PASSES = 4

@@ -5,7 +5,7 @@ import numpy as np
 from tclfem.analysis.curve import Curve, Figure, doubts, nearby_max
 from tclfem.analysis.spans import Samples, Span, subdivided
 from tclfem.model.arrays import Floats
-from tclfem.solve.results import Transient
+from tclfem.results.records import Transient
 
 _MOST_PARTS = 12
 _MOST_SAMPLES = 200_000

@@ -57,7 +57,7 @@ class Task:
 
     def _evolve(self, times: Floats) -> Figures:
         from tclfem.analysis.demand import demand_response
-        from tclfem.solve.evolve import evolve
+        from tclfem.api.transient import evolve
 
         subject, initial, ambient, tol = self.subject, self.initial, self.ambient, self.tol
         figures: Figures = {}
@@ -87,8 +87,8 @@ class Task:
 
 
 def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) -> Figures:
-    from tclfem.solve.fleet import fleet_steady_state
-    from tclfem.solve.steady import steady_state
+    from tclfem.fleet import fleet_steady_state
+    from tclfem.api.stationary import steady_state
 
     state = (
         fleet_steady_state(subject, ambient=checks.finite("ambient", ambient), tol=tol)
@@ -100,7 +100,7 @@ def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) 
 
 
 def _spectrum(subject: Model | Device, ambient: float | None, tol: float, count: int) -> Figures:
-    from tclfem.solve.spectrum import spectrum
+    from tclfem.api.stationary import spectrum
 
     result = spectrum(subject, count, ambient=ambient, tol=tol)
     rates = result.rates

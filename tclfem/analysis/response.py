@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tclfem.model.initial import Initial
 from tclfem.model.summary import Result
-from tclfem.solve.results import Transient
+from tclfem.results.records import Transient
 
 _UNITS = {
     "energy_shed": ("_kwh", "kWh"),

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from tclfem.errors import AccuracyError, InputError
 from tclfem.exact.transform import complex_points
 from tclfem.model.arrays import Complexes
-from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
+from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Confined
 
 
 def kummer_determinant(
-    subject: Model | Device, rates: ArrayLike, *, ambient: float | None = None
+    subject: Subject, rates: ArrayLike, *, ambient: float | None = None
 ) -> Complexes:
     """det M(λ) at each of `rates`. It vanishes exactly at the decay rates of a confined model.
 

@@ -8,32 +8,32 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.subjects import Subject, as_model
 
 
-def crossing_time(model: Model, leg: Leg) -> float:
-    """How long drift alone takes from the leg's entry to its threshold."""
-    if leg.overshoot <= 0:
+def crossing_time(model: Model, half: HalfCycle) -> float:
+    """How long drift alone takes from the half cycle's entry to its threshold."""
+    if half.overshoot <= 0:
         raise InputError(
             f"the pole at {leg.pole:g} does not lie beyond the threshold at {leg.threshold:g}, so "
             "without noise no device would cycle; give poles outside the band"
         )
-    return model.tau * math.log1p(model.band_width / leg.overshoot)
+    return model.tau * math.log1p(model.band_width / half.overshoot)
 
 
-def period(subject: Model | Device, *, ambient: float | None = None) -> float:
+def period(subject: Subject, *, ambient: float | None = None) -> float:
     """t_dc, the time of one cycle if there were no noise and switching were hard."""
     model = as_model(subject, ambient)
-    return sum(crossing_time(model, leg) for leg in model.legs)
+    return sum(crossing_time(model, half) for half in model.half_cycles)
 
 
 def deterministic_cycle(
-    subject: Model | Device, times: ArrayLike, *, ambient: float | None = None
+    subject: Subject, times: ArrayLike, *, ambient: float | None = None
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """On that cycle, the temperature at `times` and whether the device is on. It starts on."""
     model = as_model(subject, ambient)
-    on, off = model.legs
+    on, off = model.half_cycles
     phase = checks.finite_array("times", times) % period(model)
     time_on = crossing_time(model, on)
     is_on = phase < time_on

@@ -1,7 +1,7 @@
 """Steady densities and eigenfunctions in closed form: hard, confined, and without noise.
 
-A leg's part of the mode of rate λ is the transform at s = -λ of the time that a device spends at x
-after entering that leg once, times the flux that enters it.
+A half cycle's part of the mode of rate λ is the transform at s = -λ of the time that a device spends at x
+after entering that half cycle once, times the flux that enters it.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from tclfem.exact.transform import FINE, Scaled, cycle, excursion, log_walled, p
 from tclfem.exact.weber import lift, log_psi, log_second_solution, off_axis
 from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import HalfCycle, Model
 from tclfem.model.switching import Confined, Soft
 
 
@@ -32,20 +32,20 @@ def densities(model: Model, x: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def mode(model: Model, rate: complex, x: ArrayLike) -> tuple[Complexes, Complexes]:
-    """The on and off parts of the mode of a nonzero rate, for a unit flux into the on leg."""
-    a, leg = off_axis([-rate * model.tau]), model.legs[0]
+    """The on and off parts of the mode of a nonzero rate, for a unit flux into the on half cycle."""
+    a, half = off_axis([-rate * model.tau]), model.half_cycles[0]
     if not abs(wrapped(cycle(model, a).value)[0]) < 1e-6:
         raise AccuracyError(
             f"the mode of the rate {rate:.6g} hardly involves cycling, so its closed form loses "
             "all digits; take it from tclfem.spectrum"
         )
-    handed = passage(model, leg, a).value + excursion(model, leg, a).value
+    handed = passage(model, half, a).value + excursion(model, half, a).value
     on, off = _parts(model, a, np.append(0, handed) + np.log(model.tau), x)
     return (on, off) if rate.imag else (on.real.astype(complex), off.real.astype(complex))
 
 
 def _parts(model: Model, a: Complexes | None, fluxes: np.ndarray, x: ArrayLike) -> list[Complexes]:
-    """For the logarithms of the `fluxes` into each leg, times tau. `a` is None when steady."""
+    """For the logarithms of the `fluxes` into each half cycle, times tau. `a` is None when steady."""
     if not has_closed_form(model):
         raise InputError(
             "soft switching with noise has no closed form for its densities; take them from "
@@ -53,18 +53,18 @@ def _parts(model: Model, a: Complexes | None, fluxes: np.ndarray, x: ArrayLike) 
         )
     points, unit = checks.finite_array("x", np.ravel(x)), model.thermal_width or 1.0
     parts = []
-    for leg, other, flux in zip(model.legs, model.legs[::-1], fluxes, strict=True):
-        depth = leg.direction * (leg.threshold - points) / unit
+    for half, other, flux in zip(model.half_cycles, model.half_cycles[::-1], fluxes, strict=True):
+        depth = half.direction * (half.threshold - points) / unit
         if model.kappa:
-            logs = _diffusing(model, scaled(model, leg), a, depth)
+            logs = _diffusing(model, scaled(model, half), a, depth)
         else:
-            logs = _drifting(model, leg, other, off_axis([0] if a is None else a), depth)
+            logs = _drifting(model, half, other, off_axis([0] if a is None else a), depth)
         parts.append((np.exp(logs + flux) / unit).reshape(np.shape(x)))
     return parts
 
 
 def _diffusing(model: Model, z: Scaled, a: Complexes | None, depth: Floats) -> Complexes:
-    """The Green's function of one leg, from its entry to `depth` short of its threshold."""
+    """The Green's function of one half cycle, from its entry to `depth` short of its threshold."""
     width, confined = model.band_width / model.thermal_width, isinstance(model.switching, Confined)
     inside = (depth > 0) & (depth <= (width * (1 + 1e-14) if confined else np.inf))
     logs = np.full(depth.shape, -np.inf, complex)
@@ -89,9 +89,11 @@ def _diffusing(model: Model, z: Scaled, a: Complexes | None, depth: Floats) -> C
     return logs
 
 
-def _drifting(model: Model, leg: Leg, other: Leg, a: Complexes, depth: Floats) -> Complexes:
+def _drifting(
+    model: Model, half: HalfCycle, other: HalfCycle, a: Complexes, depth: Floats
+) -> Complexes:
     """Flux over speed. Behind the entry it is the flux of devices that have already switched."""
-    z, back = scaled(model, leg), scaled(model, other)
+    z, back = scaled(model, half), scaled(model, other)
     distance = z.threshold + depth
     logs = np.full(depth.shape, -np.inf, complex)
     soft = isinstance(model.switching, Soft)
@@ -100,7 +102,7 @@ def _drifting(model: Model, leg: Leg, other: Leg, a: Complexes, depth: Floats) -
     if not soft:
         return logs
     logs[ahead] += z.rho * np.log(np.minimum(distance[ahead] / z.threshold, 1))
-    left = back.threshold - (depth - model.band_width)  # To the other leg's pole.
+    left = back.threshold - (depth - model.band_width)  # To the other half cycle's pole.
     behind = (depth > model.band_width) & (left > 0)
     left, distance = left[behind], distance[behind]
     from_here = noiseless.excursion(a, back.rho, left, distance, FINE).value

@@ -32,7 +32,7 @@ from tclfem.exact.series import (
     truncated,
     with_term,
 )
-from tclfem.exact.weber import LOG_SQRT_2PI, ladder, lift, log_psi, off_axis
+from tclfem.exact.weber import LOG_SQRT_2PI, lift, log_psi, off_axis, recurrence
 from tclfem.model.arrays import Complexes, Floats, Integers
 
 _AVERAGINGS = 28
@@ -89,8 +89,8 @@ def overlap(a: Complexes, rho: float, z: float, y: float, aim: float) -> Sum:
 
 def _terms_by_parts(integral: _Integral, count: int) -> Complexes:
     a, k = integral.a, np.arange(count - 1)[:, None]
-    w = ladder(integral.b, -integral.z, 0, count).rungs
-    v = ladder(a, integral.y, 0, count - 1).rungs
+    w = recurrence(integral.b, -integral.z, 0, count).values
+    v = recurrence(a, integral.y, 0, count - 1).values
     return running_sum(log(-a - k)) + v + w[1:]
 
 
@@ -105,8 +105,8 @@ def _raising_b(integral: _Integral, length: int) -> Sum:
     a, rho, span = integral.a, integral.rho, integral.z + integral.y
     least = integral.past_hump_in_b
     count = int(least.max()) + length
-    w = ladder(integral.b, -integral.z, 0, count).rungs
-    v = ladder(a, integral.y, -1, 0).rungs
+    w = recurrence(integral.b, -integral.z, 0, count).values
+    v = recurrence(a, integral.y, -1, 0).values
     factors = running_sum(log((rho + np.arange(1, count)[:, None]) / span)) - np.log(span)
     first, second = factors + w[1:] + v[0], factors + w[:-1] + v[1] + 1j * np.pi
     return truncated(log_sum(first, second), least, sizes=np.maximum(first.real, second.real))
@@ -116,12 +116,12 @@ def _lowering_a(integral: _Integral, length: int) -> Sum:
     a, b, rho, span = integral.a, integral.b, integral.rho, integral.z + integral.y
     least = integral.past_hump_in_a
     length += int(least.max())
-    w = ladder(b, -integral.z, 0, 1)
-    v = ladder(a, integral.y, -length, 0)
+    w = recurrence(b, -integral.z, 0, 1)
+    v = recurrence(a, integral.y, -length, 0)
     k = np.arange(1, length + 1)[:, None]
     factors = running_sum(log((rho + k) / (span * (k - a)))[:-1]) + log(-1 / span)
-    first = factors + log(b / (k - a)) + w.rungs[1] + v.rungs[-2::-1]
-    second = factors + w.rungs[0] + v.rungs[:0:-1]
+    first = factors + log(b / (k - a)) + w.values[1] + v.values[-2::-1]
+    second = factors + w.values[0] + v.values[:0:-1]
     series = truncated(log_sum(first, second), least, sizes=np.maximum(first.real, second.real))
     # What the series leaves out solves the recurrence without its sources.
     free = [loggamma(1 - a), rho * np.log(span), -loggamma(rho + 1), LOG_SQRT_2PI]

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from tclfem.exact.transform import Scaled, denominator, scaled
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import HalfCycle, Model
 
 
-def first_pole(model: Model, legs: Iterable[Leg] | None = None) -> float:
-    """The least λ at which a half of G(-λ) has a pole: the slowest rate of leaving those legs.
+def first_pole(model: Model, half_cycles: Iterable[HalfCycle] | None = None) -> float:
+    """The least λ at which a half of G(-λ) has a pole: the slowest rate of leaving those half cycles.
 
     The value is never above the pole, and is 0 if that is too small for a double.
     """
-    halves = {scaled(model, leg) for leg in legs or model.legs}
+    halves = {scaled(model, half) for half in half_cycles or model.half_cycles}
     return min(_first_zero(model, z) for z in halves) / model.tau
 
 

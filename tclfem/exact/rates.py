@@ -10,15 +10,12 @@ from tclfem.exact.results import ExactSpectrum
 from tclfem.exact.roots import slowest_roots
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Complexes
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Model
+from tclfem.model.subjects import Subject, as_model
 
 _PROMISED = 1e-10
 
 
-def spectrum(
-    subject: Model | Device, count: int = 7, *, ambient: float | None = None
-) -> ExactSpectrum:
+def spectrum(subject: Subject, count: int = 7, *, ambient: float | None = None) -> ExactSpectrum:
     """The `count` decay rates of least real part, zero included, each to a relative 1e-10.
 
     One more is returned where `count` would split a conjugate pair. Raises `AccuracyError` rather

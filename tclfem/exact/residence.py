@@ -15,9 +15,9 @@ from tclfem.exact.logs import EPS, log
 from tclfem.exact.overlap import overlap
 from tclfem.exact.quadrature import graded_rule
 from tclfem.exact.transform import Scaled, excursion, scaled
-from tclfem.exact.weber import ladder, lift, log_psi
+from tclfem.exact.weber import lift, log_psi, recurrence
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import HalfCycle, Model
 from tclfem.model.switching import Confined, Soft
 
 
@@ -37,9 +37,9 @@ class Residence(NamedTuple):
 
 
 def residences(model: Model) -> tuple[Residence, Residence]:
-    """For the on leg and the off leg."""
+    """For the on half cycle and the off half cycle."""
     method = _noisy if model.kappa else _noiseless
-    on, off = model.legs
+    on, off = model.half_cycles
     return method(model, on), method(model, off)
 
 
@@ -65,24 +65,24 @@ def _log_gaussian(threshold: float, depth: Floats) -> Floats:
     return -depth * (threshold + depth / 2) if threshold >= 0 else -((threshold + depth) ** 2) / 2
 
 
-def _noiseless(model: Model, leg: Leg) -> Residence:
-    in_band = np.log(crossing_time(model, leg) / model.tau)
+def _noiseless(model: Model, half: HalfCycle) -> Residence:
+    in_band = np.log(crossing_time(model, half) / model.tau)
     if not isinstance(model.switching, Soft):
         return Residence(in_band, error=8 * EPS)
     # After a wait t the way back takes log(1 + α - α exp(-t)). By parts, its mean is α F(1)/rho.
-    z = scaled(model, leg)
-    transform = excursion(model, leg, np.ones(1, complex)).value[0].real
+    z = scaled(model, half)
+    transform = excursion(model, half, np.ones(1, complex)).value[0].real
     returning = float(transform + np.log(z.threshold / (z.beyond * z.rho)))
     return Residence(in_band, past_threshold=-np.log(z.rho), returning=returning, error=100 * EPS)
 
 
-def _noisy(model: Model, leg: Leg) -> Residence:
-    z, width = scaled(model, leg), model.band_width / model.thermal_width
+def _noisy(model: Model, half: HalfCycle) -> Residence:
+    z, width = scaled(model, half), model.band_width / model.thermal_width
     soft = isinstance(model.switching, Soft)
     # The density at the threshold, for a unit flux; it adds a Gaussian to the hard density.
     at_threshold = -np.inf
     if soft:
-        phi = ladder(np.full(1, z.rho, complex), -z.threshold, 0, 1).rungs[:, 0].real
+        phi = recurrence(np.full(1, z.rho, complex), -z.threshold, 0, 1).values[:, 0].real
         at_threshold = phi[0] - phi[1] - np.log(z.rho)
 
     def density(depth: Floats) -> Floats:
@@ -93,17 +93,17 @@ def _noisy(model: Model, leg: Leg) -> Residence:
     rules = (graded_rule(0, width, layers, order) for order in (16, 24))
     coarse, fine = (logsumexp(density(depth), b=weights) for depth, weights in rules)
     peak = float(lift(z.threshold))
-    half = Residence(fine + peak, error=abs(fine - coarse) + EPS * (200 + 4 * peak + 10 / width))
+    stay = Residence(fine + peak, error=abs(fine - coarse) + EPS * (200 + 4 * peak + 10 / width))
     if isinstance(model.switching, Confined):
-        return half
+        return stay
     mills_ratio = log_psi([1], z.entry).real[0] + lift(z.entry)
-    half = half._replace(behind_entry=float(density(np.array(width)) + mills_ratio + peak))
+    stay = stay._replace(behind_entry=float(density(np.array(width)) + mills_ratio + peak))
     if not soft:
-        return half
+        return stay
     returning, error = _return_time(z)
-    share = np.exp(min(returning - logsumexp([*half.parts, -np.log(z.rho)]), 0))
-    return half._replace(
-        past_threshold=-np.log(z.rho), returning=returning, error=half.error + share * error
+    share = np.exp(min(returning - logsumexp([*stay.parts, -np.log(z.rho)]), 0))
+    return stay._replace(
+        past_threshold=-np.log(z.rho), returning=returning, error=stay.error + share * error
     )
 
 
@@ -114,6 +114,6 @@ def _return_time(z: Scaled) -> tuple[float, float]:
     """
     one = np.ones(1, complex)
     integral = overlap(one, z.rho, z.threshold, z.beyond, 1e-13)
-    chance = ladder(np.full(1, 1 + z.rho, complex), -z.threshold, 0, 0).rungs[0]
-    value = integral.value - chance + ladder(one, z.beyond, 0, 0).scale + lift(z.beyond)
+    chance = recurrence(np.full(1, 1 + z.rho, complex), -z.threshold, 0, 0).values[0]
+    value = integral.value - chance + recurrence(one, z.beyond, 0, 0).scale + lift(z.beyond)
     return float(value[0].real), float(integral.relative_error[0])

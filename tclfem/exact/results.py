@@ -70,7 +70,7 @@ class ExactSpectrum(Result):
     def mode(self, index: int, x: ArrayLike) -> tuple[Complexes, Complexes]:
         """The on and off parts at `x` of the eigenfunction of `rates[index]`.
 
-        Mode 0 is the steady state; any other sends a unit flux into the on leg. Soft switching with
+        Mode 0 is the steady state; any other sends a unit flux into the on half cycle. Soft switching with
         noise has no closed form for them.
         """
         index = checks.whole("index", index, 0, len(self.rates) - 1)
@@ -90,14 +90,14 @@ class ExactSpectrum(Result):
 def _temperatures(model: Model) -> Floats:
     """Samples of the band and of the tail beyond each threshold."""
     pieces = [np.linspace(model.x_down, model.x_up, 401)]
-    for leg, other in (model.legs, model.legs[::-1]):
+    for half, other in (model.half_cycles, model.half_cycles[::-1]):
         if isinstance(model.switching, Soft):
-            reach = leg.overshoot * -np.expm1(-12 / (leg.rate * model.tau))
-            reach = min(reach, 0.999 * leg.overshoot)  # The density may be infinite at the pole.
+            reach = half.overshoot * -np.expm1(-12 / (half.rate * model.tau))
+            reach = min(reach, 0.999 * half.overshoot)  # The density may be infinite at the pole.
         elif model.kappa and not isinstance(model.switching, Confined):
-            behind = leg.direction * (other.pole - leg.threshold)
+            behind = half.direction * (other.pole - half.threshold)
             reach = behind + np.hypot(min(behind, 0), 5 * model.thermal_width)
         else:
             continue
-        pieces.append(leg.threshold + leg.direction * np.linspace(0, reach, 201))
+        pieces.append(half.threshold + half.direction * np.linspace(0, reach, 201))
     return np.unique(np.concatenate(pieces))

@@ -42,7 +42,9 @@ class Characteristic:
 def characteristic(model: Model) -> Characteristic:
     """Zero is known. So is the rate of hopping between two states that each trap a device."""
     hopping = np.exp(-log_state_times(residences(model))).sum()
-    settling = 1 + sum(1 / (leg.rate * model.tau) for leg in model.legs) * bool(model.kappa)
+    settling = 1 + sum(1 / (half.rate * model.tau) for half in model.half_cycles) * bool(
+        model.kappa
+    )
     return Characteristic(
         model, np.array([0, hopping][: 1 + (hopping * settling < 1e-17)], complex)
     )

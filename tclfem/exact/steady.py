@@ -6,13 +6,13 @@ from scipy.special import logsumexp
 from tclfem.errors import AccuracyError
 from tclfem.exact.residence import residences
 from tclfem.exact.results import ExactSteadyState
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Model
+from tclfem.model.device import Device
+from tclfem.model.subjects import Subject, as_model
 
 _PROMISED = 1e-9
 
 
-def steady_state(subject: Model | Device, *, ambient: float | None = None) -> ExactSteadyState:
+def steady_state(subject: Subject, *, ambient: float | None = None) -> ExactSteadyState:
     """The on-fraction, cycle flux and share outside the band, with no mesh.
 
     A flux too small for a double is 0.

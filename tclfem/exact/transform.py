@@ -1,6 +1,6 @@
 """G(s) = E[exp(-s T)] for the time T of one cycle, and the factors that it is made of.
 
-A cycle is two halves. Each is a passage H, from a leg's entry to its first arrival at the
+A cycle is two halves. Each is a passage H, from a half cycle's entry to its first arrival at the
 threshold, and an excursion F, from there until the device has switched and is back at that
 threshold. Everything is returned as a logarithm, on any branch.
 """
@@ -15,10 +15,17 @@ from tclfem.errors import AccuracyError, InputError
 from tclfem.exact import noiseless
 from tclfem.exact.logs import EPS, log, log_sum
 from tclfem.exact.overlap import overlap
-from tclfem.exact.weber import ladder, lift, log_psi, log_second_solution, off_axis, second_solution
+from tclfem.exact.weber import (
+    lift,
+    log_psi,
+    log_second_solution,
+    off_axis,
+    recurrence,
+    second_solution,
+)
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Confined, Soft
 
 FINE = 1e-12
@@ -40,7 +47,7 @@ class Factor(NamedTuple):
 
 
 class Scaled(NamedTuple):
-    """A leg, turned to run downward, in thermal widths (or as given, without noise) and in tau.
+    """A half cycle, turned to run downward, in thermal widths (or as given, without noise) and in tau.
 
     Its `threshold` and `entry` are measured from its pole; the other pole lies `beyond` the
     threshold, on the side of the band. `rho` is the switching rate times tau.
@@ -52,20 +59,18 @@ class Scaled(NamedTuple):
     rho: float
 
 
-def scaled(model: Model, leg: Leg) -> Scaled:
-    unit = -leg.direction * (model.thermal_width or 1.0)
-    other_pole = model.x_plus if leg.direction < 0 else model.x_minus
+def scaled(model: Model, half: HalfCycle) -> Scaled:
+    unit = -half.direction * (model.thermal_width or 1.0)
+    other_pole = model.x_plus if half.direction < 0 else model.x_minus
     return Scaled(
-        threshold=(leg.threshold - leg.pole) / unit,
-        entry=(leg.entry - leg.pole) / unit,
-        beyond=(other_pole - leg.threshold) / unit,
-        rho=leg.rate * model.tau,
+        threshold=(half.threshold - half.pole) / unit,
+        entry=(half.entry - half.pole) / unit,
+        beyond=(other_pole - half.threshold) / unit,
+        rho=half.rate * model.tau,
     )
 
 
-def cycle_transform(
-    subject: Model | Device, s: ArrayLike, *, ambient: float | None = None
-) -> Complexes:
+def cycle_transform(subject: Subject, s: ArrayLike, *, ambient: float | None = None) -> Complexes:
     """G(s) = E[exp(-s T)] for the cycle time T, continued to all complex s.
 
     Decay rates solve G(-λ) = 1. A value too large for a double is infinite.
@@ -96,14 +101,14 @@ def complex_points(name: str, values: ArrayLike) -> Complexes:
     return points
 
 
-def passage(model: Model, leg: Leg, a: Complexes) -> Factor:
+def passage(model: Model, half: HalfCycle, a: Complexes) -> Factor:
     """H for one of `model.legs`, at the flat array a = s tau."""
-    return _passage(model, scaled(model, leg), off_axis(a))
+    return _passage(model, scaled(model, half), off_axis(a))
 
 
-def excursion(model: Model, leg: Leg, a: Complexes) -> Factor:
+def excursion(model: Model, half: HalfCycle, a: Complexes) -> Factor:
     """F for one of `model.legs`, at the flat array a = s tau. It is 1 unless switching is soft."""
-    a, z = off_axis(a), scaled(model, leg)
+    a, z = off_axis(a), scaled(model, half)
     if not isinstance(model.switching, Soft):
         return Factor(np.zeros_like(a), np.zeros_like(a), np.zeros(a.shape))
     if not model.kappa:
@@ -116,9 +121,9 @@ def excursion(model: Model, leg: Leg, a: Complexes) -> Factor:
 def cycle(model: Model, a: Complexes, aim: float = FINE) -> Factor:
     """G at the flat array a = s tau, with no more work than a relative error of `aim` needs."""
     a = off_axis(a)
-    legs = [scaled(model, leg) for leg in model.legs]
-    halves = {z: _half(model, z, a, aim) for z in set(legs)}
-    return _product(halves[legs[0]], halves[legs[1]])
+    half_cycles = [scaled(model, half) for half in model.half_cycles]
+    halves = {z: _half(model, z, a, aim) for z in set(half_cycles)}
+    return _product(halves[half_cycles[0]], halves[half_cycles[1]])
 
 
 def denominator(model: Model, z: Scaled, a: Complexes) -> Complexes:
@@ -168,7 +173,7 @@ def _noisy_half(z: Scaled, a: Complexes, aim: float) -> Factor:
     """H F, but for ψ_a(entry)/ψ_a(beyond), which the other half cancels."""
     matching, outside, inside = _matching(z, a)
     integral = overlap(a, z.rho, z.threshold, z.beyond, aim)
-    back = ladder(a, z.beyond, 0, 0).scale
+    back = recurrence(a, z.beyond, 0, 0).scale
     value = np.log(z.rho) + integral.value - matching + (back - inside)
     return Factor(
         value + (lift(z.beyond) - lift(z.threshold)),
@@ -180,8 +185,8 @@ def _noisy_half(z: Scaled, a: Complexes, aim: float) -> Factor:
 def _matching(z: Scaled, a: Complexes) -> tuple[Complexes, Complexes, Complexes]:
     """φ' ψ - φ ψ' at the threshold, in units of the scales of φ and ψ; then those two scales."""
     b = a + z.rho
-    phi, psi = ladder(b, -z.threshold, 0, 1), ladder(a, z.threshold, 0, 1)
-    terms = log(b) + phi.rungs[1] + psi.rungs[0], log(a) + phi.rungs[0] + psi.rungs[1]
+    phi, psi = recurrence(b, -z.threshold, 0, 1), recurrence(a, z.threshold, 0, 1)
+    terms = log(b) + phi.values[1] + psi.values[0], log(a) + phi.values[0] + psi.values[1]
     return log_sum(*terms), phi.scale, psi.scale
 
 

@@ -25,14 +25,14 @@ LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 _TERMS = 12
 
 
-class Ladder(NamedTuple):
-    """log ψ_{a+k}(z) = lift(z) + scale + rungs[k - lowest], for a run of whole numbers k.
+class Recurrence(NamedTuple):
+    """log ψ_{a+k}(z) = lift(z) + scale + values[k - lowest], for a run of whole numbers k.
 
     The three parts are kept apart because the first two can reach 1e10 and mostly cancel.
     """
 
     scale: Complexes
-    rungs: Complexes
+    values: Complexes
 
 
 def lift(z: ArrayLike) -> Floats:
@@ -57,7 +57,7 @@ def log_psi(a: ArrayLike, z: ArrayLike) -> Complexes:
     return logs
 
 
-def ladder(a: Complexes, z: float, lowest: int, highest: int) -> Ladder:
+def recurrence(a: Complexes, z: float, lowest: int, highest: int) -> Recurrence:
     """ψ_{a+k}(z) for k from `lowest` ≤ 0 to `highest` ≥ 0, along the first axis."""
     a = off_axis(a)
     k = np.arange(lowest, highest)[:, None]
@@ -65,15 +65,17 @@ def ladder(a: Complexes, z: float, lowest: int, highest: int) -> Ladder:
     scale = _right_half(a, x)[0]
     steps = -log(_descend(a + highest, x, highest - lowest)[::-1])
     if z >= 0:
-        return Ladder(scale, running_sum(steps, -lowest))
+        return Recurrence(scale, running_sum(steps, -lowest))
     side = _side(a)
     scale += -1j * np.pi * side * a - z**2 / 2
-    rungs = running_sum(steps + 1j * np.pi, -lowest)
+    values = running_sum(steps + 1j * np.pi, -lowest)
     growing_scale = LOG_SQRT_2PI - loggamma(a) + second_solution(a, x)[0]
     ratios = _descend(1 - a - lowest, 1j * side * x, highest - lowest) / (1j * side * (a + k))
     growing = running_sum(log(ratios), -lowest)
     larger = np.where(scale.real > growing_scale.real, scale, growing_scale)
-    return Ladder(larger, log_sum(rungs + (scale - larger), growing + (growing_scale - larger)))
+    return Recurrence(
+        larger, log_sum(values + (scale - larger), growing + (growing_scale - larger))
+    )
 
 
 def second_solution(a: Complexes, x: Floats) -> tuple[Complexes, Complexes]:

@@ -1,7 +1,7 @@
 """Count the roots of G(-λ) = 1 in rectangles, by the argument principle. Rates are per tau.
 
 The turns of 1 - G around a rectangle are its roots less its poles. The poles are real, being rates
-of a single leg, so they are counted apart, by the turns of G's denominator on a low contour.
+of a single half cycle, so they are counted apart, by the turns of G's denominator on a low contour.
 
 What is followed along an edge is log G, which is nearly linear where 1 - G spins wildly: one step
 may cover a thousand turns, and steps are short only where |G| passes 1 or log G bends.
@@ -71,7 +71,7 @@ def count_roots(model: Model, boxes: Sequence[Box]) -> Floats:
     angles = _follow(lambda rates: log_g(model, rates), [box.path() for box in boxes], _turn_of_gap)
     mirrored = np.array([not box.bottom for box in boxes])
     low = [box._replace(top=min(box.top, box.right - box.left)) for box in boxes if not box.bottom]
-    halves = [scaled(model, leg) for leg in model.legs]
+    halves = [scaled(model, half) for half in model.half_cycles]
     for z in set(halves) if low else ():
         angles[mirrored] += halves.count(z) * _follow(
             lambda rates, z=z: denominator(model, z, -rates),  # type: ignore[misc]

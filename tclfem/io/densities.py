@@ -5,7 +5,7 @@ import numpy as np
 from tclfem.io.tables import Table, decimal_mark, read_table
 from tclfem.io.text import File, words
 from tclfem.model.initial import Tabulated
-from tclfem.model.parameters import State
+from tclfem.model.parameters import StateName
 
 _TEMPERATURE = {"x", "temperature", "temp"}
 _DENSITY = {"density", "value", "values", "p", "pdf"}
@@ -16,7 +16,7 @@ def read_density(
     *,
     weight: float | None = None,
     column: str | None = None,
-    state: State | None = None,
+    state: StateName | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Tabulated:
@@ -42,7 +42,7 @@ def read_density(
     return shape if weight is None else Tabulated(shape.x, shape.values, weight)
 
 
-def _places(table: Table, column: str | None, state: State | None) -> tuple[int, int]:
+def _places(table: Table, column: str | None, state: StateName | None) -> tuple[int, int]:
     """The columns of the temperatures and of the values."""
     data = [row for row in table.head if row.line > table.header.line]
     filled = [i for i, name in enumerate(table.names) if name] or sorted(

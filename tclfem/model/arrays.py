@@ -17,7 +17,11 @@ Progress: TypeAlias = Callable[[float], None]
 def freeze_arrays(record: Any) -> None:
     """Make the array fields of a frozen dataclass read-only, leaving the caller's as they are."""
     for name, value in vars(record).items():
-        if isinstance(value, np.ndarray):
-            view = value.view()
-            view.flags.writeable = False
-            object.__setattr__(record, name, view)
+        object.__setattr__(record, name, _frozen(value))
+
+
+def _frozen(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return {key: _frozen(item) for key, item in value.items()} if type(value) is dict else value

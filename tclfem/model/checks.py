@@ -2,8 +2,9 @@
 
 import difflib
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import cast
 
@@ -21,6 +22,15 @@ def keep(record: object, **checks: Callable[[str, object], object]) -> None:
     """Check fields of a frozen dataclass, and store each in its plain type."""
     for name, check in checks.items():
         object.__setattr__(record, name, check(name, getattr(record, name)))
+
+
+@contextmanager
+def within(owner: str) -> Iterator[None]:
+    """Say in any `InputError` whose value it is about."""
+    try:
+        yield
+    except InputError as problem:
+        raise InputError(f"in {owner}, {problem}") from None
 
 
 def finite(name: str, value: object) -> float:
@@ -120,6 +130,12 @@ def increasing(name: str, values: ArrayLike) -> Floats:
             f"{array[index]}; sort the values and drop repeats"
         )
     return array
+
+
+def interval(name: str, ends: ArrayLike) -> tuple[float, float]:
+    if len(array := increasing(name, ends)) != 2:
+        raise InputError(f"{name} = {ends} is no interval; give (low, high)")
+    return float(array[0]), float(array[1])
 
 
 def output_times(times: ArrayLike) -> Floats:

@@ -7,7 +7,6 @@ from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.parameters import MODES, Mode, Model
 from tclfem.model.switching import Hard, Soft, Switching, check_switching
-from tclfem.model.weather import Weather
 
 _PRESET_KEYS = (
     "mode",
@@ -119,34 +118,3 @@ def varied(device: Device, values: dict[str, float]) -> Device:
             rate_off=values.get("rate_off_per_h", both or device.switching.rate_off),
         )
     return replace(device, **changes)
-
-
-# By name, since these classes lie above this module.
-_INSTEAD = {
-    "Fleet": ", such as fleet.typical. A mixed fleet goes to fleet_steady_state, evolve, "
-    "demand_response or simulate",
-    "System": ", such as system.model",
-    "Scenario": ", such as scenario.subject, with ambient=scenario.ambient",
-    "list": ", or a Fleet(devices)",
-} | dict.fromkeys(("str", "PosixPath", "WindowsPath"), ", such as load_scenario(path).subject")
-
-
-def as_model(subject: Model | Device, ambient: float | Weather | None) -> Model:
-    """The model that a caller means: a device needs an ambient, and a model takes none."""
-    if isinstance(subject, Device):
-        if ambient is None:
-            raise InputError("a device needs an ambient temperature; give ambient, in °C")
-        if isinstance(ambient, Weather):
-            raise InputError(f"ambient = {ambient} changes in time; give one temperature, in °C")
-        if isinstance(ambient, list | tuple) or getattr(ambient, "shape", None):
-            raise InputError(
-                "ambient holds several values; give one temperature or, for a run through time, "
-                "Weather(time_h, temperature_c)"
-            )
-        return subject.model(ambient)
-    if not isinstance(subject, Model):
-        kind = type(subject).__name__
-        raise InputError(f"got a {kind}; give a Model or a Device{_INSTEAD.get(kind, '')}")
-    if ambient is not None:
-        raise InputError(f"ambient = {ambient} applies to devices; a model has x_minus and x_plus")
-    return subject

@@ -1,8 +1,8 @@
 """Where the devices are when a run starts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
+from tclfem.model.coefficients import evaluated
 from tclfem.model.panels import smooth_panels
 
 _MASS_SLACK = 1e-9
@@ -145,10 +146,8 @@ class Profile:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError("a profile needs a function; give values as Tabulated(x, values)")
-        ends = checks.increasing("support", self.support)
-        if len(ends) != 2:
-            raise InputError(f"support = {self.support} is no interval; give (low, high)")
-        breaks, integral = smooth_panels(self.function, *ends)
+        breaks, masses = smooth_panels(self._sampled, *checks.interval("support", self.support))
+        integral = float(masses.sum())
         factor = _scale(integral, self.weight)
         vars(self).update(breaks=breaks, mass=factor * integral, _factor=factor)
 
@@ -158,6 +157,15 @@ class Profile:
         values = np.zeros(x.shape)
         values[inside] = self.function(x[inside])
         return self._factor * values
+
+    def _sampled(self, x: Floats) -> Floats:
+        values = evaluated("the initial function", self.function, x)
+        for index in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+            raise InputError(
+                f"the initial function gives {values.flat[index]} at x = {x.flat[index]}; a "
+                "density must be finite and not negative"
+            )
+        return values
 
 
 def _scale(integral: float, weight: float | None) -> float:
@@ -171,25 +179,66 @@ def _scale(integral: float, weight: float | None) -> float:
 _NOBODY = PointMass(weight=0.0, at=0.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Initial:
-    """The distributions of the devices that start on and off. Their masses add up to one."""
+    """The distribution of the devices that start in each state, by the state's name.
 
-    on: Distribution = _NOBODY
-    off: Distribution = _NOBODY
+    Their masses add up to one. A state that is left out is empty.
+    """
 
-    def __post_init__(self) -> None:
-        for name, part in vars(self).items():
+    on: Distribution
+    off: Distribution
+
+    def __init__(
+        self, on: Distribution = _NOBODY, off: Distribution = _NOBODY, **others: Distribution
+    ) -> None:
+        self._hold({"on": on, "off": off, **others})
+        for name, part in self.parts.items():
             if not isinstance(part, Distribution):
                 raise InputError(
                     f"{name} = {part!r} is not a distribution; give a Gaussian, a PointMass, "
                     "Tabulated(x, values) or Profile(function, support)"
                 )
-        if abs(self.on.mass + self.off.mass - 1) > _MASS_SLACK:
+        if abs(sum(part.mass for part in self.parts.values()) - 1) > _MASS_SLACK:
+            shown = self.parts if others else {"on": on, "off": off}
+            weights = " and ".join(f"{name} = {part.mass:.12g}" for name, part in shown.items())
             raise InputError(
-                f"the initial weights, on = {self.on.mass:.12g} and off = {self.off.mass:.12g}, "
-                "do not add up to 1; set weight on each so that they do"
+                f"the initial weights, {weights}, do not add up to 1; set weight on each so that "
+                "they do"
             )
+
+    @classmethod
+    def of_any_mass(cls, parts: Mapping[str, Distribution]) -> Self:
+        """For computed densities, whose mass a source or a caller's own form may have changed."""
+        initial = cls.__new__(cls)
+        initial._hold(parts)
+        return initial
+
+    def _hold(self, parts: Mapping[str, Distribution]) -> None:
+        given = {name: part for name, part in parts.items() if part is not _NOBODY}
+        vars(self).update(_parts=given, on=given.get("on", _NOBODY), off=given.get("off", _NOBODY))
+
+    @property
+    def parts(self) -> dict[str, Distribution]:
+        """The distributions that were given."""
+        return dict(vars(self)["_parts"])
+
+    def in_order(self, names: Sequence[str]) -> list[Distribution]:
+        """One for each of a process's states."""
+        with checks.within("initial"):
+            for name, part in self.parts.items():
+                if part.mass or len(part.breaks):
+                    checks.one_of("state", name, names)
+        return [self.parts.get(name, _NOBODY) for name in names]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Initial) and self.parts == other.parts
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.parts.items()))
+
+    def __repr__(self) -> str:
+        return f"Initial({', '.join(f'{name}={part!r}' for name, part in self.parts.items())})"
 
 
 @runtime_checkable

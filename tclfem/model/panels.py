@@ -1,4 +1,4 @@
-"""Cut a user's density function into panels on which it is smooth."""
+"""Cut a user's function into panels on which it is smooth."""
 
 from collections.abc import Callable
 
@@ -11,44 +11,48 @@ from tclfem.model.arrays import Floats
 
 _MOST_PANELS = 20_000
 _DEGREE = 12
+# Lobatto points, because a jump can hide between a panel's edge and its first Gauss point.
+_POINTS = -np.cos(np.linspace(0, np.pi, _DEGREE + 1))
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_POINTS, _DEGREE)).T
 
 
-def smooth_panels(
-    function: Callable[[Floats], ArrayLike], low: float, high: float
-) -> tuple[Floats, float]:
-    """Panel edges on which polynomials match `function` to 1e-13 of its integral; the integral."""
-    # Lobatto points, because a jump can hide between a panel's edge and its first Gauss point.
-    points = -np.cos(np.linspace(0, np.pi, _DEGREE + 1))
-    to_legendre = np.linalg.inv(legendre.legvander(points, _DEGREE)).T
-    edges = np.linspace(low, high, 129)
+def legendre_series(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """[panel, k]: the coefficients of the polynomial through `function` on each panel."""
+    x = low[:, None] + (high - low)[:, None] * (_POINTS + 1) / 2
+    return np.asarray(function(np.minimum(x, high[:, None])) @ _TO_LEGENDRE)
+
+
+def bisected(
+    function: Callable[[Floats], Floats],
+    edges: ArrayLike,
+    is_rough: Callable[[Floats, Floats], ArrayLike],
+    complaint: str,
+) -> tuple[Floats, Floats]:
+    """Halve panels until none `is_rough(widths, series)`. Returns the edges and the series."""
+    edges = np.asarray(edges, float)
     while len(edges) < _MOST_PANELS:
-        widths = np.diff(edges)[:, None]
-        x = np.minimum(edges[:-1, None] + widths * (points + 1) / 2, high)
-        moments = widths * (_sample(function, x) @ to_legendre)
-        integral = float(moments[:, 0].sum())
-        middles = edges[:-1] + widths[:, 0] / 2
-        rough = np.abs(moments[:, -2:]).sum(axis=1) > 1e-13 * integral
-        rough &= (edges[:-1] < middles) & (middles < edges[1:])
+        series, middles = (
+            legendre_series(function, edges[:-1], edges[1:]),
+            (edges[:-1] + edges[1:]) / 2,
+        )
+        rough = (edges[:-1] < middles) & (middles < edges[1:])
+        rough &= np.asarray(is_rough(np.diff(edges), series), bool)
         if not rough.any():
-            return edges, integral
+            return edges, series
         edges = np.union1d(edges, middles[rough])
     raise InputError(
-        f"the initial function is not smooth on any {_MOST_PANELS:,} panels of ({low}, {high}); "
-        "give its values as Tabulated(x, values)"
+        complaint.format(f"on any {_MOST_PANELS:,} panels of ({edges[0]}, {edges[-1]})")
     )
 
 
-def _sample(function: Callable[[Floats], ArrayLike], x: Floats) -> Floats:
-    flat = x.ravel()
-    try:
-        values = np.broadcast_to(np.asarray(function(flat), float), flat.shape)
-    except (TypeError, ValueError) as problem:
-        raise InputError(
-            f"the initial function failed on an array ({problem}); wrap it in numpy.vectorize"
-        ) from problem
-    for index in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-        raise InputError(
-            f"the initial function gives {values[index]} at x = {flat[index]}; a density must be "
-            "finite and not negative"
-        )
-    return values.reshape(x.shape)
+def smooth_panels(
+    function: Callable[[Floats], Floats], low: float, high: float
+) -> tuple[Floats, Floats]:
+    """Edges between which polynomials match `function` to 1e-13 of ∫ |function|; the masses."""
+
+    def is_rough(widths: Floats, series: Floats) -> ArrayLike:
+        return widths * np.abs(series[:, -2:]).sum(axis=1) > 1e-13 * widths @ np.abs(series[:, 0])
+
+    complaint = "the initial function is not smooth {}; give its values as Tabulated(x, values)"
+    edges, series = bisected(function, np.linspace(low, high, 129), is_rough, complaint)
+    return edges, np.diff(edges) * series[:, 0]

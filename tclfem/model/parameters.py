@@ -2,41 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 from tclfem.errors import InputError
 from tclfem.model import checks
-from tclfem.model.switching import Soft, Switching, check_switching
+from tclfem.model.coefficients import Relaxation
+from tclfem.model.cycle import HalfCycle, half_cycles
+from tclfem.model.process import Process, State, Switch
+from tclfem.model.switching import Confined, Hard, Soft, Switching, check_switching
 
 Mode: TypeAlias = Literal["cooling", "heating"]
-State: TypeAlias = Literal["on", "off"]
+StateName: TypeAlias = Literal["on", "off"]
 MODES = ("cooling", "heating")
-STATES: tuple[State, State] = ("on", "off")
-
-
-@dataclass(frozen=True)
-class Leg:
-    """Half a cycle: the life of a device in one state.
-
-    It relaxes toward `pole`, crosses the band from `entry` to `threshold`, and beyond `threshold`
-    leaves the state at `rate`, which is infinite for hard and confined switching. Code written
-    for legs serves on and off, cooling and heating alike.
-    """
-
-    pole: float
-    entry: float
-    threshold: float
-    rate: float
-
-    @property
-    def direction(self) -> int:
-        """+1 where the leg crosses the band upward, -1 where downward."""
-        return 1 if self.threshold > self.entry else -1
-
-    @property
-    def overshoot(self) -> float:
-        """How far the pole lies beyond the threshold; negative if only noise gets there."""
-        return self.direction * (self.pole - self.threshold)
+STATES: tuple[StateName, StateName] = ("on", "off")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,14 +56,48 @@ class Model:
             )
 
     @property
-    def legs(self) -> tuple[Leg, Leg]:
-        """The on leg and the off leg."""
+    def half_cycles(self) -> tuple[HalfCycle, HalfCycle]:
+        """Those of on and of off."""
         falling = self.x_minus, self.x_up, self.x_down
         rising = self.x_plus, self.x_down, self.x_up
         on, off = (falling, rising) if self.mode == "cooling" else (rising, falling)
-        if isinstance(self.switching, Soft):
-            return Leg(*on, self.switching.rate_off), Leg(*off, self.switching.rate_on)
-        return Leg(*on, math.inf), Leg(*off, math.inf)
+        soft = self.switching if isinstance(self.switching, Soft) else None
+        rate_off, rate_on = (soft.rate_off, soft.rate_on) if soft else (math.inf, math.inf)
+        shared = self.tau, self.kappa
+        return HalfCycle(*on, rate_off, *shared), HalfCycle(*off, rate_on, *shared)
+
+    legs = half_cycles  # As it was released.
+
+    def process(self) -> Process:
+        """The same equations, as the states "on" and "off" and two switches."""
+        states, switches = dict[str, State](), []
+        for name, other, half in zip(STATES, STATES[::-1], self.half_cycles, strict=True):
+            states[name] = State(Relaxation(half.pole, self.tau), self.kappa)
+            where = {"above" if half.direction > 0 else "below": half.threshold}
+            rate = None if math.isinf(half.rate) else half.rate
+            switches.append(Switch(name, other, rate=rate, **where))
+        extent = (self.x_down, self.x_up) if isinstance(self.switching, Confined) else None
+        return Process(states, switches, extent=extent)
+
+    @classmethod
+    def of(cls, process: Process) -> Self | None:
+        """The model whose process this is, if there is one."""
+        if not (halves := half_cycles(process)):
+            return None
+        (on, off), (falling, rising) = halves, sorted(halves, key=lambda half: half.direction)
+        switching: Switching = Confined() if process.extent else Hard()
+        return cls(
+            x_minus=falling.pole,
+            x_down=falling.threshold,
+            x_up=rising.threshold,
+            x_plus=rising.pole,
+            tau=on.tau,
+            kappa=on.kappa,
+            switching=switching
+            if math.isinf(on.rate)
+            else Soft(rate_on=off.rate, rate_off=on.rate),
+            mode="cooling" if on is falling else "heating",
+        )
 
     @property
     def never_mixes(self) -> bool:

@@ -1,7 +1,9 @@
 """How a result shows itself in a terminal and in a notebook."""
 
 import html
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -60,7 +62,27 @@ def steady_rows(
         "cycle flux": f"{cycle_flux:.10g}",
         "outside band": f"{outside_band:.6g}",
     }
+    rows = {label: text for label, text in rows.items() if text != "nan"}
     return rows if power_kw is None else rows | {"power": f"{power_kw:,.7g} kW"}
+
+
+def share_rows(shares: Mapping[str, Any], shown: Callable[[Any], str]) -> dict[str, str]:
+    """A row for each state, unless the on-fraction says it all."""
+    return {f"share {name}": shown(shares[name]) for name in telling(shares)}
+
+
+def telling(names: Iterable[str]) -> list[str]:
+    """The states whose shares are worth showing beside the on-fraction."""
+    names = list(names)
+    return [] if set(names) == {"on", "off"} else names
+
+
+def run_columns(run: Any, names: Iterable[str]) -> dict[str, ArrayLike]:
+    """The times of a transient or a simulation, its shares, and those `names` that it defines."""
+    columns = {"time": run.time} | ({} if run.start is None else {"timestamp": run.timestamps})
+    columns |= {f"share_{name}": run.shares[name] for name in telling(run.shares)}
+    named = {name: getattr(run, name) for name in names}
+    return columns | {k: v for k, v in named.items() if v is not None and not math.isnan(v[0])}
 
 
 def rate_rows(rates: Complexes) -> dict[str, str]:

@@ -61,7 +61,7 @@ def pick(column: Column, index: Integers) -> Column:
 
 
 def alike(model: Model, power_kw: float) -> Population:
-    on, off = model.legs
+    on, off = model.half_cycles
     return Population(
         centre=(model.x_up + model.x_down) / 2,
         half_band=model.band_width / 2,

@@ -6,9 +6,9 @@ import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.model import limits
-from tclfem.model.parameters import State
+from tclfem.model.parameters import StateName
 from tclfem.model.switching import Soft
-from tclfem.model.timeline import Stretch, Timeline
+from tclfem.model.timeline import Segment, Timeline
 from tclfem.particles.population import Column, Population
 
 TOUCH = 1e-8
@@ -19,24 +19,24 @@ _WALL_SAG = 3e-5  # How far a wall may stray from its place within a step, as a 
 
 @dataclass(frozen=True)
 class Rule:
-    """`devices` have the stretch's band and rates, and take steps of `longest_step` at most.
+    """`devices` have the segment's band and rates, and take steps of `longest_step` at most.
 
     Within `alert` of its threshold, a soft device listens to its Poisson clock. Farther away it
     only waits to get there, so the cost does not grow with the rate.
     """
 
     devices: Population
-    forced: State | None
+    forced: StateName | None
     longest_step: Column
     alert: Column
     any_soft: bool
     any_confined: bool
 
 
-def rule_for(devices: Population, run: Timeline, stretch: Stretch) -> Rule:
-    shift = stretch.model.x_down - run.model.x_down
+def rule_for(devices: Population, run: Timeline, segment: Segment) -> Rule:
+    shift = segment.model.x_down - run.model.x_down
     devices = replace(devices, centre=devices.centre + shift)
-    if isinstance(rates := stretch.model.switching, Soft):
+    if isinstance(rates := segment.model.switching, Soft):
         rate_off = rates.rate_on if rates.rate_on == rates.rate_off else rates.rate_off
         devices = replace(devices, rate_on=rates.rate_on, rate_off=rate_off)
     band, width = 2 * devices.half_band, devices.thermal_width
@@ -53,7 +53,7 @@ def rule_for(devices: Population, run: Timeline, stretch: Stretch) -> Rule:
     _check_work(run, devices.tau * np.minimum(step, crossing + wait))
     return Rule(
         devices,
-        stretch.forced,
+        segment.forced,
         longest_step=devices.tau * step,
         alert=TOUCH * band / 4 + (width * np.sqrt(wait) + devices.reach * wait) / 4,
         any_soft=bool(np.any(wait > 0)),

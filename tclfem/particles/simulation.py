@@ -149,15 +149,15 @@ def _swarm(
 def _outputs(swarm: Swarm, run: Timeline) -> Iterator[int]:
     """Bring `swarm` to each output time in turn, and yield that time's index."""
     knots: Floats = np.empty(0) if run.warming is None else run.warming.time_h
-    for stretch in run.stretches:
-        rule = rule_for(swarm.devices, run, stretch)
+    for segment in run.segments:
+        rule = rule_for(swarm.devices, run, segment)
         swarm.obey(rule)
-        outputs = run.times[stretch.outputs]
-        inner = knots[(stretch.start < knots) & (knots < stretch.end)]
-        stops = np.unique(np.concatenate([[stretch.start], outputs, inner, [stretch.end]]))
+        outputs = run.times[segment.outputs]
+        inner = knots[(segment.start < knots) & (knots < segment.end)]
+        stops = np.unique(np.concatenate([[segment.start], outputs, inner, [segment.end]]))
         warming = np.zeros(len(stops)) if run.warming is None else run.warming(stops)
         slopes = np.diff(warming) / np.diff(stops)
-        output = stretch.outputs.start
+        output = segment.outputs.start
         for index, wanted in enumerate(np.isin(stops, outputs)):
             if index:
                 swarm.advance(rule, stops[index], warming[index - 1], slopes[index - 1])

@@ -17,7 +17,7 @@ from tclfem.model.arrays import Floats
 from tclfem.model.parameters import STATES, Model
 from tclfem.plot import style
 from tclfem.plot.labels import Units, units_of
-from tclfem.solve.results import Spectrum, SteadyState, Transient
+from tclfem.results.records import Spectrum, SteadyState, Transient
 
 _MOST_MODES = 6
 

@@ -13,7 +13,7 @@ from tclfem.errors import InputError
 from tclfem.particles.results import Simulation
 from tclfem.plot import style
 from tclfem.plot.labels import Units, units_of
-from tclfem.solve.results import Transient
+from tclfem.results.records import Transient
 
 if TYPE_CHECKING:
     from tclfem.analysis.response import Response

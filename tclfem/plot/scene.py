@@ -19,7 +19,7 @@ from tclfem.model.parameters import STATES
 from tclfem.plot import style
 from tclfem.plot.densities import occupied, usual_peak
 from tclfem.plot.labels import units_of
-from tclfem.solve.results import Transient
+from tclfem.results.records import Transient
 
 # Without OpenGL, VTK ends the process and raises nothing, so a child process tries first.
 _PROBE = """

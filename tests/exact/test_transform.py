@@ -12,7 +12,7 @@ from tclfem.exact.logs import wrapped
 from tclfem.exact.overlap import overlap
 from tclfem.exact.poles import first_pole
 from tclfem.exact.transform import cycle, excursion, passage
-from tclfem.exact.weber import ladder, lift, log_psi, off_axis
+from tclfem.exact.weber import recurrence, lift, log_psi, off_axis
 
 SKEW = Model(x_minus=-1.5, x_down=0.2, x_up=1.1, x_plus=4, tau=2.5, kappa=0.2, switching=Hard())
 
@@ -30,9 +30,9 @@ def gap(logs, value):
 def test_psi_and_its_ladder(a, z):
     with mp.workdps(50):
         assert gap(log_psi(a, z) + lift(z), psi(a, z)) < 2e-12
-        scale, rungs = ladder(np.array([a]), z, -2, 5)
+        scale, values = recurrence(np.array([a]), z, -2, 5)
         for k in (-2, 1, 5) if z or a != 1e-30 else ():
-            assert gap(scale + rungs[k + 2] + lift(z), psi(mp.mpc(a) + k, z)) < 2e-12
+            assert gap(scale + values[k + 2] + lift(z), psi(mp.mpc(a) + k, z)) < 2e-12
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_psi_and_its_ladder(a, z):
 def test_the_overlap_is_its_integral(a, rho, z, y):
     order = off_axis([a])
     found = overlap(order, rho, z, y, 1e-12)
-    unit = ladder(order + rho, -z, 0, 0).scale + ladder(order, y, 0, 0).scale + lift(y) - lift(z)
+    unit = recurrence(order + rho, -z, 0, 0).scale + recurrence(order, y, 0, 0).scale + lift(y) - lift(z)
     with mp.workdps(20):
         edges = np.linspace(-15, z, 9)
         points, weights = np.polynomial.legendre.leggauss(24)
@@ -83,7 +83,7 @@ def test_a_series_is_not_cut_before_its_hump():
 @pytest.mark.parametrize("s", [0.7, -1 + 3j, -15.1])
 def test_passages(x_plus, s):
     model = replace(SKEW, x_plus=x_plus)
-    a, off = s * model.tau, model.legs[1]
+    a, off = s * model.tau, model.half_cycles[1]
     entry, threshold = ((x_plus - x) / model.thermal_width for x in (0.2, 1.1))
     assert gap(passage(model, off, np.array([a])).value, psi(a, entry) / psi(a, threshold)) < 1e-12
 
@@ -99,7 +99,7 @@ def test_the_cycle_is_two_passages_and_two_excursions(kappa):
     model = replace(SKEW, kappa=kappa, switching=Soft(rate_on=3, rate_off=0.8), mode="heating")
     s = np.array([[0.5, -0.3 + 2j], [-4 - 1j, 0]])
     a = s.ravel() * model.tau
-    logs = sum(part(model, leg, a).value for leg in model.legs for part in (passage, excursion))
+    logs = sum(part(model, half, a).value for half in model.half_cycles for part in (passage, excursion))
     np.testing.assert_allclose(exact.cycle_transform(model, s), np.exp(logs).reshape(2, 2), 1e-12)
 
 
@@ -126,7 +126,7 @@ def test_fast_switching_tends_to_hard_like_the_inverse_square_root():
 def test_first_poles():
     # ψ_{-2}(z) = z² - 1 and ψ_{-1}(z) = z vanish at thresholds one and no thermal widths away.
     model = Model(x_minus=-2, x_down=-1, x_up=1, x_plus=1, tau=4, kappa=0.25, switching=Hard())
-    assert first_pole(model, model.legs[:1]) == pytest.approx(2 / 4, rel=1e-12)
+    assert first_pole(model, model.half_cycles[:1]) == pytest.approx(2 / 4, rel=1e-12)
     assert first_pole(model) == pytest.approx(1 / 4, rel=1e-12)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tclfem.fem.density import Density
+from tclfem.results.density import Density
 
 RAMP_THEN_BOWL = Density(np.array([0.0, 1, 3]), np.array([[0.5, 0.5, 0], [2, 0, 1]]), ((5, 0.25),))
 

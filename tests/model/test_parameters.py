@@ -57,7 +57,7 @@ def test_a_model_is_a_frozen_value():
 
 @pytest.mark.parametrize(("mode", "pole", "threshold"), [("cooling", -2, -1), ("heating", 3, 1)])
 def test_the_on_leg_ends_at_the_rate_of_switching_off(mode, pole, threshold):
-    on, off = replace(MODEL, mode=mode, switching=Soft(rate_on=5, rate_off=7)).legs
+    on, off = replace(MODEL, mode=mode, switching=Soft(rate_on=5, rate_off=7)).half_cycles
     assert (on.pole, on.threshold, on.rate) == (pole, threshold, 7)
     assert (off.entry, off.threshold, off.rate) == (threshold, on.entry, 5)
 

@@ -27,8 +27,8 @@ def test_shifts_add_up_and_a_broadcast_lasts_until_the_next():
         RateChange(at=2, until=3, rate=5),
         ForceOn(at=3, until=9),
     ]
-    stretches = timeline(MODEL, [4], events).stretches
-    assert [(s.start, s.end, s.model.x_up, s.model.switching, s.forced) for s in stretches] == [
+    segments = timeline(MODEL, [4], events).segments
+    assert [(s.start, s.end, s.model.x_up, s.model.switching, s.forced) for s in segments] == [
         (0, 1, 1, Hard(), None),
         (1, 2, 1.5, Soft(2), None),
         (2, 3, 1.75, Soft(5), None),
@@ -39,8 +39,8 @@ def test_shifts_add_up_and_a_broadcast_lasts_until_the_next():
 def test_an_output_that_misses_an_event_by_rounding_comes_after_it():
     times = np.arange(5) * 0.3
     assert times[3] < 0.9
-    stretches = timeline(MODEL, times, [ForceOff(at=0.9, until=2)]).stretches
-    assert [len(times[stretch.outputs]) for stretch in stretches] == [3, 2]
+    segments = timeline(MODEL, times, [ForceOff(at=0.9, until=2)]).segments
+    assert [len(times[segment.outputs]) for segment in segments] == [3, 2]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_contradictions_are_refused_wherever_they_lie(events):
 
 def test_opposite_events_may_touch():
     events = [ForceOff(at=0, until=0.1 * 3), ForceOn(at=0.3, until=1)]
-    assert [s.forced for s in timeline(MODEL, [2], events).stretches] == ["off", "on", None]
+    assert [s.forced for s in timeline(MODEL, [2], events).segments] == ["off", "on", None]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 import tclfem
 from tclfem import ForceOff, ForceOn, Gaussian, Initial, PointMass, SetpointShift
-from tclfem.fem.moments import quadrature
+from tclfem.results.moments import quadrature
 from tclfem.model.timeline import timeline
 from tclfem.solve import noiseless
 
@@ -35,28 +35,28 @@ def solve(model, times, initial=None, events=(), keep=False):
 def follow(run, x, state):
     """On, time on, discomfort and temperature of one device at the output times."""
     rows, time_on, discomfort = [], 0.0, 0.0
-    for stretch in run.stretches:
-        model, now = stretch.model, stretch.start
+    for segment in run.segments:
+        model, now = segment.model, segment.start
         walled = isinstance(model.switching, tclfem.Confined)
         walls = (model.x_down, model.x_up) if walled else (-math.inf, math.inf)
         x = np.clip(x, *walls)
-        state = {"on": 0, "off": 1, None: state}[stretch.forced]
-        for stop in [*run.times[stretch.outputs], stretch.end]:
+        state = {"on": 0, "off": 1, None: state}[segment.forced]
+        for stop in [*run.times[segment.outputs], segment.end]:
             while True:
-                leg = model.legs[state]
-                ratio = max((leg.pole - x) / (leg.pole - leg.threshold), 1)
-                wait = math.inf if stretch.forced else model.tau * math.log(ratio)
+                half = model.half_cycles[state]
+                ratio = max((half.pole - x) / (half.pole - half.threshold), 1)
+                wait = math.inf if segment.forced else model.tau * math.log(ratio)
                 span = min(wait, stop - now)
 
-                def path(t, x=x, leg=leg, walls=walls):
-                    free = leg.pole + (x - leg.pole) * math.exp(-t / run.model.tau)
+                def path(t, x=x, half=half, walls=walls):
+                    free = half.pole + (x - half.pole) * math.exp(-t / run.model.tau)
                     return min(max(free, walls[0]), walls[1])
 
                 def outside(t, path=path):
                     return max(path(t) - run.model.x_up, run.model.x_down - path(t), 0)
 
                 levels = (run.model.x_down, run.model.x_up, model.x_down, model.x_up)
-                ratios = [(leg.pole - x) / (leg.pole - level) for level in levels]
+                ratios = [(half.pole - x) / (half.pole - level) for level in levels]
                 kinks = [model.tau * math.log(r) for r in ratios if r > 1]
                 discomfort += quad(outside, 0, span, points=kinks or None)[0]
                 x, now, time_on = path(span), now + span, time_on + span * (state == 0)

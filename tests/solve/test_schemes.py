@@ -8,7 +8,7 @@ from scipy import linalg
 
 import tclfem
 from tclfem import Confined, Gaussian, Hard, Initial, Model, PointMass, Soft
-from tclfem.fem.moments import moments
+from tclfem.results.moments import moments
 from tclfem.solve.stepping.schemes import SCHEMES, Radau
 
 BAND = {"x_minus": -2, "x_down": -1, "x_up": 1, "x_plus": 2, "tau": 1}

@@ -22,10 +22,10 @@ MODELS = pytest.mark.parametrize(
 )
 
 
-def assert_alike(model, shift, stretch, slowing):
-    """Temperatures become shift + stretch · x, and times slowing · t."""
+def assert_alike(model, shift, segment, slowing):
+    """Temperatures become shift + segment · x, and times slowing · t."""
     low, down, up, high = (
-        shift + stretch * x for x in (model.x_minus, model.x_down, model.x_up, model.x_plus)
+        shift + segment * x for x in (model.x_minus, model.x_down, model.x_up, model.x_plus)
     )
     rule = model.switching
     if isinstance(rule, Soft):
@@ -36,22 +36,22 @@ def assert_alike(model, shift, stretch, slowing):
         x_up=max(down, up),
         x_plus=max(low, high),
         tau=model.tau * slowing,
-        kappa=model.kappa * stretch**2 / slowing,
+        kappa=model.kappa * segment**2 / slowing,
         switching=rule,
-        mode="cooling" if stretch > 0 else "heating",
+        mode="cooling" if segment > 0 else "heating",
     )
     steady, steady_image = (tclfem.steady_state(m, tol=1e-9) for m in (model, image))
     assert steady_image.on_fraction == approx(steady.on_fraction, abs=2e-9)
     assert steady_image.outside_band == approx(steady.outside_band, abs=2e-9)
     assert steady_image.cycle_flux * slowing == approx(steady.cycle_flux, rel=2e-9)
     x = np.array([0.1, 0.5, 1.0])
-    assert steady_image.on(shift + stretch * x) * abs(stretch) == approx(steady.on(x), abs=1e-4)
+    assert steady_image.on(shift + segment * x) * abs(segment) == approx(steady.on(x), abs=1e-4)
 
     rates, rates_image = (tclfem.spectrum(m, 5, tol=1e-8).rates for m in (model, image))
     assert rates_image * slowing == approx(rates, rel=2e-8)
 
     start = Initial(on=Gaussian(mean=0.6, std=0.2))
-    start_image = Initial(on=Gaussian(mean=shift + stretch * 0.6, std=abs(stretch) * 0.2))
+    start_image = Initial(on=Gaussian(mean=shift + segment * 0.6, std=abs(segment) * 0.2))
     run = tclfem.evolve(model, TIMES, initial=start)
     run_image = tclfem.evolve(image, TIMES * slowing, initial=start_image)
     assert run_image.on_fraction == approx(run.on_fraction, abs=2e-6)
@@ -59,7 +59,7 @@ def assert_alike(model, shift, stretch, slowing):
 
 @MODELS
 def test_heating_mirrors_cooling(model):
-    assert_alike(model, shift=0, stretch=-1, slowing=1)
+    assert_alike(model, shift=0, segment=-1, slowing=1)
 
 
 @MODELS

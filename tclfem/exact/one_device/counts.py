@@ -12,12 +12,11 @@ from tclfem.exact.one_device.laws import Law, cycle_law
 from tclfem.exact.one_device.results import CycleCounts
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Complexes, Floats, Integers
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Model
+from tclfem.model.subjects import Subject, as_model
 
 
 def cycle_counts(
-    subject: Model | Device, time: float, *, ambient: float | None = None, tol: float = 1e-6
+    subject: Subject, time: float, *, ambient: float | None = None, tol: float = 1e-6
 ) -> CycleCounts:
     """P(n | t) = P(T_1 + … + T_n ≤ t) - P(T_1 + … + T_(n+1) ≤ t).
 

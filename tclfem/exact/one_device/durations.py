@@ -13,16 +13,16 @@ from tclfem.exact.one_device.laplace import Inverse, Rows, invert, require
 from tclfem.exact.one_device.results import TimeDensity
 from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import STATES, Leg, Model, State
+from tclfem.model.parameters import STATES, HalfCycle, Model, StateName
+from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Soft
 
 
 def passage_time(
-    subject: Model | Device,
+    subject: Subject,
     times: ArrayLike | None = None,
     *,
-    state: State = "on",
+    state: StateName = "on",
     ambient: float | None = None,
     tol: float = 1e-6,
 ) -> TimeDensity:
@@ -41,10 +41,10 @@ def passage_time(
 
 
 def time_outside(
-    subject: Model | Device,
+    subject: Subject,
     times: ArrayLike | None = None,
     *,
-    state: State = "on",
+    state: StateName = "on",
     ambient: float | None = None,
     tol: float = 1e-6,
 ) -> TimeDensity:
@@ -58,18 +58,18 @@ def time_outside(
             f"with {model.switching} a device switches on its threshold, and spends no time "
             "beyond it; give soft switching"
         )
-    name, leg = f"time outside after {state}", model.legs[index]
+    name, half = f"time outside after {state}", model.half_cycles[index]
     law = laws.excursion_law(model, index)
     if model.kappa:
         # As s → ∞, F(s) → rate/4s: at short times the drift does not count.
-        return _inverted(model, name, law, times, tol, at_zero=leg.rate / 4)
+        return _inverted(model, name, law, times, tol, at_zero=half.rate / 4)
     checks.tolerance(tol)
     grid = _grid(law, law.moments(), times)
-    return _result(model, name, grid, _noiseless_excursion(model, leg, grid))
+    return _result(model, name, grid, _noiseless_excursion(model, half, grid))
 
 
 def cycle_time(
-    subject: Model | Device,
+    subject: Subject,
     times: ArrayLike | None = None,
     *,
     ambient: float | None = None,
@@ -85,7 +85,7 @@ def cycle_time(
     return _inverted(model, "cycle time", laws.cycle_law(model), times, tol)
 
 
-def _index(state: State) -> int:
+def _index(state: StateName) -> int:
     return STATES.index(checks.one_of("state", state, STATES))
 
 
@@ -112,13 +112,13 @@ def _inverted(
     return _result(model, name, grid, inverse)
 
 
-def _noiseless_excursion(model: Model, leg: Leg, times: Floats) -> Inverse:
+def _noiseless_excursion(model: Model, half: HalfCycle, times: Floats) -> Inverse:
     """A switch after a wait t brings the device back at t + tau log(1 + α (1 - exp(-t/tau)))."""
-    alpha = leg.overshoot / (model.x_plus - model.x_minus - leg.overshoot)
+    alpha = half.overshoot / (model.x_plus - model.x_minus - half.overshoot)
     short, long = np.minimum(times / model.tau, 700), np.maximum(times - 700 * model.tau, 0)
     wait = model.tau * np.log1p(np.expm1(short) / (1 + alpha)) + long
-    density = leg.rate * np.exp(-leg.rate * wait) / (1 + alpha * np.exp(-short))
-    return Inverse(density, -np.expm1(-leg.rate * wait), np.full(len(times), 64 * EPS))
+    density = half.rate * np.exp(-half.rate * wait) / (1 + alpha * np.exp(-short))
+    return Inverse(density, -np.expm1(-half.rate * wait), np.full(len(times), 64 * EPS))
 
 
 def _result(model: Model, name: str, times: Floats, inverse: Inverse) -> TimeDensity:

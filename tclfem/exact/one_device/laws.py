@@ -65,28 +65,28 @@ class Law:
 def cycle_law(model: Model) -> Law:
     if model.kappa:
         return Law(_product(model, partial(transform.cycle, model)), first_pole(model))
-    excursions = (partial(transform.excursion, model, leg) for leg in model.legs)
+    excursions = (partial(transform.excursion, model, half) for half in model.half_cycles)
     return Law(_product(model, *excursions), first_pole(model), delay=period(model))
 
 
 def passage_law(model: Model, index: int) -> Law:
-    """The first passage across the band of leg `index`, with noise."""
+    """The first passage across the band of half cycle `index`, with noise."""
     if isinstance(model.switching, Soft):
         model = replace(model, switching=Hard())
-    leg = model.legs[index]
-    return Law(_product(model, partial(transform.passage, model, leg)), first_pole(model, [leg]))
+    half = model.half_cycles[index]
+    return Law(_product(model, partial(transform.passage, model, half)), first_pole(model, [half]))
 
 
 def excursion_law(model: Model, index: int) -> Law:
-    """The excursion that ends leg `index`, with soft switching."""
-    leg = model.legs[index]
-    logs = _product(model, partial(transform.excursion, model, leg))
+    """The excursion that ends half cycle `index`, with soft switching."""
+    half = model.half_cycles[index]
+    logs = _product(model, partial(transform.excursion, model, half))
     if not model.kappa:
-        return Law(logs, leg.rate)
-    # The way back is a first passage of the other leg, to this leg's threshold.
-    shift = leg.direction * model.band_width
+        return Law(logs, half.rate)
+    # The way back is a first passage of the other half cycle, to this half cycle's threshold.
+    shift = half.direction * model.band_width
     back = replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift, switching=Hard())
-    pole = min(first_pole(model, [leg]), first_pole(back, [back.legs[1 - index]]))
+    pole = min(first_pole(model, [half]), first_pole(back, [back.half_cycles[1 - index]]))
     return Law(logs, pole)
 
 

@@ -25,20 +25,20 @@ from tclfem.exact.one_device.laplace import Rows, invert, require
 from tclfem.exact.one_device.results import Propagator
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Complexes, Floats, Integers
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import STATES, Model, State
+from tclfem.model.parameters import STATES, Model, StateName
+from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Soft
 
 _MOST_SERIES_TERMS = 100_000
 
 
 def propagator(
-    subject: Model | Device,
+    subject: Subject,
     x: ArrayLike,
     time: float,
     *,
     start: float,
-    state: State = "on",
+    state: StateName = "on",
     ambient: float | None = None,
     tol: float = 1e-6,
 ) -> Propagator:
@@ -59,7 +59,7 @@ def propagator(
         raise InputError(
             f"start = {start} lies beyond a pole; give from {model.x_minus:g} to {model.x_plus:g}"
         )
-    journey = _Journey(model, first, abs(start - model.legs[first].pole), time)
+    journey = _Journey(model, first, abs(start - model.half_cycles[first].pole), time)
     if len(x) * journey.most_switches > limits.PROPAGATOR_TERMS:
         raise InputError(
             f"{len(x):,} temperatures after up to {journey.most_switches:,} switches take over "
@@ -67,10 +67,10 @@ def propagator(
         )
     densities, errors = np.zeros((2, 2, len(x)))
     inside = (model.x_minus < x) & (x < model.x_plus)
-    for last, leg in enumerate(model.legs):
-        u = np.abs(x[inside] - leg.pole)
+    for last, half in enumerate(model.half_cycles):
+        u = np.abs(x[inside] - half.pole)
         densities[last, inside], errors[last, inside] = journey.density(last, u, tol)
-    leg = model.legs[first]
+    half = model.half_cycles[first]
     errors /= np.maximum(densities, 1 / (model.x_plus - model.x_minus))
     return Propagator(
         model=model,
@@ -78,8 +78,8 @@ def propagator(
         temperature=x,
         on=densities[0],
         off=densities[1],
-        atom_at=leg.pole + (start - leg.pole) * math.exp(-time / model.tau),
-        atom_mass=math.exp(-leg.rate * max(time - journey.to_threshold, 0)),
+        atom_at=half.pole + (start - half.pole) * math.exp(-time / model.tau),
+        atom_mass=math.exp(-half.rate * max(time - journey.to_threshold, 0)),
         atom_state=state,
         error=require(float(errors.max()), tol, "the propagator"),
     )
@@ -87,7 +87,7 @@ def propagator(
 
 @dataclass(frozen=True)
 class _Journey:
-    """A device that starts on leg `first` at the distance `origin` from that leg's pole."""
+    """A device that starts on half cycle `first` at the distance `origin` from that half cycle's pole."""
 
     model: Model
     first: int
@@ -96,7 +96,7 @@ class _Journey:
 
     @property
     def to_threshold(self) -> float:
-        overshoot = self.model.legs[self.first].overshoot
+        overshoot = self.model.half_cycles[self.first].overshoot
         return self.model.tau * math.log(max(self.origin / overshoot, 1))
 
     @property
@@ -104,20 +104,20 @@ class _Journey:
         return 2 * int(self.time / period(self.model)) + 3
 
     def density(self, last: int, u: Floats, tol: float) -> tuple[Floats, Floats]:
-        """The density on leg `last` at the distances `u` from its pole, and its absolute error."""
-        model, leg, first = self.model, self.model.legs[last], self.first
+        """The density on half cycle `last` at the distances `u` from its pole, and its absolute error."""
+        model, half, first = self.model, self.model.half_cycles[last], self.first
         span, tau = model.x_plus - model.x_minus, model.tau
-        rho = np.array([each.rate * tau for each in model.legs])
-        near = np.array([each.overshoot for each in model.legs])
+        rho = np.array([each.rate * tau for each in model.half_cycles])
+        near = np.array([each.overshoot for each in model.half_cycles])
         switches = np.arange(1 if last != first else 2, self.most_switches + 1, 2)
         point, switches = (each.ravel() for each in np.meshgrid(np.arange(len(u)), switches))
 
-        # Where the first and the last excursions begin, on the leg that each of them ends.
+        # Where the first and the last excursions begin, on the half cycle that each of them ends.
         opening, mirror = min(self.origin, near[first]), span - u[point]
         before = np.where(switches == 1, opening, near[1 - last])
         closing = np.minimum(mirror, before)
         # Each excursion but the last is followed by travel to the next threshold.
-        crossings = np.array([crossing_time(model, each) for each in model.legs])
+        crossings = np.array([crossing_time(model, each) for each in model.half_cycles])
         back = tau * math.log((span - opening) / (span - near[first]))
         travel = self.to_threshold + (switches > 1) * back
         travel = travel + switches // 2 * crossings[1 - first]
@@ -125,9 +125,9 @@ class _Journey:
         onward = np.log(np.divide(before, closing, np.ones(len(point)), where=closing < before))
         travel += tau * (onward + np.log((span - closing) / u[point]))
         log_survival = (
-            -rho[1 - last] * onward + rho[last] * np.log(np.minimum(u / leg.overshoot, 1))[point]
+            -rho[1 - last] * onward + rho[last] * np.log(np.minimum(u / half.overshoot, 1))[point]
         )
-        # The whole excursions between those two, from each leg.
+        # The whole excursions between those two, from each half cycle.
         between = np.empty((2, len(point)))
         between[1 - first], between[first] = (switches - 1) // 2, np.maximum(switches // 2 - 1, 0)
 

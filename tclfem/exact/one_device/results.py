@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.parameters import Model, State
+from tclfem.model.parameters import Model, StateName
 from tclfem.model.summary import Result
 
 
@@ -109,7 +109,7 @@ class Propagator(Result):
     off: Floats
     atom_at: float
     atom_mass: float
-    atom_state: State
+    atom_state: StateName
     error: float
 
     def summary(self) -> dict[str, str]:

@@ -12,15 +12,14 @@ from tclfem.exact.one_device.laws import Law, cycle_law
 from tclfem.exact.one_device.results import CycleStatistics
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Model
+from tclfem.model.subjects import Subject, as_model
 
 _AIM, _ACCEPTED = 1e-11, 1e-6
 _STEPS = 8  # Of each search for the maximum; the next one covers two of them.
 
 
 def cycles(
-    subject: Model | Device, omega: ArrayLike | None = None, *, ambient: float | None = None
+    subject: Subject, omega: ArrayLike | None = None, *, ambient: float | None = None
 ) -> CycleStatistics:
     """The cumulants of the cycle time T, and S(ω) = max over s of -s - ω log E[exp(-s T)].
 

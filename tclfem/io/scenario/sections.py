@@ -15,7 +15,7 @@ from tclfem.model.device import RATE_PARAMETERS
 from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
 from tclfem.model.initial import Distribution, Gaussian, Initial, PointMass, Resumable
 from tclfem.model.laws import Law, LogNormal, Normal, Uniform
-from tclfem.model.parameters import Model, State
+from tclfem.model.parameters import Model, StateName
 from tclfem.model.weather import Weather
 
 Keys: TypeAlias = dict[str, Any]
@@ -96,7 +96,7 @@ def event(keys: Keys, in_hours: bool) -> Event:
     return ForceOff(**keys) if kind == "force_off" else ForceOn(**keys)
 
 
-def distribution(keys: Keys, state: State, fetch: Fetch) -> Distribution:
+def distribution(keys: Keys, state: StateName, fetch: Fetch) -> Distribution:
     if "file" in keys:
         from tclfem.io.densities import read_density
 

@@ -1,24 +1,24 @@
-"""A whole run without noise: the flow of each stretch, handed on from event to event."""
+"""A whole run without noise: the flow of each segment, handed on from event to event."""
 
 import math
 from functools import partial
 
 import numpy as np
 
+from tclfem.characteristics.cells import ROUND_OFF, Cells, densities
+from tclfem.characteristics.flow import Cycling, Ensemble, Held, walled
+from tclfem.characteristics.orbit import steady_state
+from tclfem.characteristics.renewal import Renewing, generation_count
+from tclfem.characteristics.whereabouts import AT_POLE, steady
 from tclfem.errors import InputError, TooLargeError
-from tclfem.fem.density import Densities
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Initial
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.timeline import Timeline
-from tclfem.solve.noiseless.cells import ROUND_OFF, Cells, densities
-from tclfem.solve.noiseless.flow import Cycling, Ensemble, Held, walled
-from tclfem.solve.noiseless.orbit import steady_state
-from tclfem.solve.noiseless.renewal import Renewing, half_cycles
-from tclfem.solve.noiseless.whereabouts import AT_POLE, steady
+from tclfem.results.density import Densities
+from tclfem.results.records import Transient
 from tclfem.solve.refinement import refusal
-from tclfem.solve.results import Transient
 
 
 def transient(
@@ -33,7 +33,7 @@ def transient(
     A point mass that switches within round-off of an output time counts as switched. `error`
     allows for the rest of the mass that does so.
     """
-    generations, obstacle = half_cycles(run), "round-off grows with the number of cycles"
+    generations, obstacle = generation_count(run), "round-off grows with the number of cycles"
     best = math.inf
     try:
         for margin in (40, 1000)[: 2 if generations else 1]:
@@ -65,36 +65,36 @@ def _followed(
     slack = run.model.tau * AT_POLE * (initial is None and not run.model.never_mixes)
     least, unknowns, steps = np.inf, 0, 0
     reach = run.model.x_plus - run.model.x_minus
-    for stretch in run.stretches:
-        model, frame = stretch.model, _frame(stretch.model)
+    for segment in run.segments:
+        model, frame = segment.model, _frame(segment.model)
         size = max(abs(model.x_minus), abs(model.x_plus), np.abs(now.on.breaks).max())
-        slowest = min(leg.overshoot for leg in model.legs) / model.tau
-        slack += ROUND_OFF * (stretch.end + size / slowest)
+        slowest = min(half.overshoot for half in model.half_cycles) / model.tau
+        slack += ROUND_OFF * (segment.end + size / slowest)
         reach = max(reach, 2 * size)
-        times = np.append(run.times[stretch.outputs], stretch.end) - stretch.start
+        times = np.append(run.times[segment.outputs], segment.end) - segment.start
         state = walled(Cells.of(now.on), model), walled(Cells.of(now.off), model)
         flow: Held | Cycling | Renewing
-        if stretch.forced:
-            flow = Held(model, run.model, state, STATES.index(stretch.forced))
+        if segment.forced:
+            flow = Held(model, run.model, state, STATES.index(segment.forced))
         elif model.never_mixes:
             flow = Cycling(model, run.model, state, slack)
         else:
             flow = Renewing(
-                model, run.model, state, slack, times[-1], accuracy, partial(tick, stretch.start)
+                model, run.model, state, slack, times[-1], accuracy, partial(tick, segment.start)
             )
             slack, fitting, steps = flow.slack, fitting + flow.error, steps + flow.generations - 1
         now = densities(flow.state(times[-1]), frame)
         values = gathered + flow.readings(times)
-        readings[:, stretch.outputs], gathered[1:] = values[:, :-1], values[1:, -1:]
+        readings[:, segment.outputs], gathered[1:] = values[:, :-1], values[1:, -1:]
         unknowns, steps = max(unknowns, 2 * now.on.coefficients.size), steps + 1
         least = min(least, *(part.sampled()[1].min() for part in now))
         if keep_densities:
             _check_room(unknowns, len(run.times))
             kept += [densities(flow.state(time), frame) for time in times[:-1]]
-        tick(stretch.end)
+        tick(segment.end)
 
     mass_error = abs(now.on.mass + now.off.mass - start[0].mass - start[1].mass)
-    rounding = mass_error + ROUND_OFF * len(run.stretches) * np.sqrt(unknowns)
+    rounding = mass_error + ROUND_OFF * len(run.segments) * np.sqrt(unknowns)
     # A late or early switch moves a device's time on by the slack, at either end of the run.
     time_error = 4 * slack + (rounding + fitting) * (run.times[-1] + run.model.tau)
     return Transient(

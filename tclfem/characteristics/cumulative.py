@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import legendre
 
+from tclfem.characteristics.cells import Cells, gauss
 from tclfem.model.arrays import Floats
-from tclfem.solve.noiseless.cells import Cells, gauss
 
 _LOG_DEGREE = 16  # Matches log u to round-off on the cells of `graded`.
 
@@ -17,7 +17,7 @@ def graded(near: float, far: float) -> Floats:
 class Cumulative:
     """∫ P du, ∫ u P du and ∫ log(u) P du, from `floor` > 0 up to any u.
 
-    Along a leg u falls as exp(-t/tau), so these three give every mean that a run reports.
+    Along a half cycle u falls as exp(-t/tau), so these three give every mean that a run reports.
     """
 
     def __init__(self, cells: Cells, floor: float) -> None:

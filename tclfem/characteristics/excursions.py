@@ -19,10 +19,10 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from tclfem.characteristics.tally import Tally
 from tclfem.fem.element import gauss
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
-from tclfem.solve.noiseless.tally import Tally
 
 Map: TypeAlias = Callable[[Floats, Floats], Floats]
 
@@ -44,11 +44,11 @@ class Threshold:
         gap = model.x_plus - model.x_minus
         on, off = (
             cls(
-                leg.rate * model.tau,
-                leg.overshoot / gap,
+                half.rate * model.tau,
+                half.overshoot / gap,
                 (other.overshoot + model.band_width) / gap,
             )
-            for leg, other in (model.legs, model.legs[::-1])
+            for half, other in (model.half_cycles, model.half_cycles[::-1])
         )
         return on, off
 

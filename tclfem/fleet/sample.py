@@ -44,7 +44,7 @@ class Sample:
 class Chart:
     """Coordinates on which a device's behaviour depends, and in which it is nearly a ridge.
 
-    Resistance, capacitance, power and COP act only through tau and the two poles. A leg lasts about
+    Resistance, capacitance, power and COP act only through tau and the two poles. A half cycle lasts about
     tau · band / (distance to its pole), so in the logarithms of these the two durations that
     matter most are linear, and a linear change of coordinates can single them out. Where a pole
     comes near the band, or the weather moves it, asinh stands in for the logarithm.

@@ -15,9 +15,9 @@ import numpy as np
 
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
-from tclfem.solve.fleet.populations import STANDARD_ERRORS, Population
-from tclfem.solve.fleet.sample import Chart, Sample
-from tclfem.solve.fleet.survey import Estimate, Survey
+from tclfem.fleet.populations import STANDARD_ERRORS, Population
+from tclfem.fleet.sample import Chart, Sample
+from tclfem.fleet.members import Estimate, Survey
 
 _FIRST = 24
 _LEAST_DRAWS = 48  # Fewer would not give a standard error that can be trusted.
@@ -29,7 +29,7 @@ def reduced_averages(
     population: Population, chart: Chart, survey: Survey, tol: float, rng: np.random.Generator
 ) -> Iterator[Estimate]:
     """Ever better averages, until the solves run out or so few devices are left as to solve all."""
-    from tclfem.solve.fleet.surrogate import Surrogate  # Slow to import, and no worker needs it.
+    from tclfem.fleet.surrogate import Surrogate  # Slow to import, and no worker needs it.
 
     pool = population.pool()
     coordinates = _Standardised(chart, pool)

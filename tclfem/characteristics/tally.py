@@ -12,9 +12,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
+from tclfem.characteristics.cells import ROUND_OFF, Cells
 from tclfem.errors import TooLargeError
 from tclfem.model.arrays import Floats
-from tclfem.solve.noiseless.cells import ROUND_OFF, Cells
 
 JITTER = ROUND_OFF / 4
 """The relative error of a time or a distance that a few operations have rounded."""

@@ -17,8 +17,8 @@ from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Law, Uniform
-from tclfem.solve.fleet.sample import Sample
-from tclfem.solve.fleet.survey import Estimate, Survey
+from tclfem.fleet.sample import Sample
+from tclfem.fleet.members import Estimate, Survey
 
 SAFETY = 2.0  # Answers with kinks converge like nodes^-2 or slower: then D_k is half the error.
 _LEVELS = 16

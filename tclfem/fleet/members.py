@@ -14,7 +14,7 @@ from tclfem.errors import AccuracyError, InputError
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import PARAMETERS, Device
-from tclfem.solve.fleet.sample import Sample
+from tclfem.fleet.sample import Sample
 
 _IN_FLIGHT = 512
 _LOOSEST_TOL = 1e-3

@@ -8,22 +8,24 @@ import math
 
 import numpy as np
 
+from tclfem.characteristics.cells import ROUND_OFF, SMOOTH_DEGREE, fit
+from tclfem.characteristics.cumulative import graded
 from tclfem.errors import InputError
-from tclfem.fem.density import Densities
 from tclfem.model import limits
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import Leg, Model
+from tclfem.model.parameters import HalfCycle, Model
 from tclfem.model.switching import Confined
-from tclfem.solve.noiseless.cells import ROUND_OFF, SMOOTH_DEGREE, fit
-from tclfem.solve.noiseless.cumulative import graded
-from tclfem.solve.results import Spectrum, SteadyState
+from tclfem.results.density import Densities
+from tclfem.results.records import Spectrum, SteadyState
 
-_RADIANS_PER_CELL = 4.0  # From each leg; polynomials of SMOOTH_DEGREE follow that to round-off.
+_RADIANS_PER_CELL = (
+    4.0  # From each half cycle; polynomials of SMOOTH_DEGREE follow that to round-off.
+)
 
 
 def durations(model: Model) -> Floats:
-    """The times that the on leg and the off leg take to cross the band."""
-    return model.tau * np.log1p([model.band_width / leg.overshoot for leg in model.legs])
+    """The times that the on half cycle and the off half cycle take to cross the band."""
+    return model.tau * np.log1p([model.band_width / half.overshoot for half in model.half_cycles])
 
 
 def steady_state(model: Model) -> SteadyState:
@@ -56,7 +58,7 @@ def spectrum(model: Model, count: int) -> Spectrum:
     fastest = float(rates.imag.max())
     band = model.x_down, model.x_up
     span = band if isinstance(model.switching, Confined) else (model.x_minus, model.x_plus)
-    cells = sum(_cell_count(model, leg, fastest, *span) for leg in model.legs)
+    cells = sum(_cell_count(model, half, fastest, *span) for half in model.half_cycles)
     if 4 * (SMOOTH_DEGREE + 1) * cells * len(rates) > limits.KEPT_VALUES:
         raise InputError(
             f"count = {count} modes of so narrow a band hold too many values; lower count, or ask "
@@ -77,14 +79,14 @@ def spectrum(model: Model, count: int) -> Spectrum:
 
 def _phase(model: Model, state: int, x: Floats) -> Floats:
     """The phase of a device in `state` (0 for on). It is negative on the way back to the band."""
-    leg = model.legs[state]
-    travelled = np.log1p((x - leg.entry) / (leg.pole - x))
+    half = model.half_cycles[state]
+    travelled = np.log1p((x - half.entry) / (half.pole - x))
     return np.asarray(state * durations(model)[0] + model.tau * travelled)
 
 
 def _right(model: Model, rate: complex, breaks: Floats) -> Densities:
     def part(state: int, x: Floats) -> Complexes:
-        slowness = model.tau / np.abs(x - model.legs[state].pole)
+        slowness = model.tau / np.abs(x - model.half_cycles[state].pole)
         return np.asarray(
             np.exp(rate * _phase(model, state, x)) * slowness / durations(model).sum()
         )
@@ -95,8 +97,8 @@ def _right(model: Model, rate: complex, breaks: Floats) -> Densities:
 
 def _left(model: Model, rate: complex, breaks: Floats) -> Densities:
     def part(state: int, x: Floats) -> Complexes:
-        leg = model.legs[state]
-        beyond = leg.direction * (x - leg.threshold) > 0
+        half = model.half_cycles[state]
+        beyond = half.direction * (x - half.threshold) > 0
         phase = np.where(beyond, _phase(model, 1 - state, x), _phase(model, state, x))
         return np.asarray(np.exp(-rate * phase))
 
@@ -104,18 +106,18 @@ def _left(model: Model, rate: complex, breaks: Floats) -> Densities:
     return Densities(fit(on, breaks, SMOOTH_DEGREE), fit(off, breaks, SMOOTH_DEGREE))
 
 
-def _cell_count(model: Model, leg: Leg, frequency: float, low: float, high: float) -> int:
-    farthest = max(abs(leg.pole - low), abs(leg.pole - high))
-    radians = frequency * model.tau * math.log(farthest / leg.overshoot)
-    return max(len(graded(leg.overshoot, farthest)), math.ceil(radians / _RADIANS_PER_CELL))
+def _cell_count(model: Model, half: HalfCycle, frequency: float, low: float, high: float) -> int:
+    farthest = max(abs(half.pole - low), abs(half.pole - high))
+    radians = frequency * model.tau * math.log(farthest / half.overshoot)
+    return max(len(graded(half.overshoot, farthest)), math.ceil(radians / _RADIANS_PER_CELL))
 
 
 def _breaks(model: Model, frequency: float, low: float, high: float) -> Floats:
     """Cells from `low` to `high` that are short in phase, and against their distance to a pole."""
     breaks = [np.array([low, model.x_down, model.x_up, high])]
-    for leg in model.legs:
-        farthest = max(abs(leg.pole - low), abs(leg.pole - high))
-        cells = _cell_count(model, leg, frequency, low, high)
-        distances = np.geomspace(leg.overshoot, farthest, cells + 1)[1:-1]
-        breaks.append(leg.pole - leg.direction * distances)
+    for half in model.half_cycles:
+        farthest = max(abs(half.pole - low), abs(half.pole - high))
+        cells = _cell_count(model, half, frequency, low, high)
+        distances = np.geomspace(half.overshoot, farthest, cells + 1)[1:-1]
+        breaks.append(half.pole - half.direction * distances)
     return np.unique(np.concatenate(breaks))

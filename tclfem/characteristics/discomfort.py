@@ -11,18 +11,18 @@ from functools import partial
 
 import numpy as np
 
+from tclfem.characteristics.cells import ROUND_OFF
+from tclfem.characteristics.excursions import delayed
+from tclfem.characteristics.tally import Fitter, Tally
+from tclfem.characteristics.whereabouts import Visitors, earlier
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
-from tclfem.solve.noiseless.cells import ROUND_OFF
-from tclfem.solve.noiseless.excursions import delayed
-from tclfem.solve.noiseless.tally import Fitter, Tally
-from tclfem.solve.noiseless.whereabouts import Visitors, earlier
 
 
 def distance_from_band(sides: Sequence[Visitors], comfort: Model, end: float, fit: Fitter) -> Tally:
     """∫ E dt until `end`. The `sides` must be known for a crossing of the band longer."""
     gap, at_first, hints = comfort.x_plus - comfort.x_minus, 0.0, []
-    nears = [leg.overshoot / gap for leg in comfort.legs]
+    nears = [half.overshoot / gap for half in comfort.half_cycles]
     bands = [(near, near + comfort.band_width / gap) for near in nears]
     for side, (near, far) in zip(sides, bands, strict=True):
         start = side.start

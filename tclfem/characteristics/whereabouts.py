@@ -7,12 +7,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from tclfem.characteristics.cells import Cells, temperatures
+from tclfem.characteristics.cumulative import graded
+from tclfem.characteristics.excursions import Threshold
+from tclfem.characteristics.tally import JITTER, Fitter, Tally
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
-from tclfem.solve.noiseless.cells import Cells, temperatures
-from tclfem.solve.noiseless.cumulative import graded
-from tclfem.solve.noiseless.excursions import Threshold
-from tclfem.solve.noiseless.tally import JITTER, Fitter, Tally
 
 AT_POLE = 1e-12
 """Devices this near a pole, where they pile up without end, are spread evenly over one cell."""
@@ -151,7 +151,7 @@ def steady(model: Model, accuracy: float) -> tuple[tuple[Cells, Cells], float]:
     piles = [Cells.pile(part.cells() for part in state) for state in parts]
     mass = sum(pile.mass for pile in piles)
     on, off = (
-        temperatures(pile.weighted(1 / mass), leg, model.x_plus - model.x_minus)
-        for pile, leg in zip(piles, model.legs, strict=True)
+        temperatures(pile.weighted(1 / mass), half, model.x_plus - model.x_minus)
+        for pile, half in zip(piles, model.half_cycles, strict=True)
     )
     return (on, off), 2 * sum(part.error for state in parts for part in state) / mass

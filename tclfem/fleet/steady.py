@@ -12,10 +12,10 @@ from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
 from tclfem.model.summary import Result, steady_rows
-from tclfem.solve.fleet.average import fleet_average
-from tclfem.solve.fleet.sample import BY_COUNT, BY_POWER, Chart
-from tclfem.solve.fleet.survey import Estimate, Evidence, Survey
-from tclfem.solve.steady import steady_state
+from tclfem.fleet.average import fleet_average
+from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart
+from tclfem.fleet.members import Estimate, Evidence, Survey
+from tclfem.api.stationary import steady_state
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -16,10 +16,10 @@ from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
-from tclfem.solve.fleet.average import fleet_average
-from tclfem.solve.fleet.sample import BY_COUNT, BY_POWER, Chart
-from tclfem.solve.fleet.survey import Estimate, Evidence, Survey
-from tclfem.solve.results import Transient
+from tclfem.fleet.average import fleet_average
+from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart
+from tclfem.fleet.members import Estimate, Evidence, Survey
+from tclfem.results.records import Transient
 from tclfem.solve.stepping.schemes import SCHEMES
 from tclfem.solve.transient import evolve_one
 

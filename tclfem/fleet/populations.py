@@ -11,9 +11,9 @@ import numpy as np
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Uniform
-from tclfem.solve.fleet.gauss import SAFETY, node_count, product_rule
-from tclfem.solve.fleet.sample import Sample
-from tclfem.solve.fleet.survey import Estimate
+from tclfem.fleet.gauss import SAFETY, node_count, product_rule
+from tclfem.fleet.sample import Sample
+from tclfem.fleet.members import Estimate
 
 STANDARD_ERRORS = 5.0
 """How many standard errors a sampled quantity's error is said to be."""

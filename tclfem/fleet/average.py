@@ -8,11 +8,11 @@ import numpy as np
 from tclfem.model import limits
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Uniform
-from tclfem.solve.fleet.gauss import gauss_averages
-from tclfem.solve.fleet.populations import Continuum, Table
-from tclfem.solve.fleet.reduction import reduced_averages
-from tclfem.solve.fleet.sample import Chart, distinct_types
-from tclfem.solve.fleet.survey import Estimate, Survey
+from tclfem.fleet.gauss import gauss_averages
+from tclfem.fleet.populations import Continuum, Table
+from tclfem.fleet.reduction import reduced_averages
+from tclfem.fleet.sample import Chart, distinct_types
+from tclfem.fleet.members import Estimate, Survey
 from tclfem.solve.refinement import refusal
 
 _FEW_TYPES = 128  # A reduction takes about as many solves.

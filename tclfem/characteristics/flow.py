@@ -13,14 +13,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from tclfem.characteristics.cells import Cells, distances, temperatures
+from tclfem.characteristics.cumulative import Cumulative, excess, unscaled
+from tclfem.characteristics.orbit import durations
 from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.parameters import Model
 from tclfem.model.switching import Confined
-from tclfem.solve.noiseless.cells import Cells, distances, temperatures
-from tclfem.solve.noiseless.cumulative import Cumulative, excess, unscaled
-from tclfem.solve.noiseless.orbit import durations
 
 Ensemble: TypeAlias = tuple[Cells, Cells]
 """The devices that are on and those that are off, over temperature."""
@@ -42,11 +42,11 @@ class Cycling:
 
     def __init__(self, model: Model, comfort: Model, state: Ensemble, slack: float) -> None:
         starts = []
-        for index, leg in enumerate(model.legs):
-            other = model.legs[1 - index]
-            staying = distances(state[index], leg).between(leg.overshoot, np.inf)
+        for index, half in enumerate(model.half_cycles):
+            other = model.half_cycles[1 - index]
+            staying = distances(state[index], half).between(half.overshoot, np.inf)
             leaving = distances(state[1 - index], other).between(-np.inf, other.overshoot)
-            starts.append(Cells.pile([staying, distances(temperatures(leaving, other), leg)]))
+            starts.append(Cells.pile([staying, distances(temperatures(leaving, other), half)]))
         self._cohorts = [_Cohort(model, comfort, *start, slack) for start in enumerate(starts)]
 
     def readings(self, times: Floats) -> Readings:
@@ -64,7 +64,7 @@ class _Cohort:
     def __init__(
         self, model: Model, comfort: Model, first: int, cells: Cells, slack: float
     ) -> None:
-        self._legs, self._tau, self._first = model.legs, model.tau, first
+        self._half_cycles, self._tau, self._first = model.half_cycles, model.tau, first
         self._cells, self._slack = cells, slack
         self._near, self._far = _band(model)
         self._comfort = _band(comfort)
@@ -99,7 +99,7 @@ class _Cohort:
         for index, state in enumerate((self._first + switches) % 2):
             cells = self._cells.between(edges[index + 1], edges[index])
             pieces.append(
-                (state, temperatures(cells, self._legs[state], math.exp(log_scale[index])))
+                (state, temperatures(cells, self._half_cycles[state], math.exp(log_scale[index])))
             )
         return pieces
 
@@ -142,7 +142,7 @@ class _Cohort:
         return np.asarray(np.stack([mass * (state == 0), *integrals, in_doubt]).sum(axis=-1))
 
     def _potentials(self, state: Integers, u: Floats) -> Floats:
-        """Two functions of u that fall along a leg as time on and discomfort rise."""
+        """Two functions of u that fall along a half cycle as time on and discomfort rise."""
         point, (near, far) = np.stack([np.ones_like(u), u, np.log(u)]), self._comfort
         outside = (u > far) * excess(point, far, 0.0) - (u < near) * excess(point, near, 0.0)
         return self._tau * np.stack([(state == 0) * np.log(u), outside])
@@ -152,16 +152,16 @@ class Held:
     """Every device is held in the state `held` (0 for on), and drifts to its pole or a wall."""
 
     def __init__(self, model: Model, comfort: Model, state: Ensemble, held: int) -> None:
-        self._model, self._held, self._leg = model, held, model.legs[held]
-        self._cells = distances(Cells.pile(state), self._leg)
+        self._model, self._held, self._half = model, held, model.half_cycles[held]
+        self._cells = distances(Cells.pile(state), self._half)
         self._near, self._far = (float(level[held]) for level in _band(comfort))
-        self._below = Cumulative(self._cells, min(self._near, self._leg.overshoot))
+        self._below = Cumulative(self._cells, min(self._near, self._half.overshoot))
 
     def readings(self, times: Floats) -> Readings:
         # The distance from the band is (u - far)⁺ + (u - near)⁺ + near - u.
         mass, levels = self._cells.mass, (self._near, self._far)
         if isinstance(self._model.switching, Confined):
-            wall = self._leg.overshoot
+            wall = self._half.overshoot
             discomfort = sum(self._above(max(level, wall), times) for level in levels)
             at_wall = max(wall - self._far, self._near - wall, 0)
             discomfort += at_wall * mass * times - self._above(wall, times)
@@ -174,7 +174,7 @@ class Held:
 
     def state(self, time: float) -> Ensemble:
         cells = walled(
-            temperatures(self._cells, self._leg, math.exp(-time / self._model.tau)), self._model
+            temperatures(self._cells, self._half, math.exp(-time / self._model.tau)), self._model
         )
         return (Cells.none(), cells) if self._held else (cells, Cells.none())
 
@@ -193,5 +193,5 @@ def walled(cells: Cells, model: Model) -> Cells:
 
 def _band(model: Model) -> tuple[Floats, Floats]:
     """u at the threshold and at the entry, for each state."""
-    near = np.array([leg.overshoot for leg in model.legs])
+    near = np.array([half.overshoot for half in model.half_cycles])
     return near, near + model.band_width

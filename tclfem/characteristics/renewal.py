@@ -14,16 +14,13 @@ from itertools import count
 
 import numpy as np
 
-from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Model
-from tclfem.model.timeline import Timeline
-from tclfem.solve.noiseless.cells import Cells, distances, temperatures
-from tclfem.solve.noiseless.discomfort import distance_from_band
-from tclfem.solve.noiseless.excursions import Threshold, delayed
-from tclfem.solve.noiseless.flow import Ensemble, Readings
-from tclfem.solve.noiseless.orbit import durations
-from tclfem.solve.noiseless.tally import JITTER, Fitter, Tally, summed
-from tclfem.solve.noiseless.whereabouts import (
+from tclfem.characteristics.cells import Cells, distances, temperatures
+from tclfem.characteristics.discomfort import distance_from_band
+from tclfem.characteristics.excursions import Threshold, delayed
+from tclfem.characteristics.flow import Ensemble, Readings
+from tclfem.characteristics.orbit import durations
+from tclfem.characteristics.tally import JITTER, Fitter, Tally, summed
+from tclfem.characteristics.whereabouts import (
     AT_POLE,
     Start,
     Traffic,
@@ -31,21 +28,24 @@ from tclfem.solve.noiseless.whereabouts import (
     earlier,
     streamed,
 )
+from tclfem.model.arrays import Floats
+from tclfem.model.parameters import Model
+from tclfem.model.timeline import Timeline
 
 
-def half_cycles(run: Timeline) -> float:
-    """About how many generations the run's soft stretches take; none if it has no such stretch."""
+def generation_count(run: Timeline) -> float:
+    """About how many generations the run's soft segments take; none if it has no such segment."""
 
     def cycle(model: Model) -> float:
-        return float(durations(model).sum()) + sum(1 / leg.rate for leg in model.legs)
+        return float(durations(model).sum()) + sum(1 / half.rate for half in model.half_cycles)
 
-    soft = (s for s in run.stretches if not (s.forced or s.model.never_mixes))
-    return sum(4 + 2 * (stretch.end - stretch.start) / cycle(stretch.model) for stretch in soft)
+    soft = (s for s in run.segments if not (s.forced or s.model.never_mixes))
+    return sum(4 + 2 * (segment.end - segment.start) / cycle(segment.model) for segment in soft)
 
 
 class Renewing:
     """Thermostats in charge for `duration`. Each fit is made to `accuracy`, and `error` is their
-    sum. `slack` bounds how far rounding has moved a device in time, this stretch included.
+    sum. `slack` bounds how far rounding has moved a device in time, this segment included.
 
     `comfort` is the model whose band discomfort is measured against, and `tick` is told the time
     that has been reached.
@@ -64,8 +64,10 @@ class Renewing:
         self._model, self._accuracy, self._thresholds = model, accuracy, Threshold.both(model)
         self._gap = model.x_plus - model.x_minus
         self._starts = [
-            Start.of(distances(cells, leg, self._gap), threshold.depth)
-            for cells, leg, threshold in zip(state, model.legs, self._thresholds, strict=True)
+            Start.of(distances(cells, half, self._gap), threshold.depth)
+            for cells, half, threshold in zip(
+                state, model.half_cycles, self._thresholds, strict=True
+            )
         ]
         self._last = duration / model.tau
         self._end = self._last + durations(model).max() / model.tau
@@ -105,12 +107,12 @@ class Renewing:
 
     def _fitted(self, time: float) -> tuple[Ensemble, list[Tally]]:
         piles, fits = [], []
-        for state, leg in enumerate(self._model.legs):
+        for state, half in enumerate(self._model.half_cycles):
             parts = streamed(self._sides[state], self._sides[1 - state], time, self._accuracy)
             cells = Cells.pile(
                 [self._sides[state].unmoved(time), *(part.cells() for part in parts)]
             )
-            piles.append(temperatures(cells, leg, self._gap))
+            piles.append(temperatures(cells, half, self._gap))
             fits += parts
         return (piles[0], piles[1]), fits
 

@@ -5,8 +5,8 @@ round-off. With soft switching a device waits beyond each threshold for a random
 transient is a chain of means over that wait.
 """
 
-from tclfem.solve.noiseless.orbit import spectrum, steady_state
-from tclfem.solve.noiseless.renewal import half_cycles
-from tclfem.solve.noiseless.run import transient
+from tclfem.characteristics.orbit import spectrum, steady_state
+from tclfem.characteristics.renewal import generation_count
+from tclfem.characteristics.run import transient
 
 __all__ = ["half_cycles", "spectrum", "steady_state", "transient"]

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from tclfem.fem.density import Densities, Density
 from tclfem.model.arrays import Floats
 from tclfem.model.initial import Distribution
-from tclfem.model.parameters import Leg
+from tclfem.model.parameters import HalfCycle
+from tclfem.results.density import Densities, Density
 
 SMOOTH_DEGREE = 24
 """Matches any distribution between two of its breaks, to round-off."""
@@ -130,14 +130,14 @@ class Cells:
         return type(self)(low, high, moments)
 
 
-def distances(cells: Cells, leg: Leg, unit: float = 1.0) -> Cells:
-    """Cells over temperature, as cells over the distance to the leg's pole in that `unit`."""
-    return cells.mapped(-leg.direction / unit, origin=leg.pole)
+def distances(cells: Cells, half: HalfCycle, unit: float = 1.0) -> Cells:
+    """Cells over temperature, as cells over the distance to the half cycle's pole in that `unit`."""
+    return cells.mapped(-half.direction / unit, origin=half.pole)
 
 
-def temperatures(cells: Cells, leg: Leg, unit: float = 1.0) -> Cells:
+def temperatures(cells: Cells, half: HalfCycle, unit: float = 1.0) -> Cells:
     """The inverse of `distances`."""
-    return cells.mapped(-leg.direction * unit, image=leg.pole)
+    return cells.mapped(-half.direction * unit, image=half.pole)
 
 
 def densities(state: tuple[Cells, Cells], frame: Floats) -> Densities:

@@ -1,0 +1,97 @@
+"""What events make of a process."""
+
+import math
+from dataclasses import dataclass, replace
+
+from tclfem.errors import InputError
+from tclfem.model.arrays import Floats
+from tclfem.model.coefficients import Coefficient, Interpolated, evaluated
+from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
+from tclfem.model.process import Process, Switch
+
+
+def in_force(
+    active: list[Event], process: Process
+) -> tuple[float, tuple[float, float] | None, str | None]:
+    """What the `active` events come to: a shift, the rates on and off, and a forced state."""
+    on, off = ([e for e in active if isinstance(e, kind)] for kind in (ForceOn, ForceOff))
+    if on and off:
+        raise _contradiction(on[0], off[0])
+    forced = "on" if on else "off" if off else None
+    if forced and forced not in process.names:
+        raise InputError(f"{(on + off)[0]} needs a state named {forced!r}; rename one, or drop it")
+    shift = math.fsum(event.shift for event in active if isinstance(event, SetpointShift))
+    broadcasts = sorted((e for e in active if isinstance(e, RateChange)), key=lambda e: e.at)
+    if not broadcasts:
+        return shift, None, forced
+    latest = broadcasts[-1]
+    if process.extent and set(process.extent) & set(process.thresholds):
+        raise InputError(f"{latest} cannot act on confined switching; use hard or soft switching")
+    if not (changed := [s for s in process.switches if _broadcast(process, s)]) or any(
+        switch.above is switch.below is None for switch in changed
+    ):
+        raise InputError(
+            f"{latest} sets the rates of switching on and off beyond thresholds, which this process "
+            'lacks; name a state "on" or "off" and give its switches above or below, or drop it'
+        )
+    for earlier in broadcasts[:-1]:
+        superseded = earlier.until is None and earlier.at < latest.at
+        if not superseded and earlier.switching != latest.switching:
+            raise _contradiction(earlier, latest)
+    return shift, (latest.switching.rate_on, latest.switching.rate_off), forced
+
+
+def controlled(process: Process, shift: float, rates: tuple[float, float] | None) -> Process:
+    """With every switch moved up by `shift`, and any wall that stands on a threshold. Switches on
+    and off get the `rates`, if those are given."""
+    if not (shift or rates):
+        return process
+
+    def moved(switch: Switch) -> Switch:
+        above, below = (None if x is None else x + shift for x in (switch.above, switch.below))
+        rate = _shifted(switch.rate, shift)
+        if rates and (way := _broadcast(process, switch)):
+            rate = rates[way < 0]
+        return replace(switch, above=above, below=below, rate=rate)
+
+    low, high = (x + shift * (x in process.thresholds) for x in process.walls)
+    return replace(
+        process,
+        switches=[moved(switch) for switch in process.switches],
+        extent=process.extent and (low, high),
+        kinks=sorted({*process.kinks, *(x + shift for x in process.kinks)}),
+    )
+
+
+def held(process: Process, name: str) -> Process:
+    """With every device put in the state `name` at once, and kept there."""
+    switches = [Switch(other, name, above=-math.inf) for other in process.names if other != name]
+    return replace(process, switches=switches)
+
+
+def _broadcast(process: Process, switch: Switch) -> int:
+    """+1 if it switches on, -1 if off, and else 0."""
+    source, target = (process.on[process.names.index(s)] for s in (switch.source, switch.target))
+    return int(target) - int(source)
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    rate: Coefficient
+    shift: float
+
+    def __call__(self, x: Floats) -> Floats:
+        return evaluated("a switch's rate", self.rate, x - self.shift)
+
+
+def _shifted(rate: Coefficient | None, shift: float) -> Coefficient | None:
+    if isinstance(rate, Interpolated):
+        return replace(rate, breaks=tuple(x + shift for x in rate.breaks))
+    return _Shifted(rate, shift) if callable(rate) and shift else rate
+
+
+def _contradiction(first: Event, second: Event) -> InputError:
+    return InputError(
+        f"{first} and {second} overlap and contradict each other; change at or until so that one "
+        "ends before the other starts"
+    )

@@ -1,0 +1,64 @@
+"""From what a caller gives, a process, a model or a device, to what a method needs."""
+
+from typing import TypeAlias
+
+from tclfem.errors import InputError
+from tclfem.model.cycle import simplified
+from tclfem.model.device import Device
+from tclfem.model.parameters import Model
+from tclfem.model.process import Process
+from tclfem.model.weather import Weather
+
+Subject: TypeAlias = Process | Model | Device
+
+# By name, since these classes lie above this module.
+_INSTEAD = {
+    "Fleet": ", such as fleet.typical. A mixed fleet goes to fleet_steady_state, evolve, "
+    "demand_response or simulate",
+    "System": ", such as system.model",
+    "Scenario": ", such as scenario.subject, with ambient=scenario.ambient",
+    "list": ", or a Fleet(devices)",
+} | dict.fromkeys(("str", "PosixPath", "WindowsPath"), ", such as load_scenario(path).subject")
+
+
+def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | Model:
+    """A device needs an ambient, and becomes a model. Nothing else takes one."""
+    if isinstance(subject, Device):
+        if ambient is None:
+            raise InputError("a device needs an ambient temperature; give ambient, in °C")
+        if isinstance(ambient, Weather):
+            raise InputError(f"ambient = {ambient} changes in time; give one temperature, in °C")
+        if isinstance(ambient, list | tuple) or getattr(ambient, "shape", None):
+            raise InputError(
+                "ambient holds several values; give one temperature or, for a run through time, "
+                "Weather(time_h, temperature_c)"
+            )
+        return subject.model(ambient)
+    if not isinstance(subject, Process | Model):
+        kind = type(subject).__name__
+        raise InputError(
+            f"got a {kind}; give a Process, a Model or a Device{_INSTEAD.get(kind, '')}"
+        )
+    if ambient is not None:
+        has = (
+            "a model has x_minus and x_plus" if isinstance(subject, Model) else "a process has not"
+        )
+        raise InputError(f"ambient = {ambient} applies to devices; {has}, so leave it out")
+    return subject
+
+
+def as_process(subject: Subject, ambient: float | Weather | None = None) -> Process:
+    given = at_ambient(subject, ambient)
+    return given.process() if isinstance(given, Model) else simplified(given)
+
+
+def as_model(subject: Subject, ambient: float | Weather | None = None) -> Model:
+    """For closed forms, which take a process only if a model could have written it."""
+    given = at_ambient(subject, ambient)
+    if model := given if isinstance(given, Model) else Model.of(simplified(given)):
+        return model
+    raise InputError(
+        'closed forms need the paper\'s model: the states "on" and "off", with linear drift, one '
+        "diffusion and a threshold each; for this process use steady_state, spectrum, evolve or "
+        "simulate, which are the commands steady, spectrum, evolve and simulate"
+    )

@@ -1,0 +1,1 @@
+"""What the solvers return: densities as piecewise polynomials, and the records that hold them."""

@@ -1,0 +1,255 @@
+"""What the solvers return: frozen numbers, with the evidence for them.
+
+`error` estimates the largest absolute error of a share and relative error of a flux or a
+rate. It is None for a solve on the caller's own `System`, which is used as it is and not refined.
+
+`shares` are the shares of the devices in each state, by its name. The on-fraction is that of "on",
+or if a process has no such state, of all but "off". The band runs from the lowest threshold to the
+highest. A figure that a process leaves undefined, for want of those names or of a band, is NaN.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tclfem.errors import InputError
+from tclfem.model.arrays import Complexes, Floats, Integers
+from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.parameters import Model
+from tclfem.model.process import Process
+from tclfem.model.subjects import as_process
+from tclfem.model.summary import Result, rate_rows, run_columns, share_rows, steady_rows
+from tclfem.model.weather import timestamps
+from tclfem.results.density import Densities, Density
+from tclfem.results.moments import moments
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SteadyState(Result):
+    """The state that the ensemble settles in. `densities[name](x)` are its densities.
+
+    `cycle_flux` is the rate per device of switching on, and `outside_band` is the share of devices
+    outside the band. `power_kw` is None unless a device was given.
+    """
+
+    model: Model | Process
+    densities: Densities
+    on_fraction: float
+    cycle_flux: float
+    outside_band: float
+    power_kw: float | None = None
+    error: float | None = None
+    mass_error: float
+    min_density: float
+    unknowns: int
+
+    @property
+    def shares(self) -> dict[str, float]:
+        return {name: density.mass for name, density in self.densities.items()}
+
+    @property
+    def on(self) -> Density:
+        return self.densities.on
+
+    @property
+    def off(self) -> Density:
+        return self.densities.off
+
+    def as_initial(self) -> Initial:
+        return Initial.of_any_mass(dict(self.densities.items()))
+
+    def summary(self) -> dict[str, str]:
+        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
+        return share_rows(self.shares, "{:.10g}".format) | rows | _evidence(self)
+
+    def columns(self) -> dict[str, ArrayLike]:
+        values = {name: density.sampled()[1] for name, density in self.densities.items()}
+        return {"temperature": self.densities[0].sampled()[0], **values}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Spectrum(Result):
+    """The slowest decay rates λ of P ~ exp(-λt): by rising real part, zero first, +im before -im.
+
+    `right[k]` is the k-th mode and `left[k]` its adjoint, with ∫ left[j] · right[k] dx = δ_jk,
+    summed over the states and with no conjugate. `right[0]` is the steady state. `residuals`
+    are relative backward errors of the matrix problem, and `errors` the estimates for each rate.
+    """
+
+    model: Model | Process
+    rates: Complexes
+    right: tuple[Densities, ...]
+    left: tuple[Densities, ...]
+    residuals: Floats
+    errors: Floats | None = None
+    unknowns: int
+
+    @property
+    def error(self) -> float | None:
+        return None if self.errors is None else float(self.errors.max())
+
+    def expand(self, initial: Initial | Resumable) -> Complexes:
+        """The weights c of P(t) ≈ Σ_k c[k] exp(-rates[k] t) right[k], from `initial` at t = 0."""
+        process, shape = as_process(self.model), self.left[0][0]
+        parts = as_initial(initial).in_order(process.names)
+        against = moments(process, parts, shape.breaks, shape.degree)
+        left = [[mode[name].coefficients for name in process.names] for mode in self.left]
+        return np.asarray(np.tensordot(np.array(left, complex), against, axes=3))
+
+    def summary(self) -> dict[str, str]:
+        rows = rate_rows(self.rates)
+        return rows | {"error": _estimate(self.error), "unknowns": f"{self.unknowns:,}"}
+
+    def columns(self) -> dict[str, ArrayLike]:
+        columns = {"re": self.rates.real, "im": self.rates.imag, "residual": self.residuals}
+        return {**columns} if self.errors is None else {**columns, "error": self.errors}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Transient(Result):
+    """The ensemble at each output time; at an event's time, just after the event.
+
+    `time_on` is ∫ on_fraction dt since the start. `discomfort` is ∫ E[distance from the band] dt,
+    in degree-hours per device for devices, always against the band that no event has shifted. Both
+    are integrated by the solver's steps, so they do not depend on the spacing of the outputs.
+
+    `steps` counts time steps, or solves where a segment was taken at once by Krylov projection, or
+    half cycles where devices without noise were followed along their characteristics.
+
+    `final` holds the densities at the last time, and `densities` those at every time if they were
+    asked for. `density_error` then estimates their largest L1 error, summed over the states, and
+    exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`.
+    `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
+    `start` is None unless dated weather was.
+    """
+
+    model: Model | Process | None
+    time: Floats
+    shares: dict[str, Floats] = field(default_factory=dict)
+    on_fraction: Floats
+    time_on: Floats
+    discomfort: Floats
+    power_kw: Floats | None = None
+    energy_kwh: Floats | None = None
+    start: datetime | None = None
+    final: Densities | None = None
+    densities: tuple[Densities, ...] = ()
+    error: float | None = None
+    time_on_error: float | None = None
+    discomfort_error: float | None = None
+    power_error_kw: float | None = None
+    energy_error_kwh: float | None = None
+    density_error: float | None = None
+    density_tol: float | None = None
+    mass_error: float
+    min_density: float
+    unknowns: int
+    steps: int
+
+    def __post_init__(self) -> None:
+        vars(self)["shares"] = self.shares or {"on": self.on_fraction, "off": 1 - self.on_fraction}
+        super().__post_init__()
+
+    def _at(self, rows: Integers) -> Self:
+        """The same at some of its outputs, the last among them."""
+        fields: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        fields["shares"] = {name: share[rows] for name, share in self.shares.items()}
+        return replace(self, **fields)
+
+    @property
+    def timestamps(self) -> NDArray[np.datetime64] | None:
+        return timestamps(self.start, self.time)
+
+    def as_initial(self) -> Initial:
+        if self.final is None:
+            raise InputError("a mixed fleet's result holds no densities; start from one device's")
+        return Initial.of_any_mass(dict(self.final.items()))
+
+    def summary(self) -> dict[str, str]:
+        rows = {"time": f"{self.time[0]:g} to {self.time[-1]:g}, {len(self.time):,} outputs"}
+        rows |= share_rows(self.shares, lambda share: _course(share, ".7g"))
+        if not math.isnan(self.on_fraction[0]):
+            rows["on fraction"] = _course(self.on_fraction, ".7g")
+        if self.power_kw is not None:
+            rows["power, kW"] = _course(self.power_kw, ",.7g")
+        rows |= _evidence(self)
+        if self.density_error is not None and self.density_tol is not None:
+            missed = f"; density_tol = {self.density_tol:g} is out of reach"
+            rows["density error"] = f"{self.density_error:.1e} in L1" + missed * (
+                self.density_error > self.density_tol
+            )
+        return rows | {"steps": f"{self.steps:,}"}
+
+    def columns(self) -> dict[str, ArrayLike]:
+        return run_columns(self, ("on_fraction", "power_kw", "energy_kwh", "discomfort"))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FleetSteadyState(Result):
+    """Averages over a mixed fleet's devices, each in its own steady state.
+
+    `cycle_flux` is in cycles per device per hour. `error` bounds its relative error, the absolute
+    errors of the two shares, and that of `power_kw` as a share of the fleet's full power.
+    `solves` counts the members that were solved.
+    """
+
+    on_fraction: float
+    cycle_flux: float
+    outside_band: float
+    power_kw: float
+    error: float
+    solves: int
+
+    def summary(self) -> dict[str, str]:
+        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
+        return rows | {"error": f"{self.error:.1e}", "members solved": f"{self.solves:,}"}
+
+    def columns(self) -> dict[str, ArrayLike]:
+        return {name: [value] for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TiltedRateFunction(Result):
+    """S at `omega`: ωt cycles in a long time t have a probability of about exp(-t S(ω)).
+
+    S is infinite where no device can cycle at that pace. `error` is relative to the larger of S
+    and ω, and None for a `System`.
+    """
+
+    model: Model | Process
+    omega: Floats
+    rate_function: Floats
+    error: float | None
+
+    def summary(self) -> dict[str, str]:
+        return {
+            "omega": f"{self.omega.min():.7g} to {self.omega.max():.7g}",
+            "rate function": f"{self.rate_function.min():.7g} to {self.rate_function.max():.7g}",
+            "error": _estimate(self.error),
+        }
+
+    def columns(self) -> dict[str, ArrayLike]:
+        return {"omega": self.omega, "rate_function": self.rate_function}
+
+
+def _course(values: Floats, style: str) -> str:
+    return f"{values.min():{style}} to {values.max():{style}}, ending at {values[-1]:{style}}"
+
+
+def _estimate(error: float | None) -> str:
+    return "not estimated on a given system" if error is None else f"{error:.1e}"
+
+
+def _evidence(result: SteadyState | Transient) -> dict[str, str]:
+    return {
+        "error": _estimate(result.error),
+        "mass error": f"{result.mass_error:.1e}",
+        "least density": f"{result.min_density:.1e}",
+        "unknowns": f"{result.unknowns:,}",
+    }
