@@ -16,7 +16,7 @@ def crossing_time(model: Model, half: HalfCycle) -> float:
     """How long drift alone takes from the half cycle's entry to its threshold."""
     if half.overshoot <= 0:
         raise InputError(
-            f"the pole at {leg.pole:g} does not lie beyond the threshold at {leg.threshold:g}, so "
+            f"the pole at {half.pole:g} does not lie beyond the threshold at {half.threshold:g}, so "
             "without noise no device would cycle; give poles outside the band"
         )
     return model.tau * math.log1p(model.band_width / half.overshoot)

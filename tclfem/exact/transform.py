@@ -102,12 +102,12 @@ def complex_points(name: str, values: ArrayLike) -> Complexes:
 
 
 def passage(model: Model, half: HalfCycle, a: Complexes) -> Factor:
-    """H for one of `model.legs`, at the flat array a = s tau."""
+    """H for one of `model.half_cycles`, at the flat array a = s tau."""
     return _passage(model, scaled(model, half), off_axis(a))
 
 
 def excursion(model: Model, half: HalfCycle, a: Complexes) -> Factor:
-    """F for one of `model.legs`, at the flat array a = s tau. It is 1 unless switching is soft."""
+    """F for one of `model.half_cycles`, at the flat array a = s tau. It is 1 unless switching is soft."""
     a, z = off_axis(a), scaled(model, half)
     if not isinstance(model.switching, Soft):
         return Factor(np.zeros_like(a), np.zeros_like(a), np.zeros(a.shape))

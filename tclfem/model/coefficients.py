@@ -84,7 +84,7 @@ def as_relaxation(name: str, drift: Coefficient, x: Floats) -> Relaxation | None
         return None
     tau, nearest = float((x[-1] - x[0]) / (values[0] - values[-1])), np.abs(values).argmin()
     pole = float(x[nearest] + tau * values[nearest])
-    # To 14 digits, so that the states' short decimals come back alike, and as they were written.
-    line = Relaxation(float(f"{pole:.14g}"), float(f"{tau:.14g}"))
-    slack = 2e-13 * (abs(pole) + np.abs(x)) / tau
+    # To 15 digits, so that the states' short decimals come back alike, and as they were written.
+    line = Relaxation(float(f"{pole:.15g}"), float(f"{tau:.15g}"))
+    slack = 2e-14 * (abs(pole) + np.abs(x)) / tau
     return line if (np.abs(line(x) - values) <= slack).all() else None

@@ -34,7 +34,7 @@ def passage_time(
     if not model.kappa:
         raise InputError(
             f"without noise the passage while {state} always takes "
-            f"{crossing_time(model, model.legs[index]):.10g}, and has no density; give noise"
+            f"{crossing_time(model, model.half_cycles[index]):.10g}, and has no density; give noise"
         )
     name = f"first-passage time while {state}"
     return _inverted(model, name, laws.passage_law(model, index), times, tol)
