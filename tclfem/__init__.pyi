@@ -12,6 +12,7 @@ from .analysis.sweep import Sweep as Sweep
 from .analysis.sweep import sweep as sweep
 from .api.discretization import discretize as discretize
 from .api.discretization import graded_mesh as graded_mesh
+from .api.simulation import simulate as simulate
 from .api.stationary import fleet_steady_state as fleet_steady_state
 from .api.stationary import spectrum as spectrum
 from .api.stationary import steady_state as steady_state
@@ -53,13 +54,12 @@ from .model.switching import Confined as Confined
 from .model.switching import Hard as Hard
 from .model.switching import Soft as Soft
 from .model.weather import Weather as Weather
-from .particles.results import Simulation as Simulation
-from .particles.simulation import simulate as simulate
 from .results.records import FleetSteadyState as FleetSteadyState
 from .results.records import Spectrum as Spectrum
 from .results.records import SteadyState as SteadyState
 from .results.records import TiltedRateFunction as TiltedRateFunction
 from .results.records import Transient as Transient
+from .results.simulation import Simulation as Simulation
 from .solve.schemes import Scheme as Scheme
 
 __version__: str

@@ -43,7 +43,7 @@ _CLASSES = {
     "Transient": "tclfem.results.records:Transient",
     "TiltedRateFunction": "tclfem.results.records:TiltedRateFunction",
     "FleetSteadyState": "tclfem.results.records:FleetSteadyState",
-    "Simulation": "tclfem.particles.results:Simulation",
+    "Simulation": "tclfem.results.simulation:Simulation",
     "Response": "tclfem.analysis.response:Response",
     "Sweep": "tclfem.analysis.sweep:Sweep",
     "ExactSteadyState": "tclfem.exact.results:ExactSteadyState",

@@ -1,12 +1,13 @@
 """Draws from the initial state that a user gives."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from tclfem.errors import InputError
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 from tclfem.model.initial import Distribution, Initial
 
 _BINS = 2**16
@@ -16,10 +17,10 @@ _MOST_NEGATIVE = 1e-3  # The loosest tolerance in common use: a result may under
 class Sampler:
     """Inverts the cumulative distribution on a fine table of bins. A point mass is a bin too."""
 
-    def __init__(self, initial: Initial) -> None:
-        on, off = _bins(initial.on), _bins(initial.off)
-        self._low, self._width, masses = np.hstack([on, off])
-        self._bins_on = on.shape[1]
+    def __init__(self, initial: Initial, names: Sequence[str]) -> None:
+        bins = [_bins(part) for part in initial.in_order(names)]
+        self._low, self._width, masses = np.hstack(bins)
+        self._state = np.repeat(np.arange(len(bins)), [each.shape[1] for each in bins])
         cumulative = np.cumsum(masses)
         # Where a computed density dips below zero, its neighbours make up for it.
         self._cumulative = np.maximum.accumulate(np.maximum(cumulative, 0))
@@ -29,11 +30,11 @@ class Sampler:
                 "be drawn from it; start from a result with a smaller tol"
             )
 
-    def draw(self, count: int, rng: Generator) -> tuple[Floats, NDArray[np.bool_]]:
-        """Temperatures, and which devices are on."""
+    def draw(self, count: int, rng: Generator) -> tuple[Floats, Integers]:
+        """Temperatures, and states as places in `names`."""
         shares = (1 - rng.random(count)) * self._cumulative[-1]
         chosen = np.searchsorted(self._cumulative, shares)
-        return self._low[chosen] + self._width[chosen] * rng.random(count), chosen < self._bins_on
+        return self._low[chosen] + self._width[chosen] * rng.random(count), self._state[chosen]
 
 
 def _bins(part: Distribution) -> Floats:

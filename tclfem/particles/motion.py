@@ -1,9 +1,9 @@
 """One exact step of the Ornstein-Uhlenbeck process, cut short where it may cross a threshold.
 
-A device's distance to its threshold obeys d gap = -(gap + overshoot + creep t)/tau dt + noise.
+A device's distance to its threshold obeys d gap = -(gap + overshoot + ramp t)/tau dt + noise.
 With E = exp(t/tau) and the clock w = E² - 1,
 
-    gap · E = gap(0) - pull(w) + thermal_width · B(w),     pull = ∫ (overshoot + creep t) dE,
+    gap · E = gap(0) - pull(w) + thermal_width · B(w),     pull = ∫ (overshoot + ramp t) dE,
 
 for a standard Brownian motion B. Its meeting with a straight line has a known law, and `pull` is
 nearly straight. Replacing it by its chord would bias every cycle by O(step²). Instead the step
@@ -19,15 +19,16 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from tclfem.model.arrays import Floats, Integers
+from tclfem.particles.bridge import meeting, minimum
 from tclfem.particles.population import Column, pick
 
 
 @dataclass(frozen=True)
 class Drift:
-    """`creep` is the weather's rate of change of `overshoot`, or None in constant weather."""
+    """`ramp` is the rate at which the input changes `overshoot`, or None if it does not."""
 
     overshoot: Column
-    creep: Column | None
+    ramp: Column | None
     tau: Column
 
     def __getitem__(self, index: Integers) -> Self:
@@ -36,18 +37,18 @@ class Drift:
     def pull(self, time: Floats, growth: Floats) -> Floats:
         """The curve at `time`, where `growth` = E - 1."""
         pull: Floats = self.overshoot * growth
-        if self.creep is not None:
-            pull += self.creep * (time * (1 + growth) - self.tau * growth)
+        if self.ramp is not None:
+            pull += self.ramp * (time * (1 + growth) - self.tau * growth)
         return pull
 
     def steepest(self, time: Floats, chord: Floats) -> Floats:
         """A slope that no secant of the curve from 0 exceeds before `time`."""
         slope: Floats = np.maximum(self.overshoot / 2, chord)
-        if self.creep is not None:
-            # The derivative, (overshoot + creep t)/2E, can peak within the step.
-            excess = self.creep * self.tau - self.overshoot
-            peaks = np.flatnonzero((excess > 0) & (excess < self.creep * time))
-            scale = pick(self.creep * self.tau, peaks)
+        if self.ramp is not None:
+            # The derivative, (overshoot + ramp t)/2E, can peak within the step.
+            excess = self.ramp * self.tau - self.overshoot
+            peaks = np.flatnonzero((excess > 0) & (excess < self.ramp * time))
+            scale = pick(self.ramp * self.tau, peaks)
             slope[peaks] = scale / 2 * np.exp(-excess[peaks] / scale)
         return slope
 
@@ -77,9 +78,8 @@ class Step:
         curve is taken for its chord, so the step must be short.
         """
         first, last = side * (self._start - wall), side * (self._end - wall * (1 + self._growth))
-        spread = 2 * self._variance * self._rng.standard_exponential(len(first))
-        least = (first + last - np.sqrt((last - first) ** 2 + spread)) / 2
-        self._end -= side * walled * np.minimum(least, 0)
+        spread = self._variance * self._rng.standard_exponential(len(first))
+        self._end -= side * walled * np.minimum(minimum(first, last, spread), 0)
 
     def arrivals(self, watched: NDArray[np.bool_]) -> tuple[Integers, Floats, Floats]:
         """The `watched` devices that meet the line before the threshold; when; and their gaps."""
@@ -88,21 +88,8 @@ class Step:
         # A Brownian bridge from a to b touches zero with probability exp(-2ab/variance).
         odds = self._variance * self._rng.standard_exponential(len(last))
         met = np.flatnonzero(watched & (2 * self._start * last <= odds))
-        share = _meeting(self._start[met], np.abs(last[met]), self._variance[met], self._rng)
+        share = meeting(self._start[met], np.abs(last[met]), self._variance[met], self._rng)
         clock, drift = share * self._clock[met], self._drift[met]
         time = drift.tau / 2 * np.log1p(clock)
         growth = clock / (1 + np.sqrt(1 + clock))
         return met, time, (slope[met] * clock - drift.pull(time, growth)) / (1 + growth)
-
-
-def _meeting(first: Floats, last: Floats, variance: Floats, rng: Generator) -> Floats:
-    """When, as a share of its length, a bridge from `first` to -`last` first touches zero.
-
-    share/(1 - share) is inverse Gaussian. It is drawn from the two roots of a quadratic, in a
-    form that holds at zero variance too, which `Generator.wald` does not.
-    """
-    product, half_square = first * last, variance * rng.standard_normal(len(first)) ** 2 / 2
-    root = product + half_square + np.sqrt(half_square * (half_square + 2 * product))
-    early = rng.random(len(first)) * (root + product) <= root
-    before, after = np.where(early, first**2, root), np.where(early, root, last**2)
-    return np.asarray(before / (before + after))

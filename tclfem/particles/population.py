@@ -1,15 +1,13 @@
 """The parameters of many devices, as arrays."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.fleet import Fleet
-from tclfem.model.parameters import Model
-from tclfem.model.switching import Confined
+from tclfem.model.cycle import HalfCycle
 
 Column: TypeAlias = Any
 """An array with one value for each device, or a single number that all of them share."""
@@ -45,9 +43,10 @@ class Population:
     def temperature(self, gap: Floats, direction: Column) -> Floats:
         return np.asarray(self.centre + direction * (self.half_band - gap))
 
-    def overshoot(self, direction: Column, warming: Column = 0.0) -> Column:
-        """How far the pole lies beyond the threshold; negative if only noise gets there."""
-        return direction * (self.middle - self.centre + warming) + (self.reach - self.half_band)
+    def overshoot(self, direction: Column, u: Column = 0.0) -> Column:
+        """How far the pole lies beyond the threshold; negative if only noise gets there. The
+        input moves both poles by `u`."""
+        return direction * (self.middle - self.centre + u) + (self.reach - self.half_band)
 
     def rate(self, direction: Column) -> Column:
         """The rate at which a device beyond its threshold switches."""
@@ -60,46 +59,17 @@ def pick(column: Column, index: Integers) -> Column:
     return column[index] if isinstance(column, np.ndarray) and column.ndim else column
 
 
-def alike(model: Model, power_kw: float) -> Population:
-    on, off = model.half_cycles
+def alike(on: HalfCycle, off: HalfCycle, confined: bool, power_kw: float) -> Population:
     return Population(
-        centre=(model.x_up + model.x_down) / 2,
-        half_band=model.band_width / 2,
-        middle=(model.x_plus + model.x_minus) / 2,
-        reach=(model.x_plus - model.x_minus) / 2,
-        tau=model.tau,
-        thermal_width=model.thermal_width,
+        centre=(on.threshold + off.threshold) / 2,
+        half_band=on.band_width / 2,
+        middle=(on.pole + off.pole) / 2,
+        reach=abs(on.pole - off.pole) / 2,
+        tau=on.tau,
+        thermal_width=math.sqrt(on.kappa * on.tau),
         rate_on=off.rate,
         rate_off=on.rate,
-        confined=isinstance(model.switching, Confined),
+        confined=confined,
         on_direction=float(on.direction),
         power_kw=power_kw,
     )
-
-
-def mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
-    """The devices of `fleet` at the points `u` of the unit cube."""
-    members = fleet.members(u)
-    types = [fleet.types[index] for index in members["type"].tolist()]
-    on_direction = np.array([1.0 if device.mode == "heating" else -1.0 for device in types])
-    resistance, power = members["resistance_c_per_kw"], members["electric_power_kw"]
-    reach = resistance * members["cop"] * power / 2
-    tau = resistance * members["capacitance_kwh_per_c"]
-    columns = {
-        "centre": members["setpoint_c"],
-        "half_band": members["band_width_c"] / 2,
-        "middle": ambient_c + on_direction * reach,
-        "reach": reach,
-        "tau": tau,
-        "thermal_width": members["noise_c_per_sqrt_h"] * np.sqrt(tau / 2),
-        "rate_on": members["rate_on_per_h"],
-        "rate_off": members["rate_off_per_h"],
-        "confined": np.array([isinstance(device.switching, Confined) for device in types]),
-        "on_direction": on_direction,
-        "power_kw": power,
-    }
-    return Population(**{name: _shared(column) for name, column in columns.items()})
-
-
-def _shared(column: NDArray[Any]) -> Column:
-    return column[0] if (column == column[0]).all() else column

@@ -1,53 +1,53 @@
 """What governs the devices between two events."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.model import limits
-from tclfem.model.parameters import StateName
-from tclfem.model.switching import Soft
+from tclfem.model.cycle import half_cycles
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.particles.population import Column, Population
 
 TOUCH = 1e-8
 """A device counts as at its threshold within this share of the band's half width."""
 
-_WALL_SAG = 3e-5  # How far a wall may stray from its place within a step, as a share of the band.
+_WALL_ERROR = 3e-5  # How far a wall may stray from its place within a step, as a share of the band.
 
 
 @dataclass(frozen=True)
 class Rule:
     """`devices` have the segment's band and rates, and take steps of `longest_step` at most.
 
-    Within `alert` of its threshold, a soft device listens to its Poisson clock. Farther away it
+    Within `margin` of its threshold, a soft device listens to its Poisson clock. Farther away it
     only waits to get there, so the cost does not grow with the rate.
     """
 
     devices: Population
-    forced: StateName | None
+    forced: str | None
     longest_step: Column
-    alert: Column
+    margin: Column
     any_soft: bool
     any_confined: bool
 
 
 def rule_for(devices: Population, run: Timeline, segment: Segment) -> Rule:
-    shift = segment.model.x_down - run.model.x_down
+    shift = segment.process.thresholds[0] - run.process.thresholds[0]
     devices = replace(devices, centre=devices.centre + shift)
-    if isinstance(rates := segment.model.switching, Soft):
-        rate_off = rates.rate_on if rates.rate_on == rates.rate_off else rates.rate_off
-        devices = replace(devices, rate_on=rates.rate_on, rate_off=rate_off)
+    if (halves := half_cycles(segment.process)) and math.isfinite(rate_on := halves[1].rate):
+        rate_off = rate_on if rate_on == halves[0].rate else halves[0].rate
+        devices = replace(devices, rate_on=rate_on, rate_off=rate_off)
     band, width = 2 * devices.half_band, devices.thermal_width
     distance = np.abs(devices.middle - devices.centre) + devices.reach + devices.half_band
-    if run.warming is not None:
-        change = np.diff(run.warming.temperature_c) / np.diff(run.warming.time_h)
-        distance += np.abs(run.warming.temperature_c).max() + devices.tau * np.abs(change).max()
+    if run.input is not None:
+        change = np.diff(run.input.values) / np.diff(run.input.times)
+        distance += np.abs(run.input.values).max() + devices.tau * np.abs(change).max()
     # Times are in units of tau. Between walls, a step must not span the band, even at 5 sigma.
     by_drift, by_noise = distance / band, (width / band) ** 2
     crossing = 1 / (by_drift + by_noise)
-    walled = np.minimum(1 / (4 * by_drift + 100 * by_noise), np.sqrt(8 * _WALL_SAG / by_drift))
+    walled = np.minimum(1 / (4 * by_drift + 100 * by_noise), np.sqrt(8 * _WALL_ERROR / by_drift))
     step = np.where(devices.confined, walled, 0.5)
     wait = 1 / (np.maximum(devices.rate_on, devices.rate_off) * devices.tau)
     _check_work(run, devices.tau * np.minimum(step, crossing + wait))
@@ -55,7 +55,7 @@ def rule_for(devices: Population, run: Timeline, segment: Segment) -> Rule:
         devices,
         segment.forced,
         longest_step=devices.tau * step,
-        alert=TOUCH * band / 4 + (width * np.sqrt(wait) + devices.reach * wait) / 4,
+        margin=TOUCH * band / 4 + (width * np.sqrt(wait) + devices.reach * wait) / 4,
         any_soft=bool(np.any(wait > 0)),
         any_confined=bool(np.any(devices.confined)),
     )

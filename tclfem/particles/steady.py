@@ -1,8 +1,8 @@
 """Independent draws from the steady state, with no burn-in.
 
 In the steady state a device is found in each part of its cycle in proportion to the mean time that
-it spends there. Take one half cycle, with z measured from its pole in thermal widths toward its threshold
-at z = c, times in units of tau, a = rate · tau, and φ, Φ and M = Φ/φ of the normal law. Then
+it spends there. Take one half cycle, with z measured from its pole in thermal widths toward its
+threshold at z = c, times in units of tau, a = rate · tau, and φ, Φ and M = Φ/φ of the normal law:
 
 - *passing*, from the point S where it was switched until it first reaches c, it spends the time
   φ(z)/φ(y) dy dz for S < y < c and z < y, which is M(y) dy in all;
@@ -83,11 +83,11 @@ def draw_steady(devices: Population, count: int, rng: Generator) -> tuple[Floats
     entry = threshold - 2 * devices.half_band / width
     rate = np.broadcast_to(devices.rate(directions) * devices.tau, directions.shape)
     wall = np.where(devices.confined, entry, -np.inf)
-    half_cycles = _HalfCycles(entry.ravel(), threshold.ravel(), rate.ravel(), wall.ravel())
-    back = half_cycles.entry - np.roll(half_cycles.farthest, count)
+    halves = _HalfCycles(entry.ravel(), threshold.ravel(), rate.ravel(), wall.ravel())
+    back = halves.entry - np.roll(halves.farthest, count)
     with np.errstate(divide="ignore"):  # A part that takes no time has the logarithm -inf.
-        bounds = np.log(1 / half_cycles.rate) + np.stack([np.zeros(2 * count), _log_lingering(half_cycles)])
-        bounds = np.vstack([bounds, _log_approach(half_cycles, back), _log_climb(half_cycles, back)])
+        bounds = np.log(1 / halves.rate) + np.stack([np.zeros(2 * count), _log_lingering(halves)])
+        bounds = np.vstack([bounds, _log_approach(halves, back), _log_climb(halves, back)])
     bounds = bounds.reshape(8, count)
     odds = np.cumsum(np.exp(bounds - bounds.max(axis=0)), axis=0)
 
@@ -97,8 +97,8 @@ def draw_steady(devices: Population, count: int, rng: Generator) -> tuple[Floats
         chosen = (odds[:, pending] < rng.random(len(pending)) * odds[-1, pending]).sum(axis=0)
         part, side = np.divmod(chosen, 2)
         own, other = pending + count * side, pending + count * (1 - side)
-        z, kept = _propose(part, half_cycles[own], half_cycles[other], back[own], rng)
-        gap[pending], direction[pending] = half_cycles.threshold[own] - z, 2.0 * side - 1
+        z, kept = _propose(part, halves[own], halves[other], back[own], rng)
+        gap[pending], direction[pending] = halves.threshold[own] - z, 2.0 * side - 1
         pending, tries = pending[~kept], tries + len(pending)
         if (count - len(pending) + 10) < _LEAST_YIELD * tries:
             raise AccuracyError(
@@ -109,18 +109,18 @@ def draw_steady(devices: Population, count: int, rng: Generator) -> tuple[Floats
 
 
 def _propose(
-    part: Integers, half_cycles: _HalfCycles, previous: _HalfCycles, back: Floats, rng: Generator
+    part: Integers, halves: _HalfCycles, previous: _HalfCycles, back: Floats, rng: Generator
 ) -> tuple[Floats, Column]:
     """A position in the chosen `part` of each half cycle, and whether to keep it."""
     z, chance = np.empty(len(part)), np.ones(len(part))
     at = np.flatnonzero(part == 0)
-    z[at] = half_cycles.threshold[at] + half_cycles[at].switching_points(rng)[0]
+    z[at] = halves.threshold[at] + halves[at].switching_points(rng)[0]
     at = np.flatnonzero(part == 1)
-    z[at], chance[at] = _linger(half_cycles[at], rng)
+    z[at], chance[at] = _linger(halves[at], rng)
     for number, passing in ((2, _approach), (3, _climb)):
         at = np.flatnonzero(part == number)
-        y, z[at], chance[at] = passing(half_cycles[at], back[at], rng)
-        chance[at] *= y >= half_cycles.entry[at] - previous[at].switching_points(rng)[0]
+        y, z[at], chance[at] = passing(halves[at], back[at], rng)
+        chance[at] *= y >= halves.entry[at] - previous[at].switching_points(rng)[0]
     return z, rng.random(len(part)) < chance
 
 
@@ -134,50 +134,52 @@ def _normal_below(y: Floats, rng: Generator) -> Floats:
     return np.asarray(special.ndtri_exp(special.log_ndtr(y) - rng.standard_exponential(len(y))))
 
 
-def _log_lingering(half_cycles: _HalfCycles) -> Floats:
+def _log_lingering(halves: _HalfCycles) -> Floats:
     """The logarithm of a bound on the time of lingering, over the time spent beyond."""
-    return _log_mills(half_cycles.threshold) - _log_mills(-half_cycles.threshold - half_cycles.likeliest_w - _SIGMAS)
+    return _log_mills(halves.threshold) - _log_mills(
+        -halves.threshold - halves.likeliest_w - _SIGMAS
+    )
 
 
-def _linger(half_cycles: _HalfCycles, rng: Generator) -> tuple[Floats, Floats]:
-    beyond, w = half_cycles.switching_points(rng)
-    log_time = _log_mills(half_cycles.threshold) - _log_mills(beyond - w - half_cycles.threshold)
-    return _normal_below(half_cycles.threshold, rng), np.exp(log_time - _log_lingering(half_cycles))
+def _linger(halves: _HalfCycles, rng: Generator) -> tuple[Floats, Floats]:
+    beyond, w = halves.switching_points(rng)
+    log_time = _log_mills(halves.threshold) - _log_mills(beyond - w - halves.threshold)
+    return _normal_below(halves.threshold, rng), np.exp(log_time - _log_lingering(halves))
 
 
-def _approach_range(half_cycles: _HalfCycles, back: Floats) -> tuple[Floats, Floats]:
+def _approach_range(halves: _HalfCycles, back: Floats) -> tuple[Floats, Floats]:
     """The passage's end before the pole, and the logarithm of 1 - y's ratio along it."""
-    high = np.minimum(half_cycles.threshold, 0)
+    high = np.minimum(halves.threshold, 0)
     return high, np.log1p((high - np.minimum(back, 0)) / (1 - high))
 
 
-def _log_approach(half_cycles: _HalfCycles, back: Floats) -> Floats:
+def _log_approach(halves: _HalfCycles, back: Floats) -> Floats:
     """The logarithm of a bound on the time of passing with y < 0, toward the pole."""
-    return np.asarray(np.log(_MILLS_BOUND * _approach_range(half_cycles, back)[1]))
+    return np.asarray(np.log(_MILLS_BOUND * _approach_range(halves, back)[1]))
 
 
-def _approach(half_cycles: _HalfCycles, back: Floats, rng: Generator) -> tuple[Floats, Floats, Floats]:
-    high, length = _approach_range(half_cycles, back)
+def _approach(halves: _HalfCycles, back: Floats, rng: Generator) -> tuple[Floats, Floats, Floats]:
+    high, length = _approach_range(halves, back)
     y = high - (1 - high) * np.expm1(length * rng.random(len(high)))
     z = _normal_below(y, rng)
-    return y, z, np.exp(_log_mills(y)) * (1 - y) / _MILLS_BOUND * (z >= half_cycles.wall)
+    return y, z, np.exp(_log_mills(y)) * (1 - y) / _MILLS_BOUND * (z >= halves.wall)
 
 
-def _climb_range(half_cycles: _HalfCycles, back: Floats) -> tuple[Floats, Floats, Floats]:
+def _climb_range(halves: _HalfCycles, back: Floats) -> tuple[Floats, Floats, Floats]:
     """The passage's ends past the pole, and the slope of the chord of y²/2 between them."""
-    low, high = np.maximum(back, 0), np.maximum(half_cycles.threshold, 0)
+    low, high = np.maximum(back, 0), np.maximum(halves.threshold, 0)
     return low, high, np.maximum((low + high) / 2, 1e-100)
 
 
-def _log_climb(half_cycles: _HalfCycles, back: Floats) -> Floats:
+def _log_climb(halves: _HalfCycles, back: Floats) -> Floats:
     """The logarithm of a bound on the time of passing with y > 0, which only noise does."""
-    low, high, slope = _climb_range(half_cycles, back)
+    low, high, slope = _climb_range(halves, back)
     length = -np.sqrt(2 * np.pi) * np.expm1(-slope * (high - low)) / slope
-    return np.asarray(high**2 / 2 + np.log(length) + special.log_ndtr(-half_cycles.wall))
+    return np.asarray(high**2 / 2 + np.log(length) + special.log_ndtr(-halves.wall))
 
 
-def _climb(half_cycles: _HalfCycles, back: Floats, rng: Generator) -> tuple[Floats, Floats, Floats]:
-    low, high, slope = _climb_range(half_cycles, back)
+def _climb(halves: _HalfCycles, back: Floats, rng: Generator) -> tuple[Floats, Floats, Floats]:
+    low, high, slope = _climb_range(halves, back)
     short = -np.log1p(rng.random(len(low)) * np.expm1(-slope * (high - low))) / slope
-    y, z = high - short, -_normal_below(-half_cycles.wall, rng)
+    y, z = high - short, -_normal_below(-halves.wall, rng)
     return y, z, np.exp(-short * (high - low - short) / 2) * (z <= y)

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tclfem.errors import InputError
-from tclfem.particles.results import Simulation
 from tclfem.plot import style
 from tclfem.plot.labels import Units, units_of
 from tclfem.results.records import Transient
+from tclfem.results.simulation import Simulation
 
 if TYPE_CHECKING:
     from tclfem.analysis.response import Response

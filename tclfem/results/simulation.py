@@ -1,6 +1,7 @@
 """What a simulation returns."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.parameters import Model
-from tclfem.model.summary import Result
+from tclfem.model.process import Process
+from tclfem.model.summary import Result, run_columns, share_rows, telling
 from tclfem.model.weather import timestamps
 
 _COLUMNS = (
@@ -28,17 +30,19 @@ class Simulation(Result):
     """Means over `devices` simulated devices at each output time; at an event's, just after it.
 
     The names mean what they do in `Transient`. `standard_error` is that of `on_fraction`. Power
-    and energy are scaled to the subject's own count of devices, and are None for a `Model`.
+    and energy are scaled to the subject's own count of devices, and are None without one.
 
-    `trajectory_temperature` and `trajectory_on` have the shape (times, trajectories).
-    `cycle_counts` says how often each device's thermostat switched it on. They are None unless
-    they were asked for.
+    The three `trajectory_` arrays have the shape (times, trajectories); a state is given as its
+    place in `shares`. `cycle_counts` says how often each device was switched on, other than by
+    force. They are None unless they were asked for.
     """
 
-    model: Model | None
+    model: Model | Process | None
     devices: int
     seed: int
     time: Floats
+    shares: dict[str, Floats] = field(default_factory=dict)
+    share_standard_errors: dict[str, Floats] = field(default_factory=dict)
     on_fraction: Floats
     standard_error: Floats
     time_on: Floats
@@ -52,17 +56,29 @@ class Simulation(Result):
     start: datetime | None = None
     trajectory_temperature: Floats | None = None
     trajectory_on: NDArray[np.bool_] | None = None
+    trajectory_state: NDArray[np.int8] | None = None
     cycle_counts: Integers | None = None
+
+    def __post_init__(self) -> None:
+        if not self.shares:
+            on = self.trajectory_on
+            vars(self).update(
+                shares={"on": self.on_fraction, "off": 1 - self.on_fraction},
+                share_standard_errors=dict.fromkeys(("on", "off"), self.standard_error),
+                trajectory_state=None if on is None else (~on).astype(np.int8),
+            )
+        super().__post_init__()
 
     @property
     def timestamps(self) -> NDArray[np.datetime64] | None:
         return timestamps(self.start, self.time)
 
     def summary(self) -> dict[str, str]:
-        rows = {
-            "time": f"{self.time[0]:g} to {self.time[-1]:g}, {len(self.time):,} outputs",
-            "on fraction": _course(self.on_fraction, self.standard_error, ".4f"),
-        }
+        rows = {"time": f"{self.time[0]:g} to {self.time[-1]:g}, {len(self.time):,} outputs"}
+        pairs = {name: (v, self.share_standard_errors[name]) for name, v in self.shares.items()}
+        rows |= share_rows(pairs, lambda pair: _course(pair[0], pair[1], ".4f"))
+        if not math.isnan(self.on_fraction[0]):
+            rows["on fraction"] = _course(self.on_fraction, self.standard_error, ".4f")
         if self.power_kw is not None and self.power_standard_error_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_standard_error_kw, ",.5g")
         if self.cycle_counts is not None:
@@ -70,9 +86,10 @@ class Simulation(Result):
         return rows | {"devices": f"{self.devices:,}", "seed": str(self.seed)}
 
     def columns(self) -> dict[str, ArrayLike]:
-        columns = {"time": self.time, "timestamp": self.timestamps}
-        columns |= {name: getattr(self, name) for name in _COLUMNS}
-        return {name: column for name, column in columns.items() if column is not None}
+        errors = self.share_standard_errors
+        return run_columns(self, _COLUMNS) | {
+            f"share_{name}_standard_error": errors[name] for name in telling(errors)
+        }
 
 
 def _course(values: Floats, errors: Floats, style: str) -> str:

@@ -1,0 +1,184 @@
+"""Simulated devices: check the arguments, choose the sampler, and attach units."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from tclfem.errors import InputError
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Floats, Integers, Progress
+from tclfem.model.cycle import half_cycles
+from tclfem.model.device import Device
+from tclfem.model.events import Event
+from tclfem.model.fleet import Fleet
+from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.subjects import Subject
+from tclfem.model.switching import Confined, Hard
+from tclfem.model.timeline import Timeline, timeline
+from tclfem.model.weather import Weather
+from tclfem.particles.ensemble import Ensemble
+from tclfem.particles.heun import Heun
+from tclfem.particles.initial import Sampler
+from tclfem.particles.means import Means, sample_means
+from tclfem.particles.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from tclfem.particles.population import Column, Population, alike
+from tclfem.results.simulation import Simulation
+
+_BIAS = 0.2  # What steps may add, of the standard error of a share of one half.
+_FEWEST = 10_000  # Fewer devices get the steps of so many: their single paths may be looked at.
+
+
+def simulate(
+    subject: Subject | Fleet,
+    times: ArrayLike,
+    *,
+    devices: int = 10_000,
+    seed: int = 0,
+    initial: Initial | Resumable | None = None,
+    events: Iterable[Event] = (),
+    ambient: float | Weather | None = None,
+    trajectories: int = 0,
+    count_cycles: bool = False,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Follow independent devices: dx = drift(x) dt + sqrt(2 diffusion) dW, and their switches.
+
+    There is no step size to choose. The paper's two states with linear drift follow exact laws, and
+    any other process takes steps whose bias stays well below the standard error.
+    Without `initial`, each device is drawn from its steady state. A fleet's types are sampled in
+    proportion to their counts; with `devices=fleet.count`, every device is simulated exactly once.
+    `trajectories` devices have their states kept at every output time.
+    """
+    devices = checks.whole("devices", devices, 1, limits.SIMULATED_DEVICES)
+    seed = checks.whole("seed", seed, 0, 2**63 - 1)
+    trajectories = checks.whole("trajectories", trajectories, 0, devices)
+    progress = checks.progress(progress)
+    run = timeline(_stand_in(subject), times, events, ambient)
+    if trajectories * len(run.times) > limits.KEPT_VALUES:
+        raise InputError(
+            f"trajectories = {trajectories} at {len(run.times):,} times are too many to keep; ask "
+            f"for at most {limits.KEPT_VALUES // len(run.times):,}"
+        )
+    start = None if initial is None else Sampler(as_initial(initial), run.process.names)
+    rng = np.random.Generator(np.random.SFC64(seed))
+    exact = _exact(subject, run, start, devices, rng)
+    means = sample_means(
+        run,
+        exact or _stepped(run, start, devices, rng),
+        devices=devices,
+        block=(OrnsteinUhlenbeck if exact else Heun).BLOCK,
+        trajectories=trajectories,
+        count_cycles=count_cycles,
+        progress=progress,
+    )
+    return _result(subject, run, means, devices, seed)
+
+
+def _exact(
+    subject: Subject | Fleet, run: Timeline, start: Sampler | None, devices: int, rng: Generator
+) -> Callable[[Integers], Ensemble] | None:
+    halves = half_cycles(run.process)
+    if not (halves and all(half_cycles(segment.process) for segment in run.segments)):
+        return None
+
+    def ensemble(block: Integers) -> Ensemble:
+        if isinstance(subject, Fleet):
+            u = rng.random((len(block), subject.dimensions))
+            u[:, 0] = (block + (u[:, 0] if devices % subject.count else 0.5)) / devices
+            population = _mixed(subject, u, ambient_c=halves[1].pole)
+        else:
+            power_kw = subject.electric_power_kw if isinstance(subject, Device) else 0.0
+            population = alike(*halves, run.process.extent is not None, power_kw)
+        return OrnsteinUhlenbeck(run, population, len(block), start, rng)
+
+    return ensemble
+
+
+def _stepped(
+    run: Timeline, start: Sampler | None, devices: int, rng: Generator
+) -> Callable[[Integers], Ensemble]:
+    bias = _BIAS * 0.5 / math.sqrt(max(devices, _FEWEST))
+    if start is None:
+        from tclfem.api.stationary import steady_state  # Nothing else here needs a mesh.
+
+        steady = steady_state(run.process, tol=bias / 100)
+        start = Sampler(steady.as_initial(), run.process.names)
+    return lambda block: Heun(run, *start.draw(len(block), rng), bias, rng)
+
+
+def _stand_in(subject: Subject | Fleet) -> Subject:
+    """For a fleet, a device whose timeline shows the events alone, and the ambient as off's pole."""
+    if not isinstance(subject, Fleet):
+        return subject
+    confined = any(isinstance(device.switching, Confined) for device in subject.types)
+    switching = Confined() if confined else Hard()
+    return replace(subject.types[0], mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0)
+
+
+def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
+    """The devices of `fleet` at the points `u` of the unit cube."""
+    members = fleet.members(u)
+    types = [fleet.types[index] for index in members["type"].tolist()]
+    on_direction = np.array([1.0 if device.mode == "heating" else -1.0 for device in types])
+    resistance, power = members["resistance_c_per_kw"], members["electric_power_kw"]
+    reach = resistance * members["cop"] * power / 2
+    tau = resistance * members["capacitance_kwh_per_c"]
+    columns = {
+        "centre": members["setpoint_c"],
+        "half_band": members["band_width_c"] / 2,
+        "middle": ambient_c + on_direction * reach,
+        "reach": reach,
+        "tau": tau,
+        "thermal_width": members["noise_c_per_sqrt_h"] * np.sqrt(tau / 2),
+        "rate_on": members["rate_on_per_h"],
+        "rate_off": members["rate_off_per_h"],
+        "confined": np.array([isinstance(device.switching, Confined) for device in types]),
+        "on_direction": on_direction,
+        "power_kw": power,
+    }
+    return Population(**{name: _shared(column) for name, column in columns.items()})
+
+
+def _shared(column: NDArray[Any]) -> Column:
+    return column[0] if (column == column[0]).all() else column
+
+
+def _result(
+    subject: Subject | Fleet, run: Timeline, means: Means, devices: int, seed: int
+) -> Simulation:
+    process, kept = run.process, bool(means.state.size)
+    has_on, has_band = (1.0 if has else math.nan for has in (process.on.any(), process.band))
+    shares, errors = (dict(zip(process.names, rows, strict=True)) for rows in means.shares)
+    result = Simulation(
+        model=None if isinstance(subject, Fleet) else run.model,
+        devices=devices,
+        seed=seed,
+        time=run.times,
+        shares=shares,
+        share_standard_errors=errors,
+        on_fraction=has_on * means.on_fraction[0],
+        standard_error=has_on * means.on_fraction[1],
+        time_on=has_on * means.time_on[0],
+        time_on_standard_error=has_on * means.time_on[1],
+        discomfort=has_band * means.discomfort[0],
+        discomfort_standard_error=has_band * means.discomfort[1],
+        start=run.start,
+        trajectory_temperature=means.temperature if kept else None,
+        trajectory_on=process.on[means.state] if kept else None,
+        trajectory_state=means.state if kept else None,
+        cycle_counts=means.cycle_counts,
+    )
+    if not isinstance(subject, Device | Fleet):
+        return result
+    return replace(
+        result,
+        power_kw=subject.count * means.power[0],
+        power_standard_error_kw=subject.count * means.power[1],
+        energy_kwh=subject.count * means.energy[0],
+        energy_standard_error_kwh=subject.count * means.energy[1],
+    )

@@ -1,0 +1,49 @@
+"""One state of a process, as a device in it meets it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.process import Process
+
+
+class Dynamics:
+    """It lives in `interval`, whose finite ends are `exits` or `walls`. Each of those is (side, x),
+    with side = -1 for the lower end and +1 for the upper. `switches` are its own that have a rate.
+    """
+
+    def __init__(self, process: Process, state: int) -> None:
+        self.process, self.state, self.name = process, state, process.names[state]
+        self.diffusion = float(process.diffusions[state])
+        self.exits: list[tuple[int, float]] = []
+        self.walls: list[tuple[int, float]] = []
+        ends = []
+        for side, threshold, wall in zip(
+            (-1, 1), process.exits[0][state], process.walls, strict=True
+        ):
+            is_exit = side * threshold <= side * wall
+            ends.append(float(threshold if is_exit else wall))
+            if math.isfinite(ends[-1]):
+                (self.exits if is_exit else self.walls).append((side, ends[-1]))
+        self.interval = ends[0], ends[1]
+        own = [switch for switch in process.switches if switch.source == self.name]
+        self.switches = [switch for switch in own if switch.rate is not None]
+        self._targets = np.array([*(process.names.index(s.target) for s in self.switches), state])
+        # A process for each, so that no rate is evaluated where only other states' devices are.
+        instant = [switch for switch in own if switch.rate is None]
+        self._alone = [replace(process, switches=[*instant, switch]) for switch in self.switches]
+
+    def drift(self, x: Floats, strict: bool = True) -> Floats:
+        return self.process.drift(self.state, x, strict)
+
+    def rates(self, x: Floats, strict: bool = True) -> Floats:
+        """[switch, point]"""
+        rows = [rate for alone in self._alone for rate in alone.rates(x, strict).values()]
+        return np.reshape(rows, (len(rows), len(x)))
+
+    def thinned(self, x: Floats, level: Floats) -> Integers:
+        """The target of the switch in whose part of the summed rates each `level` lies; past them
+        all, this state."""
+        return np.asarray(self._targets[(self.rates(x).cumsum(axis=0) <= level).sum(axis=0)])

@@ -1,0 +1,146 @@
+"""Devices of any process, moved by Heun's method, which has weak order 2 for additive noise.
+
+Between the ends of a step the path is taken for a Brownian bridge. That gives the laws of whether
+and when it meets a threshold, and of how far a wall pushes it back. Switches with a rate thin a
+Poisson clock, whose rings end a step.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.timeline import Segment, Timeline
+from tclfem.particles.bridge import meeting, minimum, touches
+from tclfem.particles.dynamics import Dynamics
+from tclfem.particles.ensemble import Ensemble
+from tclfem.particles.population import pick
+from tclfem.particles.step_sizes import StepSizes
+
+
+class Heun(Ensemble):
+    """`bias` is the error in a share that the steps are chosen to stay below."""
+
+    BLOCK = 50_000  # Large, since the last few devices of a block take many short steps.
+
+    def __init__(
+        self, run: Timeline, x: Floats, state: Integers, bias: float, rng: Generator
+    ) -> None:
+        low, high = run.process.band or (0.0, math.inf)
+        super().__init__(
+            run, x, (low + high) / 2 if run.process.band else 0.0, (high - low) / 2, rng
+        )
+        self._state, self._bias, self._on = state, bias, run.process.on.astype(float)
+
+    @property
+    def on(self) -> Floats:
+        return self._on[self._state]
+
+    def states(self, index: Integers) -> Integers:
+        return self._state[index]
+
+    def counts(self) -> Integers:
+        return np.bincount(self._state, minlength=len(self._on))
+
+    def _enter(self, segment: Segment) -> None:
+        self._process = process = segment.in_effect
+        self._dynamics = [Dynamics(process, state) for state in range(len(self._on))]
+        self._sizes: dict[int, StepSizes] = {}
+        self.x = self.x.clip(*process.walls)
+        self._switch(np.arange(len(self.x)), self._state, self.time, counts=not segment.forced)
+
+    def _step(
+        self, index: Integers, clock: Floats, stop: Floats, u: Floats | float, slope: float
+    ) -> Floats:
+        states, clock = self._state[index], clock.copy()
+        for state in range(len(self._on)):
+            if (own := np.flatnonzero(states == state)).size:
+                clock[own] = self._step_in(
+                    state, index[own], clock[own], stop[own], pick(u, own), slope
+                )
+        return clock
+
+    def _step_in(
+        self,
+        state: int,
+        index: Integers,
+        clock: Floats,
+        stop: Floats,
+        u: Floats | float,
+        slope: float,
+    ) -> Floats:
+        dynamics, rng, x = self._dynamics[state], self._rng, self.x[index]
+        drift = dynamics.drift(x)
+        longest, bound = self._step_sizes(state, x).at(x)
+        left = stop - clock
+        step, rings = np.minimum(longest, left), np.empty(0, np.intp)
+        if bound is not None:
+            wait = rng.standard_exponential(len(x))
+            rings = np.flatnonzero(wait < bound * step)
+            step[rings] = wait[rings] / bound[rings]
+
+        variance = 2 * dynamics.diffusion * step
+        free = x + np.sqrt(variance) * rng.standard_normal(len(x)) if dynamics.diffusion else x
+        if self.run.input is not None:
+            free = free + self.run.input.gain * (u + slope * step / 2) * step
+        reflected = self._reflection(dynamics, x, variance)
+        predicted = reflected(free + drift * step)
+        end = reflected(free + (drift + dynamics.drift(predicted)) * (step / 2))
+
+        arrived = np.zeros(len(x), bool)
+        for side, threshold in dynamics.exits:
+            first, last = side * (threshold - x), side * (threshold - end)
+            met = touches(first, last, variance, rng)
+            met = met[~arrived[met]]
+            step[met] *= meeting(first[met], np.abs(last[met]), variance[met], rng)
+            end[met], arrived[met] = threshold, True
+        self.x[index] = end
+        clock = np.where(step < left, clock + step, stop)
+
+        if (met := np.flatnonzero(arrived)).size:
+            self._switch(index[met], state, clock[met])
+        if bound is not None and (rings := rings[~arrived[rings]]).size:
+            targets = dynamics.thinned(end[rings], bound[rings] * rng.random(len(rings)))
+            leave = targets != state
+            self._switch(index[rings[leave]], targets[leave], clock[rings[leave]])
+        return clock
+
+    def _reflection(
+        self, dynamics: Dynamics, x: Floats, variance: Floats
+    ) -> Callable[[Floats], Floats]:
+        """Skorokhod's map: a wall pushes by as much as the free path would have passed it."""
+        spread = variance * self._rng.standard_exponential(len(x)) if dynamics.walls else variance
+
+        def reflected(end: Floats) -> Floats:
+            for side, wall in dynamics.walls:
+                least = minimum(side * (wall - x), side * (wall - end), spread)
+                end = end + side * np.minimum(least, 0)
+            return end.clip(*self._process.walls) if dynamics.walls else end  # Against rounding.
+
+        return reflected
+
+    def _step_sizes(self, state: int, x: Floats) -> StepSizes:
+        """The state's table, made anew whenever devices have spread beyond it."""
+        sizes = self._sizes.get(state)
+        if sizes is None or x.min() < sizes.span[0] or x.max() > sizes.span[1]:
+            new = x if sizes is None else x[(x < sizes.span[0]) | (x > sizes.span[1])]
+            seen = [
+                self.x.min(),
+                self.x.max(),
+                *self._process.thresholds,
+                *(sizes.seen if sizes else ()),
+            ]
+            sizes = StepSizes(self._dynamics[state], (min(seen), max(seen)), self.run, self._bias)
+            sizes.check_work(new)
+            self._sizes[state] = sizes
+        return sizes
+
+    def _switch(
+        self, index: Integers, target: Integers | int, time: Floats | float, *, counts: bool = True
+    ) -> None:
+        """To `target`, and on from there through any instant switches."""
+        landed = self._process.landing(self.x[index])[target, np.arange(len(index))]
+        self._record(index, self._on[landed] - self._on[self._state[index]], time, counts)
+        self._state[index] = landed

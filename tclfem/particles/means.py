@@ -1,0 +1,74 @@
+"""Means over simulated devices, which are followed in blocks that fit the processor's cache."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tclfem.model.arrays import Floats, Integers, Progress
+from tclfem.model.timeline import Timeline
+from tclfem.particles.ensemble import Ensemble
+
+
+@dataclass(frozen=True)
+class Means:
+    """Each figure is [2, ..., time]: its mean for one device, and the standard error of that.
+
+    `temperature` and `state` are [time, trajectory].
+    """
+
+    shares: Floats
+    on_fraction: Floats
+    time_on: Floats
+    discomfort: Floats
+    power: Floats
+    energy: Floats
+    temperature: Floats
+    state: NDArray[np.int8]
+    cycle_counts: Integers | None
+
+
+def sample_means(
+    run: Timeline,
+    ensemble_of: Callable[[Integers], Ensemble],
+    *,
+    devices: int,
+    block: int,
+    trajectories: int = 0,
+    count_cycles: bool = False,
+    progress: Progress | None = None,
+) -> Means:
+    """`ensemble_of` starts the devices with the given numbers, `block` of them at a time."""
+    sums, squares = np.zeros((2, 5, len(run.times)))
+    counts = np.zeros((len(run.process.names), len(run.times)))
+    followed = np.arange(trajectories) * devices // max(trajectories, 1)
+    temperature = np.empty((len(run.times), trajectories))
+    state = np.empty(temperature.shape, np.int8)
+    cycle_counts = []
+    for first in range(0, devices, block):
+        ensemble = ensemble_of(np.arange(first, min(first + block, devices)))
+        columns = slice(*np.searchsorted(followed, [first, first + block]))
+        kept = followed[columns] - first
+        for output in ensemble.outputs():
+            on, time_on, power = ensemble.on, ensemble.time_on, ensemble.power_kw
+            figures = on, time_on, ensemble.discomfort, power * on, power * time_on
+            for row, each in enumerate(figures):
+                sums[row, output] += each.sum()
+                squares[row, output] += np.einsum("i,i", each, each)
+            counts[:, output] += ensemble.counts()
+            temperature[output, columns] = ensemble.x[kept]
+            state[output, columns] = ensemble.states(kept)
+            if progress:
+                progress((first + len(on) * (output + 1) / len(run.times)) / devices)
+        if count_cycles:
+            cycle_counts.append(ensemble.cycle_counts)
+
+    def estimate(total: Floats, square: Floats) -> Floats:
+        mean = total / devices
+        return np.array([mean, np.sqrt(np.maximum(square / devices - mean**2, 0) / devices)])
+
+    on, time_on, discomfort, power, energy = map(estimate, sums, squares)
+    cycles = np.concatenate(cycle_counts) if count_cycles else None
+    shares = estimate(counts, counts)
+    return Means(shares, on, time_on, discomfort, power, energy, temperature, state, cycles)

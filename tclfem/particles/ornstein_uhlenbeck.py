@@ -1,0 +1,97 @@
+"""Devices that have two half cycles with linear drift, moved and switched by exact laws."""
+
+import numpy as np
+from numpy.random import Generator
+
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.timeline import Segment, Timeline
+from tclfem.particles.ensemble import Ensemble
+from tclfem.particles.initial import Sampler
+from tclfem.particles.motion import Drift, Step
+from tclfem.particles.population import Population, pick
+from tclfem.particles.rule import TOUCH, rule_for
+from tclfem.particles.steady import draw_steady
+
+
+class OrnsteinUhlenbeck(Ensemble):
+    """`count` of the `devices`, drawn from `start`, or if that is None, from their steady states.
+
+    Each has parameters of its own. Of `run` they take the shifts of the band, the forcing, the
+    input, and any rates that are finite.
+    """
+
+    BLOCK = 12_500
+
+    def __init__(
+        self, run: Timeline, devices: Population, count: int, start: Sampler | None, rng: Generator
+    ) -> None:
+        self._on_state = run.process.names.index("on")
+        if start is None:
+            x, self.direction = draw_steady(devices, count, rng)
+        else:
+            x, state = start.draw(count, rng)
+            self.direction = np.where(state == self._on_state, 1, -1) * devices.on_direction
+        super().__init__(run, x, devices.centre, devices.half_band, rng)
+        self.devices, self.power_kw = devices, devices.power_kw
+
+    @property
+    def on(self) -> Floats:
+        return np.asarray(self.direction == self.devices.on_direction, float)
+
+    def states(self, index: Integers) -> Integers:
+        on = self.direction[index] == pick(self.devices.on_direction, index)
+        return np.where(on, self._on_state, 1 - self._on_state)
+
+    def counts(self) -> Integers:
+        on = np.count_nonzero(self.direction == self.devices.on_direction)
+        return np.array([len(self.x) - on, on] if self._on_state else [on, len(self.x) - on])
+
+    def _enter(self, segment: Segment) -> None:
+        self._rule = rule = rule_for(self.devices, self.run, segment)
+        devices = rule.devices
+        within = np.clip(self.x, *(devices.centre + side * devices.half_band for side in (-1, 1)))
+        self.x = np.where(devices.confined, within, self.x)
+        if rule.forced:
+            self._switch(np.flatnonzero(self.on != (rule.forced == "on")), self.time, counts=False)
+        else:
+            beyond = devices.gap(self.x, self.direction) <= TOUCH * devices.half_band
+            self._switch(np.flatnonzero(beyond & np.isinf(devices.rate(self.direction))), self.time)
+
+    def _step(
+        self, index: Integers, clock: Floats, stop: Floats, u: Floats | float, slope: float
+    ) -> Floats:
+        rule, rng = self._rule, self._rng
+        devices, direction = rule.devices[index], self.direction[index]
+        gap = devices.gap(self.x[index], direction)
+        left = stop - clock
+        duration = np.minimum(left, pick(rule.longest_step, index))
+        watched = gap > pick(rule.margin, index)
+        may_switch = np.True_
+        if rule.any_soft and not rule.forced:
+            # Poisson thinning: the clock rings anywhere, and counts if the device is then beyond.
+            wait = rng.standard_exponential(len(index)) / devices.rate(direction)
+            rings = ~watched & (wait < duration) & (wait > 0)
+            duration, may_switch = np.where(rings, wait, duration), rings | (wait == 0)
+
+        ramp = direction * slope if slope else None
+        drift = Drift(devices.overshoot(direction, u), ramp, devices.tau)
+        step = Step(gap, duration, drift, devices.thermal_width, rng)
+        if rule.any_confined:
+            step.reflect(2 * devices.half_band, -1, devices.confined)
+            if rule.forced:
+                step.reflect(0.0, +1, devices.confined)
+        gap = step.gap
+        if not rule.forced:
+            met, duration[met], gap[met] = step.arrivals(watched)
+        self.x[index] = devices.temperature(gap, direction)
+        clock = np.where(duration < left, clock + duration, stop)
+
+        if not rule.forced:
+            due = np.flatnonzero(may_switch & (gap <= TOUCH * devices.half_band))
+            self._switch(index[due], clock[due])
+        return clock
+
+    def _switch(self, index: Integers, time: Floats | float, *, counts: bool = True) -> None:
+        self.direction[index] *= -1
+        change = self.direction[index] * pick(self.devices.on_direction, index)
+        self._record(index, change, time, counts)

@@ -1,0 +1,166 @@
+"""How long a step may be, and how fast the Poisson clock must ring, by temperature.
+
+Errors in position that keep their sign move the density. A share then errs by less than that
+distance over the density's width, which noise makes grow until devices have mixed. This sets the
+error in velocity that a step may make. Heun's is h² times a sum of the drift's derivatives.
+
+Both that sum and the rates must be bounded wherever the step can get. So windows of growing radius
+are tried around each temperature, and the one that allows the longest step is kept.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from tclfem.errors import InputError
+from tclfem.model import limits
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.timeline import Timeline
+from tclfem.particles.dynamics import Dynamics
+
+_CELLS = 2048  # Across the temperatures seen so far. The table has four times as many.
+_RADII = np.unique(np.geomspace(1, _CELLS - 2, 22).astype(int))
+_SIGMAS = 4.5  # Noise takes a path farther once in 1e5 steps.
+_LEAST_WIDTH = 0.01  # Of the temperatures seen: how sharp a front without noise is allowed for.
+_RATE_MARGIN = 1.05  # For a peak between two points of the table.
+
+
+class StepSizes:
+    """A table for one state. It serves within `span`, which is twice as wide as `seen`."""
+
+    def __init__(
+        self, dynamics: Dynamics, seen: tuple[float, float], run: Timeline, bias: float
+    ) -> None:
+        self._dynamics, self._end, self.seen = dynamics, float(run.times[-1]), seen
+        self._push = run.input.gain * np.abs(run.input_range).max() if run.input else 0.0
+        middle = (seen[0] + seen[1]) / 2
+        length = seen[1] - seen[0] or self._first_length(middle)
+        length = max(length, 1e-9 * abs(middle))
+        self.span = middle - length, middle + length
+        self._low, self._cell = middle - 2 * length, length / _CELLS
+        # A point in the middle of each cell. Past the state's ends, coefficients stay as they are.
+        x = self._low + self._cell * (np.arange(4 * _CELLS) + 0.5)
+        with np.errstate(all="ignore"):
+            rates, self._suspect = self._sampled_rates(x)
+            self._tabulate(x, rates, length, bias)
+
+    def at(self, x: Floats) -> tuple[Floats, Floats | None]:
+        """The longest steps from `x`, and bounds on the rate of leaving during them, if any."""
+        cell = ((x - self._low) / self._cell).astype(np.intp)
+        steps = self._steps[cell]
+        if not self._dynamics.switches:
+            return steps, None
+        if self._suspect.any():
+            self._dynamics.rates(x[self._suspect[cell] > 0])
+        bound = self._bound[cell]
+        if self._any_fast and (fast := np.flatnonzero(bound * steps > 1)).size:
+            steps[fast], bound[fast] = self._short_of_thresholds(x[fast], cell[fast])
+        return steps, bound
+
+    def check_work(self, x: Floats) -> None:
+        steps = self.at(x)[0]
+        typical = np.argsort(steps)[len(x) // 2]
+        if self._end > (step := steps[typical]) * limits.TIME_STEPS:
+            raise InputError(
+                f"a run to time {self._end:g} takes over {limits.TIME_STEPS:,} steps of about "
+                f"{step:.2g} in state {self._dynamics.name!r} at x = {x[typical]:.6g}; end it before "
+                f"{step * limits.TIME_STEPS:.2g}, or if the drift confines nothing there, give "
+                "extent=(low, high)"
+            )
+
+    def _first_length(self, x: float) -> float:
+        """For devices that are all at one point. Too short a guess only costs further tables."""
+        speed = abs(self._dynamics.drift(np.array([x]))[0]) + self._push
+        return (
+            1e-4 * float(speed * self._end + math.sqrt(self._dynamics.diffusion * self._end)) or 1.0
+        )
+
+    def _sampled_rates(self, x: Floats) -> tuple[Floats, Floats]:
+        """[switch, cell], without bad values; and the cells in or beside which there were any."""
+        dynamics, breaks = self._dynamics, np.array(self._dynamics.process.breaks)
+        beside = np.nextafter(breaks, [[-np.inf], [np.inf]]).ravel()  # An interval may be narrow.
+        points = np.concatenate([x, beside[(x[0] < beside) & (beside < x[-1])]])
+        values = dynamics.rates(points.clip(*dynamics.interval), strict=False)
+        sound = np.isfinite(values) & (values >= 0)
+        rows = np.vstack([np.where(sound, values, 0), ~sound.all(axis=0)])
+        table = rows[:, : len(x)].copy()
+        cells = ((points[len(x) :] - self._low) / self._cell).astype(np.intp)
+        np.maximum.at(table.T, cells, rows[:, len(x) :].T)
+        return _RATE_MARGIN * table[:-1], _largest(table[-1], 1)
+
+    def _tabulate(self, x: Floats, rates: Floats, length: float, bias: float) -> None:
+        dynamics, (low, high) = self._dynamics, self._dynamics.interval
+        drift = dynamics.drift(x.clip(low, high), strict=False)
+        finite = np.isfinite(drift)  # A device that gets to any other value raises the error.
+        drift = np.interp(x, x[finite], drift[finite]) if finite.any() else np.zeros(len(x))
+        speed, noise = np.abs(drift) + self._push, 2 * dynamics.diffusion
+
+        memory = min(self._end, length**2 / noise) if noise else self._end
+        width = math.sqrt(noise * memory + (_LEAST_WIDTH * length) ** 2)
+        allowed = bias * width / memory / 0.4  # A normal density peaks at 0.4 over its width.
+        error = self._heun_error(x, drift, speed, allowed, bias)
+        room = np.maximum(x - low, high - x)  # A step may meet one end, but not both.
+
+        steps, best = np.zeros((2, len(x)))
+        self._speed, self._bounds = np.zeros(len(x)), np.zeros(rates.shape)
+        for radius in _RADII:
+            fastest, bounds = _largest(speed, radius + 1), _largest(rates, radius + 1)
+            smooth = _largest(error, radius + 1) ** -0.5
+            # Across a jump or a kink derivatives say nothing, but the drift's range still bounds
+            # the error, which is then made once in a passage.
+            variation = _largest(drift, radius + 1) + _largest(-drift, radius + 1)
+            rough = 4 * allowed * np.minimum(memory, length / fastest) / variation
+            reach = self._time_to(np.minimum(radius * self._cell, room), fastest)
+            step = np.minimum(np.minimum(reach, self._end), np.fmax(smooth, rough))
+            mean = step / (1 + step * bounds.sum(axis=0))  # Roughly, since a ring ends it.
+            better = mean > best
+            for table, new in (
+                (best, mean),
+                (steps, step),
+                (self._speed, fastest),
+                (self._bounds, bounds),
+            ):
+                np.copyto(table, new, where=better)
+        self._steps, self._bound = steps, self._bounds.sum(axis=0)
+        self._any_fast = bool((self._bound * steps > 1).any())
+
+    def _heun_error(
+        self, x: Floats, drift: Floats, speed: Floats, allowed: float, bias: float
+    ) -> Floats:
+        """The errors of a step of h, over h², as a share of what is allowed."""
+        dynamics, (low, high) = self._dynamics, self._dynamics.interval
+        derivatives = []
+        for order in range(1, 5):
+            inside = (low <= x[:-order]) & (x[order:] <= high)
+            values = inside * np.abs(np.diff(drift, order)) / self._cell**order
+            derivatives.append(np.pad(values, (order // 2, order - order // 2), "edge"))
+        (d1, d2, d3, d4), kappa = derivatives, dynamics.diffusion
+        mean = (d1**2 * speed + kappa * speed * d3) / 6 + (d2 * speed**2 + kappa**2 * d4) / 12
+        mean += kappa * d1 * d2 / 2
+        if dynamics.exits and (band := dynamics.process.band):  # The bridge ignores acceleration.
+            mean += (d1 * speed + kappa * d2) * speed / (12 * (band[1] - band[0]))
+        variance = (d1**2 + d2 * speed + kappa * d3) / 4  # Relative. It keeps steps stable, too.
+        return np.asarray(np.nan_to_num(mean / allowed + variance / (4 * bias), nan=np.inf))
+
+    def _time_to(self, distance: Floats, speed: Floats) -> Floats:
+        """The h at which speed · h + _SIGMAS · sqrt(2 kappa h) = `distance`."""
+        noise = _SIGMAS * math.sqrt(2 * self._dynamics.diffusion)
+        return np.asarray((2 * distance / (noise + np.sqrt(noise**2 + 4 * speed * distance))) ** 2)
+
+    def _short_of_thresholds(self, x: Floats, cell: Integers) -> tuple[Floats, Floats]:
+        """Steps that cannot reach a fast switch's interval need no rings for it. So the cost grows
+        with the logarithm of such a rate, even within a cell of its threshold."""
+        steps, total, speed = self._steps[cell], np.zeros(len(x)), self._speed[cell]
+        for switch, bounds in zip(self._dynamics.switches, self._bounds[:, cell], strict=True):
+            low, high = switch.interval
+            with np.errstate(all="ignore"):
+                free = self._time_to(np.maximum(np.maximum(low - x, x - high), 0), speed)
+                short = free * bounds > 1
+            steps = np.where(short, np.minimum(steps, free), steps)
+            total += ~short * bounds
+        return steps, total
+
+
+def _largest(values: Floats, radius: int) -> Floats:
+    return np.asarray(maximum_filter1d(values, 2 * radius + 1, mode="nearest"))
