@@ -1,1 +1,1 @@
-"""From a model to a system: graded meshes, the line element, weak forms, sparse matrices."""
+"""From a process to a system: its scales, graded meshes, the element, weak forms, matrices."""

@@ -1,35 +1,28 @@
 """Mass and stiffness matrices: the forms on the cells, plus the fluxes at the vertices."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
-from skfem import CellBasis, MeshLine1
 
 from tclfem.fem import forms
-from tclfem.fem.element import LineElement, couplings, end_slopes, gauss
+from tclfem.fem.element import end_slopes
 from tclfem.fem.space import Space
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.parameters import Model, State
-from tclfem.model.switching import Confined
+from tclfem.model.coefficients import degree_of
+from tclfem.model.process import Process
 
 Entries: TypeAlias = tuple[Integers, Integers, Floats]
 """Rows, columns and values, of shapes that broadcast. Column -1 is a function left out."""
 
 
-def velocities(model: Model, x: Floats, warming: float = 0.0) -> Floats:
-    """The drift [state, point], with both poles moved up by `warming`."""
-    return np.array([(leg.pole + warming - x) / model.tau for leg in model.legs])
-
-
-def cell_matrices(space: Space) -> forms.CellMatrices:
-    vertices = np.arange(len(space.nodes))
-    mesh = MeshLine1(space.nodes[None], np.array([vertices[:-1], vertices[1:]]))
-    points, weights = gauss(space.degree + 1)
-    rule = (points[None] + 1) / 2, weights / 2
-    basis = CellBasis(mesh, LineElement(space.degree), quadrature=rule, disable_doflocs=True)
-    return forms.CellMatrices(basis)
+def end_drifts(process: Process, nodes: Floats) -> Floats:
+    """[state, cell, side]. A drift that may jump is extrapolated from just inside each cell."""
+    ends = np.column_stack([nodes[:-1], nodes[1:]])
+    if all(degree_of(state.drift) < np.inf for state in process.states.values()):
+        return process.drifts(ends)
+    inward = np.minimum(1e-9 * np.ptp(nodes), np.diff(nodes) / 4)[:, None] * [1, -1]
+    return np.asarray(2 * process.drifts(ends + inward) - process.drifts(ends + 2 * inward))
 
 
 def flattened(entries: Iterable[Entries]) -> Entries:
@@ -41,112 +34,104 @@ def flattened(entries: Iterable[Entries]) -> Entries:
 
 
 class Assembler:
-    """`extremes` are the velocities at both ends of the weather's range. Upwinding is sized for
-    all of it, so that the stiffness is affine in the warming and a run needs no new assembly.
+    """`drifts` are the `end_drifts`, and `extremes` the same at both ends of an input's range.
+    Upwinding is sized for all of it, so the stiffness is affine in the input. If `walled`, the
+    mesh's ends reflect, whatever the process's extent.
 
-    The entries are of the kind of number that the nodes are, as `on_cells` must be too.
+    The entries are of the kind of number that the nodes are, as `cells` must give too.
     """
 
     def __init__(
         self,
-        model: Model,
+        process: Process,
         space: Space,
-        forced: State | None,
+        cells: forms.Cells,
+        drifts: Floats,
         extremes: Floats,
-        on_cells: Callable[..., Floats],
+        walled: bool = False,
     ) -> None:
-        self.model, self.space, self.forced, self.extremes = model, space, forced, extremes
-        self.on_cells, self.pairs = on_cells, couplings(space.degree)
+        self.process, self.space, self.cells = process, space, cells
+        self.drifts, self.extremes, self.walled = drifts, extremes, walled
         self.slopes = end_slopes(space.degree, one=type(space.nodes[0])(1))
 
     def mass(self) -> Entries:
-        local = self.on_cells(forms.mass)
-        return flattened(self._placed(local, state, state) for state in range(2))
+        return flattened([self._placed(self.cells.matrices(forms.mass))])
 
-    def stiffness(self, warming: float = 0.0) -> Entries:
-        drift = velocities(self.model, self.space.nodes, warming)
-        return flattened([*self._cells(warming), *self._jumps(drift), *self._ends(drift)])
+    def stiffness(self, offset: float = 0.0) -> Entries:
+        """With `offset` added to every drift."""
+        drifts = self.drifts + offset
+        return flattened([*self._on_cells(offset), *self._jumps(drifts), *self._ends(drifts)])
 
-    def _cells(self, warming: float) -> Iterator[Entries]:
-        model = self.model
-        for state, leg in enumerate(model.legs):
-            local = self.on_cells(
-                forms.transport, kappa=model.kappa, tau=model.tau, pole=leg.pole + warming
-            )
-            if math.isfinite(leg.rate) and not self.forced:
-                leaving = self.on_cells(
-                    forms.switching, rate=leg.rate, threshold=leg.threshold, direction=leg.direction
-                )
-                local += leaving
-                yield self._placed(-leaving, 1 - state, state)
-            yield self._placed(local, state, state)
+    def _on_cells(self, offset: float) -> Iterator[Entries]:
+        process, x = self.process, self.cells.x
+        kappa, drift = process.diffusions[:, None, None], process.drifts(x) + offset
+        local = self.cells.matrices(forms.transport, kappa=kappa, drift=drift)
+        if rates := process.rates(x.astype(float)):
+            leaving = self.cells.matrices(forms.switching, rate=np.array(list(rates.values())))
+            for (source, target), each in zip(rates, leaving, strict=True):
+                local[source] += each
+                yield self._placed(-each, target, source)
+        yield self._placed(local)
 
-    def _jumps(self, drift: Floats) -> Iterator[Entries]:
-        """Σ ({a P - kappa P'} + |a|/2 [P]) [v] - kappa {v'} [P], where [P] is left minus right.
+    def _jumps(self, drifts: Floats) -> Iterator[Entries]:
+        """Σ ({a P - kappa P'} + [|a| P]/2) [v] - kappa {v'} [P], where [P] is left minus right.
 
         Slopes are averaged with the cells' widths as weights, so a thin layer can meet a wide cell.
-        At a sink, P' is taken from outside and v' from inside, so that nothing flows back.
+        At a moment cell, P' is taken from outside and v' from inside, so that nothing flows back.
         """
         space = self.space
-        state, cell = np.nonzero(
-            space.broken[:, 1:-1] & space.present[:, :-1] & space.present[:, 1:]
-        )
+        state, cell = np.nonzero(space.broken[:, 1:-1] & space.present[:, :-1] & space.present[:, 1:])
         if not cell.size:
             return
-        test, trial = (
-            np.hstack([index[state, cell], index[state, cell + 1]])
-            for index in (space.test, space.trial)
-        )
+        state, sides = state[:, None], np.column_stack([cell, cell + 1])
+        test, trial = (i[state, sides].reshape(len(cell), -1) for i in (space.test, space.trial))
         hats, jump = [1, space.degree + 1], np.array([1.0, -1.0])
-        sides = np.column_stack([cell, cell + 1])
-        widths, sinks = space.widths[sides], space.sinks[state[:, None], sides]
-        shares, one_way = (
-            widths / widths.sum(axis=1, keepdims=True),
-            sinks.any(axis=1, keepdims=True),
-        )
-        slopes = -self.model.kappa * self.slopes[::-1] / widths[:, :, None]
+        widths, inside = space.widths[sides], space.moment_cells[state, sides]
+        shares, one_way = widths / widths.sum(axis=1)[:, None], inside.any(axis=1)[:, None]
+        slopes = -self.process.diffusions[state, None] * self.slopes[::-1] / widths[:, :, None]
         flux, adjoint = (
             (np.where(one_way, side, shares)[:, :, None] * slopes).reshape(len(cell), -1)
-            for side in (~sinks, sinks)
+            for side in (~inside, inside)
         )
-        speed = np.abs(self.extremes[:, state, cell + 1]).max(axis=0)
-        flux[:, hats] += (drift[state, cell + 1, None] + speed[:, None] * jump) / 2
+        speeds = np.abs(self.extremes[:, state, sides, [1, 0]]).max(axis=0)
+        flux[:, hats] += (drifts[state, sides, [1, 0]] + speeds * jump) / 2
         yield test[:, hats, None], trial[:, None, :], jump[:, None] * flux[:, None, :]
         yield test[:, :, None], trial[:, None, hats], adjoint[:, :, None] * jump
 
-    def _ends(self, drift: Floats) -> Iterator[Entries]:
+    def _ends(self, drifts: Floats) -> Iterator[Entries]:
         """What happens where a state's part of the line stops. Nothing is ever lost there."""
-        for state in range(2):
-            if (cells := np.flatnonzero(self.space.present[state])).size:
-                yield from self._end(drift, state, cells[0], side=0)
-                yield from self._end(drift, state, cells[-1], side=1)
+        for state, present in enumerate(self.space.present):
+            for side, cell in enumerate(np.flatnonzero(present)[[0, -1]] if present.any() else ()):
+                if self.space.trial[state, cell, side] >= 0:  # Else the spaces hold P = 0.
+                    yield from self._end(drifts[state, cell, side], state, cell, side)
 
-    def _end(self, drift: Floats, state: int, cell: int, side: int) -> Iterator[Entries]:
-        space, kappa, leg = self.space, self.model.kappa, self.model.legs[state]
+    def _end(self, drift: float, state: int, cell: int, side: int) -> Iterator[Entries]:
+        space, process, kappa = self.space, self.process, float(self.process.diffusions[state])
         normal, test, trial = 2 * side - 1, space.test[:, cell], space.trial[state, cell]
-        switches = normal == leg.direction and not self.forced
-        absorbs = switches and math.isinf(leg.rate)
-        is_wall = isinstance(self.model.switching, Confined) and kappa > 0 and not absorbs
-        if is_wall or trial[side] < 0:
-            return  # The natural boundary condition, or one that the spaces hold.
-        outward = normal * self.extremes[:, state, cell + side]
+        x = np.array([float(space.nodes[cell + side])])
+        absorbs = x[0] == process.exits[0][state, side]
+        is_wall = (self.walled or x[0] == process.walls[side]) and not absorbs
+        if is_wall and kappa > 0:
+            return  # The natural boundary condition.
+        outward = normal * self.extremes[:, state, cell, side]
         diffusive = -kappa * normal * self.slopes[side] / space.widths[cell]
         if outward.max() > 0:
-            # Devices that drift out switch: at a hard threshold, or at a cut that next to none
+            # Devices that drift out switch: at an instant switch, or at a cut that next to none
             # reach. If they may not, they go round the last cell again.
             flux = diffusive * absorbs
-            flux[side] += normal * drift[state, cell + side] if outward.min() > 0 else outward.max()
-            inlet = test[1 - state, side] if switches else test[state, 1 - side]
+            flux[side] += normal * drift if outward.min() > 0 else outward.max()
+            rates = process.rates(x)
+            ways = {j: r[0] for (i, j), r in rates.items() if i == state and r[0] and not is_wall}
+            target = process.landing(x)[max(ways, key=ways.__getitem__, default=state), 0]
+            inlet = test[state, 1 - side] if target == state else test[target, side]
             yield np.array([[test[state, side]], [inlet]]), trial, np.array([flux, -flux])
         if absorbs or -outward.max() * space.widths[cell] > (space.degree + 2) * kappa:
             # -kappa P v' n spares the adjoint the condition v' = 0, whose layer is thinner than
             # this cell. At a threshold, it completes Nitsche's form of P = 0.
             yield test[state], trial[side], diffusive
 
-    def _placed(self, local: Floats, test_state: int, trial_state: int) -> Entries:
-        i, j = self.pairs
-        return (
-            self.space.test[test_state][:, i],
-            self.space.trial[trial_state][:, j],
-            local[:, i, j],
-        )
+    def _placed(
+        self, local: Floats, test: int | slice = slice(None), trial: int | slice = slice(None)
+    ) -> Entries:
+        i, j = self.cells.rule.pairs
+        return self.space.test[test][..., i], self.space.trial[trial][..., j], local

@@ -1,5 +1,6 @@
 """The line element: two hats and the integrated Legendre polynomials, of any degree."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,14 @@ class LineElement(ElementH1):  # type: ignore[misc]
         return value, norm * eval_legendre(k - 1, xi)[None]
 
 
-def to_legendre(degree: int, one: Any = 1.0) -> Floats:
-    """The matrix C with φ_i = Σ_k C[i, k] L_k, in the kind of number that `one` is."""
+@cache
+def to_legendre(degree: int) -> Floats:
+    """The matrix C with φ_i = Σ_k C[i, k] L_k."""
+    return legendre_series(degree, 1.0)
+
+
+def legendre_series(degree: int, one: Any) -> Floats:
+    """The same in the kind of number that `one` is."""
     matrix = np.zeros((degree + 1, degree + 1)) * one
     matrix[:2, :2] += [[0.5, -0.5], [0.5, 0.5]]
     k = np.arange(2, degree + 1)
@@ -53,22 +60,11 @@ def end_slopes(degree: int, one: Any = 1.0) -> Floats:
     return np.array([[-one, one, *(-right * (-1) ** k)], [-one, one, *right]])
 
 
-def couplings(degree: int) -> tuple[Integers, ...]:
-    """The pairs (i, j) that a form with coefficients linear in x can couple.
+def couplings(degree: int, coefficients: float) -> tuple[Integers, ...]:
+    """The pairs (i, j) that a form can couple if its `coefficients` have at most that degree.
 
     Orthogonality makes the rest zero. Leaving them out, where quadrature would leave round-off,
     keeps the matrices sparse and the ill-conditioned rates near a pole accurate.
     """
     order = np.maximum(np.arange(degree + 1), 1)
-    return np.nonzero(np.abs(order[:, None] - order) <= 2)
-
-
-def gauss(count: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre points and weights on [-1, 1], by Golub and Welsch's eigenproblem.
-
-    numpy's and scipy's versions take five times as long, which shows in a solve of milliseconds.
-    """
-    k = np.arange(1, count)
-    points, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k**2 - 1), -1))
-    weights = vectors[0] ** 2
-    return (points - points[::-1]) / 2, weights + weights[::-1]
+    return np.nonzero(np.abs(order[:, None] - order) <= 2 + (coefficients > 1) * coefficients)

@@ -1,60 +1,86 @@
-"""The weak forms. For each state, with velocity a = (pole - x)/tau and test function v,
+"""The weak forms. For each state, with its test function v and those of the other states v_j,
 
-    d/dt ∫ P v + ∫ (kappa P' - a P) v' + ∫ rate [beyond the threshold] P (v - v_other) = 0.
+    d/dt ∫ P v + ∫ (kappa P' - a P) v' + Σ_j ∫ r_j P (v - v_j) = 0.
 
-The last term is the coupling: what one state loses, the other gains.
+The last term is the coupling: what one state loses, another gains.
 """
 
-from typing import Any
+from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
-from skfem import BilinearForm, CellBasis
+from skfem import BilinearForm, LinearForm
 from skfem.assembly.form.form import FormExtraParams
 from skfem.element import DiscreteField
 from skfem.helpers import grad
 
-from tclfem.model.arrays import Floats
+from tclfem.fem.element import LineElement, couplings
+from tclfem.model.arrays import Floats, Integers
+from tclfem.results.moments import gauss
+
+mass = BilinearForm(lambda P, v, w: P * v)
+transport = BilinearForm(lambda P, v, w: (w.kappa * grad(P)[0] - w.drift * P) * grad(v)[0])
+switching = BilinearForm(lambda P, v, w: w.rate * P * v)
+
+_UNITS = [DiscreteField(np.full((1, 1), 1.0 - d), np.full((1, 1, 1), 1.0 * d)) for d in (0, 1)]
 
 
-def _mass(P: Any, v: Any, w: Any) -> Any:
-    return P * v
+class Rule(NamedTuple):
+    """A quadrature on [-1, 1] that has the shape functions built in. With d and e derivatives,
 
-
-def _transport(P: Any, v: Any, w: Any) -> Any:
-    velocity = (w.pole - w.x[0]) / w.tau
-    return (w.kappa * grad(P)[0] - velocity * P) * grad(v)[0]
-
-
-def _switching(P: Any, v: Any, w: Any) -> Any:
-    beyond = w.direction * (w.x[0] - w.threshold) > 0
-    return w.rate * beyond * P * v
-
-
-mass, transport, switching = map(BilinearForm, (_mass, _transport, _switching))
-
-
-class CellMatrices:
-    """The matrices of a form on every cell, [cell, test function, trial function].
-
-    They are those of `form.elemental(basis)`, which calls the form once for each pair of shape
-    functions and would take most of a solve's time. A form is linear in v, so two calls on all
-    trial functions at once tell everything: one with v = 1, and one with v' = 1.
+    ∫ c φ_i^(d) φ_j^(e) dξ = c(points) @ products[d][e], for the `pairs` (i, j), and
+    ∫ c φ_i^(d) dξ = c(points) @ singles[d].
     """
 
-    def __init__(self, basis: CellBasis) -> None:
-        values = np.array([field for (field,) in basis.basis])
-        slopes = np.array([field.grad[0] for (field,) in basis.basis])
-        self._x = np.asarray(basis.global_coordinates())
-        self._trial = DiscreteField(values, slopes[None])
-        self._tests = [
-            (DiscreteField(np.ones(1), np.zeros((1, 1))), (values * basis.dx).transpose(1, 0, 2)),
-            (DiscreteField(np.zeros(1), np.ones((1, 1))), (slopes * basis.dx).transpose(1, 0, 2)),
-        ]
+    points: Floats
+    pairs: tuple[Integers, ...]
+    products: Any
+    singles: Any = None
 
-    def __call__(self, form: BilinearForm, **parameters: float) -> Floats:
-        w = FormExtraParams(x=self._x, **parameters)
-        with_value, with_slope = (
-            weighted @ form.form(self._trial, unit, w).transpose(1, 2, 0)
-            for unit, weighted in self._tests
-        )
-        return np.asarray(with_value + with_slope)
+
+@cache
+def gauss_rule(degree: int, coefficients: float) -> Rule:
+    """For forms whose `coefficients` have at most that degree, which may be infinite."""
+    points, weights = gauss(degree + 1 + int(min(coefficients // 2, 2 + degree // 2)))
+    values, slopes = zip(
+        *(LineElement(degree).lbasis((points[None] + 1) / 2, k) for k in range(degree + 1)),
+        strict=True,
+    )
+    shapes = np.array([values, np.array(slopes)[:, 0] / 2]).transpose(0, 2, 1)
+    (i, j), singles = couplings(degree, coefficients), weights[:, None] * shapes
+    return Rule(points, (i, j), singles[:, None, :, i] * shapes[None, :, :, j], singles)
+
+
+class Cells:
+    """Integrates scikit-fem forms on every cell of a mesh.
+
+    `form.elemental` calls a form once for each pair of shape functions, and would take most of a
+    solve's time. But a form is linear in each of them, so its coefficients can be read off by
+    calling it on functions whose value and slope are 0 or 1.
+    """
+
+    def __init__(self, nodes: Floats, rule: Rule) -> None:
+        self.rule, self._half = rule, np.diff(nodes)[:, None] / 2
+        self.x = nodes[:-1, None] + self._half * (1 + rule.points)
+
+    def coefficients(self, form: Any, orders: tuple[int, ...], **parameters: Any) -> Floats:
+        """What multiplies those derivatives of the form's arguments, times dx/dξ and dξ/dx."""
+        w = FormExtraParams(x=self.x[None], h=2 * self._half, **parameters)
+        factor = np.asarray(form.form(*(_UNITS[order] for order in orders), w))
+        return np.asarray(factor * self._half ** (1 - sum(orders)) + 0 * self.x)
+
+    def matrices(self, form: BilinearForm, **parameters: Any) -> Floats:
+        """[..., cell, pair], where the parameters' leading axes come first."""
+        total: Any = 0
+        for test, trial in product((0, 1), (0, 1)):
+            if (factor := self.coefficients(form, (trial, test), **parameters)).any() or not (
+                test or trial
+            ):
+                total = total + factor @ self.rule.products[test][trial]
+        return np.asarray(total)
+
+    def vectors(self, form: LinearForm, **parameters: Any) -> Floats:
+        """[cell, shape function]"""
+        parts = (self.coefficients(form, (d,), **parameters) @ self.rule.singles[d] for d in (0, 1))
+        return np.asarray(sum(parts))

@@ -7,9 +7,9 @@ from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tclfem.errors import TooLargeError
-from tclfem.fem.reach import Span
 from tclfem.model.arrays import Floats
 
 Size: TypeAlias = Callable[[Floats], Floats]
@@ -17,8 +17,21 @@ Size: TypeAlias = Callable[[Floats], Floats]
 
 _MOST_CELLS = 30_000
 _RATIO = 4.0  # Of the distances of a layer's successive vertices.
+_GROWTH = 0.7  # Of a cell's width, per unit distance from where narrow cells are needed.
 _HALF = np.append(0, np.geomspace(1e-10, 0.5, 80))
-_PROBES = np.append(_HALF, 1 - _HALF[-2::-1])  # Crowded at both ends, where sizes are least.
+_PROBES = np.append(_HALF, 1 - _HALF[-2:0:-1])  # Crowded at both ends, where sizes are least.
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def distance(self, x: Floats) -> Floats:
+        return np.asarray(np.maximum(np.maximum(self.low - x, x - self.high), 0))
 
 
 class Layer(NamedTuple):
@@ -28,22 +41,42 @@ class Layer(NamedTuple):
     strength: float = 1.0
 
 
-def graded(span: Span, anchors: Iterable[float], size: Size) -> Floats:
-    """A mesh of `span` through `anchors`, with equal shares of ∫ dx/size between two of them."""
+class Tabled(NamedTuple):
+    """A `Size` of at most `sizes[i]` from `edges[i]` to the next, which grows only gently."""
+
+    edges: Floats
+    sizes: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        cell, slope = np.searchsorted(self.edges[1:-1], x), _GROWTH * self.edges
+        left = np.minimum.accumulate(np.append(np.inf, self.sizes - slope[1:]))
+        right = np.minimum.accumulate(np.append(self.sizes + slope[:-1], np.inf)[::-1])[::-1]
+        beside = np.minimum(left[cell] + _GROWTH * x, right[cell + 1] - _GROWTH * x)
+        outside = Span(self.edges[0], self.edges[-1]).distance(x)
+        return np.asarray(np.minimum(self.sizes[cell] + _GROWTH * outside, beside))
+
+
+def graded(span: Span, anchors: Iterable[float], size: Size, probes: ArrayLike = ()) -> Floats:
+    """A mesh of `span` through `anchors`, with equal shares of ∫ dx/size between two of them.
+    The size is looked at near the anchors, and at the `probes`."""
     edges = np.unique([*span, *(x for x in anchors if span.low < x < span.high)])
-    x = edges[:-1, None] + np.diff(edges)[:, None] * _PROBES
+    x = (edges[:-1, None] + np.diff(edges)[:, None] * _PROBES).ravel()
+    x = np.unique(np.concatenate([x, edges, np.clip(probes, *span)]))
     with np.errstate(divide="ignore", invalid="ignore"):
-        cells = np.cumsum(np.diff(x) / size((x[:, 1:] + x[:, :-1]) / 2), axis=1)
-    if not cells[:, -1].sum() < _MOST_CELLS:
+        cells = np.append(0, np.cumsum(np.diff(x) / size((x[1:] + x[:-1]) / 2)))
+    if not cells[-1] < _MOST_CELLS:
         raise TooLargeError(
             f"this model's lengths differ so much that its mesh would need over {_MOST_CELLS:,} "
             "cells; check the band's width against the noise and the distance of the poles"
         )
-    parts = [edges]
-    for probes, count in zip(x[cells[:, -1] > 1.2], cells[cells[:, -1] > 1.2], strict=True):
-        pieces = math.ceil(count[-1] - 0.2)
-        parts.append(np.interp(np.arange(1, pieces) * count[-1] / pieces, count, probes[1:]))
-    return np.unique(np.concatenate(parts))
+    marks = cells[np.searchsorted(x, edges)].tolist()
+    shares = [
+        low + (high - low) * piece / pieces
+        for low, high in zip(marks, marks[1:], strict=False)
+        for pieces in [math.ceil(high - low - 0.2)]
+        for piece in range(1, pieces)
+    ]
+    return np.union1d(edges, np.interp(shares, cells, x))
 
 
 def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float) -> list[float]:
@@ -51,9 +84,9 @@ def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float
 
     A layer needs cells only until it has died away. There may be ten decades between that and the
     next scale, and the jump in size does no harm. A vertex that degree 4 has is kept up to degree
-    12, since a rung that lost one could be no more accurate than the last.
+    12, since a level that lost one could be no more accurate than the last.
     """
-    offsets, real = [0.0], sorted(layer for layer in layers if layer.width > 0)
+    offsets, real = [0.0], sorted(layer for layer in layers if 0 < layer.width < math.inf)
     for (width, strength), wider in zip_longest(real, real[1:]):
         if wider and wider.width < _RATIO * width and strength < 0.1:
             continue  # A faint layer can share the cell of one not much wider.

@@ -1,32 +1,31 @@
-"""Meshes from a model's own length scales: one design for each kind of question.
+"""Meshes from a process's own length scales: one design for each kind of question.
 
-On-fractions, fluxes and rates are functionals of the density, so their error is the product of
-how badly the mesh holds the density and how badly it holds the adjoint solution. Between the
-thresholds' layers one of the two is smooth, and a few wide cells of high degree do.
+Shares, fluxes and rates are functionals of the density, so their error is the product of how badly
+the mesh holds the density and how badly it holds the adjoint solution. Between the thresholds'
+layers one of the two is smooth, and a few wide cells of high degree do.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from tclfem.fem.grading import Layer, Size, graded, layer_offsets, least, within
-from tclfem.fem.reach import Regime, Span, reach
+from tclfem.fem.grading import Layer, Size, Span, Tabled, graded, layer_offsets, least, within
+from tclfem.fem.layers import layers_at, roughness
+from tclfem.fem.scales import UNDERFLOW, Scales
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Leg, Model
-from tclfem.model.switching import Hard
-
-UNDERFLOW = 690.0
-"""A barrier past which the flux, exp(-barrier), is too small for a double."""
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """Cells of `degree`, `fineness` times narrower than the coarsest that make sense."""
+    """Cells of `degree`, `fineness` times narrower than the coarsest that make sense, and no wider
+    than any of the `local` sizes."""
 
     degree: int
     fineness: float = 1.0
+    local: Sequence[Tabled] = ()
 
     @property
     def depth(self) -> float:
@@ -34,144 +33,112 @@ class Resolution:
         return 2.6 * self.degree + 3 + max(math.log2(self.fineness) - 1, 0)
 
 
-def barrier(model: Model, leg: Leg) -> float:
-    """How many e-folds the density falls from the pole to a threshold that only noise reaches."""
-    return leg.overshoot**2 / (2 * model.kappa * model.tau) if leg.overshoot < 0 else 0.0
+class Mesher(Scales):
+    """The scales of a process, and the meshes that follow from them."""
 
+    def steady(self, resolution: Resolution) -> Floats:
+        """Holds the density itself, and its tail up to a threshold that devices seldom reach."""
+        size = least([self._by_band(1.0), self.by_drift(), *self.tails()], resolution.fineness)
+        return self.layered(self.span(resolution.depth), resolution, size, self.poles(), care=2.0)
 
-def steady_mesh(model: Model, resolution: Resolution) -> Floats:
-    """Holds the density itself, and its tail up to a threshold that devices seldom reach."""
-    span = reach([Regime(model)], resolution.depth)
-    tails = [_tail(model, leg) for leg in model.legs if 0 < barrier(model, leg) < UNDERFLOW]
-    sizes = [_band(model, 1.0), *(around_pole(model, leg) for leg in model.legs), *tails]
-    size = least(sizes, resolution.fineness)
-    return layered(model, span, resolution.degree, size, _poles(model), care=2.0)
+    def transient(
+        self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool
+    ) -> Floats:
+        """Holds fronts on their way to the band, and layers as young as the time `soonest`.
 
+        Under an input it follows devices over tens of degrees, in cells that widen away from the
+        band. Far cells keep the moments of the density, which is all that decides when devices come
+        back. Its `shape` is kept too, at several times the cost, only on request.
+        """
+        fineness, noise = resolution.fineness, math.sqrt(self.process.diffusions.min() * self.tau)
+        widest = max(5 * noise, span.width / 60) if shape else math.inf
+        if self.offsets[0] == self.offsets[1]:
+            by_drift = self.by_drift()
+            sizes = [self._by_band(fineness), lambda x: np.minimum(by_drift(x), widest)]
+            size = least([*sizes, within(*self.band, least([by_drift], fineness))])
+            return self.layered(span, resolution, size, [*band, *self.poles()], soonest)
+        near = max(0.35 * self.band.width, 1.7 * noise)
+        size = least([lambda x: np.minimum(near + self.band.distance(x) / 4, widest)], fineness)
+        # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
+        smooth = not (self.process.extent or self.process.rates(np.empty(0)))
+        care = 0.0 if smooth and resolution.degree < 8 and not shape else 1.0
+        return self.layered(span, resolution, size, band, soonest, care)
 
-def transient_mesh(
-    model: Model,
-    resolution: Resolution,
-    span: Span,
-    anchors: Iterable[float],
-    soonest: float,
-    hold_density: bool,
-) -> Floats:
-    """Holds fronts on their way to the band, and layers as young as the time `soonest`."""
-    widest = _widest(model, span, hold_density)
-    sizes = [_band(model, resolution.fineness), lambda x: np.full_like(x, widest)]
-    for leg in model.legs:
-        in_band = least([around_pole(model, leg)], resolution.fineness)
-        sizes += [around_pole(model, leg), within(model.x_down, model.x_up, in_band)]
-    anchors = [*anchors, *_poles(model)]
-    return layered(model, span, resolution.degree, least(sizes), anchors, soonest=soonest)
+    def layered(
+        self,
+        span: Span,
+        resolution: Resolution,
+        size: Size,
+        anchors: Iterable[float],
+        soonest: float = math.inf,
+        care: float = 1.0,
+    ) -> Floats:
+        """Cells of `size`, with vertices on the breaks and in the layers on both sides of them."""
+        kinks, smooth = roughness(self, span)
+        own = [least([table], resolution.fineness) for table in smooth]
+        size, tables = least([size, *own, *resolution.local]), [*smooth, *resolution.local]
+        breaks = np.array([x for x in sorted([*self.process.breaks, *kinks]) if span.low <= x <= span.high])
+        # An anchor may all but coincide with a break, as after a shift by the band's width.
+        near = 1e-7 * self.band.width
+        points = [*breaks, *(x for x in anchors if np.abs(breaks - x).min(initial=np.inf) > near)]
+        rooms = np.diff([span.low, *breaks, span.high])
+        rooms = np.array([rooms[:-1], rooms[1:]])
+        with np.errstate(all="ignore"):
+            rooms = np.fmin(rooms, size((breaks + 1e-9 * rooms * [[-1], [1]]).ravel()).reshape(2, -1)) / 1.7
+        young = [Layer(math.sqrt(k * soonest) / 2) for k in set(self.process.diffusions) if k]
+        lost = 1e-11 * sum(map(abs, self.band))  # A cell so thin would be all round-off.
+        for x, both in zip(breaks.tolist() if care else (), rooms.T.tolist(), strict=False):
+            for side, layers, room in zip((-1, 1), self._layers(x), both, strict=True):
+                layers = layers + young * (x in self.process.thresholds)
+                offsets = layer_offsets(layers, resolution.degree, room, care)
+                points += [x + side * offset for offset in offsets if offset > lost]
+        return graded(span, points, size, np.concatenate([[], *(t.edges for t in tables)]))
 
+    def poles(self) -> list[float]:
+        """As anchors, but not so near a break or each other as to leave a sliver of a cell."""
+        anchors = list(self.process.breaks)
+        for well in self.wells:
+            if all(abs(well.pole - x) > 3 * well.width for x in anchors):
+                anchors.append(well.pole)
+        return anchors[len(self.process.breaks) :]
 
-def weather_mesh(
-    model: Model,
-    resolution: Resolution,
-    span: Span,
-    anchors: Iterable[float],
-    soonest: float,
-    swing: tuple[float, float],
-    hold_density: bool,
-) -> Floats:
-    """Follows devices over tens of degrees, in cells that widen away from the band.
+    def by_drift(self, floor: float = 1e-3) -> Size:
+        """Devices gather within sqrt(kappa/|a'|) of a pole; further out, densities are powers of the
+        distance |a/a'|. Without noise the power goes on for ever, and is followed down to `floor`
+        times the pole's distance from the band."""
+        process, step = self.process, 1e-6 * self.band.width
+        gaps = [min(abs(well.pole - x) for x in self.band) for well in self.wells]
+        least_gap = floor * (min(gaps, default=0) or self.band.width)
+        finest = np.where(process.diffusions > 0, 1e-7 * self.band.width, least_gap)
 
-    Far cells keep the moments of the density, which is all that decides when devices come back.
-    Its shape is kept, at several times the cost, only with `hold_density`.
-    """
-    near = max(0.35 * model.band_width, 1.7 * model.thermal_width)
-    widest = _widest(model, span, hold_density)
+        def size(x: Floats) -> Floats:
+            below, above = (process.drifts(x + side * step, False) for side in (-1, 1))
+            with np.errstate(all="ignore"):
+                taus = 2 * step / np.abs(above - below)
+                noise = 6 * np.sqrt(process.diffusions[:, None] * taus)
+                sizes = np.maximum(np.fmax(noise, 0.6 * np.abs(above + below) * taus), finest[:, None])
+            smooth = process.lives(x) & (taus > 1e-4 * self.tau) & (sizes > 0)
+            return np.asarray(np.where(smooth, sizes, np.inf).min(axis=0))
 
-    def size(x: Floats) -> Floats:
-        distance = np.maximum(np.maximum(model.x_down - x, x - model.x_up), 0)
-        return np.minimum(near + 0.25 * distance, widest) / resolution.fineness
+        return size
 
-    # A hard threshold's adjoint is smooth, so at low accuracy its layers matter to densities only.
-    if isinstance(model.switching, Hard) and resolution.degree < 8 and not hold_density:
-        return graded(span, [model.x_down, model.x_up, *_apart(model, anchors)], size)
-    return layered(model, span, resolution.degree, size, anchors, swing, soonest)
+    def tails(self, highest: float = UNDERFLOW) -> list[Size]:
+        """A few e-folds of the density in each cell, from a trap to its exit."""
 
+        def size(state: int, tau: float, x: Floats) -> Floats:
+            kappa, drift = self.process.diffusions[state], self.process.drift(state, x, False)
+            return np.asarray(4 * kappa / (np.abs(drift) + math.sqrt(kappa / tau)))
 
-def layered(
-    model: Model,
-    span: Span,
-    degree: int,
-    size: Size,
-    anchors: Iterable[float],
-    swing: tuple[float, float] = (0.0, 0.0),
-    soonest: float = math.inf,
-    care: float = 1.0,
-) -> Floats:
-    """Cells of `size`, with vertices on the thresholds and in the layers on both sides of them."""
-    young = math.sqrt(model.kappa * soonest) / 2 if model.kappa else 0.0
-    lost = 1e-11 * (abs(model.x_down) + abs(model.x_up))  # A cell so thin would be all round-off.
-    points = [model.x_down, model.x_up, *_apart(model, anchors)]
-    for leg in model.legs:
-        for side, end in zip((-1, 1), span, strict=True):
-            room = abs(end - leg.threshold) if side == leg.direction else model.band_width
-            room = min(room, size(np.array([leg.threshold + side * 1e-9 * room]))[0]) / 1.7
-            layers = [Layer(young), *_layers(model, leg, side, swing)]
-            offsets = layer_offsets(layers, degree, room, care)
-            points += [leg.threshold + side * offset for offset in offsets if offset > lost]
-    return graded(span, points, size)
+        return [
+            within(well.rest, end, partial(size, well.state, well.tau))
+            for well, barrier, end in self.traps
+            if barrier < highest
+        ]
 
+    def _by_band(self, fineness: float) -> Size:
+        """Even in the band, and wider in proportion to the distance from it."""
+        return lambda x: 0.7 * (self.band.width / 2 + self.band.distance(x)) / fineness
 
-def _widest(model: Model, span: Span, hold_density: bool) -> float:
-    """The widest cell that follows the shape of a group of devices, and not just its moments."""
-    return max(5 * model.thermal_width, (span.high - span.low) / 60) if hold_density else math.inf
-
-
-def _apart(model: Model, anchors: Iterable[float]) -> list[float]:
-    """Those that do not all but coincide with a threshold, as after a shift by the band's width."""
-    near = 1e-7 * model.band_width
-    return [x for x in anchors if min(abs(x - model.x_down), abs(x - model.x_up)) > near]
-
-
-def _layers(model: Model, leg: Leg, side: int, swing: tuple[float, float]) -> list[Layer]:
-    """The solutions exp(μx) of kappa P'' - a P' = rate P on one side of a threshold.
-
-    Inside the band, the leg that ends there piles up against it. Beyond, that leg dies away as it
-    switches, and the other diffuses upstream. With soft switching, the adjoint has the same layers
-    on the opposite sides.
-    """
-    own, other = (
-        max(abs(pole + warming - leg.threshold) for warming in swing) / model.tau
-        for pole in (leg.pole, model.x_minus + model.x_plus - leg.pole)
-    )
-    kappa, beyond, layers = model.kappa, side == leg.direction, []
-    speeds = [own, other] if math.isfinite(leg.rate) else [other if beyond else own]
-    if kappa:
-        layers += [Layer(kappa / a, min(1.0, leg.rate * kappa / a**2)) for a in speeds if a]
-    if beyond and math.isfinite(leg.rate):
-        root = own + math.sqrt(own**2 + 4 * kappa * leg.rate)
-        layers.append(Layer(root / (2 * leg.rate) if leg.overshoot > 0 else 2 * kappa / root))
-    return layers
-
-
-def _poles(model: Model) -> list[float]:
-    """The poles, as anchors, but not so near a threshold as to leave a sliver of a cell."""
-    return [
-        pole
-        for pole in (model.x_minus, model.x_plus)
-        if min(abs(pole - model.x_down), abs(pole - model.x_up)) > 3 * model.thermal_width
-    ]
-
-
-def _band(model: Model, fineness: float) -> Size:
-    """Even in the band, and wider in proportion to the distance from it."""
-    middle, half = (model.x_down + model.x_up) / 2, model.band_width / 2
-    return lambda x: (0.7 * half + 0.7 * np.maximum(np.abs(x - middle) - half, 0)) / fineness
-
-
-def around_pole(model: Model, leg: Leg, floor: float = 1e-3) -> Size:
-    """Devices gather within sqrt(kappa tau) of a pole; further out, densities are powers of the
-    distance. Without noise the power goes on for ever, and is followed for a few decades."""
-    core = 6 * model.thermal_width or floor * leg.overshoot
-    return lambda x: np.maximum(core, 1.2 * np.abs(x - leg.pole))
-
-
-def _tail(model: Model, leg: Leg) -> Size:
-    """A few e-folds of the Gaussian tail in each cell, from the pole to the threshold."""
-    width = model.thermal_width
-    return within(leg.pole, leg.threshold, lambda x: 4 * width**2 / (np.abs(x - leg.pole) + width))
+    @cached_property
+    def _layers(self) -> Callable[[float], tuple[list[Layer], list[Layer]]]:
+        return cache(partial(layers_at, self))

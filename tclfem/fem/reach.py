@@ -1,94 +1,91 @@
-"""How far from the band devices get, which is where the line can be cut.
+"""How far out devices get, which is where the line can be cut.
 
-`depth` sets the cut: the density there is about exp(-depth) of its size at the band.
+Far out, densities fall like exp(-∫ μ dx). For one state with outward drift a that is left at the
+rate r, the WKB exponent solves kappa μ² + a μ = r. The line is cut where ∫ μ dx has reached a
+`depth`, counted from the last place that devices get to at no cost.
 """
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
 
-from tclfem.model.parameters import STATES, Leg, Model, State
-from tclfem.model.switching import Confined
+import numpy as np
 
-
-class Span(NamedTuple):
-    low: float
-    high: float
+from tclfem.model.arrays import Floats
+from tclfem.model.process import Process
 
 
-class Regime(NamedTuple):
-    """A rule that holds for `duration`; it matters only while devices are `forced`. Otherwise a
-    line that ended where a short run's devices stop would switch those that its mesh blurs."""
+class Tail:
+    """The exponent μ on one `side` (±1), between the sorted points `grid`, with `offset` added to
+    every drift. Positions are in the outward coordinate `side · x`.
 
-    model: Model
-    forced: State | None = None
-    duration: float = math.inf
-
-
-def reach(
-    regimes: Iterable[Regime],
-    depth: float,
-    start: Span | None = None,
-    swing: tuple[float, float] = (0.0, 0.0),
-    decay: float = 0.0,
-) -> Span:
-    """The span visited under `regimes` in turn, from `start`, with poles that move by `swing`.
-
-    A mode that decays at the rate `decay` reaches further than a steady state does.
+    A mode that decays at the rate `decay` reaches further than a steady state does: it weighs a
+    device by exp(decay · time), and so does its adjoint for the way back.
     """
-    regimes = list(regimes)
-    low, high = (
-        side
-        * _farthest(regimes, side, depth, side * start[i] if start else -math.inf, swing[i], decay)
-        for i, side in enumerate((-1, 1))
-    )
-    return Span(low, high)
+
+    def __init__(
+        self, process: Process, grid: Floats, side: int, offset: float = 0.0, decay: float = 0.0
+    ) -> None:
+        self._process, self._side, self._edges = process, side, side * grid[::side]
+        self._x = x = side * (self._edges[1:] + self._edges[:-1]) / 2
+        with np.errstate(all="ignore"):
+            rates, kappa = process.leaving(x, strict=False), process.diffusions[:, None]
+            lives = process.lives(x)
+            self._drifts = drifts = np.where(lives, side * (process.drifts(x, False) + offset), 0)
+            root = np.sqrt(np.maximum(drifts**2 + 4 * kappa * (rates - decay), 0))
+            inward = np.where(kappa > 0, (root - drifts) / (2 * kappa), np.inf)
+            each = np.where(drifts > 0, 2 * (rates - decay) / (drifts + root), inward)
+            exponent, back = np.where(lives, each, np.inf).min(axis=0), 0.0
+            if decay:
+                speed = np.maximum(-drifts, 0)
+                back = (2 * decay / (speed + np.sqrt((speed**2 - 4 * kappa * decay).clip(0)))).min(0)
+            two_way = np.flatnonzero((((rates > 0) & lives).sum(axis=0) > 1) & (exponent < np.inf))
+            if two_way.size:
+                exponent[two_way] = _coupled(process, x[two_way], drifts[:, two_way], exponent[two_way])
+            sound = (np.isfinite(drifts) & ((np.isfinite(rates) & (rates >= 0)) | ~lives)).all(0)
+            self._exponent = np.where(sound, np.maximum(exponent - back, 0), np.nan)
+        self._free = self._edges[1:][self._exponent == 0].max(initial=self._edges[0])
+
+    def end(self, core: float, depth: float) -> float:
+        """The cut, if the bulk of the devices may be as far out as `core`; infinite if none."""
+        return self._after(max(core, self._free), self._exponent, depth)
+
+    def drifted(self, start: float, duration: float) -> float:
+        """Where the fastest drift takes a device from `start`, or a little further."""
+        speeds = np.append(self._drifts.max(axis=0), np.nan)
+        speeds = np.fmax(np.fmax(speeds[:-1], speeds[1:]), np.roll(speeds, 1)[:-1])
+        with np.errstate(divide="ignore"):
+            return self._after(start, 1 / (np.maximum(speeds, 0) + 0.0), duration)
+
+    def _after(self, start: float, cost: Floats, budget: float) -> float:
+        """Where ∫ cost dx from `start` reaches `budget`."""
+        first = max(int(np.searchsorted(self._edges, start, "right")), 1)
+        edges, cost = np.append(start, self._edges[first:]), cost[first - 1 :]
+        with np.errstate(all="ignore"):
+            spent = np.append(0, np.cumsum(cost * np.diff(edges)))
+        if not (beyond := ~(spent < budget)).any():
+            return math.inf
+        last = max(int(beyond.argmax()) - 1, 0)
+        if np.isnan(spent[last + 1 :][:1]).any():  # A function fails there, and this says which.
+            x = self._x[first - 1 + last :][:1]
+            self._process.drifts(x), self._process.rates(x)
+            return float(edges[last])
+        return float(edges[last] + ((budget - spent[last]) / cost[last] if budget else 0))
 
 
-def _farthest(
-    regimes: list[Regime], side: int, depth: float, core: float, warming: float, decay: float
-) -> float:
-    """The reach on one side, in the coordinate `side * x`. `core` bounds the bulk of devices."""
-    farthest, linger = -math.inf, 0.0
-    for model, forced, duration in regimes:
-        outgoing, returning = sorted(model.legs, key=lambda leg: -side * leg.direction)
-        core = max(core, side * outgoing.threshold)
-        if isinstance(model.switching, Confined):
-            farthest = max(farthest, side * outgoing.threshold)
-            continue
-        far_pole, near_pole = (side * (leg.pole + warming) for leg in (outgoing, returning))
-        if forced is None:
-            linger = _linger(model, outgoing, returning, depth, decay)
-        elif model.legs[STATES.index(forced)] == outgoing:
-            # On a cool night, devices set out from around the other pole and not from the band.
-            resting = _drifted(model, core, near_pole, math.inf, depth)
-            core = _drifted(model, resting, far_pole, duration, depth)
-        wide = depth + 2 * decay * model.tau
-        farthest = max(
-            farthest,
-            _drifted(model, core, far_pole, linger, wide),
-            _drifted(model, core, near_pole, math.inf, wide),
-        )
-    return farthest
-
-
-def _linger(model: Model, outgoing: Leg, returning: Leg, depth: float, decay: float) -> float:
-    """How long beyond a threshold still matters. A mode weighs a device by exp(decay · time),
-    which counts its way back too: in proportion at first, and never more than from the pole."""
-    if outgoing.rate <= decay:
-        return math.inf
-    gap = model.x_plus - model.x_minus
-    back = max(returning.direction * (returning.pole - outgoing.threshold), model.thermal_width)
-    longest_way_back = model.tau * math.log(max(gap / back, 1))
-    linger = (depth + decay * longest_way_back) / (outgoing.rate - decay)
-    net_rate = outgoing.rate - decay * (1 + abs(outgoing.overshoot) / back)
-    return min(linger, depth / net_rate) if net_rate > 0 else linger
-
-
-def _drifted(model: Model, x: float, pole: float, time: float, depth: float) -> float:
-    """How high a device gets within `time`, from `x` or below, relaxing to `pole`."""
-    spread = 2 * depth * model.kappa * model.tau
-    ever = pole + math.sqrt(max(x - pole, 0) ** 2 + spread)
-    # Measured from the pole: a line that ended one rounding short of it would leak those it holds.
-    mean = max(x, pole - (pole - x) * math.exp(-time / model.tau))
-    return min(ever, mean + math.sqrt(spread * -math.expm1(-2 * time / model.tau)))
+def _coupled(process: Process, x: Floats, drifts: Floats, most: Floats) -> Floats:
+    """Where devices switch to and fro, μ is the largest for which diag(kappa μ² + a μ), plus the
+    matrix of rates, has no positive eigenvalue. Then its negative has positive pivots only."""
+    states, points, landing = np.arange(len(drifts)), np.arange(len(x)), process.landing(x)
+    negated = np.zeros((len(states), len(states), len(x)))
+    for (source, target), rate in process.rates(x, strict=False).items():
+        negated[source, source] += rate
+        negated[source, landing[target], points] -= rate
+    low, high, lives = 1e-7 * most, most, process.lives(x)
+    for _ in range(12):
+        middle, matrix = np.sqrt(low * high), negated.copy()
+        growth = (process.diffusions[:, None] * middle + drifts) * middle
+        matrix[states, states] -= np.where(lives, growth, -1)
+        for k in states[:-1]:
+            matrix[k + 1 :] -= matrix[k + 1 :, k, None] / matrix[k, k] * matrix[k]
+        holds = (matrix[states, states] > 0).all(axis=0)
+        low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+    return np.where(low > 1e-7 * most, low, 0)

@@ -1,145 +1,133 @@
-"""The meshes and systems of a whole run, through its events and its weather."""
+"""The meshes and systems of a whole run, through its events and its input."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tclfem.errors import InputError
-from tclfem.fem.meshes import Resolution, steady_mesh, transient_mesh, weather_mesh
-from tclfem.fem.moments import quadrature
-from tclfem.fem.reach import Regime, Span, reach
-from tclfem.fem.system import System, assemble, fitted
+from tclfem.fem.grading import Span
+from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.system import Options, System, assemble
 from tclfem.model.arrays import Floats
-from tclfem.model.initial import Distribution, Initial
-from tclfem.model.parameters import Model, State
-from tclfem.model.switching import Confined, Soft
-from tclfem.model.timeline import Timeline
+from tclfem.model.initial import Distribution
+from tclfem.model.process import Process
+from tclfem.model.timeline import Segment, Timeline
+from tclfem.results.moments import quadrature
 
 
-def swing(run: Timeline) -> tuple[float, float]:
-    """The least and the most that the weather moves the poles during the run."""
-    if run.warming is None:
-        return 0.0, 0.0
-    end = run.times[-1]
-    warming = run.warming(np.clip(np.append(run.warming.time_h, 0), 0, end))
-    low, high = float(warming.min()), float(warming.max())
-    for model in (stretch.model for stretch in run.stretches):
-        if model.kappa > 0 or isinstance(model.switching, Soft):
-            continue
-        if model.x_minus + high >= model.x_down or model.x_plus + low <= model.x_up:
-            raise InputError(
-                "with noise_c_per_sqrt_h = 0, this weather leaves devices unable to reach a "
-                "threshold, so that they pile up at one temperature; give a noise above 0"
-            )
-    return low, high
+class Systems(NamedTuple):
+    """The system of each segment, and the one whose steady state starts the run."""
+
+    during: Callable[[Segment], System]
+    at_rest: Callable[[], System]
 
 
-class Systems:
-    """The system for each rule that a run goes through, assembled when it is first needed."""
+class RunMesher:
+    """What the meshes of a run depend on, worked out once for all resolutions.
+
+    `start` has a distribution for each state, or is None for the steady state. With `shape`, meshes
+    follow the densities everywhere. A `given` system fixes the mesh and the degree.
+    """
 
     def __init__(
-        self, build: Callable[[Model, State | None], System], resting: Callable[[], System]
+        self,
+        run: Timeline,
+        start: Sequence[Distribution] | None,
+        shape: bool = False,
+        given: System | None = None,
     ) -> None:
-        self._build, self._resting = lru_cache(maxsize=8)(build), resting
-
-    def __call__(self, model: Model, forced: State | None) -> System:
-        return self._build(model, forced)
-
-    @property
-    def resting(self) -> System:
-        """The system whose steady state starts the run."""
-        return self._resting()
-
-
-def on_mesh_of(system: System, run: Timeline, initial: Initial | None) -> Systems:
-    """All of a run on the mesh and degree of the caller's `system`."""
-    low, high = ends = system.nodes[[0, -1]]
-    if initial is not None and not isinstance(system.model.switching, Confined):
-        x, masses = np.hstack([quadrature(part, ends, 0) for part in (initial.on, initial.off)])
-        if (beyond := masses[(x < low) | (x > high)].sum()) > 1e-6:
-            raise InputError(
-                f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
-                "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
-            )
-    moves, mesher = swing(run), RunMesher.of(run, None, hold_density=False)
-    visited, at_rest = reach(mesher.regimes, 7, swing=moves), reach([Regime(run.model)], 7)
-    if visited.low < min(low, at_rest.low) or visited.high > max(high, at_rest.high):
-        raise InputError(
-            f"mesh runs from {low:g} to {high:g}, but the events or the weather take devices from "
-            f"{visited.low:.4g} to {visited.high:.4g}; lengthen the mesh, or make it with "
-            "graded_mesh, given the arguments of the run"
-        )
-
-    def build(model: Model, forced: State | None) -> System:
-        if model == system.model and forced is None and run.warming is None:
-            return system
-        return assemble(model, fitted(model, system.nodes), system.degree, forced, moves)
-
-    return Systems(build, lambda: system)
-
-
-@dataclass(frozen=True)
-class RunMesher:
-    """What the meshes of a run depend on, worked out once for all resolutions."""
-
-    model: Model
-    regimes: list[Regime]
-    swing: tuple[float, float]
-    soonest: float
-    initial: Initial | None
-    hold_density: bool
-
-    @classmethod
-    def of(cls, run: Timeline, initial: Initial | None, hold_density: bool) -> "RunMesher":
-        regimes = [Regime(s.model, s.forced, s.end - s.start) for s in run.stretches]
-        waits = [
-            time - stretch.start
-            for stretch in run.stretches
-            if initial is not None or not run.is_undisturbed(stretch)
-            for time in (*run.times[stretch.outputs][:2], stretch.end)
-        ]
-        if initial is None:
-            regimes.insert(0, Regime(run.model))
-        soonest = min((wait for wait in waits if wait > 0), default=math.inf)
-        return cls(run.model, regimes, swing(run), soonest, initial, hold_density)
-
-    def mesh(self, model: Model, resolution: Resolution) -> Floats:
-        """The mesh while `model` holds. It has vertices on the unshifted band too."""
-        regimes = [Regime(model)] if isinstance(model.switching, Confined) else self.regimes
-        span = reach(regimes, resolution.depth, self._occupied(resolution.depth), self.swing)
-        band = self.model.x_down, self.model.x_up
-        if self.swing[0] == self.swing[1]:
-            # Forced devices drift toward the cut, where a blurred group would leak round.
-            forced = any(regime.forced for regime in self.regimes) and model.kappa > 0
-            return transient_mesh(model, resolution, span, band, self.soonest, forced)
-        return weather_mesh(
-            model, resolution, span, band, self.soonest, self.swing, self.hold_density
-        )
+        self.run, self.start, self.shape, self.given = run, start, shape, given
+        self._options = given.options if given else Options()
+        if run.input:
+            changes = {"input": run.input, "input_range": run.input_range, "gain": run.input.gain}
+            self._options = replace(self._options, **changes)  # type: ignore[arg-type]
+        low, high = (self._options.gain * value for value in run.input_range)
+        walls = given and Span(*given.nodes[[0, -1]].tolist())
+        self.scales = cache(lambda process: Mesher(process, (low, high), walls))
 
     def systems(self, resolution: Resolution) -> Systems:
-        def build(model: Model, forced: State | None) -> System:
-            nodes = self.mesh(model, resolution)
-            return assemble(model, nodes, resolution.degree, forced, self.swing)
+        run, given, span = self.run, self.given, cache(lambda: self.span(resolution.depth))
 
-        def resting() -> System:
-            model = self.model
-            if any(leg.overshoot >= 0 for leg in model.legs) and self.swing[0] == self.swing[1]:
-                return systems(model, None)
-            # How two wells share the devices depends on tails that a transient has no use for.
-            return assemble(model, steady_mesh(model, resolution), resolution.degree)
+        @lru_cache(maxsize=8)
+        def build(process: Process, in_effect: Process) -> System:
+            if given and in_effect == given.process and not run.input:
+                return given
+            nodes = fitted(process, given.nodes) if given else self.mesh(process, resolution, span())
+            return assemble(in_effect, nodes, (given or resolution).degree, self._options)
 
-        systems = Systems(build, resting)
-        return systems
+        def at_rest() -> System:
+            scales = self.scales(run.process)
+            if given or (len(scales.traps) < 2 and not run.input):
+                return given or build(run.process, run.process)
+            # How two traps share the devices depends on tails that a transient has no use for.
+            return assemble(run.process, Mesher(run.process).steady(resolution), resolution.degree)
 
-    def _occupied(self, depth: float) -> Span | None:
-        if self.initial is None:
-            return None
-        parts = self.initial.on, self.initial.off
-        ends = [x for part in parts for x in _extent(part, math.exp(-depth))]
-        return Span(min(ends), max(ends))
+        return Systems(lambda segment: build(segment.process, segment.in_effect), at_rest)
+
+    def mesh(self, process: Process, resolution: Resolution, span: Span) -> Floats:
+        """The mesh while `process` holds. It has vertices on the unshifted band too."""
+        # Forced devices drift toward the cut, where a blurred group would leak round.
+        shape = self.shape if self.run.input else self._is_forced and process.diffusions.any()
+        span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
+        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape))
+
+    def span(self, depth: float) -> Span:
+        """All that the run visits. Time counts only while devices are forced: otherwise a line that
+        ended where a short run's devices stop would switch those that its mesh blurs."""
+        run = self.run
+        if run.process.extent:
+            return Span(*run.process.extent)
+        ends = [x for part in self.start or () for x in _extent(part, math.exp(-depth))]
+        core = [*ends, *(run.process.thresholds if self.start is None else ())]
+        spans = [self.scales(run.process).span(depth)] if self.start is None else []
+        for segment in run.segments:
+            scales, core = self.scales(segment.process), [*core, *segment.process.thresholds]
+            core = [min(core), max(core)] if core else []
+            spans.append(resting := scales.span(depth, Span(*core) if core else None))
+            for side, start in zip((-1, 1), resting, strict=True) if segment.forced else ():
+                tail, duration = self.scales(segment.in_effect).tail(side), segment.end - segment.start
+                moved = tail.drifted(side * start, duration)
+                spread = math.sqrt(4 * depth * segment.process.diffusions.max() * duration)
+                bulk = max((side * x for x in core), default=-math.inf)
+                end = side * min(moved + spread, tail.end(bulk, depth))
+                core += [end] * (moved > side * start)
+                spans += [Span(end, end), scales.span(depth, Span(min(core), max(core)) if core else None)]
+        return Span(min(span.low for span in spans), max(span.high for span in spans))
+
+    @cached_property
+    def _is_forced(self) -> bool:
+        return any(segment.forced for segment in self.run.segments)
+
+    @cached_property
+    def _soonest(self) -> float:
+        """The shortest time from a rough start or an event to an output."""
+        waits = [
+            time - segment.start
+            for segment in self.run.segments
+            if self.start is not None or not self.run.is_undisturbed(segment)
+            for time in (*self.run.times[segment.outputs][:2], segment.end)
+        ]
+        return min((wait for wait in waits if wait > 0), default=math.inf)
+
+
+def fitted(process: Process, nodes: Floats) -> Floats:
+    """`nodes`, with those that miss a threshold by rounding put on it, and none beyond a wall."""
+    nodes, needed = nodes.copy(), [*process.thresholds, *(process.extent or ())]
+    labels = dict(zip(process.band or (), ("x_down = ", "x_up = "), strict=False))
+    for x in needed:
+        nearest = np.abs(nodes - x).argmin()
+        if abs(nodes[nearest] - x) > 1e-9 * (np.ptp(needed) or np.ptp(nodes)) + 1e-15 * abs(x):
+            kind = f"threshold {labels.get(x, '')}" if x in process.thresholds else "extent's end "
+            raise InputError(
+                f"mesh has no vertex on the {kind}{x:.12g} (the nearest is {nodes[nearest]:.12g}); "
+                "add one there"
+            )
+        nodes[nearest] = x
+    return nodes[(process.walls[0] <= nodes) & (nodes <= process.walls[1])]
 
 
 def _extent(part: Distribution, negligible: float) -> list[float]:
@@ -151,5 +139,5 @@ def _extent(part: Distribution, negligible: float) -> list[float]:
         panels = np.abs(masses).reshape(len(breaks) - 1, -1).sum(axis=1)
         below, above = (np.searchsorted(np.cumsum(p), negligible) for p in (panels, panels[::-1]))
         if below + above < len(panels):
-            ends += [breaks[below], breaks[-1 - above]]
+            ends += [float(breaks[below]), float(breaks[-1 - above])]
     return ends

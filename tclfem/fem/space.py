@@ -1,42 +1,44 @@
 """The trial and test spaces: which shape functions exist, and which are joined into one unknown.
 
-Every state starts with its own shape functions on every cell, indexed [state, cell, k] with on
-first. Two index arrays then say all that there is to say about continuity and hard switching.
+Every state starts with its own shape functions on every cell, indexed [state, cell, k]. Two index
+arrays then say all that there is to say about continuity and instant switches.
 """
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tclfem.fem.density import Densities, Density
 from tclfem.fem.element import to_legendre
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.parameters import STATES, Model, State
+from tclfem.model.process import Process
+from tclfem.results.density import Densities, Density
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
     """`trial` is the unknown that multiplies each shape function, or -1 if it is left out, and
     `test` is the equation that it joins. `present[state, cell]` is where a state can be, and
-    `broken[state, vertex]` is where its density may jump. `sinks[state, cell]` marks a cell
+    `broken[state, vertex]` is where its density may jump. `moment_cells[state, cell]` marks a cell
     around a pole that devices drift into and never diffuse out of.
 
-    A shape function that is left out hands its equation to its twin in the other state. That is
-    hard switching: the absorbing threshold, the delta that re-injects the flux, and the instant
-    switch of mass that starts beyond it. The constant stays a test function, so mass is conserved.
+    A shape function that is left out hands its equation to its twin in the state that devices
+    switch to there. That is an instant switch: the absorbing threshold, the delta that re-injects
+    the flux, and the switch of mass that arrives beyond it. The constant stays a test function, so
+    mass is conserved.
     """
 
+    names: tuple[str, ...]
     nodes: Floats
     degree: int
     trial: Integers
     test: Integers
     present: NDArray[np.bool_]
     broken: NDArray[np.bool_]
-    sinks: NDArray[np.bool_]
+    moment_cells: NDArray[np.bool_]
     size: int
 
     @property
@@ -50,13 +52,10 @@ class Space:
         return np.asarray(flat.reshape(local.shape))
 
     def densities(self, unknowns: NDArray[Any]) -> Densities:
-        return self.pair(self.legendre(unknowns))
+        return self.functions(self.legendre(unknowns))
 
-    def test_functions(self, weights: NDArray[Any]) -> Densities:
-        return self.pair(weights[self.test] @ to_legendre(self.degree))
-
-    def pair(self, coefficients: NDArray[Any]) -> Densities:
-        return Densities(*(Density(self.nodes, part) for part in coefficients))
+    def functions(self, coefficients: NDArray[Any]) -> Densities:
+        return Densities(self.names, (Density(self.nodes, part) for part in coefficients))
 
     def load(self, moments: Floats) -> Floats:
         """∫ P v for each test function, from the moments ∫ P L_k [state, cell, k]."""
@@ -72,8 +71,13 @@ class Space:
         return np.bincount(self.trial[kept], local[kept], self.size).astype(float)
 
     def masses(self) -> Floats:
-        """Two rows, which take unknowns to the shares that are on and off."""
-        return np.array([self.functional(state[:, None, None]) for state in np.eye(2)])
+        """A row for each state, which takes unknowns to its share."""
+        return np.asarray(self.members() * self.mass)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The row that takes unknowns to their total mass."""
+        return self.functional(np.ones((1, 1)))
 
     def elimination_order(self) -> Integers:
         """Along the line: each cell's bubbles by falling degree, and then the hats at its start.
@@ -87,68 +91,69 @@ class Space:
         return np.lexsort((-degrees[:-1], places[:-1]))
 
     def members(self, first: int | None = None) -> NDArray[np.bool_]:
-        """Two rows, which mark each state's unknowns; or those of its `first` shape functions.
+        """Rows that mark each state's unknowns; or those of its `first` shape functions.
 
         The first two are the hats, whose sum is the constant 1.
         """
-        marks = np.zeros((2, self.size + 1), bool)
-        for state in range(2):
-            marks[state, self.trial[state, :, :first]] = True
+        marks = np.zeros((len(self.names), self.size + 1), bool)
+        marks[np.arange(len(marks))[:, None, None], self.trial[:, :, :first]] = True
         return marks[:, :-1]
 
 
 def build_space(
-    model: Model,
+    process: Process,
     nodes: Floats,
     degree: int,
-    forced: State | None,
     drifts: Floats,
-    sinks: Collection[float],
+    upwind: bool,
+    moment_cells: Collection[tuple[int, float]],
 ) -> Space:
-    """`drifts[:, state, vertex]` are the extremes of the velocity that a run will see there, and
-    `sinks` are the poles whose cells are to be sinks."""
-    cells, widths = len(nodes) - 1, np.diff(nodes)
-    present = np.ones((2, cells), bool)
-    omitted = np.zeros((2, cells, degree + 1), bool)
-    around = np.append(widths, 0) + np.append(0, widths)
-    broken = _drift_dominates(model, degree, np.abs(drifts).max(axis=0) * around)
-    if forced:
-        present[1 - STATES.index(forced)] = False
-    for state, leg in enumerate(model.legs):
-        if math.isinf(leg.rate) and not forced:
-            present[state] = leg.direction * (nodes[1:] + nodes[:-1] - 2 * leg.threshold) < 0
-            vertex, side = int(np.searchsorted(nodes, leg.threshold)), int(leg.direction > 0)
-            leaving, entering = (leg.direction * drifts[:, s, vertex] for s in (state, 1 - state))
-            # Where a cell is too wide for the threshold's layer, P = 0 is imposed weakly instead.
-            peclet = max(leaving.min(), 0) * widths[vertex - side]
-            omitted[state, vertex - side, side] = not _drift_dominates(model, degree, peclet)
-            peclet = max(-entering.max(), 0) * widths[max(vertex - 1, 0) : vertex + 1].min()
-            broken[1 - state, vertex] = _drift_dominates(model, degree, peclet)
-    omitted |= ~present[:, :, None]
-    sunk = np.zeros_like(present)
-    for state, leg in enumerate(model.legs):
-        if leg.pole in sinks:
-            cell = np.searchsorted(nodes, leg.pole) - 1
-            sunk[state, cell] = broken[state, cell : cell + 2] = True
+    """`drifts[:, state, cell, side]` are the extremes of the velocity that a run will see at the
+    cells' ends. `moment_cells` holds (state, pole) for the cells that are to be such.
 
-    # Slots run along the line with the two states interleaved, which makes the matrices banded.
-    # A vertex has four, for each state from the left and from the right; then come the bubbles.
-    stride = 2 * degree + 2
-    offsets = np.array([0, stride, *range(4, stride, 2)])
-    slots = np.arange(2)[:, None, None] + stride * np.arange(cells)[:, None] + offsets
-    slots[:, :, 0] += 2 * broken[:, :-1]
-    used = np.zeros(stride * (cells + 1), bool)
+    Where the mesh is too coarse for diffusion to damp what it cannot resolve, continuous Galerkin
+    breeds false modes. With `upwind` the density may then jump, and the flux is upwinded. The bound
+    is that at which upwinding alone is a stable interior penalty: the method is consistent, has no
+    parameter to tune, and without noise is upwind discontinuous Galerkin.
+    """
+    count, widths, middles = len(process.names), np.diff(nodes), (nodes[1:] + nodes[:-1]) / 2
+    bound = 3 * process.diffusions * degree * (degree + 1)
+    bound = bound if upwind else np.where(bound > 0, np.inf, 0)
+    in_cell, at_vertex = process.landing(middles), process.landing(nodes)
+    present, speeds = process.lives(middles), np.abs(drifts).max(axis=0)
+    left, right = drifts[0, :, :-1, 1], drifts[0, :, 1:, 0]
+    broken = np.zeros((count, len(nodes)), bool)
+    broken[:, 1:-1] = speeds[:, 1:, 0] * (widths[1:] + widths[:-1]) >= bound[:, None]
+    # Where the drift jumps, an average of the two sides' fluxes is not the flux.
+    broken[:, 1:-1] &= (np.abs(left - right) <= 1e-6 * np.abs(left)) | (bound[:, None] == 0)
+    omitted = np.repeat(~present[:, :, None], degree + 1, axis=2)
+    for side, normal in enumerate((-1, 1)):
+        vertices = np.arange(len(widths)) + side
+        for state, cell in np.argwhere(present & ~process.lives(nodes[vertices])).tolist():
+            target, vertex = at_vertex[state, cell + side], cell + side
+            leaving, entering = (normal * drifts[:, s, cell, side] for s in (state, target))
+            # Where a cell is too wide for the threshold's layer, P = 0 is imposed weakly instead.
+            omitted[state, cell, side] = max(leaving.min(), 0) * widths[cell] < bound[state]
+            speed = max(entering.min(), -entering.max(), 0)
+            peclet = speed * widths[max(vertex - 1, 0) : vertex + 1].min()
+            broken[target, vertex] = peclet >= bound[target]
+    marked = np.zeros_like(present)
+    for state, pole in moment_cells:
+        cell = np.searchsorted(nodes, pole) - 1
+        marked[state, cell] = broken[state, cell : cell + 2] = True
+
+    # Slots run along the line with the states interleaved, which makes the matrices banded. A
+    # vertex has two for each state, from the left and from the right; then come the bubbles.
+    stride, cells = count * (degree + 1), np.arange(len(widths))
+    offsets = np.array([0, stride, *range(2 * count, stride, count)])
+    slots = np.arange(count)[:, None, None] + stride * cells[:, None] + offsets
+    slots[:, :, 0] += count * broken[:, :-1]
+    used = np.zeros(stride * len(nodes), bool)
     used[slots[~omitted]] = True
     number = (np.cumsum(used) - 1)[slots]
-    trial, test = np.where(omitted, -1, number), np.where(omitted, number[::-1], number)
-    return Space(nodes, degree, trial, test, present, broken, sunk, int(used.sum()))
-
-
-def _drift_dominates(model: Model, degree: int, speed_by_width: Floats) -> NDArray[np.bool_]:
-    """Whether the mesh is too coarse there for diffusion to damp what it cannot resolve.
-
-    Continuous Galerkin then breeds false modes, so the density may jump and the flux is upwinded.
-    The bound is that at which upwinding alone is a stable interior penalty: the method is
-    consistent, has no parameter to tune, and without noise is upwind discontinuous Galerkin.
-    """
-    return np.asarray(speed_by_width >= 3 * model.kappa * degree * (degree + 1))
+    own = number.copy()
+    for side in 0, 1:
+        twins = number[at_vertex[:, cells + side], cells, side]
+        own[:, :, side] = np.where(omitted[:, :, side], twins, number[:, :, side])
+    trial, test = np.where(omitted, -1, number), own[in_cell, cells]
+    return Space(process.names, nodes, degree, trial, test, present, broken, marked, int(used.sum()))

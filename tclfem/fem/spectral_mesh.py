@@ -1,27 +1,25 @@
 """The mesh for a spectrum, which depends on where in the complex plane the wanted rates lie."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from tclfem.fem.grading import Size, least, outside, within
-from tclfem.fem.meshes import Resolution, around_pole, layered
-from tclfem.fem.reach import Regime, Span, reach
+from tclfem.fem.grading import Size, Span, least, outside
+from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.scales import Well
+from tclfem.fem.system import Options, System, assemble
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import Leg, Model
-from tclfem.model.switching import Confined
 
 
 @dataclass(frozen=True)
 class Region:
-    """The rates with |λ| ≤ `frequency` and Re λ ≤ `decay`. For a `first_look`, when these are a
-    guess, cells widen away from the band whatever the frequency."""
+    """The rates with |λ| ≤ `frequency` and Re λ ≤ `decay`. While these are a `guess`, cells widen
+    away from the band whatever the frequency."""
 
     frequency: float
     decay: float
-    first_look: bool = False
+    guess: bool = False
 
     @classmethod
     def around(cls, rates: Complexes, least: float) -> Self:
@@ -29,112 +27,116 @@ class Region:
 
     def covers(self, other: "Region", tau: float) -> bool:
         wide = other.frequency < 1.3 * self.frequency
-        return wide and other.decay < 1.05 * self.decay + 0.5 / tau and not self.first_look
+        return wide and other.decay < 1.05 * self.decay + 0.5 / tau and not self.guess
 
 
-def spectral_mesh(
-    model: Model, resolution: Resolution, region: Region, allow_sinks: bool = True
-) -> tuple[Floats, list[float]]:
-    """Vertices that hold the adjoint modes of `region`, and the poles that are to be sinks."""
-    span = reach([Regime(model)], resolution.depth, decay=region.decay)
-    sizes, sinks = [], {}
-    for leg in model.legs:
-        sizes += [
-            _waves(model, leg, region, resolution.fineness),
-            _damping(model, leg, resolution.degree, region.decay),
-            around_pole(model, leg, floor=0.1),
-        ]
-        if allow_sinks and (half := _sink(model, leg, resolution.degree, region)):
-            sinks[leg.pole] = half
-    return _with_sinks(model, span, resolution.degree, least(sizes), sinks), list(sinks)
+class SpectralMesh:
+    """Vertices that hold the adjoint modes of `region`, with moment cells unless `resolved`.
 
-
-def wide_mesh(model: Model, degree: int, region: Region) -> tuple[Floats, list[float]]:
-    """The same in few cells of a high degree, for arithmetic with digits to spare.
-
-    A narrow sink costs digits but converges faster. False modes may be slow, but they oscillate
+    The `wide` design has few cells of a high degree, for arithmetic with digits to spare. A narrow
+    moment cell costs digits but converges faster. False modes may then be slow, but they oscillate
     too quickly to lie in `region`.
     """
-    span = reach([Regime(model)], 1.5 * degree, decay=region.decay)
-    sizes, sinks, narrowest = [], {}, degree / 2 * model.thermal_width
-    radian = (model.x_plus - model.x_minus) / (region.frequency * model.tau)
-    for leg in model.legs:
-        core = 0.6 * narrowest or 0.1 * leg.overshoot
-        sizes += [_waves(model, leg, region, 12 / degree), _geometric(leg.pole, core)]
-        if (half := min(_sink(model, leg, degree, region), radian)) > 0.4 * narrowest:
-            sinks[leg.pole] = max(half, narrowest)
-    return _with_sinks(model, span, degree, least(sizes), sinks, care=0.6), list(sinks)
+
+    def __init__(
+        self,
+        scales: Mesher,
+        resolution: Resolution,
+        region: Region,
+        resolved: bool = False,
+        wide: bool = False,
+    ) -> None:
+        self._scales, self.degree = scales, (degree := resolution.degree)
+        halves = {well: _half_width(scales, well, degree, region) for well in scales.wells}
+        span = scales.span(1.5 * degree if wide else resolution.depth, decay=region.decay)
+        if wide:
+            sizes = [_waves(scales, region, 12 / degree)]
+            for well, half in halves.items():
+                narrowest, half = degree / 2 * well.width, min(half, _gap(scales, well) / region.frequency / well.tau)
+                core = 0.6 * narrowest or 0.1 * float(scales.band.distance(np.array(well.pole)))
+                sizes.append(_geometric(well.pole, core))
+                halves[well] = max(half, narrowest) * (half > 0.4 * narrowest)
+        else:
+            sizes = [_waves(scales, region, resolution.fineness), scales.by_drift(floor=0.1)]
+            # A trap's rate of escape is among the slowest. Two traps have a method of their own.
+            sizes += [_damping(scales, degree, region.decay), *scales.tails(30) * (len(scales.traps) > 2)]
+        size, holes = least(sizes), {}
+        for well, half in halves.items():
+            hole = Span(well.pole - half, well.pole + half)
+            is_free = all(hole.high <= low or high <= hole.low for low, high in holes.values())
+            if half and is_free and not resolved:
+                holes[well.state, well.pole], size = hole, outside(*hole, size)
+                span = Span(min(span.low, hole.low), max(span.high, hole.high))
+        ends = np.ravel(list(holes.values()))
+        self.nodes = scales.layered(span, resolution, size, ends, care=0.6 if wide else 1.0)
+        for low, high in holes.values():
+            self.nodes = self.nodes[(self.nodes <= low) | (high <= self.nodes)]
+        self._options = Options(moment_cells=list(holes))
+
+    def system(self) -> System:
+        return assemble(self._scales.process, self.nodes, self.degree, self._options)
 
 
-def _with_sinks(
-    model: Model, span: Span, degree: int, size: Size, halves: dict[float, float], care: float = 1.0
-) -> Floats:
-    """Cells of `size`, but for one of the given half width around each of these poles."""
-    holes = [Span(pole - half, pole + half) for pole, half in halves.items()]
-    for hole in holes:
-        size = outside(*hole, size)
-        span = Span(min(span.low, hole.low), max(span.high, hole.high))
-    nodes = layered(model, span, degree, size, np.ravel(holes), care=care)
-    for low, high in holes:
-        nodes = nodes[(nodes <= low) | (high <= nodes)]
-    return nodes
+def least_degree(scales: Mesher, degree: int, region: Region, count: int) -> int:
+    """A moment cell of degree p holds the rates `rate + n/tau` up to n = p only."""
+    wells = (well for well in scales.wells if _half_width(scales, well, degree, region))
+    return max((int(min(_steepness(well, region), count)) + 5 for well in wells), default=1)
+
+
+def _steepness(well: Well, region: Region) -> float:
+    """n, where the fastest mode grows into the pole like |x - pole|^-(n + 1)."""
+    return (region.decay - well.rate) * well.tau
+
+
+def _gap(scales: Mesher, well: Well) -> float:
+    """How far from this pole the other states have theirs, going by their drift."""
+    speeds = np.delete(np.abs(scales.process.drifts(np.array([well.pole]), False)), well.state)
+    return float(speeds.min(initial=np.inf)) * well.tau
+
+
+def _half_width(scales: Mesher, well: Well, degree: int, region: Region) -> float:
+    """Of the moment cell around a pole; zero where the pole is better resolved.
+
+    It must be wide against the noise, and narrow against the waves of the other states.
+    """
+    steepness, narrowest = _steepness(well, region), max(degree / 2, 4.5) * well.width
+    if not steepness > 0 or well.rest != well.pole:
+        return 0.0
+    share, gap = min(0.5, max(2.5, steepness / 2) / (region.frequency * well.tau)), _gap(scales, well)
+    others = [*scales.process.breaks, *scales.walls, *(w.pole for w in scales.wells if w != well)]
+    room = min(0.9 * gap, *(abs(well.pole - x) for x in others))
+    half = min(room / 2, max(share * gap, narrowest))
+    return half if narrowest <= half < np.inf else 0.0
 
 
 def _geometric(pole: float, core: float) -> Size:
     return lambda x: np.maximum(core, 0.8 * np.abs(x - pole))
 
 
-def least_degree(model: Model, degree: int, region: Region, count: int) -> int:
-    """A sink of degree p holds the rates `rate + n/tau` up to n = p only."""
-    sunk = (leg for leg in model.legs if _sink(model, leg, degree, region))
-    return max((int(min(_steepness(model, leg, region), count)) + 5 for leg in sunk), default=1)
-
-
-def _steepness(model: Model, leg: Leg, region: Region) -> float:
-    """n, where the fastest mode grows into the pole like |x - pole|^-(n + 1)."""
-    return (region.decay - (leg.rate if leg.overshoot > 0 else 0)) * model.tau
-
-
-def _sink(model: Model, leg: Leg, degree: int, region: Region) -> float:
-    """Half the width of the sink around a pole; zero where the pole is better resolved.
-
-    It must be wide against the noise, and narrow against the waves of the other leg.
-    """
-    steepness, narrowest = (
-        _steepness(model, leg, region),
-        max(degree / 2, 4.5) * model.thermal_width,
-    )
-    share = min(0.5, max(2.5, steepness / 2) / (region.frequency * model.tau))
-    gap = model.x_plus - model.x_minus
-    room = min(abs(leg.pole - model.x_down), abs(leg.pole - model.x_up), 0.9 * gap)
-    half = min(room / 2, max(share * gap, narrowest))
-    walled_off = isinstance(model.switching, Confined) and not model.x_down < leg.pole < model.x_up
-    return half if steepness > 0 and half >= narrowest and not walled_off else 0.0
-
-
-def _waves(model: Model, leg: Leg, region: Region, fineness: float) -> Size:
-    """A wavelength, 2π/|μ|, where kappa μ² + a μ = λ. Beyond its threshold, a leg's adjoint only
-    follows the other's."""
+def _waves(scales: Mesher, region: Region, fineness: float) -> Size:
+    """A wavelength, 2π/|μ|, where kappa μ² + a μ = λ. Where devices are leaving a state for one in
+    which they stay, its adjoint only follows the other's."""
+    process = scales.process
 
     def size(x: Floats) -> Floats:
-        speed = np.abs(x - leg.pole) / model.tau
-        root = speed + np.sqrt(speed**2 + 4 * model.kappa * region.frequency)
-        distance = np.maximum(model.x_down - x, x - model.x_up)
-        return np.asarray(
-            np.maximum(np.pi * root / region.frequency, region.first_look * distance / 2)
-        )
+        speeds, rates = np.abs(process.drifts(x)), process.leaving(x)
+        root = speeds + np.sqrt(speeds**2 + 4 * process.diffusions[:, None] * region.frequency)
+        counts = (root > 0) & np.where(rates.min(axis=0) > 0, rates < np.inf, rates == 0)
+        wave = np.pi * np.where(counts, root, np.inf).min(axis=0) / region.frequency
+        return np.asarray(np.maximum(wave, region.guess * scales.band.distance(x) / 2) / fineness)
 
-    return within(leg.threshold, -leg.direction * math.inf, least([size], fineness))
+    return size
 
 
-def _damping(model: Model, leg: Leg, degree: int, decay: float) -> Size:
+def _damping(scales: Mesher, degree: int, decay: float) -> Size:
     """Cells whose false modes decay faster than `decay`. Whatever the degree, they last about a
     fifth of the time that drift takes to cross the cell, or less if diffusion is quicker."""
+    process = scales.process
 
     def size(x: Floats) -> Floats:
-        excess = np.where(leg.direction * (x - leg.threshold) > 0, decay - leg.rate, decay)
-        time = 1 / np.maximum(excess, 1e-9 / model.tau)
-        drifting = 3 * np.abs(x - leg.pole) * time / model.tau
-        return np.asarray(np.maximum(drifting, degree / 2 * np.sqrt(model.kappa * time)))
+        time = 1 / np.maximum(decay - process.leaving(x), 1e-9 / scales.tau)
+        diffusing = degree / 2 * np.sqrt(process.diffusions[:, None] * time)
+        sizes = np.maximum(3 * np.abs(process.drifts(x)) * time, diffusing)
+        return np.asarray(np.where(sizes > 0, sizes, np.inf).min(axis=0))
 
     return size

@@ -1,39 +1,78 @@
-"""The discrete problem, M dP/dt = -K P."""
+"""The discrete problem, M dP/dt = -(K + Σ u_j(t) K_j) P + f(t), and how a caller adds to it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
+from skfem import BilinearForm, LinearForm
 
 from tclfem.errors import InputError, TooLargeError
-from tclfem.fem.assembly import Assembler, Entries, cell_matrices, velocities
+from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
+from tclfem.fem.forms import Cells, gauss_rule
 from tclfem.fem.space import Space, build_space
-from tclfem.model import limits
+from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
-from tclfem.model.device import Device
-from tclfem.model.parameters import Model, State
-from tclfem.model.switching import Confined
-from tclfem.model.weather import Weather
+from tclfem.model.coefficients import Coefficient, evaluated
+from tclfem.model.initial import Initial
+from tclfem.model.panels import fitted_series
+from tclfem.model.process import Process
+from tclfem.results.density import Density
+
+
+class Term(NamedTuple):
+    """u(t) K_j, with a `coefficient` u that takes an array of times."""
+
+    matrix: sparse.csr_array
+    coefficient: Callable[[Any], Floats]
+
+
+class OwnForm(NamedTuple):
+    """A caller's form, with the states of its test function and of its trial function."""
+
+    form: Any
+    test: int
+    trial: int | None = None
+    coefficient: Callable[[Any], Floats] | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a system depends on besides its process, mesh and degree. See `build_space` and
+    `Assembler`. An input adds `gain` times a value within `input_range` to every drift."""
+
+    upwind: bool = True
+    walled: bool = False
+    moment_cells: Collection[tuple[int, float]] = ()
+    input: Callable[[Any], Floats] | None = None
+    input_range: tuple[float, float] = (0.0, 0.0)
+    gain: float = 0.0
+    forms: tuple[OwnForm, ...] = ()
+    sources: tuple[OwnForm, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """mass · dP/dt = -stiffness · P, as scipy sparse arrays; stiffness · P = λ mass · P for rates.
+    """mass · dP/dt = -stiffness_at(t) · P + load(t), as scipy sparse arrays and vectors.
 
-    The basis is hierarchical and the two states are interleaved, so the entries of P are not
-    values: `system.space.densities(P)` gives the functions. With hard switching the mass matrix is
-    not symmetric. Under weather the stiffness is `stiffness + warming · stiffness_per_degree`.
-    `device` and `ambient` are what the model was made from, if it was.
+    Unless there are `terms`, the stiffness is constant, and stiffness · P = λ mass · P gives the
+    rates. The basis is hierarchical and the states are interleaved, so the entries of P are not
+    values: `system.space.densities(P)` gives the functions. With instant switches the mass matrix
+    is not symmetric. `model`, `device` and `ambient` are what `discretize` was given.
     """
 
-    model: Model
+    process: Process
     space: Space
     mass: sparse.csr_array
     stiffness: sparse.csr_array
-    stiffness_per_degree: sparse.csr_array | None = None
-    device: Device | None = None
-    ambient: float | Weather | None = None
+    terms: tuple[Term, ...] = ()
+    options: Options = Options()  # noqa: RUF009 (frozen)
+    model: Any = None
+    device: Any = None
+    ambient: Any = None
 
     @property
     def nodes(self) -> Floats:
@@ -47,53 +86,136 @@ class System:
     def unknowns(self) -> int:
         return self.space.size
 
+    @property
+    def is_autonomous(self) -> bool:
+        return not (self.terms or self.options.sources)
+
+    @cached_property
+    def conserves_mass(self) -> bool:
+        """Whether the constant is a left null vector of every stiffness matrix."""
+        one = self.space.members(first=2).any(axis=0) * 1.0
+        matrices = (self.stiffness, *(t.matrix for t in self.terms)) if self.options.forms else ()
+        return all((np.abs(one @ m) <= 1e-12 * (one @ abs(m)).max()).all() for m in matrices)
+
+    @property
+    def stiffness_per_degree(self) -> sparse.csr_array | None:
+        """The weather's term, under the name by which it was released."""
+        return self.terms[0].matrix if self.options.input else None
+
+    def stiffness_at(self, time: float) -> sparse.csr_array:
+        return sum((float(u(time)) * matrix for matrix, u in self.terms), self.stiffness)
+
+    def load(self, time: float) -> Floats:
+        """The sources' vector f(t)."""
+        total = np.zeros(self.unknowns)
+        for source in self.options.sources:
+            local = _finite(f"the source at t = {time:g}", self._cells.vectors, source.form, t=time)
+            total += np.bincount(self.space.test[source.test].ravel(), local.ravel(), len(total))
+        return total
+
+    def with_form(
+        self,
+        form: BilinearForm,
+        state: str,
+        *,
+        test_state: str | None = None,
+        coefficient: Callable[[float], float] | None = None,
+    ) -> "System":
+        """With `coefficient(t) · form(P, v, w)` added to the stiffness, so that P * v is a loss.
+
+        P is the density of `state`, and v a test function of `test_state`, by default the same. A
+        form with derivatives knows no fluxes at jumps, so it makes the space continuous.
+        """
+        if not isinstance(form, BilinearForm):
+            raise InputError(f"form = {form!r} is no bilinear form; wrap it in skfem.BilinearForm")
+        states = self._index(state if test_state is None else test_state), self._index(state)
+        slopes = [(0, 1), (1, 0), (1, 1)]
+        has_slopes = any(_finite("the form", self._cells.coefficients, form, d).any() for d in slopes)
+        if has_slopes and not self.process.diffusions[list(states)].all():
+            raise InputError(
+                "the form has derivatives, but its state has no diffusion and so a discontinuous "
+                "space; give the state some diffusion, or put the term in its drift"
+            )
+        if not (coefficient is None or callable(coefficient)):
+            raise InputError(f"coefficient = {coefficient!r} is no function of time; give one")
+        own = OwnForm(form, *states, coefficient and np.vectorize(coefficient, [float]))
+        upwind = self.options.upwind and not has_slopes
+        options = replace(self.options, forms=(*self.options.forms, own), upwind=upwind)
+        new = assemble(self.process, self.nodes, self.degree, options)
+        return replace(new, model=self.model, device=self.device, ambient=self.ambient)
+
+    def with_source(self, source: Callable[[Floats, float], ArrayLike], state: str) -> "System":
+        """With `source(x, t)` added to dP/dt of `state`. It takes an array x and one time t. It may
+        be a `skfem.LinearForm` instead, which finds the time in `w.t`."""
+        if not callable(source):
+            raise InputError(f"source = {source!r} is no function; give one of (x, t)")
+
+        def weak(v: Any, w: Any) -> Any:
+            return evaluated("the source", lambda x: source(x, w.t), w.x[0]) * v
+
+        own = OwnForm(source if isinstance(source, LinearForm) else LinearForm(weak), self._index(state))
+        system = replace(self, options=replace(self.options, sources=(*self.options.sources, own)))
+        system.load(0.0)
+        return system
+
+    def project(self, **functions: Coefficient) -> Initial:
+        """A start from a function of x for each state named, of any sign and any mass."""
+        for name in functions:
+            self._index(name)
+        parts = {name: fitted_series(name, f, *self.nodes[[0, -1]]) for name, f in functions.items()}
+        return Initial.of_any_mass({name: Density(*series) for name, series in parts.items()})
+
+    def _index(self, state: str) -> int:
+        return self.space.names.index(checks.one_of("state", state, self.space.names))
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells(self.nodes, gauss_rule(self.degree, np.inf))
+
     def __repr__(self) -> str:
         cells = f"{len(self.nodes) - 1:,} cells of degree {self.degree}"
         span = f"{self.nodes[0]:.6g} to {self.nodes[-1]:.6g}"
         return f"System({self.unknowns:,} unknowns: {cells} from {span})"
 
 
-def assemble(
-    model: Model,
-    nodes: Floats,
-    degree: int,
-    forced: State | None = None,
-    swing: tuple[float, float] = (0.0, 0.0),
-    sinks: Collection[float] = (),
-) -> System:
-    """The system on `nodes`, which include the thresholds; `swing` is the range of the warming."""
-    if 2 * (len(nodes) - 1) * degree > most_unknowns(degree):
+def assemble(process: Process, nodes: Floats, degree: int, options: Options | None = None) -> System:
+    """The system on `nodes`, which include the thresholds."""
+    if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
-    drifts = np.array([velocities(model, nodes, warming) for warming in swing])
-    space = build_space(model, nodes, degree, forced, drifts, sinks)
-    assembler = Assembler(model, space, forced, drifts, cell_matrices(space))
+    options, drifts = options or Options(), end_drifts(process, nodes)
+    extremes = np.array([drifts + options.gain * value for value in options.input_range])
+    space = build_space(process, nodes, degree, extremes, options.upwind, options.moment_cells)
+    cells = Cells(nodes, gauss_rule(degree, process.degree))
+    assembler = Assembler(process, space, cells, drifts, extremes, options.walled)
 
     def matrix(entries: Entries) -> sparse.csr_array:
         rows, columns, values = entries
         return sparse.csr_array((values, (rows, columns)), shape=(space.size, space.size))
 
-    stiffness, per_degree = matrix(assembler.stiffness()), None
-    if span := swing[1] - swing[0]:
-        per_degree = (matrix(assembler.stiffness(span)) - stiffness) / span
-    return System(model, space, matrix(assembler.mass()), stiffness, per_degree)
-
-
-def fitted(model: Model, nodes: Floats) -> Floats:
-    """`nodes`, with those that miss a threshold by rounding put on it, and none beyond a wall."""
-    nodes = nodes.copy()
-    for name, threshold in ("x_down", model.x_down), ("x_up", model.x_up):
-        nearest = np.abs(nodes - threshold).argmin()
-        if abs(nodes[nearest] - threshold) > 1e-9 * model.band_width + 1e-15 * abs(threshold):
-            raise InputError(
-                f"mesh has no vertex on the threshold {name} = {threshold:.12g} (the nearest is "
-                f"{nodes[nearest]:.12g}); add one there"
-            )
-        nodes[nearest] = threshold
-    if isinstance(model.switching, Confined):
-        return nodes[(model.x_down <= nodes) & (nodes <= model.x_up)]
-    return nodes
+    stiffness, terms = matrix(assembler.stiffness()), []
+    if options.input:
+        span = np.ptp(options.input_range)
+        moved = matrix(assembler.stiffness(options.gain * span))
+        terms.append(Term((moved - stiffness) / span, options.input))
+    for own in options.forms:
+        cells = Cells(nodes, gauss_rule(degree, np.inf))
+        (i, j), local = cells.rule.pairs, _finite("the form", cells.matrices, own.form)
+        added = matrix(flattened([(space.test[own.test][:, i], space.trial[own.trial][:, j], local)]))
+        if own.coefficient:
+            terms.append(Term(added, own.coefficient))
+        else:
+            stiffness = stiffness + added
+    return System(process, space, matrix(assembler.mass()), stiffness, tuple(terms), options)
 
 
 def most_unknowns(degree: int) -> int:
     """Memory goes with the band of the matrices, so high degrees are allowed fewer unknowns."""
     return limits.UNKNOWNS * 4 // max(degree, 4)
+
+
+def _finite(name: str, integrate: Callable[..., Floats], *arguments: Any, **named: Any) -> Floats:
+    with np.errstate(all="ignore"):
+        values = integrate(*arguments, **named)
+    if values.dtype.kind != "f" or not np.isfinite(values).all():
+        raise InputError(f"{name} is not real and finite all over the mesh; correct it")
+    return values

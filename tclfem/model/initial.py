@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-from tclfem.model.coefficients import evaluated
-from tclfem.model.panels import smooth_panels
+from tclfem.model.panels import fitted_series
 
 _MASS_SLACK = 1e-9
 
@@ -146,8 +145,9 @@ class Profile:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError("a profile needs a function; give values as Tabulated(x, values)")
-        breaks, masses = smooth_panels(self._sampled, *checks.interval("support", self.support))
-        integral = float(masses.sum())
+        ends = checks.interval("support", self.support)
+        breaks, series = fitted_series("", self.function, *ends, signed=False)
+        integral = float(np.diff(breaks) @ series[:, 0])
         factor = _scale(integral, self.weight)
         vars(self).update(breaks=breaks, mass=factor * integral, _factor=factor)
 
@@ -157,15 +157,6 @@ class Profile:
         values = np.zeros(x.shape)
         values[inside] = self.function(x[inside])
         return self._factor * values
-
-    def _sampled(self, x: Floats) -> Floats:
-        values = evaluated("the initial function", self.function, x)
-        for index in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-            raise InputError(
-                f"the initial function gives {values.flat[index]} at x = {x.flat[index]}; a "
-                "density must be finite and not negative"
-            )
-        return values
 
 
 def _scale(integral: float, weight: float | None) -> float:

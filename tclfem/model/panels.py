@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
+from tclfem.model.coefficients import Coefficient, evaluated
 
 _MOST_PANELS = 20_000
 _DEGREE = 12
@@ -45,14 +46,23 @@ def bisected(
     )
 
 
-def smooth_panels(
-    function: Callable[[Floats], Floats], low: float, high: float
+def fitted_series(
+    state: str, function: Coefficient, low: float, high: float, signed: bool = True
 ) -> tuple[Floats, Floats]:
-    """Edges between which polynomials match `function` to 1e-13 of ∫ |function|; the masses."""
+    """Edges, and series that match the initial `function` between them to 1e-13 of ∫ |function|."""
+    name = "the initial function" + f" of {state!r}" * bool(state)
+
+    def sampled(x: Floats) -> Floats:
+        values = evaluated(name, function, x)
+        for index in np.flatnonzero(~(np.isfinite(values) & (signed | (values >= 0))))[:1]:
+            raise InputError(
+                f"{name} gives {values.flat[index]} at x = {x.flat[index]}; a density must be "
+                "finite" + " and not negative" * (not signed)
+            )
+        return values
 
     def is_rough(widths: Floats, series: Floats) -> ArrayLike:
         return widths * np.abs(series[:, -2:]).sum(axis=1) > 1e-13 * widths @ np.abs(series[:, 0])
 
-    complaint = "the initial function is not smooth {}; give its values as Tabulated(x, values)"
-    edges, series = bisected(function, np.linspace(low, high, 129), is_rough, complaint)
-    return edges, np.diff(edges) * series[:, 0]
+    complaint = name + " is not smooth {}; give its values as Tabulated(x, values)"
+    return bisected(sampled, np.linspace(low, high, 129), is_rough, complaint)

@@ -138,11 +138,19 @@ class Process:
         """From the lowest threshold to the highest, if there are two."""
         return (self.thresholds[0], self.thresholds[-1]) if len(self.thresholds) > 1 else None
 
+    @property
+    def _coefficients(self) -> list[Coefficient | None]:
+        return [s.drift for s in self.states.values()] + [s.rate for s in self.switches]
+
+    @cached_property
+    def degree(self) -> float:
+        """The highest of the drifts and rates, as polynomials; infinite if one is none."""
+        return max(1, *map(coefficients.degree_of, self._coefficients))
+
     @cached_property
     def breaks(self) -> tuple[float, ...]:
         """The thresholds, the kinks and the rows of tables: where a mesh needs vertices."""
-        functions = [s.drift for s in self.states.values()] + [s.rate for s in self.switches]
-        rows = (float(x) for function in functions for x in getattr(function, "breaks", ()))
+        rows = (float(x) for each in self._coefficients for x in getattr(each, "breaks", ()))
         low, high = self.walls
         return tuple(
             sorted({*self.thresholds, *(x for x in (*self.kinks, *rows) if low < x < high)})

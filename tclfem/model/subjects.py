@@ -37,7 +37,7 @@ def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | M
     if not isinstance(subject, Process | Model):
         kind = type(subject).__name__
         raise InputError(
-            f"got a {kind}; give a Process, a Model or a Device{_INSTEAD.get(kind, '')}"
+            f"got a {kind}; give a Model, a Device or a Process{_INSTEAD.get(kind, '')}"
         )
     if ambient is not None:
         has = (

@@ -64,7 +64,8 @@ def settled(process: Process, parts: Sequence[Distribution]) -> Densities:
     Point masses stay points. What lies beyond a wall becomes one on it.
     """
     ends = [x for part in parts for x in (*part.breaks, *(at for at, _ in part.atoms))]
-    nodes = np.unique(np.clip([*ends, *process.landmarks()], *process.walls))
+    nodes = np.unique(np.clip([*ends, *process.thresholds], *process.walls))
+    nodes = nodes if len(nodes) > 1 else np.union1d(nodes, process.landmarks())
     degree = max(getattr(part, "degree", _SMOOTH_DEGREE * bool(len(part.breaks))) for part in parts)
     series = moments(process, parts, nodes, degree, atoms=False)
     series *= (2 * np.arange(degree + 1) + 1) / np.diff(nodes)[:, None]

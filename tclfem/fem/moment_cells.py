@@ -3,7 +3,7 @@
 With little noise, the mode of the rate `rate + n/tau` is the n-th derivative of a spike at the
 pole. Resolved, it is a sum of huge terms that cancel, and n = 5 already costs every digit. But its
 adjoint is a polynomial, and the drift takes polynomials to polynomials of no higher degree. So one
-wide cell, a sink, holds only the *moments* of the spike, and their equations are triangular.
+wide cell holds only the *moments* of the spike, and their equations are triangular.
 """
 
 from dataclasses import replace
@@ -16,15 +16,15 @@ from tclfem.fem.system import System
 
 
 def by_moments(system: System) -> tuple[System, sparse.csr_array]:
-    """The system with Legendre coefficients as the unknowns of its sinks, which makes the triangle
-    exact, and the matrix that takes its unknowns back to those of `system`."""
+    """The system with Legendre coefficients as the unknowns of its moment cells, which makes the
+    triangle exact, and the matrix that takes its unknowns back to those of `system`."""
     space, size = system.space, system.unknowns
-    if not space.sinks.any():
+    if not space.moment_cells.any() or system.process.degree > 1:
         return system, sparse.eye_array(size, format="csr")
     change = sparse.eye_array(size, format="lil")
     order = np.arange(space.degree + 1)
     trial_degree, test_degree = np.zeros(size, int), np.full(size, space.degree)
-    for state, cell in np.argwhere(space.sinks):
+    for state, cell in np.argwhere(space.moment_cells):
         unknowns = space.trial[state, cell]
         change[np.ix_(unknowns, unknowns)] = np.linalg.inv(to_legendre(space.degree)).T
         trial_degree[unknowns] = order
