@@ -11,6 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
+from tclfem.errors import InputError
+from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.particles.bridge import meeting, minimum, touches
@@ -18,6 +20,9 @@ from tclfem.particles.dynamics import Dynamics
 from tclfem.particles.ensemble import Ensemble
 from tclfem.particles.population import pick
 from tclfem.particles.step_sizes import StepSizes
+
+_TIMED_STEPS = 1000
+_FARTHEST = 1e30  # Well short of where powers of a temperature overflow.
 
 
 class Heun(Ensemble):
@@ -33,6 +38,7 @@ class Heun(Ensemble):
             run, x, (low + high) / 2 if run.process.band else 0.0, (high - low) / 2, rng
         )
         self._state, self._bias, self._on = state, bias, run.process.on.astype(float)
+        self._spread = float(x.std())
 
     @property
     def on(self) -> Floats:
@@ -51,9 +57,29 @@ class Heun(Ensemble):
         self.x = self.x.clip(*process.walls)
         self._switch(np.arange(len(self.x)), self._state, self.time, counts=not segment.forced)
 
+    def _advance(self, end: float, u: float, slope: float) -> None:
+        self._steps, self._timed_from, self._mean_step = 0, self.time, 0.0
+        super()._advance(end, u, slope)
+
+    def _check_work(self, device: int, clock: float) -> None:
+        """Refuse a run that the slowest `device` would never finish. A table of steps cannot tell:
+        they are short at first from a point, or from far away, and grow."""
+        step, before = (clock - self._timed_from) / _TIMED_STEPS, self._mean_step
+        self._timed_from, self._mean_step = clock, step
+        if step <= before and (end := self.run.times[-1]) > step * limits.TIME_STEPS:
+            raise InputError(
+                f"a run to time {end:g} takes over {limits.TIME_STEPS:,} steps: they last about "
+                f"{step:.2g} in state {self._process.names[self._state[device]]!r} at "
+                f"x = {self.x[device]:.6g}; end it before {step * limits.TIME_STEPS:.2g}, "
+                "or if the drift confines nothing there, give extent=(low, high)"
+            )
+
     def _step(
         self, index: Integers, clock: Floats, stop: Floats, u: Floats | float, slope: float
     ) -> Floats:
+        self._steps += 1
+        if self._steps % _TIMED_STEPS == 0:
+            self._check_work(index[clock.argmin()], clock.min())
         states, clock = self._state[index], clock.copy()
         for state in range(len(self._on)):
             if (own := np.flatnonzero(states == state)).size:
@@ -125,15 +151,15 @@ class Heun(Ensemble):
         """The state's table, made anew whenever devices have spread beyond it."""
         sizes = self._sizes.get(state)
         if sizes is None or x.min() < sizes.span[0] or x.max() > sizes.span[1]:
-            new = x if sizes is None else x[(x < sizes.span[0]) | (x > sizes.span[1])]
-            seen = [
-                self.x.min(),
-                self.x.max(),
-                *self._process.thresholds,
-                *(sizes.seen if sizes else ()),
-            ]
-            sizes = StepSizes(self._dynamics[state], (min(seen), max(seen)), self.run, self._bias)
-            sizes.check_work(new)
+            dynamics, farthest = self._dynamics[state], x[np.abs(x).argmax()]
+            if abs(farthest) > _FARTHEST:
+                raise InputError(
+                    f"the drift of state {dynamics.name!r} confines nothing: a device has reached "
+                    f"x = {farthest:.2g}; make it point back inward, or give extent=(low, high)"
+                )
+            known = self._process.thresholds + (sizes.seen if sizes else ())
+            seen = min(self.x.min(), *known, math.inf), max(self.x.max(), *known, -math.inf)
+            sizes = StepSizes(dynamics, seen, self._spread, self.run, self._bias)
             self._sizes[state] = sizes
         return sizes
 

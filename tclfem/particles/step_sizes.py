@@ -13,8 +13,6 @@ import math
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from tclfem.errors import InputError
-from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.timeline import Timeline
 from tclfem.particles.dynamics import Dynamics
@@ -22,15 +20,25 @@ from tclfem.particles.dynamics import Dynamics
 _CELLS = 2048  # Across the temperatures seen so far. The table has four times as many.
 _RADII = np.unique(np.geomspace(1, _CELLS - 2, 22).astype(int))
 _SIGMAS = 4.5  # Noise takes a path farther once in 1e5 steps.
-_LEAST_WIDTH = 0.01  # Of the temperatures seen: how sharp a front without noise is allowed for.
+# Of the temperatures seen: the sharpest front that is allowed for, after a start at one point and
+# after a broad one.
+_LEAST_WIDTHS = 1e-3, 1e-2
 _RATE_MARGIN = 1.05  # For a peak between two points of the table.
 
 
 class StepSizes:
-    """A table for one state. It serves within `span`, which is twice as wide as `seen`."""
+    """A table for one state. It serves within `span`, which is twice as wide as `seen`.
+
+    `spread` is the standard deviation of the temperatures at the start.
+    """
 
     def __init__(
-        self, dynamics: Dynamics, seen: tuple[float, float], run: Timeline, bias: float
+        self,
+        dynamics: Dynamics,
+        seen: tuple[float, float],
+        spread: float,
+        run: Timeline,
+        bias: float,
     ) -> None:
         self._dynamics, self._end, self.seen = dynamics, float(run.times[-1]), seen
         self._push = run.input.gain * np.abs(run.input_range).max() if run.input else 0.0
@@ -43,7 +51,8 @@ class StepSizes:
         x = self._low + self._cell * (np.arange(4 * _CELLS) + 0.5)
         with np.errstate(all="ignore"):
             rates, self._suspect = self._sampled_rates(x)
-            self._tabulate(x, rates, length, bias)
+            least_width = np.clip(spread / length, *_LEAST_WIDTHS) * length
+            self._tabulate(x, rates, length, least_width, bias)
 
     def at(self, x: Floats) -> tuple[Floats, Floats | None]:
         """The longest steps from `x`, and bounds on the rate of leaving during them, if any."""
@@ -57,17 +66,6 @@ class StepSizes:
         if self._any_fast and (fast := np.flatnonzero(bound * steps > 1)).size:
             steps[fast], bound[fast] = self._short_of_thresholds(x[fast], cell[fast])
         return steps, bound
-
-    def check_work(self, x: Floats) -> None:
-        steps = self.at(x)[0]
-        typical = np.argsort(steps)[len(x) // 2]
-        if self._end > (step := steps[typical]) * limits.TIME_STEPS:
-            raise InputError(
-                f"a run to time {self._end:g} takes over {limits.TIME_STEPS:,} steps of about "
-                f"{step:.2g} in state {self._dynamics.name!r} at x = {x[typical]:.6g}; end it before "
-                f"{step * limits.TIME_STEPS:.2g}, or if the drift confines nothing there, give "
-                "extent=(low, high)"
-            )
 
     def _first_length(self, x: float) -> float:
         """For devices that are all at one point. Too short a guess only costs further tables."""
@@ -89,7 +87,9 @@ class StepSizes:
         np.maximum.at(table.T, cells, rows[:, len(x) :].T)
         return _RATE_MARGIN * table[:-1], _largest(table[-1], 1)
 
-    def _tabulate(self, x: Floats, rates: Floats, length: float, bias: float) -> None:
+    def _tabulate(
+        self, x: Floats, rates: Floats, length: float, least_width: float, bias: float
+    ) -> None:
         dynamics, (low, high) = self._dynamics, self._dynamics.interval
         drift = dynamics.drift(x.clip(low, high), strict=False)
         finite = np.isfinite(drift)  # A device that gets to any other value raises the error.
@@ -97,7 +97,7 @@ class StepSizes:
         speed, noise = np.abs(drift) + self._push, 2 * dynamics.diffusion
 
         memory = min(self._end, length**2 / noise) if noise else self._end
-        width = math.sqrt(noise * memory + (_LEAST_WIDTH * length) ** 2)
+        width = math.sqrt(noise * memory + least_width**2)
         allowed = bias * width / memory / 0.4  # A normal density peaks at 0.4 over its width.
         error = self._heun_error(x, drift, speed, allowed, bias)
         room = np.maximum(x - low, high - x)  # A step may meet one end, but not both.
@@ -150,7 +150,7 @@ class StepSizes:
 
     def _short_of_thresholds(self, x: Floats, cell: Integers) -> tuple[Floats, Floats]:
         """Steps that cannot reach a fast switch's interval need no rings for it. So the cost grows
-        with the logarithm of such a rate, even within a cell of its threshold."""
+        only as a power of that rate's logarithm, even within a cell of its threshold."""
         steps, total, speed = self._steps[cell], np.zeros(len(x)), self._speed[cell]
         for switch, bounds in zip(self._dynamics.switches, self._bounds[:, cell], strict=True):
             low, high = switch.interval
