@@ -112,7 +112,7 @@ def _stepped(
 
 
 def _stand_in(subject: Subject | Fleet) -> Subject:
-    """For a fleet, a device whose timeline shows the events alone, and the ambient as off's pole."""
+    """For a fleet, a device whose timeline shows the events, and the ambient as off's pole."""
     if not isinstance(subject, Fleet):
         return subject
     confined = any(isinstance(device.switching, Confined) for device in subject.types)

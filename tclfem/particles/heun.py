@@ -141,9 +141,10 @@ class Heun(Ensemble):
 
         def reflected(end: Floats) -> Floats:
             for side, wall in dynamics.walls:
-                least = minimum(side * (wall - x), side * (wall - end), spread)
-                end = end + side * np.minimum(least, 0)
-            return end.clip(*self._process.walls) if dynamics.walls else end  # Against rounding.
+                last = side * (wall - end)
+                push = -np.minimum(minimum(side * (wall - x), last, spread), 0)
+                end = wall - side * np.maximum(last + push, 0)  # Rounding must not pass the wall.
+            return end
 
         return reflected
 

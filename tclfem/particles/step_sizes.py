@@ -85,7 +85,7 @@ class StepSizes:
         table = rows[:, : len(x)].copy()
         cells = ((points[len(x) :] - self._low) / self._cell).astype(np.intp)
         np.maximum.at(table.T, cells, rows[:, len(x) :].T)
-        return _RATE_MARGIN * table[:-1], _largest(table[-1], 1)
+        return np.asarray(_RATE_MARGIN * table[:-1]), _largest(table[-1], 1)
 
     def _tabulate(
         self, x: Floats, rates: Floats, length: float, least_width: float, bias: float

@@ -69,6 +69,7 @@ SURVIVAL = {
             for n in range(1, 9, 2)
         ),
     ),
+    "first passage to a wall": (leaving(1, 0, (-1, 0.7), above=0.7), lambda t: 1.0 * (t < 0.7)),
     "Cameron and Martin": (leaving(0, 0.5, rate=lambda x: x**2 / 2), lambda t: np.cosh(t) ** -0.5),
     "occupation time": (
         leaving(0, 1, above=0, rate=2),
@@ -195,10 +196,8 @@ def test_without_on_or_off_there_is_no_on_fraction():
 
 
 def test_the_steady_state_is_drawn_and_kept():
-    steady, result = (
-        tclfem.steady_state(TWO_STAGE),
-        simulate(TWO_STAGE, [0, 1, 2], count_cycles=True),
-    )
+    steady = tclfem.steady_state(TWO_STAGE)
+    result = simulate(TWO_STAGE, [0, 1, 2], count_cycles=True)
     for name, share in steady.shares.items():
         assert_shares(result.shares[name], share)
     cycles = result.cycle_counts

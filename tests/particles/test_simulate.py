@@ -91,7 +91,7 @@ def test_on_a_cool_night_devices_rest_at_the_ambient():
     ("mu", "sigma", "mean"), [(22, 30, 8.121050707268), (22, 0.5, 23.83065788746)]
 )
 def test_long_steps_miss_no_crossing(mu, sigma, mean):
-    """First-passage times from the NNMT toolbox. The on half cycle never ends, and there is one output."""
+    """First-passage times from the NNMT toolbox. On never ends, and there is one output."""
     model = tclfem.Model(
         x_minus=-1e-3,
         x_down=0,
