@@ -10,6 +10,7 @@ from tclfem.exact.transform import complex_points
 from tclfem.model.arrays import Complexes
 from tclfem.model.device import Device, as_model
 from tclfem.model.parameters import Model
+from tclfem.model.precision import precision
 from tclfem.model.switching import Confined
 
 
@@ -34,10 +35,10 @@ def kummer_determinant(
 
 def determinant_at(model: Model, rate: complex, upper: float) -> complex:
     """With rows 2 and 3 at the temperature `upper`: x_up is right, and the paper prints x_down."""
-    from flint import acb, acb_mat, arb, ctx
+    from flint import acb, acb_mat, arb
 
     for bits in (128, 256, 512, 2048, 8192):
-        with ctx.workprec(bits):
+        with precision(bits):
             order, width = -acb(rate) * model.tau, (arb(model.kappa) * model.tau).sqrt()
             z = [
                 (acb(x) - pole) / width

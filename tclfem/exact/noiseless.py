@@ -23,6 +23,7 @@ from tclfem.exact.series import (
     with_term,
 )
 from tclfem.model.arrays import Complexes, Floats, Integers
+from tclfem.model.precision import precision
 
 
 def excursion(a: Complexes, rho: float, near: ArrayLike, far: ArrayLike, aim: float) -> Sum:
@@ -62,10 +63,10 @@ def excursion(a: Complexes, rho: float, near: ArrayLike, far: ArrayLike, aim: fl
 
 
 def _in_balls(a: complex, rho: float, near: float, far: float) -> tuple[complex, float]:
-    from flint import acb, arb, ctx
+    from flint import acb, arb
 
     for bits in (100, 300, 900):
-        with ctx.workprec(bits):
+        with precision(bits):
             x, b = arb(near) / (arb(near) + arb(far)), acb(complex(a)) + rho
             ball = rho / b * (1 - x) * acb(x).hypgeom_2f1(1, arb(rho) + 1, b + 1)
             if ball.rel_accuracy_bits() > 52:
