@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
+from tclfem.analysis.stops import stops_raise
 from tclfem.io.plain_text import printable
-from tclfem.io.stops import stops_raise
 
 _QUIET_SECONDS = 0.5
 

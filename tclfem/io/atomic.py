@@ -2,6 +2,13 @@
 
 Files are written out of sight and then renamed into place. A ledger of their SHA-256 digests, in
 the folder's `.tclfem`, is how a later run knows its own files from foreign and edited ones.
+
+A set of files changes places through `.tclfem/NAME.part`, whose content says how far it got:
+
+    new/     the files of the new set that are not in place
+    ledger   the new set's. The rename that makes it the folder's ledger is the commit.
+    old/     the files that have made way. While `ledger` is there, they are still the results.
+    back/    `old`, once the new files have been withdrawn and only its return remains
 """
 
 import hashlib
@@ -9,15 +16,15 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 from filelock import FileLock, Timeout
 
+from tclfem.analysis.stops import stops_raise, stops_wait
 from tclfem.errors import InputError
-from tclfem.io.stops import stops_raise, stops_wait
 
 _PRIVATE = ".tclfem"
 
@@ -58,44 +65,72 @@ def whole_folder(folder: Path, name: str, expected: Iterable[str] = ()) -> Itera
     """
     private = folder / _PRIVATE
     with stops_raise(), _made(folder), _made(private), _locked(private / f"{name}.lock"):
-        ledger = private / f"{name}.json"
+        ledger, work = private / f"{name}.json", private / f"{name}.part"
+        _clear(folder, work)  # What a killed run left.
         _refuse_obstacles(folder, expected, _intact(folder, ledger))
-        work = private / f"{name}.part"
-        shutil.rmtree(work, ignore_errors=True)  # What a killed run left.
         try:
             (work / "new").mkdir(parents=True)
             yield work / "new"
             _commit(folder, work, ledger)
         finally:
-            with stops_wait():
-                shutil.rmtree(work, ignore_errors=True)
+            _clear(folder, work)
 
 
 def _commit(folder: Path, work: Path, ledger: Path) -> None:
-    staged = sorted(path for path in (work / "new").rglob("*") if path.is_file())
-    new = {path.relative_to(work / "new").as_posix(): [_digest(path)] for path in staged}
+    new = {file: [_digest(work / "new" / file)] for file in _files(work / "new")}
     old = _intact(folder, ledger)
     _refuse_obstacles(folder, new, old)
-    # Both sets count as ours while they change places, so a run killed then blocks no later one.
-    both = {file: old.get(file, []) + new.get(file, []) for file in old | new}
-    for stage, entries in {"during": both, "after": new}.items():
-        (work / stage).write_text(json.dumps(entries, indent=0), encoding="utf-8")
-    for path in [*staged, work / "during", work / "after"]:
+    (work / "ledger").write_text(json.dumps(new, indent=0), encoding="utf-8")
+    for path in [*(work / "new" / file for file in new), work / "ledger"]:
         _flush(path)
-    moves = [(ledger, work / "before")] if ledger.exists() else []
-    moves += [(work / "during", ledger)]
-    moves += [(folder / file, work / f"old{index}") for index, file in enumerate(old)]
-    moves += [(work / "new" / file, folder / file) for file in new]
-    with stops_wait(), ExitStack() as undo:
-        for source, target in moves:
-            undo.enter_context(_made(target.parent))
-            source.replace(target)
-            undo.callback(target.replace, source)
-        (work / "after").replace(ledger)
-        undo.pop_all()
-        for parent in {parent for file in old for parent in Path(file).parents[:-1]}:
-            with suppress(OSError):
-                (folder / parent).rmdir()
+    with stops_wait():
+        (work / "old").mkdir()
+        _flush_folders([work, work.parent])
+        _move(old, folder, work / "old")
+        _move(new, work / "new", folder)
+        (work / "ledger").replace(ledger)
+        _flush_folders([work, work.parent])
+        _prune(folder, old)
+
+
+def _clear(folder: Path, work: Path) -> None:
+    """Roll back an unfinished commit, and only then remove `work`. A kill here does no harm."""
+    with stops_wait():
+        if (work / "ledger").exists() and (work / "old").exists():
+            staged = set(_files(work / "new"))
+            placed = [file for file in _intact(folder, work / "ledger") if file not in staged]
+            _move(placed, folder, work / "new")
+            _prune(folder, _files(work / "new"))
+            (work / "old").replace(work / "back")
+        free = [file for file in _files(work / "back") if not _obstacle(folder, file, {})]
+        _move(free, work / "back", folder)
+        for file in _files(work / "back"):
+            raise InputError(
+                f"{_obstacle(folder, file, {})} is in the way of an earlier result, which an "
+                f"interrupted run left at {work / 'back' / file}; move one of the two, or choose "
+                "another output folder"
+            )
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _files(root: Path) -> list[str]:
+    """The paths inside a part of the work directory, unless a link leads out of that."""
+    paths = () if root.is_symlink() or root.parent.is_symlink() else root.rglob("*")
+    return sorted(path.relative_to(root).as_posix() for path in paths if path.is_file())
+
+
+def _move(files: Collection[str], source: Path, target: Path) -> None:
+    for file in files:
+        (target / file).parent.mkdir(parents=True, exist_ok=True)
+        (source / file).replace(target / file)
+    _flush_folders({target / parent for file in files for parent in Path(file).parents})
+
+
+def _prune(folder: Path, files: Iterable[str]) -> None:
+    """Remove the directories that `files` have left empty, the deepest first."""
+    for parent in sorted({p for file in files for p in Path(file).parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            (folder / parent).rmdir()
 
 
 def _intact(folder: Path, ledger: Path) -> _Ledger:
@@ -112,15 +147,18 @@ def _intact(folder: Path, ledger: Path) -> _Ledger:
 
 def _refuse_obstacles(folder: Path, files: Iterable[str], ours: _Ledger) -> None:
     for file in files:
-        parents = [folder / parent for parent in Path(file).parents[:-1]]
-        blocking = [p for p in parents if p.is_symlink() or (p.exists() and not p.is_dir())]
-        if os.path.lexists(folder / file) and file not in ours:
-            blocking.append(folder / file)
-        if blocking:
+        if obstacle := _obstacle(folder, file, ours):
             raise InputError(
-                f"{blocking[0]} is in the way: tclfem did not write it, or it has been changed "
+                f"{obstacle} is in the way: tclfem did not write it, or it has been changed "
                 "since; move it, or choose another output folder"
             )
+
+
+def _obstacle(folder: Path, file: str, ours: _Ledger) -> Path | None:
+    for parent in (folder / parent for parent in Path(file).parents[:-1]):
+        if parent.is_symlink() or (parent.exists() and not parent.is_dir()):
+            return parent
+    return folder / file if os.path.lexists(folder / file) and file not in ours else None
 
 
 def _digest(path: Path) -> str:
@@ -132,6 +170,17 @@ def _flush(path: Path) -> None:
     """Wait for the disk, which is when some file systems first say that they are full."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
+
+
+def _flush_folders(folders: Iterable[Path]) -> None:
+    """Keep renames in their order through a power cut, on the systems that can."""
+    for folder in folders:
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 @contextmanager

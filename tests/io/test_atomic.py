@@ -1,5 +1,8 @@
 import errno
+import itertools
 import json
+import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -100,7 +103,7 @@ def at_rename(monkeypatch, number, fault):
     monkeypatch.setattr(Path, "replace", faulty)
 
 
-@pytest.mark.parametrize("number", range(9))
+@pytest.mark.parametrize("number", range(7))
 def test_a_disk_that_fills_at_any_rename_leaves_the_old_set(tmp_path, monkeypatch, number):
     def full():
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -140,6 +143,106 @@ def test_a_stopped_process_changes_nothing_and_blocks_nobody(tmp_path, stop):
     assert visible(tmp_path) == FIRST
     write(tmp_path, SECOND)
     assert [path.name for path in (tmp_path / ".tclfem").iterdir()] == ["run.json"]
+
+
+def killed_at(step, action):
+    """Run `action` in a child that is killed before its `step`-th change to the disk, if any."""
+    if not (child := os.fork()):
+        steps = itertools.count()
+
+        def count(event, arguments):
+            writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            changes = writes or event in ("os.rename", "os.remove", "os.mkdir", "os.rmdir")
+            if changes and next(steps) == step:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        try:
+            sys.addaudithook(count)
+            action()
+            os._exit(0)
+        finally:
+            os._exit(1)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert status in (0, -signal.SIGKILL)
+    return bool(status)
+
+
+def killed_copies(folder, action):
+    """A copy of `folder` for each point at which `action(copy)` can be killed."""
+    for step in itertools.count():
+        copy = shutil.copytree(folder, folder.with_name(f"{folder.name}-{step}"))
+        if not killed_at(step, lambda copy=copy: action(copy)):
+            return
+        yield copy
+
+
+def refused(folder):
+    with pytest.raises(InputError, match="bad input"), whole_folder(folder, "run"):
+        raise InputError("bad input")
+
+
+@pytest.mark.parametrize("old", [FIRST, FIRST | {"a.csv": "2"}, {}])
+def test_a_kill_at_any_point_and_then_a_refused_run_leave_one_whole_set(tmp_path, old):
+    write(tmp_path / "out", old, name="run" if old else "other")
+    committed = []
+    for folder in killed_copies(tmp_path / "out", lambda copy: write(copy, SECOND)):
+        refused(folder)
+        assert visible(folder) in (old, SECOND)
+        committed.append(visible(folder) == SECOND)
+        write(folder, {"c.csv": "3"})
+        assert visible(folder) == {"c.csv": "3"}
+    assert committed == sorted(committed) and set(committed) == {False, True}
+
+
+@pytest.fixture
+def interrupted(tmp_path):
+    """A folder in which some files of the second set have taken the place of the first."""
+    write(tmp_path / "out", FIRST)
+    folders = killed_copies(tmp_path / "out", lambda copy: write(copy, SECOND))
+    return next(folder for folder in folders if "b.csv" in visible(folder))
+
+
+def test_a_kill_at_any_point_of_the_recovery_loses_nothing(interrupted):
+    recovered = []
+    for folder in killed_copies(interrupted, refused):
+        refused(folder)
+        recovered.append(visible(folder))
+    assert len(recovered) > len(FIRST) and all(files == FIRST for files in recovered)
+
+
+def test_a_file_edited_after_a_kill_costs_neither_itself_nor_the_old_result(interrupted):
+    fill(interrupted, {"a.csv": "mine"})
+    for _ in range(2):
+        with pytest.raises(InputError, match=r"a\.csv is in the way of an earlier result"):
+            write(interrupted, SECOND)
+    (interrupted / "a.csv").rename(interrupted / "mine.csv")
+    refused(interrupted)
+    assert visible(interrupted) == FIRST | {"mine.csv": "mine"}
+
+
+def test_a_disk_that_fails_the_rollback_too_loses_nothing(tmp_path, monkeypatch):
+    def broken(*_):
+        monkeypatch.setattr(Path, "replace", broken)
+        raise OSError(errno.EIO, "Input/output error")
+
+    write(tmp_path, FIRST)
+    at_rename(monkeypatch, 4, broken)
+    with pytest.raises(OSError, match="Input/output"):
+        write(tmp_path, SECOND)
+    monkeypatch.undo()
+    refused(tmp_path)
+    assert visible(tmp_path) == FIRST
+
+
+def test_a_single_file_is_whole_after_a_kill_at_any_point(tmp_path):
+    def rewrite(folder):
+        with whole_file(folder / "a.csv", lambda _: True) as scratch:
+            scratch.write_text("2")
+
+    write(tmp_path / "out", FIRST)
+    assert {visible(copy)["a.csv"] for copy in killed_copies(tmp_path / "out", rewrite)} == set(
+        "12"
+    )
 
 
 def test_two_runs_of_one_name_do_not_mix(tmp_path):
