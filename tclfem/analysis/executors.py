@@ -1,14 +1,17 @@
 """Workers for sweeps and fleets: this machine's cores, or a Dask cluster."""
 
+import multiprocessing
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any, ParamSpec, TypeVar
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any, ParamSpec, Self, TypeVar
 
+from tclfem.analysis.cluster import cluster
+from tclfem.analysis.stops import stops_raise
 from tclfem.errors import InputError, TclfemError
 from tclfem.model import checks
 
@@ -51,7 +54,7 @@ def workers(
         raise InputError(
             f"processes = {processes} has no effect with a scheduler; leave one of them out"
         )
-    return _cluster(scheduler)
+    return cluster(scheduler)
 
 
 def fleet_workers(scheduler: str | None = None) -> AbstractContextManager[Executor]:
@@ -72,6 +75,7 @@ class _Processes(Executor):
         self._pools: dict[int, Any] = {}
         self._lock = threading.Lock()
         self._stopped = False
+        self._on_exit = ExitStack()
 
     def submit(
         self,
@@ -110,8 +114,14 @@ class _Processes(Executor):
             pool.shutdown(kill_workers=True)
         self._threads.shutdown(wait)
 
+    def __enter__(self) -> Self:
+        # A process that SIGTERM ends on the spot leaves its pools' semaphores behind.
+        self._on_exit.enter_context(stops_raise())
+        return self
+
     def __exit__(self, *_: object) -> None:
-        self.shutdown(cancel_futures=True)
+        with self._on_exit:
+            self.shutdown(cancel_futures=True)
 
 
 class _Patient(_Processes):
@@ -141,31 +151,15 @@ def _serve(parent: int) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # On Windows an orphan keeps its parent's id, but has a handle to wait on. On POSIX, loky
+        # gives it none.
+        process = multiprocessing.parent_process()
+        if process is not None and process.sentinel is not None:
+            process.join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise TclfemError(
-            "a scheduler needs Dask distributed; install it with: pip install distributed"
-        ) from None
-    try:
-        if not address.strip():  # Dask would start a cluster of its own.
-            raise ValueError("the address is empty")
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError, TypeError) as problem:
-        raise InputError(
-            f"scheduler = {address!r} cannot be reached ({problem}); start one with `dask "
-            "scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786"
-        ) from None
-    with client:
-        yield client.get_executor(pure=False)
+    threading.Thread(target=watch, daemon=True).start()

@@ -230,8 +230,10 @@ def _outcome_of(future: Future[Outcome]) -> Outcome | None:
         return _DIED
     except Exception as problem:
         # Dask blames every task that a dead worker held. By name, since it need not be installed.
-        if type(problem).__name__ == "KilledWorker":
+        if "KilledWorker" in (type(problem).__name__, type(problem.__cause__).__name__):
             return None
+        if isinstance(problem, TclfemError):
+            raise
         raise TclfemError(
             f"the executor failed ({problem!r}); run the sweep again, "
             "which resumes if it keeps a journal"

@@ -154,3 +154,70 @@ def test_a_cluster_that_shares_no_files_and_loses_a_worker(shell, tmp_path_facto
     assert remote["on_fraction"] == pytest.approx(
         here.on_fraction.tolist(), abs=remote["error"] + here.error
     )
+
+
+def test_a_lost_scheduler_is_named_by_a_fleet_and_by_a_sweep(shell):
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+        scheduler = started(stack, [sys.executable, "-c", CLUSTER], stdout=subprocess.PIPE)
+        address = scheduler.stdout.readline().strip()
+        fleet = tclfem.load_scenario("fleet.toml").subject
+        lost = f"the Dask scheduler at {address} was lost"
+        with tclfem.workers(address) as executor:
+            submit = executor.submit
+
+            def submit_and_lose(*arguments):
+                future = submit(*arguments)
+                scheduler.kill()
+                return future
+
+            executor.submit = submit_and_lose
+            with pytest.raises(tclfem.TclfemError, match=lost):
+                tclfem.fleet_steady_state(fleet, ambient=30, executor=executor)
+            with pytest.raises(tclfem.TclfemError, match=f"^{lost}"):
+                tclfem.sweep(dict, {"a": [1, 2]}, executor=executor)
+
+
+BUSY = """
+import os, time, tclfem
+with tclfem.workers(processes=1) as executor:
+    print(executor.submit(os.getpid).result(), flush=True)
+    executor.submit(time.sleep, 300).result()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGTERM")
+@pytest.mark.parametrize("whole_group", [False, True])
+def test_sigterm_ends_the_workers_without_a_warning(whole_group):
+    with ExitStack() as stack:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        parent = started(stack, [sys.executable, "-c", BUSY], start_new_session=True, **pipes)
+        worker = psutil.Process(int(parent.stdout.readline()))
+        (os.killpg if whole_group else os.kill)(parent.pid, signal.SIGTERM)
+        assert (parent.communicate()[1], parent.returncode) == ("", 143)
+    assert not alive(worker)
+
+
+# As on Windows, the worker has a handle on its parent, and `getppid` never changes.
+ORPHANED = """
+import multiprocessing, os, time
+from tclfem.analysis.executors import _serve
+
+def work(parent):
+    os.getppid = lambda: parent
+    _serve(parent)
+    print(os.getpid(), flush=True)
+    time.sleep(300)
+
+if __name__ == "__main__":
+    multiprocessing.get_context("spawn").Process(target=work, args=(os.getpid(),)).start()
+"""
+
+
+def test_a_worker_ends_with_its_parent_where_orphans_are_not_adopted(tmp_path):
+    (tmp_path / "parent.py").write_text(ORPHANED)
+    with ExitStack() as stack:
+        parent = started(stack, [sys.executable, tmp_path / "parent.py"], stdout=subprocess.PIPE)
+        worker = psutil.Process(int(parent.stdout.readline()))
+        assert alive(worker)
+    wait_for(lambda: not alive(worker))
