@@ -5,7 +5,7 @@ import os
 import random
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from tclfem.analysis.sweep import Sweep, run_grid
 from tclfem.errors import InputError
 from tclfem.io.journal import open_journal
 from tclfem.io.scenario import Scenario, load_scenario
-from tclfem.io.text import located, read_source
+from tclfem.io.scenario.loading import swept_files
 from tclfem.model.arrays import Progress
 
 _TRIAL_POINTS = 100
@@ -47,6 +47,7 @@ def sweep_scenario(
     """
     grid = Grid(vary)
     base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    base = replace(base, files=swept_files(base, grid.axes))  # Every point sees the same bytes.
     chosen = ("steady" if base.times is None else "evolve") if job is None else job
 
     def task_of(varied: Scenario) -> Task:
@@ -61,7 +62,7 @@ def sweep_scenario(
         return run_grid(task_at, grid, executor, progress)
     with open_journal(Path(journal), restart=restart, retry=retry) as memory:
         settings = {"tclfem's version": __version__, "job": chosen, "tol": tol, "count": count}
-        memory.expect(settings | {"scenario": base.resolved} | _digests(base, grid))
+        memory.expect(settings | {"scenario": base.resolved} | _digests(base.files))
         return run_grid(task_at, grid, executor, progress, memory)
 
 
@@ -77,15 +78,7 @@ def _require_some_valid(task_at: Callable[[Point], Task], grid: Grid) -> None:
     raise problems[0]
 
 
-def _digests(base: Scenario, grid: Grid) -> dict[str, str]:
-    """A fingerprint of each file that the scenario names, or that a value of the grid does."""
-    files = dict(base.files)
-    for key, names in grid.axes.items():
-        for name in names if key.endswith((".file", ".result")) else ():
-            with suppress(InputError):  # Then its points fail, and say why.
-                path = located(base.path.parent, str(name))
-                parts = sorted(path.glob("*.npz")) if os.path.isdir(path) else [path]  # noqa: PTH112
-                files.setdefault(name, b"".join(read_source(part).data for part in parts))
+def _digests(files: Mapping[str, bytes]) -> dict[str, str]:
     return {
         f"the fingerprint of {name}": hashlib.sha256(data).hexdigest()[:16]
         for name, data in files.items()

@@ -3,8 +3,11 @@
 import copy
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -56,15 +59,7 @@ class Scenario:
     def bundle(self) -> dict[str, bytes]:
         """Files, by relative name, that repeat the run from any folder: "scenario.toml" with the
         resolved keys, and under "inputs/" what it reads."""
-        import tomli_w
-
-        keys = copy.deepcopy(self.resolved)
-        names: dict[str, str] = {}
-        for table, key in _file_keys(keys):
-            plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", table[key].rstrip("/\\"))[-1])
-            table[key] = names.setdefault(table[key], f"inputs/{len(names) + 1}-{plain[-80:]}")
-        inputs = {names[name]: data for name, data in self.files.items()}
-        return {"scenario.toml": tomli_w.dumps(keys).encode(), **inputs}
+        return bundled(self, {})[0]
 
     def __repr__(self) -> str:
         headings = ", ".join(self.resolved)
@@ -77,11 +72,53 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     return _built(Document.parse(source), Path(path).absolute(), None)
 
 
+def bundled(
+    scenario: Scenario, axes: Mapping[str, Iterable[Any]]
+) -> tuple[dict[str, bytes], dict[str, list[Any]]]:
+    """The bundle of a sweep over `axes`, and their values with each file named by its copy."""
+    import tomli_w
+
+    keys = copy.deepcopy(scenario.resolved)
+    values, naming = _named_in(axes)
+    names: dict[str, str] = {}
+    for table, key in [*_file_keys(keys), *naming]:
+        plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", table[key].rstrip("/\\"))[-1])
+        table[key] = names.setdefault(table[key], f"inputs/{len(names) + 1}-{plain[-80:]}")
+    inputs = {names[name]: data for name, data in swept_files(scenario, axes).items()}
+    renamed = {key: [reduce(getitem, key.split("."), v) for v in vs] for key, vs in values.items()}
+    return {"scenario.toml": tomli_w.dumps(keys).encode(), **inputs}, renamed
+
+
+def swept_files(scenario: Scenario, axes: Mapping[str, Iterable[Any]]) -> dict[str, bytes]:
+    """The scenario's files, and those that a value on one of the `axes` names."""
+    files = dict(scenario.files)
+    for table, key in _named_in(axes)[1]:
+        if (name := table[key]) not in files:
+            with suppress(InputError):  # Then its points fail, and say why.
+                path = located(scenario.path.parent, name)
+                files[name] = read_source(_result_file(path) if key == "result" else path).data
+    return files
+
+
+def _named_in(
+    axes: Mapping[str, Iterable[Any]],
+) -> tuple[dict[str, list[Any]], list[tuple[Keys, str]]]:
+    """A copy of each value, nested under its dotted key, and the places in them that name files."""
+
+    def nested(dotted: str, value: Any) -> Any:
+        return reduce(lambda v, key: {key: v}, reversed(dotted.split(".")), copy.deepcopy(value))
+
+    trees = {key: [nested(key, value) for value in values] for key, values in axes.items()}
+    return trees, [place for each in trees.values() for tree in each for place in _file_keys(tree)]
+
+
 def _file_keys(keys: Keys) -> Iterator[tuple[Keys, str]]:
     """Each table that names a file, with the key that does."""
-    initial = keys.get("initial", {})
-    tables = keys.get("fleet"), keys.get("ambient"), initial, initial.get("on"), initial.get("off")
-    return ((table, key) for table in tables if table for key in ("file", "result") if key in table)
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            yield from _file_keys(value)
+        elif key in ("file", "result") and isinstance(value, str):
+            yield keys, key
 
 
 def _result_file(path: Path) -> Path:
