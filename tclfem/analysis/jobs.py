@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
-
 from tclfem.errors import InputError
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
@@ -68,22 +66,19 @@ class Task:
             run, figures = response.transient, response.figures()
         else:
             run = evolve(subject, times, initial=initial, ambient=ambient, tol=tol)
-        figures |= {
-            "final_on_fraction": run.on_fraction[-1],
-            "max_on_fraction": run.on_fraction.max(),
-            "time_on": run.time_on[-1],
-            "time_on_error": run.time_on_error,
-            "total_discomfort": run.discomfort[-1],
-            "total_discomfort_error": run.discomfort_error,
-        }
+        figures |= _figure("final_on_fraction", run.on_fraction[-1], run.error)
+        figures |= _figure("max_on_fraction", run.on_fraction.max(), run.error)
+        figures |= _figure("time_on", run.time_on[-1], run.time_on_error)
+        figures |= _figure("total_discomfort", run.discomfort[-1], run.discomfort_error)
         if run.power_kw is not None and run.energy_kwh is not None:
-            figures |= {
-                "max_power_kw": run.power_kw.max(),
-                "max_power_kw_error": run.power_error_kw,
-                "energy_kwh": run.energy_kwh[-1],
-                "energy_kwh_error": run.energy_error_kwh,
-            }
+            figures |= _figure("max_power_kw", run.power_kw.max(), run.power_error_kw)
+            figures |= _figure("energy_kwh", run.energy_kwh[-1], run.energy_error_kwh)
         return figures | {"error": run.error}
+
+
+def _figure(name: str, value: float, error: float | None, scale: float = 1.0) -> Figures:
+    """A figure and its absolute error. `error` is relative to `scale`."""
+    return {name: value, f"{name}_error": None if error is None else error * abs(scale)}
 
 
 def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) -> Figures:
@@ -95,18 +90,26 @@ def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) 
         if isinstance(subject, Fleet)
         else steady_state(subject, ambient=ambient, tol=tol)
     )
-    names = ("on_fraction", "cycle_flux", "outside_band", "power_kw", "error")
-    return {name: value for name in names if (value := getattr(state, name)) is not None}
+    figures = _figure("on_fraction", state.on_fraction, state.error)
+    figures |= _figure("cycle_flux", state.cycle_flux, state.error, state.cycle_flux)
+    figures |= _figure("outside_band", state.outside_band, state.error)
+    if state.power_kw is not None and not isinstance(subject, Model):
+        figures |= _figure("power_kw", state.power_kw, state.error, subject.full_power_kw)
+    return figures | {"error": state.error}
 
 
 def _spectrum(subject: Model | Device, ambient: float | None, tol: float, count: int) -> Figures:
     from tclfem.solve.spectrum import spectrum
 
     result = spectrum(subject, count, ambient=ambient, tol=tol)
-    rates = result.rates
-    figures: Figures = {"mixing_rate": rates[1].real, "angular_frequency": np.abs(rates[1].imag)}
-    for index in range(2, count):
-        figures |= {f"rate_{index}_re": rates[index].real, f"rate_{index}_im": rates[index].imag}
+    figures: Figures = {}
+    for index, rate in enumerate(result.rates[1:count].tolist(), 1):
+        error = None if result.errors is None else result.errors[index]
+        parts = {f"rate_{index}_re": rate.real, f"rate_{index}_im": rate.imag}
+        if index == 1:
+            parts = {"mixing_rate": rate.real, "angular_frequency": abs(rate.imag)}
+        for name, part in parts.items():
+            figures |= _figure(name, part, error, abs(rate))
     return figures | {"error": result.error}
 
 
@@ -114,4 +117,6 @@ def _cycles(subject: Model | Device, ambient: float | None) -> Figures:
     from tclfem.exact import cycles
 
     result = cycles(subject, ambient=ambient)
-    return {"cycle_mean": result.mean, "cycle_variance": result.variance, "error": result.error}
+    figures = _figure("cycle_mean", result.mean, result.error, result.mean)
+    figures |= _figure("cycle_variance", result.variance, result.error, result.variance)
+    return figures | {"error": result.error}

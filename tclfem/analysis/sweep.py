@@ -74,6 +74,12 @@ class Sweep(Result):
         return columns | self.figures | dict(zip(_OWN_COLUMNS, (status, message), strict=True))
 
 
+def errors_of(result: Sweep, name: str) -> Floats:
+    """The figure `name`_error, shaped like `result[name]`; NaN where there is none."""
+    known = f"{name}_error" in result.figures
+    return result[f"{name}_error"] if known else np.full(result.shape, np.nan)
+
+
 def _cell(value: object) -> object:
     return value if isinstance(value, int | float | str) else str(value)
 

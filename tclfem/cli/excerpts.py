@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+from tclfem.model.digits import rounded
+
 _PARTS = (10, 12, 8, 9, 11, 7, 6)  # The first that divides a run gives round times.
+_HEADINGS = {"on_fraction": "on fraction", "power_kw": "power (kW)"}
 
 
 def spread_evenly(count: int, most: int) -> list[int]:
@@ -14,8 +17,16 @@ def spread_evenly(count: int, most: int) -> list[int]:
     return [round(index * (count - 1) / (most - 1)) for index in range(most)]
 
 
-def course_table(columns: Mapping[str, Any], in_hours: bool) -> dict[str, Any]:
-    """Some rows of a run's main columns, by heading."""
+def course_table(
+    columns: Mapping[str, Any], errors: Mapping[str, Any], in_hours: bool
+) -> dict[str, Any]:
+    """Some rows of a run's main columns, by heading, to the digits that their errors support.
+
+    `errors` has those of `on_fraction` and `power_kw`: a bound or None for the whole column, or
+    a standard error for each row, which is then shown too.
+    """
+    import numpy as np
+
     last = len(columns["time"]) - 1
     parts = next((parts for parts in _PARTS if last % parts == 0), _PARTS[0])
     rows = spread_evenly(last + 1, parts + 1)
@@ -25,16 +36,21 @@ def course_table(columns: Mapping[str, Any], in_hours: bool) -> dict[str, Any]:
         table["date"] = [str(date)[5:16].replace("T", " ") for date in few["timestamp"]]
     if "ambient_c" in few:
         table["°C"] = few["ambient_c"].round(1)
-    table["on fraction"] = few["on_fraction"]
-    if "standard_error" in few:
-        pairs = zip(few["on_fraction"], few["standard_error"], strict=True)
-        table["on fraction"] = [f"{share:.4f} ± {error:.4f}" for share, error in pairs]
-    if "power_kw" in few:
-        table["power (kW)"] = few["power_kw"]
-    if len(rows) <= last:  # The rows alone would hide whatever swings between them.
-        load = columns.get("power_kw", columns["on_fraction"])
-        spans = (load[start : end + 1] for start, end in pairwise(rows))
-        decimals = max(0, 5 - len(f"{load.max():.0f}"))
-        ranges = (f"{s.min():z.{decimals}f} to {s.max():z.{decimals}f}" for s in spans)
+
+    def text(name: str, value: float) -> str:
+        # A standard error is given to two digits, as is usual.
+        error = errors[name].max() / 10 if np.ndim(errors[name]) else errors[name]
+        return rounded(value, error, scale=np.abs(columns[name]).max())
+
+    loads = [name for name in _HEADINGS if name in columns]
+    for name in loads:
+        shown = [few[name], errors[name][rows]] if np.ndim(errors[name]) else [few[name]]
+        table[_HEADINGS[name]] = [
+            " ± ".join(text(name, part) for part in row) for row in zip(*shown, strict=True)
+        ]
+    if len(rows) <= last:  # The rows alone would hide whatever happens between them.
+        load = loads[-1]
+        spans = (columns[load][start : end + 1] for start, end in pairwise(rows))
+        ranges = (f"{text(load, span.min())} to {text(load, span.max())}" for span in spans)
         table["since last row"] = ["", *ranges]
     return table

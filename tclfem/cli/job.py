@@ -132,7 +132,12 @@ class Job:
         if callable(weather := self.scenario.ambient):
             columns["ambient_c"] = self.report["ambient_c"] = weather(run.time)
         self.show(title, run.summary())
-        self.show_table(course_table(columns, self.has_devices))
+        errors: dict[str, Any]
+        if isinstance(run, tclfem.Simulation):
+            errors = {"on_fraction": run.standard_error, "power_kw": run.power_standard_error_kw}
+        else:
+            errors = {"on_fraction": run.error, "power_kw": run.power_error_kw}
+        self.show_table(course_table(columns, errors, self.has_devices))
         self.keep(run, columns=columns)
 
     def keep(

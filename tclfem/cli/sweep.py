@@ -16,6 +16,7 @@ from tclfem.cli import terminal
 from tclfem.cli.job import Job, running
 from tclfem.cli.notes import note_slow_default
 from tclfem.errors import InputError, TclfemError
+from tclfem.model.digits import with_error
 
 if TYPE_CHECKING:
     from tclfem.analysis.sweep import Sweep
@@ -75,13 +76,15 @@ def sweep(
     """
     from tclfem.analysis.executors import workers
     from tclfem.analysis.grid import Grid
+    from tclfem.io.record import Varied
     from tclfem.io.sweeps import sweep_scenario
 
     axes = Grid(_axes(vary)).axes
     if job != JobName.SPECTRUM:
         o.refuse("unless the job is spectrum", count=count)
     out = out or Path(f"{scenario.stem}-sweep")
-    options: dict[str, Any] = {"vary": vary, "job": job and job.value, "count": count, "tol": tol}
+    options: dict[str, Any] = {"vary": Varied(vary, axes), "job": job and job.value}
+    options |= {"count": count, "tol": tol}
     with running("sweep", scenario, options, as_json, out) as run:
         if tol is None and job in (None, JobName.EVOLVE) and run.scenario.times is not None:
             note_slow_default(run.scenario)
@@ -111,8 +114,6 @@ def sweep(
 
 
 def _report(run: Job, result: "Sweep") -> None:
-    import numpy as np
-
     columns: dict[str, Any] = result.columns()
     run.keep(result)
     run.report |= {"points": len(result), "reused": result.reused, "failed": len(result.failures)}
@@ -121,8 +122,16 @@ def _report(run: Job, result: "Sweep") -> None:
     run.show("Sweep", rows | {"from the journal": f"{result.reused:,}"})
     if len(result) <= _ROWS_SHOWN:
         figures = [name for name in result.figures if not name.endswith("error")][:_FIGURES_SHOWN]
-        names = [*result.axes, *figures, *["status"] * bool(result.failures)]
-        run.show_table({name: np.array(columns[name], object).tolist() for name in names})
+        table = {key: columns[key] for key in result.axes}
+        table |= {name: _cells(result, name) for name in figures}
+        run.show_table(table | ({"status": columns["status"]} if result.failures else {}))
+
+
+def _cells(result: "Sweep", name: str) -> list[str]:
+    from tclfem.analysis.sweep import errors_of
+
+    pairs = zip(result.figures[name], errors_of(result, name).ravel(), strict=True)
+    return ["" if math.isnan(value) else with_error(value, error) for value, error in pairs]
 
 
 def _axes(vary: list[str]) -> dict[str, Collection[Any]]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,12 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from tclfem.analysis.sweep import Sweep, errors_of
 from tclfem.model.arrays import Floats
 from tclfem.plot.labels import Units
 from tclfem.plot.style import SERIES, literal, panels
-
-if TYPE_CHECKING:
-    from tclfem.analysis.sweep import Sweep
 
 _MOST_PANELS = 6
 _MOST_CURVES = 200
@@ -25,8 +23,8 @@ _MOST_MARKERS = 40
 _UNITS = {"_kwh": "kWh", "_kw": "kW", "_degree_hours": "°C h per device", "_h": "h"}
 
 
-def curves(sweep: "Sweep", units: Units) -> Figure:
-    """One curve for each combination of the other keys. A failed point leaves a gap."""
+def curves(sweep: Sweep, units: Units) -> Figure:
+    """One curve for each combination of the other keys, with its errors. A failure is a gap."""
     names = [name for name in sweep.figures if not name.endswith("error")][:_MOST_PANELS]
     keys = list(sweep.axes)
     across = max(keys, key=lambda key: (_numeric(sweep.axes[key]), len(sweep.axes[key])))
@@ -42,8 +40,9 @@ def curves(sweep: "Sweep", units: Units) -> Figure:
     rows = math.ceil(len(names) / columns) or 1
     figure, axes = panels(rows, columns, size=(2.6 + 3.5 * columns, 1.0 + 2.8 * rows))
     for panel, name in zip(axes, names, strict=False):
-        values = np.moveaxis(sweep[name], keys.index(across), -1)
-        _draw(panel, sweep.axes[across], values.reshape(-1, values.shape[-1])[shown])
+        both = np.stack([sweep[name], errors_of(sweep, name)])
+        both = np.moveaxis(both, 1 + keys.index(across), -1)
+        _draw(panel, sweep.axes[across], *both.reshape(2, -1, both.shape[-1])[:, shown])
         panel.set(xlabel=_key_label(across, units), ylabel=_label(name, units))
     for panel in axes[len(names) :]:
         panel.set_axis_off()
@@ -63,14 +62,23 @@ def curves(sweep: "Sweep", units: Units) -> Figure:
     return figure
 
 
-def _draw(panel: Axes, values: Sequence[Any], rows: Floats) -> None:
+def _draw(panel: Axes, values: Sequence[Any], rows: Floats, errors: Floats) -> None:
     numeric = _numeric(values)
     x = np.array(values if numeric else range(len(values)), float)
     order = np.argsort(x)
     many = colormaps["viridis"](np.linspace(0, 0.9, len(rows)))
-    for curve, colour in zip(rows, SERIES if len(rows) <= len(SERIES) else many, strict=False):
-        style = "o" * (len(x) <= _MOST_MARKERS or not numeric) + "-" * numeric
-        panel.plot(x[order], curve[order], style, color=colour, markersize=4)
+    colours = SERIES if len(rows) <= len(SERIES) else many
+    marked = len(x) <= _MOST_MARKERS or not numeric
+    for curve, error, colour in zip(rows[:, order], errors[:, order], colours, strict=False):
+        panel.plot(x[order], curve, "o" * marked + "-" * numeric, color=colour, markersize=4)
+        if np.isnan(error).all():
+            continue
+        if marked:
+            panel.vlines(x[order], curve - error, curve + error, color=colour, linewidth=1.2)
+        else:
+            panel.fill_between(
+                x[order], curve - error, curve + error, color=colour, alpha=0.25, lw=0
+            )
     if not numeric:
         ticks = _spaced(len(x), _MOST_LABELS)
         panel.set_xticks(ticks, [_text(values[tick]) for tick in ticks], rotation=20, ha="right")

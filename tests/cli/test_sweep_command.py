@@ -1,16 +1,21 @@
 import csv
 import json
 import os
+import re
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import tclfem
+from tclfem.analysis import executors
 
 psutil = pytest.importorskip("psutil")
 
@@ -71,6 +76,51 @@ def test_a_table_and_a_plot_with_a_failure_recorded(shell):
     assert [row["status"] for row in rows()] == ["ok", "failed"] * 3
     assert Path("soft-sweep/sweep.png").read_bytes().startswith(b"\x89PNG")
     assert tclfem.load("soft-sweep/sweep.npz").failures.keys() == {1, 3, 5}
+
+
+@pytest.fixture
+def in_threads(monkeypatch):
+    monkeypatch.setattr(executors, "workers", lambda *_, **__: ThreadPoolExecutor(1))
+
+
+def test_the_table_shows_errors_and_the_file_keeps_all_digits(shell, in_threads):
+    line = next(row for row in shell.text(f"{RATES}=0.5 --tol 1e-2").split("\n") if "±" in row)
+    truth = tclfem.exact.steady_state(
+        tclfem.load_scenario("soft.toml").varied({"model.rate": 0.5}).subject
+    )
+    cells = re.findall(r"(\S+) ± (\S+)", line)
+    for name, (value, error) in zip(
+        ("on_fraction", "cycle_flux", "outside_band"), cells, strict=True
+    ):
+        assert abs(float(value) - getattr(truth, name)) <= float(error) < 1e-2
+        assert float(rows()[0][name]) == tclfem.load("soft-sweep/sweep.npz")[name][0]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "vary", "failed"),
+    [
+        ("weather", "ambient.file=weather.csv,{here}/data/weather.csv,missing.csv", 1),
+        ("weather", 'ambient=[{{file = "data/weather.csv"}}, {{temperature_c = 30}}]', 0),
+        ("fleet", "fleet.file=data/../data/fleet.csv,fleet.csv", 0),
+        ("soft", "initial=[{{result = 'data'}}, {{result = 'data/steady.npz'}}]", 0),
+    ],
+)
+def test_a_sweep_over_files_is_repeated_from_its_record_alone(
+    shell, in_threads, monkeypatch, tmp_path_factory, scenario, vary, failed
+):
+    tclfem.save(tclfem.steady_state(tclfem.load_scenario("soft.toml").subject), "data/steady.npz")
+    for name in ("weather.csv", "fleet.csv"):
+        Path("data", name).write_text("\n".join(Path(name).read_text().splitlines()[:-1]))
+    vary = shlex.quote(vary.format(here=Path.cwd()))
+    first = shell(f"sweep {scenario}.toml --job steady --tol 1e-3 --vary {vary} --out o --json")
+    record = shutil.move("o/sweep.run", tmp_path_factory.mktemp("elsewhere"))
+    shutil.rmtree("data")
+    monkeypatch.chdir(record)
+    repeat = json.loads(Path("record.json").read_text())["repeat"]
+    again = shell(repeat.removeprefix("tclfem ") + " --json")
+    first, again = json.loads(first.out), json.loads(again.out)
+    assert first["failed"] == again["failed"] == failed
+    assert first["table"]["cycle_flux"] == again["table"]["cycle_flux"]
 
 
 @pytest.mark.parametrize(

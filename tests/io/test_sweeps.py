@@ -54,6 +54,42 @@ def test_each_job_gives_the_figures_of_its_point(run):
         assert result[name] == pytest.approx([expected], rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("scenario", "vary", "job"),
+    [
+        ("soft.toml", {"model.rate": [0.5]}, "steady"),
+        ("soft.toml", {"model.rate": [0.5]}, "spectrum"),
+        ("soft.toml", {"model.rate": [0.5]}, "cycles"),
+        ("soft.toml", {"model.rate": [0.5]}, "evolve"),
+        ("weather.toml", {"time.end": [1]}, "evolve"),
+        ("weather.toml", {"time.end": [1]}, "steady"),
+        ("fleet.toml", {"ambient.temperature_c": [30]}, "steady"),
+    ],
+)
+def test_every_figure_has_an_error_that_holds(run, scenario, vary, job):
+    loose, tight = (run(scenario, vary, job, tol=t, count=4, journal=None)[0] for t in (1e-2, 1e-6))
+    names = [name for name in loose.figures if not name.endswith("error")]
+    assert len(names) >= 2
+    for name in names:
+        errors = loose[f"{name}_error"] + tight[f"{name}_error"]
+        assert abs(loose[name] - tight[name]) <= errors, name
+        assert errors < 0.05 * max(1, abs(tight[name])), name
+
+
+def test_a_file_that_changes_during_a_sweep_is_read_once(run):
+    Path("other.csv").write_bytes(Path("weather.csv").read_bytes())
+
+    class Meddling(ThreadPoolExecutor):
+        def submit(self, *args):
+            Path("other.csv").write_text("changed")
+            return super().submit(*args)
+
+    with Meddling(1) as executor:
+        vary = {"ambient.file": ["weather.csv", "other.csv"]}
+        first, second = run("weather.toml", vary, executor=executor)[0]["power_kw"]
+    assert first == second
+
+
 def test_a_second_run_computes_only_what_is_new(run):
     first, computed = run()
     assert (computed, list(first.failures)) == (2, [2])

@@ -25,6 +25,16 @@ def test_curves_run_along_the_longest_numeric_key():
     assert len(figure.legends[0].texts) == 2
 
 
+def test_errors_are_bars_on_few_points_and_a_band_on_many():
+    (bars,) = drawn({"rate": (3, 1, 2)}).axes[0].collections
+    ends = [[[1, 0], [1, 2]], [[2, 0], [2, 4]], [[3, 0], [3, 0]]]
+    assert [bar.tolist() for bar in bars.get_segments()] == ends
+    (band,) = drawn({"rate": tuple(range(50))}).axes[0].collections
+    corners = {tuple(corner) for corner in band.get_paths()[0].vertices}
+    assert corners == {(x, y) for x in range(50) for y in (0, 2 * x)}
+    assert not drawn({"rate": (1, 2)}, ["mine"]).axes[0].collections
+
+
 def test_the_figures_of_a_job_have_units():
     figure = drawn({"events.0.until": (2, 3)}, ("cycle_flux", "on_fraction", "mine"))
     labels = ["cycle flux (1/h)", "on fraction (share of the devices)", "mine"]

@@ -1,0 +1,43 @@
+"""Numbers as text, to the digits that their errors support."""
+
+import math
+from decimal import ROUND_CEILING, Decimal
+
+_MOST_DIGITS = 7
+
+
+def rounded(value: float, error: float | None, scale: float | None = None) -> str:
+    """`value`, down to the leading digit of `error`.
+
+    That is at most seven digits of `scale`, by default of the value. A column's greatest value as
+    the scale gives all its rows the same decimals.
+    """
+    if not math.isfinite(value):
+        return str(value)
+    return _text(Decimal(value).quantize(_last_place(error, max(abs(value), scale or 0))))
+
+
+def with_error(value: float, error: float | None) -> str:
+    """As in "1.235 ± 0.003". The error is rounded up, and covers the rounding of the value."""
+    if error is None or math.isnan(error):
+        return f"{value:z.{_MOST_DIGITS}g}"
+    if not (error and math.isfinite(error) and math.isfinite(value)):
+        return f"{value:z.{_MOST_DIGITS}g} ± {error:g}"
+    place, exact = _last_place(error, abs(value)), Decimal(str(value))
+    shown = exact.quantize(place)
+    bound = (Decimal(str(abs(error))) + abs(shown - exact)).quantize(place, ROUND_CEILING)
+    return f"{_text(shown)} ± {float(bound):g}"
+
+
+def _last_place(error: float | None, size: float) -> Decimal:
+    """The power of ten of the last digit that is shown."""
+    places = [Decimal(str(size)).adjusted() + 1 - _MOST_DIGITS] if 0 < size < math.inf else []
+    if error and math.isfinite(error):
+        places.append(Decimal(str(error)).adjusted())
+    return Decimal(1).scaleb(max(places, default=0))
+
+
+def _text(number: Decimal) -> str:
+    if -10 < number.adjusted() < 15:
+        return f"{number:zf}"
+    return f"{number:e}" if number else "0"
