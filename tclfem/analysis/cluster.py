@@ -1,5 +1,6 @@
 """A Dask cluster as an executor that says so when the cluster fails."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -30,13 +31,30 @@ def cluster(address: str) -> Iterator[Executor]:
             f"scheduler = {address!r} cannot be reached ({problem}); start one with `dask "
             "scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786"
         ) from None
-    with client:
+    with _quiet_reconnection(), client:
         executor, left = _Cluster(client, address), threading.Event()
         threading.Thread(target=executor.watch, args=(left,), daemon=True).start()
         try:
             yield executor
         finally:
             left.set()
+
+
+@contextmanager
+def _quiet_reconnection() -> Iterator[None]:
+    """Closing a client that is trying to reconnect makes Dask log that attempt's traceback."""
+
+    from asyncio import CancelledError
+
+    def matters(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and record.exc_info[0] is CancelledError)
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(matters)
+    try:
+        yield
+    finally:
+        log.removeFilter(matters)
 
 
 class _Cluster(Executor):

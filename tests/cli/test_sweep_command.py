@@ -1,5 +1,6 @@
 import csv
 import json
+import logging
 import os
 import re
 import shlex
@@ -206,8 +207,9 @@ def test_a_cluster_that_shares_no_files_and_loses_a_worker(shell, tmp_path_facto
     )
 
 
-def test_a_lost_scheduler_is_named_by_a_fleet_and_by_a_sweep(shell):
+def test_a_lost_scheduler_is_named_by_a_fleet_and_by_a_sweep(shell, caplog, monkeypatch):
     pytest.importorskip("distributed")
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
     with ExitStack() as stack:
         scheduler = started(stack, [sys.executable, "-c", CLUSTER], stdout=subprocess.PIPE)
         address = scheduler.stdout.readline().strip()
@@ -226,6 +228,7 @@ def test_a_lost_scheduler_is_named_by_a_fleet_and_by_a_sweep(shell):
                 tclfem.fleet_steady_state(fleet, ambient=30, executor=executor)
             with pytest.raises(tclfem.TclfemError, match=f"^{lost}"):
                 tclfem.sweep(dict, {"a": [1, 2]}, executor=executor)
+    assert not [record for record in caplog.records if record.name == "distributed.client"]
 
 
 BUSY = """
