@@ -6,15 +6,15 @@ from itertools import dropwhile, islice
 
 import numpy as np
 from random_models import Problem
+from tclfem.solve.stepping.passes import Job
 
 import tclfem
 from tclfem.fem.meshes import Resolution
-from tclfem.results.moments import quadrature
 from tclfem.fem.runs import RunMesher
 from tclfem.model.timeline import timeline
+from tclfem.results.moments import quadrature
 from tclfem.solve import noiseless
 from tclfem.solve.stepping.levels import levels
-from tclfem.solve.stepping.passes import Job
 
 
 def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from tclfem import exact
+from tclfem.api.stationary import spectrum
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.device import Device
 from tclfem.model.parameters import Model
 from tclfem.model.summary import Result
 from tclfem.results.records import Spectrum
-from tclfem.api.stationary import spectrum
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,21 +10,20 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from tclfem import exact
-from tclfem.errors import InputError
 from tclfem.api.discretization import discretize, graded_mesh
+from tclfem.api.stationary import spectrum, steady_state
+from tclfem.api.transient import evolve
+from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.device import Device
-from tclfem.model.subjects import as_model
 from tclfem.model.events import Event, as_events
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.parameters import Model
+from tclfem.model.subjects import as_model
 from tclfem.model.summary import Result
 from tclfem.model.weather import Weather
-from tclfem.api.transient import evolve
 from tclfem.results.records import SteadyState
-from tclfem.api.stationary import spectrum
-from tclfem.api.stationary import steady_state
 
 _MOST_LEVELS = 30
 _ROUND_OFF = 1e-13

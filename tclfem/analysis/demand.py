@@ -13,20 +13,21 @@ from numpy.typing import ArrayLike
 from tclfem.analysis.excess import Excess
 from tclfem.analysis.response import Response
 from tclfem.analysis.spans import Samples, last_change_of, spans_of
+from tclfem.api.arguments import unpacked
+from tclfem.api.transient import evolve
 from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.scales import Scales
 from tclfem.fem.system import System
 from tclfem.model import checks
 from tclfem.model.arrays import Floats, Progress
-from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
-from tclfem.model.parameters import Model
+from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
-from tclfem.api.transient import evolve
 from tclfem.results.records import Transient
-from tclfem.solve.subjects import unpacked
+from tclfem.solve.schemes import Scheme
 
 _PASSES = 4
 _CHEAP = 500_000
@@ -38,16 +39,17 @@ _PILOT_GAP = 1e-4  # What a fleet's samples are chosen for. Closer ones would re
 
 
 def demand_response(
-    subject: Model | Device | Fleet | System,
+    subject: Subject | Fleet | System,
     times: ArrayLike,
     events: Iterable[Event],
     *,
     initial: Initial | Resumable | None = None,
     ambient: float | Weather | None = None,
     tol: float = 1e-6,
-    scheme: str = "radau",
+    scheme: str | Scheme = "radau",
     dt: float | None = None,
     keep_densities: bool = False,
+    density_tol: float = 1e-3,
     settle_within: float = 0.05,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -66,7 +68,11 @@ def demand_response(
             "ForceOn, SetpointShift and RateChange"
         )
     options: dict[str, Any] = {"initial": initial, "ambient": ambient, "tol": tol}
-    options |= {"scheme": scheme, "dt": dt, "keep_densities": keep_densities}
+    options |= {"scheme": scheme, "dt": dt}
+    quickest, kept = _quickest_change(subject, ambient), None
+    if keep_densities:  # At `times` alone: the closer samples would refine them for nothing.
+        shown = partial(evolve, subject, times, keep_densities=True, density_tol=density_tol)
+        kept = shown(events=events, **options), shown(**options)
     spans = spans_of(events, float(times[-1]))
     ends = [edge for span in spans for edge in (span.start, span.end)]
     last_change = last_change_of(events, float(times[-1]))
@@ -84,7 +90,6 @@ def demand_response(
         return excess_at
 
     watched = [span for span in spans if not span.held or span.start >= last_change]
-    quickest = _quickest_change(subject, ambient)
     samples = {span: span.samples(times, len(watched), quickest) for span in watched}
     if isinstance(subject, Fleet) and not isinstance(ambient, Weather):
         # A whole fleet is costly to solve again, so one member shows where to look closely.
@@ -106,8 +111,8 @@ def demand_response(
     values: dict[str, Any] = {name: f and float(f.value) for name, f in found.items()}
     known = excess.run.error is not None
     return Response(
-        transient=_at(excess.run, times),
-        baseline=_at(excess.baseline, times),
+        transient=_at(excess.run, times, kept and kept[0]),
+        baseline=_at(excess.baseline, times, kept and kept[1]),
         errors={name: float(f.error) for name, f in found.items() if f and known},
         **values,
     )
@@ -117,27 +122,29 @@ def _is_cheap(run: Transient) -> bool:
     return run.unknowns * (run.steps + len(run.time)) < _CHEAP
 
 
-def _quickest_change(
-    subject: Model | Device | Fleet | System, ambient: float | Weather | None
-) -> float:
+def _quickest_change(subject: Subject | Fleet | System, ambient: float | Weather | None) -> float:
     """Half the time that the fastest drift takes to cross the band."""
     one, ambient = unpacked(subject.typical if isinstance(subject, Fleet) else subject, ambient)
-    model = timeline(one, [0.0], ambient=ambient).model
-    return model.tau * model.band_width / (model.x_plus - model.x_minus + model.band_width) / 2
+    process = timeline(one, [0.0], ambient=ambient).process
+    if not (process.band and process.on.any()):
+        raise InputError(
+            "a response needs a band and an on-fraction; give the process two thresholds and a "
+            'state named "on" or "off", or call evolve with the events'
+        )
+    width, middle = process.band[1] - process.band[0], np.array([sum(process.band) / 2])
+    return float(width / (np.ptp(process.drifts(middle)) + width / Scales(process).tau) / 2)
 
 
-def _series(run: Transient) -> dict[str, Any]:
-    return {name: value for name, value in vars(run).items() if isinstance(value, np.ndarray)}
-
-
-def _at(run: Transient, times: Floats) -> Transient:
-    rows = np.searchsorted(run.time, times)
-    densities = tuple(run.densities[row] for row in rows) if run.densities else ()
-    return replace(run, densities=densities, **{k: v[rows] for k, v in _series(run).items()})
+def _at(run: Transient, times: Floats, kept: Transient | None) -> Transient:
+    """`run` at `times`, with the densities of `kept`."""
+    names = ("final", "densities", "density_error", "density_tol", "min_density") if kept else ()
+    densities = {name: getattr(kept, name) for name in names}
+    return replace(run._at(np.searchsorted(run.time, times)), **densities)
 
 
 def _throughout(rest: Transient, times: Floats) -> Transient:
     """A steady run at other times: its values are constant, and their integrals linear."""
-    series: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in _series(rest).items()}
-    series["time"] = times
-    return replace(rest, densities=rest.densities[:1] * len(times), **series)
+    series = {k: v for k, v in vars(rest).items() if isinstance(v, np.ndarray)}
+    fields: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in series.items()}
+    fields["shares"] = {k: np.interp(times, rest.time, v) for k, v in rest.shares.items()}
+    return replace(rest, **fields | {"time": times})

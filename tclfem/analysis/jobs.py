@@ -82,8 +82,7 @@ def _figure(name: str, value: float, error: float | None, scale: float = 1.0) ->
 
 
 def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) -> Figures:
-    from tclfem.fleet import fleet_steady_state
-    from tclfem.api.stationary import steady_state
+    from tclfem.api.stationary import fleet_steady_state, steady_state
 
     state = (
         fleet_steady_state(subject, ambient=checks.finite("ambient", ambient), tol=tol)

@@ -1,30 +1,32 @@
 """A system on the caller's own mesh and degree, to be used exactly as it is."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
-from tclfem.fem.meshes import Resolution
-from tclfem.fem.runs import RunMesher
-from tclfem.fem.system import System, assemble, fitted, most_unknowns
+from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.runs import RunMesher, fitted
+from tclfem.fem.system import Options, System, assemble, most_unknowns
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.events import Event
-from tclfem.model.initial import Initial, Resumable, as_initial
-from tclfem.model.parameters import Model
-from tclfem.model.timeline import timeline
+from tclfem.model.initial import Distribution, Initial, Resumable, as_initial
+from tclfem.model.process import Process
+from tclfem.model.subjects import Subject
+from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
+from tclfem.results.moments import quadrature
 
 _STANDARD = Resolution(degree=11)  # Sets only the cut: so deep that no refinement study meets it.
 _DEFAULT_DEGREE = 6
 
 
 def graded_mesh(
-    subject: Model | Device,
+    subject: Subject,
     times: ArrayLike = (0.0,),
     *,
     initial: Initial | Resumable | None = None,
@@ -36,34 +38,69 @@ def graded_mesh(
     Given the arguments of a run, as `evolve` takes them, the mesh covers all that the run visits.
     """
     run = timeline(subject, times, events, ambient)
-    mesher = RunMesher.of(run, None if initial is None else as_initial(initial), hold_density=True)
-    models = dict.fromkeys([run.model, *(stretch.model for stretch in run.stretches)])
-    nodes = np.unique(np.concatenate([mesher.mesh(model, _STANDARD) for model in models]))
-    return np.asarray(nodes[np.append(True, np.diff(nodes) > 1e-12 * run.model.band_width)])
+    start = None if initial is None else as_initial(initial).in_order(run.process.names)
+    mesher = RunMesher(run, start, shape=True)
+    processes, span = (
+        dict.fromkeys([run.process, *(s.process for s in run.segments)]),
+        mesher.span(_STANDARD.depth),
+    )
+    nodes = np.unique(np.concatenate([mesher.mesh(each, _STANDARD, span) for each in processes]))
+    return np.asarray(
+        nodes[np.append(True, np.diff(nodes) > 1e-12 * mesher.scales(run.process).band.width)]
+    )
 
 
 def discretize(
-    subject: Model | Device,
+    subject: Subject,
     mesh: ArrayLike | None = None,
     degree: int | None = None,
     *,
     refine: int = 0,
+    upwind: bool = True,
     ambient: float | Weather | None = None,
 ) -> System:
     """Assemble mass and stiffness on the vertices `mesh`, each cell halved `refine` times.
 
-    The mesh needs vertices on both thresholds; without one, `graded_mesh` is taken. No device
-    leaves through its ends. The degree is 6 unless it is given.
+    The mesh needs vertices on the thresholds; without one, `graded_mesh` is taken. No device leaves
+    through its ends, which for a `Process` are reflecting walls. The degree is 6 unless it is given.
+
+    With `upwind`, the density may jump wherever a cell is too wide for continuous elements to be
+    stable. Without, it is continuous on any mesh, in every state that has diffusion.
     """
-    model = timeline(subject, [0.0], ambient=ambient).model
+    run = timeline(subject, [0.0], ambient=ambient)
     degree = checks.whole("degree", _DEFAULT_DEGREE if degree is None else degree, 1, limits.DEGREE)
     pieces = 2 ** checks.whole("refine", refine, 0, 30)
     nodes = graded_mesh(subject, ambient=ambient) if mesh is None else _vertices(mesh)
-    _check_size((len(nodes) - 1) * pieces, degree)
+    _check_size(len(run.process.names), (len(nodes) - 1) * pieces, degree)
     steps = np.diff(nodes)[:, None] * np.arange(pieces) / pieces
     nodes = np.append(nodes[:-1, None] + steps, nodes[-1])
-    system = assemble(model, fitted(model, nodes), degree)
-    return replace(system, device=subject if isinstance(subject, Device) else None, ambient=ambient)
+    options = Options(upwind=bool(upwind), walled=isinstance(subject, Process) and mesh is not None)
+    system = assemble(run.process, fitted(run.process, nodes), degree, options)
+    device = subject if isinstance(subject, Device) else None
+    return replace(system, model=run.model, device=device, ambient=ambient)
+
+
+def check_covers(system: System, run: Timeline, start: Sequence[Distribution] | None) -> None:
+    """Refuses a run that takes devices off the system's mesh."""
+    low, high = ends = system.nodes[[0, -1]]
+    if run.process.extent:
+        return
+    if start:
+        x, masses = np.hstack([quadrature(part, ends, 0) for part in start])
+        if (beyond := np.abs(masses[(x < low) | (x > high)]).sum()) > 1e-6:
+            raise InputError(
+                f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
+                "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
+            )
+    if system.options.walled or (not run.input and all(map(run.is_undisturbed, run.segments))):
+        return
+    visited, at_rest = RunMesher(run, None).span(7), Mesher(run.process).span(7)
+    if visited.low < min(low, at_rest.low) or visited.high > max(high, at_rest.high):
+        raise InputError(
+            f"mesh runs from {low:g} to {high:g}, but the events or the weather take devices from "
+            f"{visited.low:.4g} to {visited.high:.4g}; lengthen the mesh, or make it with "
+            "graded_mesh, given the arguments of the run"
+        )
 
 
 def _vertices(mesh: ArrayLike) -> Floats:
@@ -72,8 +109,8 @@ def _vertices(mesh: ArrayLike) -> Floats:
     return checks.increasing("mesh", mesh)
 
 
-def _check_size(cells: int, degree: int) -> None:
-    unknowns, most = 2 * cells * degree, most_unknowns(degree)
+def _check_size(states: int, cells: int, degree: int) -> None:
+    unknowns, most = states * cells * degree, most_unknowns(degree)
     if unknowns > most:
         raise InputError(
             f"{cells:,} cells of degree = {degree} make {unknowns:,} unknowns, and the limit at "

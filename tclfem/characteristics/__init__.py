@@ -6,7 +6,7 @@ transient is a chain of means over that wait.
 """
 
 from tclfem.characteristics.orbit import spectrum, steady_state
-from tclfem.characteristics.renewal import generation_count
+from tclfem.characteristics.renewal import generation_count, models
 from tclfem.characteristics.run import transient
 
-__all__ = ["half_cycles", "spectrum", "steady_state", "transient"]
+__all__ = ["generation_count", "models", "spectrum", "steady_state", "transient"]

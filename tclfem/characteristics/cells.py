@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tclfem.model.arrays import Floats
 from tclfem.model.initial import Distribution
-from tclfem.model.parameters import HalfCycle
+from tclfem.model.parameters import STATES, HalfCycle
 from tclfem.results.density import Densities, Density
 
 SMOOTH_DEGREE = 24
@@ -159,4 +159,4 @@ def densities(state: tuple[Cells, Cells], frame: Floats) -> Densities:
         atoms = tuple(zip(*(column.tolist() for column in joined.atoms), strict=True))
         return Density(breaks, joined.summed(breaks) / np.diff(breaks)[:, None], atoms)
 
-    return Densities(*map(density, state))
+    return Densities(STATES, map(density, state))

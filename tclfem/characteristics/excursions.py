@@ -20,9 +20,9 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from tclfem.characteristics.tally import Tally
-from tclfem.fem.element import gauss
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import Model
+from tclfem.results.moments import gauss
 
 Map: TypeAlias = Callable[[Floats, Floats], Floats]
 

@@ -5,6 +5,7 @@ length t_dc. So the steady state is uniform in phase, and the modes are its Four
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,36 +14,33 @@ from tclfem.characteristics.cumulative import graded
 from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.parameters import STATES, HalfCycle, Model
 from tclfem.model.switching import Confined
-from tclfem.results.density import Densities
+from tclfem.results.density import Densities, minimum
 from tclfem.results.records import Spectrum, SteadyState
 
-_RADIANS_PER_CELL = (
-    4.0  # From each half cycle; polynomials of SMOOTH_DEGREE follow that to round-off.
-)
+_RADIANS_PER_CELL = 4.0  # From each state; SMOOTH_DEGREE follows that to round-off.
 
 
 def durations(model: Model) -> Floats:
-    """The times that the on half cycle and the off half cycle take to cross the band."""
-    return model.tau * np.log1p([model.band_width / half.overshoot for half in model.half_cycles])
+    """The times that on and off devices take to cross the band."""
+    return np.array([half.duration for half in model.half_cycles])
 
 
 def steady_state(model: Model) -> SteadyState:
     """P = tau/(t_dc |x - pole|) inside the band."""
-    on, off = _right(model, 0.0, _breaks(model, 0.0, model.x_down, model.x_up))
+    densities = _right(model, 0.0, _breaks(model, 0.0, model.x_down, model.x_up))
     period = float(durations(model).sum())
     return SteadyState(
         model=model,
-        on=on,
-        off=off,
+        densities=densities,
         on_fraction=float(durations(model)[0]) / period,
         cycle_flux=1 / period,
         outside_band=0.0,
         error=ROUND_OFF,
-        mass_error=abs(on.mass + off.mass - 1),
-        min_density=min(float(part.sampled()[1].min()) for part in (on, off)),
-        unknowns=2 * on.coefficients.size,
+        mass_error=abs(sum(part.mass for part in densities) - 1),
+        min_density=minimum(densities.coefficients),
+        unknowns=densities.coefficients.size,
     )
 
 
@@ -91,8 +89,7 @@ def _right(model: Model, rate: complex, breaks: Floats) -> Densities:
             np.exp(rate * _phase(model, state, x)) * slowness / durations(model).sum()
         )
 
-    on, off = (lambda x: part(0, x)), (lambda x: part(1, x))
-    return Densities(fit(on, breaks, SMOOTH_DEGREE), fit(off, breaks, SMOOTH_DEGREE))
+    return Densities(STATES, (fit(partial(part, state), breaks, SMOOTH_DEGREE) for state in (0, 1)))
 
 
 def _left(model: Model, rate: complex, breaks: Floats) -> Densities:
@@ -102,8 +99,7 @@ def _left(model: Model, rate: complex, breaks: Floats) -> Densities:
         phase = np.where(beyond, _phase(model, 1 - state, x), _phase(model, state, x))
         return np.asarray(np.exp(-rate * phase))
 
-    on, off = (lambda x: part(0, x)), (lambda x: part(1, x))
-    return Densities(fit(on, breaks, SMOOTH_DEGREE), fit(off, breaks, SMOOTH_DEGREE))
+    return Densities(STATES, (fit(partial(part, state), breaks, SMOOTH_DEGREE) for state in (0, 1)))
 
 
 def _cell_count(model: Model, half: HalfCycle, frequency: float, low: float, high: float) -> int:

@@ -33,14 +33,23 @@ from tclfem.model.parameters import Model
 from tclfem.model.timeline import Timeline
 
 
+def models(run: Timeline) -> list[Model]:
+    """The model of each segment; none unless the whole run is the paper's, without noise."""
+    found = [Model.of(segment.process) for segment in run.segments]
+    usable = [model for model in found if model and not model.kappa]
+    return usable if len(usable) == len(found) and not run.input and Model.of(run.process) else []
+
+
 def generation_count(run: Timeline) -> float:
     """About how many generations the run's soft segments take; none if it has no such segment."""
-
-    def cycle(model: Model) -> float:
-        return float(durations(model).sum()) + sum(1 / half.rate for half in model.half_cycles)
-
-    soft = (s for s in run.segments if not (s.forced or s.model.never_mixes))
-    return sum(4 + 2 * (segment.end - segment.start) / cycle(segment.model) for segment in soft)
+    return sum(
+        4
+        + 2
+        * (segment.end - segment.start)
+        / sum(h.duration + 1 / h.rate for h in model.half_cycles)
+        for segment, model in zip(run.segments, models(run), strict=True)
+        if not (segment.forced or model.never_mixes)
+    )
 
 
 class Renewing:

@@ -8,17 +8,17 @@ import numpy as np
 from tclfem.characteristics.cells import ROUND_OFF, Cells, densities
 from tclfem.characteristics.flow import Cycling, Ensemble, Held, walled
 from tclfem.characteristics.orbit import steady_state
-from tclfem.characteristics.renewal import Renewing, generation_count
+from tclfem.characteristics.renewal import Renewing, generation_count, models
 from tclfem.characteristics.whereabouts import AT_POLE, steady
-from tclfem.errors import InputError, TooLargeError
+from tclfem.errors import InputError, TooLargeError, refusal
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Initial
 from tclfem.model.parameters import STATES, Model
+from tclfem.model.subjects import as_model
 from tclfem.model.timeline import Timeline
-from tclfem.results.density import Densities
+from tclfem.results.density import Densities, minimum
 from tclfem.results.records import Transient
-from tclfem.solve.refinement import refusal
 
 
 def transient(
@@ -57,16 +57,17 @@ def _followed(
         if progress and run.times[-1]:
             progress((since + time) / run.times[-1])
 
-    start, fitting = _start(run.model, initial, accuracy)
-    now = densities(start, _frame(run.model))
+    base = as_model(run.model)
+    start, fitting = _start(base, initial, accuracy)
+    now = densities(start, _frame(base))
     readings, kept = np.zeros((4, len(run.times))), list[Densities]()
     # Time on, discomfort and doubt carry over; the on-fraction does not.
     gathered = np.zeros((4, 1))
-    slack = run.model.tau * AT_POLE * (initial is None and not run.model.never_mixes)
+    slack = base.tau * AT_POLE * (initial is None and not base.never_mixes)
     least, unknowns, steps = np.inf, 0, 0
-    reach = run.model.x_plus - run.model.x_minus
-    for segment in run.segments:
-        model, frame = segment.model, _frame(segment.model)
+    reach = base.x_plus - base.x_minus
+    for segment, model in zip(run.segments, models(run), strict=True):
+        frame = _frame(model)
         size = max(abs(model.x_minus), abs(model.x_plus), np.abs(now.on.breaks).max())
         slowest = min(half.overshoot for half in model.half_cycles) / model.tau
         slack += ROUND_OFF * (segment.end + size / slowest)
@@ -75,28 +76,29 @@ def _followed(
         state = walled(Cells.of(now.on), model), walled(Cells.of(now.off), model)
         flow: Held | Cycling | Renewing
         if segment.forced:
-            flow = Held(model, run.model, state, STATES.index(segment.forced))
+            flow = Held(model, base, state, STATES.index(segment.forced))
         elif model.never_mixes:
-            flow = Cycling(model, run.model, state, slack)
+            flow = Cycling(model, base, state, slack)
         else:
             flow = Renewing(
-                model, run.model, state, slack, times[-1], accuracy, partial(tick, segment.start)
+                model, base, state, slack, times[-1], accuracy, partial(tick, segment.start)
             )
             slack, fitting, steps = flow.slack, fitting + flow.error, steps + flow.generations - 1
         now = densities(flow.state(times[-1]), frame)
         values = gathered + flow.readings(times)
         readings[:, segment.outputs], gathered[1:] = values[:, :-1], values[1:, -1:]
         unknowns, steps = max(unknowns, 2 * now.on.coefficients.size), steps + 1
-        least = min(least, *(part.sampled()[1].min() for part in now))
+        least = minimum(now.coefficients, least)
         if keep_densities:
             _check_room(unknowns, len(run.times))
             kept += [densities(flow.state(time), frame) for time in times[:-1]]
+            least = min([least, *(minimum(each.coefficients) for each in kept[segment.outputs])])
         tick(segment.end)
 
     mass_error = abs(now.on.mass + now.off.mass - start[0].mass - start[1].mass)
     rounding = mass_error + ROUND_OFF * len(run.segments) * np.sqrt(unknowns)
     # A late or early switch moves a device's time on by the slack, at either end of the run.
-    time_error = 4 * slack + (rounding + fitting) * (run.times[-1] + run.model.tau)
+    time_error = 4 * slack + (rounding + fitting) * (run.times[-1] + base.tau)
     return Transient(
         model=run.model,
         time=run.times,
@@ -108,6 +110,7 @@ def _followed(
         error=float(readings[3].max() + rounding + fitting),
         time_on_error=float(time_error),
         discomfort_error=float(time_error * reach),
+        density_error=float(rounding + fitting) if keep_densities else None,
         mass_error=mass_error,
         min_density=float(least),
         unknowns=unknowns,

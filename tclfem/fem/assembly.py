@@ -80,7 +80,9 @@ class Assembler:
         At a moment cell, P' is taken from outside and v' from inside, so that nothing flows back.
         """
         space = self.space
-        state, cell = np.nonzero(space.broken[:, 1:-1] & space.present[:, :-1] & space.present[:, 1:])
+        state, cell = np.nonzero(
+            space.broken[:, 1:-1] & space.present[:, :-1] & space.present[:, 1:]
+        )
         if not cell.size:
             return
         state, sides = state[:, None], np.column_stack([cell, cell + 1])

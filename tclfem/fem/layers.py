@@ -36,7 +36,9 @@ def roughness(scales: Scales, span: Span) -> tuple[list[float], list[Tabled]]:
             return function(np.clip(x, x[:, :1] + nudge, x[:, -1:] - nudge))
 
         def tail(series: Floats, usual: float = usual) -> Floats:
-            return np.asarray(np.abs(series[:, -2:]).sum(1) / (np.abs(series[:, :2]).sum(1) + usual))
+            return np.asarray(
+                np.abs(series[:, -2:]).sum(1) / (np.abs(series[:, :2]).sum(1) + usual)
+            )
 
         complaint = name + " is not smooth {}; give it as a table, or compute it to more digits"
         panels, series = bisected(
@@ -47,7 +49,9 @@ def roughness(scales: Scales, span: Span) -> tuple[list[float], list[Tabled]]:
         for run in np.split(tiny, np.flatnonzero(np.diff(tiny) > 1) + 1) if tiny.size else ():
             kinks.append(float(panels[run[widths[run].argmin()]]) + widths[run].min() / 2)
         scaled = widths * (_RESOLVED / np.maximum(tails, 1e-30)) ** (1 / 12)
-        sizes.append(Tabled(panels, np.where((tails > 1e-13) & (widths > 1e-6 * width), scaled, np.inf)))
+        sizes.append(
+            Tabled(panels, np.where((tails > 1e-13) & (widths > 1e-6 * width), scaled, np.inf))
+        )
     found: list[float] = []
     for kink in kinks:
         if np.abs(np.append(named, found) - kink).min() > 1e-7 * width:
@@ -60,7 +64,11 @@ def _nonlinear(scales: Scales) -> Iterator[tuple[str, Callable[[Floats], Floats]
     process, names = scales.process, scales.process.names
     for index, (name, state) in enumerate(process.states.items()):
         if degree_of(state.drift) > 1:
-            yield f"the drift of state {name!r}", partial(process.drift, index), scales.band.width / scales.tau
+            yield (
+                f"the drift of state {name!r}",
+                partial(process.drift, index),
+                scales.band.width / scales.tau,
+            )
     for switch in process.switches:
         if degree_of(switch.rate) > 1:
             pair = names.index(switch.source), names.index(switch.target)

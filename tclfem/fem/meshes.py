@@ -77,14 +77,19 @@ class Mesher(Scales):
         kinks, smooth = roughness(self, span)
         own = [least([table], resolution.fineness) for table in smooth]
         size, tables = least([size, *own, *resolution.local]), [*smooth, *resolution.local]
-        breaks = np.array([x for x in sorted([*self.process.breaks, *kinks]) if span.low <= x <= span.high])
+        breaks = np.array(
+            [x for x in sorted([*self.process.breaks, *kinks]) if span.low <= x <= span.high]
+        )
         # An anchor may all but coincide with a break, as after a shift by the band's width.
         near = 1e-7 * self.band.width
         points = [*breaks, *(x for x in anchors if np.abs(breaks - x).min(initial=np.inf) > near)]
         rooms = np.diff([span.low, *breaks, span.high])
         rooms = np.array([rooms[:-1], rooms[1:]])
         with np.errstate(all="ignore"):
-            rooms = np.fmin(rooms, size((breaks + 1e-9 * rooms * [[-1], [1]]).ravel()).reshape(2, -1)) / 1.7
+            rooms = (
+                np.fmin(rooms, size((breaks + 1e-9 * rooms * [[-1], [1]]).ravel()).reshape(2, -1))
+                / 1.7
+            )
         young = [Layer(math.sqrt(k * soonest) / 2) for k in set(self.process.diffusions) if k]
         lost = 1e-11 * sum(map(abs, self.band))  # A cell so thin would be all round-off.
         for x, both in zip(breaks.tolist() if care else (), rooms.T.tolist(), strict=False):
@@ -116,7 +121,9 @@ class Mesher(Scales):
             with np.errstate(all="ignore"):
                 taus = 2 * step / np.abs(above - below)
                 noise = 6 * np.sqrt(process.diffusions[:, None] * taus)
-                sizes = np.maximum(np.fmax(noise, 0.6 * np.abs(above + below) * taus), finest[:, None])
+                sizes = np.maximum(
+                    np.fmax(noise, 0.6 * np.abs(above + below) * taus), finest[:, None]
+                )
             smooth = process.lives(x) & (taus > 1e-4 * self.tau) & (sizes > 0)
             return np.asarray(np.where(smooth, sizes, np.inf).min(axis=0))
 

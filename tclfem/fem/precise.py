@@ -19,7 +19,10 @@ Rows: TypeAlias = list[dict[int, Any]]
 def precise_matrices(system: System) -> tuple[Rows, Rows]:
     """Its mass and its stiffness, from the same forms, spaces and fluxes. Drifts must be linear."""
     space = replace(system.space, nodes=system.nodes * arb(1))
-    cells, drifts = Cells(space.nodes, _exact_rule(space.degree)), end_drifts(system.process, space.nodes)
+    cells, drifts = (
+        Cells(space.nodes, _exact_rule(space.degree)),
+        end_drifts(system.process, space.nodes),
+    )
     assembler = Assembler(system.process, space, cells, drifts, drifts[None])
     return _rows(assembler.mass(), space.size), _rows(assembler.stiffness(), space.size)
 
@@ -34,7 +37,10 @@ def _exact_rule(degree: int) -> Rule:
     above = np.diag(norms[1:] * norms[:-1] * np.arange(1, degree + 1) / 2, 1)
     grams = [arb_mat((np.diag(norms) / 2 + side * (above + above.T)).tolist()) for side in (-1, 1)]
     products = [
-        [[np.array((test * g * trial.transpose()).tolist())[pairs] for g in grams] for trial in shapes]
+        [
+            [np.array((test * g * trial.transpose()).tolist())[pairs] for g in grams]
+            for trial in shapes
+        ]
         for test in shapes
     ]
     return Rule(np.array([-0.5, 0.5]), pairs, np.array(products))

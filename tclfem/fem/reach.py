@@ -36,10 +36,14 @@ class Tail:
             exponent, back = np.where(lives, each, np.inf).min(axis=0), 0.0
             if decay:
                 speed = np.maximum(-drifts, 0)
-                back = (2 * decay / (speed + np.sqrt((speed**2 - 4 * kappa * decay).clip(0)))).min(0)
+                back = (2 * decay / (speed + np.sqrt((speed**2 - 4 * kappa * decay).clip(0)))).min(
+                    0
+                )
             two_way = np.flatnonzero((((rates > 0) & lives).sum(axis=0) > 1) & (exponent < np.inf))
             if two_way.size:
-                exponent[two_way] = _coupled(process, x[two_way], drifts[:, two_way], exponent[two_way])
+                exponent[two_way] = _coupled(
+                    process, x[two_way], drifts[:, two_way], exponent[two_way]
+                )
             sound = (np.isfinite(drifts) & ((np.isfinite(rates) & (rates >= 0)) | ~lives)).all(0)
             self._exponent = np.where(sound, np.maximum(exponent - back, 0), np.nan)
         self._free = self._edges[1:][self._exponent == 0].max(initial=self._edges[0])

@@ -56,11 +56,15 @@ class RunMesher:
         def build(process: Process, in_effect: Process) -> System:
             if given and in_effect == given.process and not run.input:
                 return given
-            nodes = fitted(process, given.nodes) if given else self.mesh(process, resolution, span())
+            nodes = (
+                fitted(process, given.nodes) if given else self.mesh(process, resolution, span())
+            )
             return assemble(in_effect, nodes, (given or resolution).degree, self._options)
 
         def at_rest() -> System:
             scales = self.scales(run.process)
+            if not self._options.forms:
+                scales.require_unique()
             if given or (len(scales.traps) < 2 and not run.input):
                 return given or build(run.process, run.process)
             # How two traps share the devices depends on tails that a transient has no use for.
@@ -74,6 +78,14 @@ class RunMesher:
         shape = self.shape if self.run.input else self._is_forced and process.diffusions.any()
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
         return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape))
+
+    def is_at_rest(self, segment: Segment) -> bool:
+        """Whether it starts from the steady state, which no event has disturbed."""
+        return self.start is None and self.run.is_undisturbed(segment)
+
+    def crossing_time(self, segment: Segment, times: Floats, rough: bool) -> Floats:
+        offsets = self.run.input.gain * self.run.input(times) if self.run.input else 0 * times
+        return self.scales(segment.process).crossing_time(offsets, rough)
 
     def span(self, depth: float) -> Span:
         """All that the run visits. Time counts only while devices are forced: otherwise a line that
@@ -89,13 +101,19 @@ class RunMesher:
             core = [min(core), max(core)] if core else []
             spans.append(resting := scales.span(depth, Span(*core) if core else None))
             for side, start in zip((-1, 1), resting, strict=True) if segment.forced else ():
-                tail, duration = self.scales(segment.in_effect).tail(side), segment.end - segment.start
+                tail, duration = (
+                    self.scales(segment.in_effect).tail(side),
+                    segment.end - segment.start,
+                )
                 moved = tail.drifted(side * start, duration)
                 spread = math.sqrt(4 * depth * segment.process.diffusions.max() * duration)
                 bulk = max((side * x for x in core), default=-math.inf)
                 end = side * min(moved + spread, tail.end(bulk, depth))
                 core += [end] * (moved > side * start)
-                spans += [Span(end, end), scales.span(depth, Span(min(core), max(core)) if core else None)]
+                spans += [
+                    Span(end, end),
+                    scales.span(depth, Span(min(core), max(core)) if core else None),
+                ]
         return Span(min(span.low for span in spans), max(span.high for span in spans))
 
     @cached_property
@@ -108,7 +126,7 @@ class RunMesher:
         waits = [
             time - segment.start
             for segment in self.run.segments
-            if self.start is not None or not self.run.is_undisturbed(segment)
+            if not self.is_at_rest(segment)
             for time in (*self.run.times[segment.outputs][:2], segment.end)
         ]
         return min((wait for wait in waits if wait > 0), default=math.inf)

@@ -34,6 +34,10 @@ class Well(NamedTuple):
     width: float
     rate: float
 
+    @property
+    def is_lasting(self) -> bool:
+        return self.rate * self.tau < 1e-3
+
 
 class Trap(NamedTuple):
     """A well that only noise gets devices out of. The density falls by `barrier` e-folds on the way
@@ -71,7 +75,7 @@ class Scales:
         ways = (
             min(self._escape(well, -1), self._escape(well, 1))
             for well in self.wells
-            if well.rate * well.tau < 1e-3
+            if well.is_lasting
         )
         return [trap for trap in ways if trap.barrier > 0]
 
@@ -123,7 +127,11 @@ class Scales:
         width, kappa, taus = self.band.width, self.process.diffusions, self.taus
         slowest = np.abs(self.process.drifts(np.array(self.band))).min(axis=1)
         distances = np.maximum(taus * np.maximum(slowest, np.sqrt(kappa / taus)), 1e-3 * width)
-        return 2 * math.pi / float(np.sum(1 / (1 / (taus * np.log1p(width / distances)) + kappa / width**2)))
+        return (
+            2
+            * math.pi
+            / float(np.sum(1 / (1 / (taus * np.log1p(width / distances)) + kappa / width**2)))
+        )
 
     def span(self, depth: float, core: Span | None = None, decay: float = 0.0) -> Span:
         """The line: out to exp(-`depth`) of the density, if devices may start within `core`."""
@@ -135,30 +143,44 @@ class Scales:
 
     @cached_property
     def recurrent(self) -> NDArray[np.bool_]:
-        """The states that devices end up in. Refuses a process in which that depends on the start."""
-        process, names = self.process, np.array(self.process.names)
-        leads = np.eye(len(names), dtype=bool)
+        """The states that devices end up in, wherever they start."""
+        return np.asarray(self._leads.all(axis=0))
+
+    def require_unique(self) -> None:
+        """Refuses a process whose steady state depends on the start."""
+        if not self.recurrent.any():
+            leads, names = self._leads, np.array(self.process.names)
+            closed = leads[(leads <= leads.T).all(axis=1)]
+            groups = sorted({" or ".join(map(repr, names[row].tolist())) for row in closed})
+            raise InputError(
+                "the steady state is not unique, since no switch leads out of "
+                f"{', nor out of '.join(groups)}; add a switch between them, or evolve from a "
+                "given initial"
+            )
+
+    @cached_property
+    def _leads(self) -> NDArray[np.bool_]:
+        """[i, j]: whether any chain of switches goes from state i to state j."""
+        process, leads = self.process, np.eye(len(self.process.names), dtype=bool)
         for (source, target), rate in process.rates(self._grid, strict=False).items():
             leads[source, target] = (rate > 0).any()
         for state, side in np.argwhere(~process.lives(self._grid[[0, -1]])):
             leads[state, process.exits[1][state, side]] = True
-        for _ in range(len(names).bit_length()):
+        for _ in range(len(leads).bit_length()):
             leads = leads @ leads
-        if not (recurrent := leads.all(axis=0)).any():
-            groups = {" or ".join(map(repr, names[row].tolist())) for row in leads[(leads <= leads.T).all(1)]}
-            raise InputError(
-                f"the steady state is not unique, since no switch leads out of {', nor out of '.join(sorted(groups))}"
-                "; add a switch between them, or evolve from a given initial"
-            )
-        return np.asarray(recurrent)
+        return leads
 
     def _reach(self, depth: float, core: Span | None, decay: float) -> Span:
         held, ends = [*self.process.thresholds, *(core or ())], []
         for side, wall in zip((-1, 1), self.walls, strict=True):
-            end = self.tail(side, decay).end(max((side * x for x in held), default=-math.inf), depth)
+            end = self.tail(side, decay).end(
+                max((side * x for x in held), default=-math.inf), depth
+            )
             ends.append(side * min(end, side * wall))
             if math.isinf(ends[-1]) and decay:
-                raise TooLargeError(f"the drift confines no mode with a rate as high as {decay:.3g}")
+                raise TooLargeError(
+                    f"the drift confines no mode with a rate as high as {decay:.3g}"
+                )
             if math.isinf(ends[-1]):
                 raise self._unconfined(side)
         return Span(*ends)
@@ -180,7 +202,11 @@ class Scales:
         """Points that crowd toward each threshold and pole, and reach far beyond them all."""
         poles = [w.pole + w.tau * offset for w in self.wells for offset in set(self.offsets)]
         centres = np.array([*self._marks, *poles])
-        points = [centres, self.process.breaks, (centres[:, None] + self._length * _OFFSETS).ravel()]
+        points = [
+            centres,
+            self.process.breaks,
+            (centres[:, None] + self._length * _OFFSETS).ravel(),
+        ]
         points.append(np.linspace(centres.min(), centres.max(), 64))
         return np.unique(np.concatenate(points).clip(*self.walls))
 
@@ -221,9 +247,17 @@ class Scales:
         x, kappa = (edges[1:] + edges[:-1]) / 2, self.process.diffusions[well.state]
         with np.errstate(all="ignore"):
             climbs = -self.process.drift(well.state, x, strict=False) * np.diff(edges)
-            heights = np.append(0, np.cumsum(climbs)[:-1] / kappa) if kappa else np.where(x == x[0], 0, np.inf)
+            heights = (
+                np.append(0, np.cumsum(climbs)[:-1] / kappa)
+                if kappa
+                else np.where(x == x[0], 0, np.inf)
+            )
             chances = np.minimum(self.process.leaving(x, strict=False)[well.state] * well.tau, 1)
-            costs = np.nan_to_num(heights - np.log(chances + (climbs < 0)), nan=np.inf, posinf=np.inf)
+            costs = np.nan_to_num(
+                heights - np.log(chances + (climbs < 0)), nan=np.inf, posinf=np.inf
+            )
         costs[1:][np.cumsum((climbs < 0) | (chances == 1))[:-1] > 0] = np.inf
         best = int(costs.argmin())
-        return Trap(well, float(heights[best]) if costs[best] < np.inf else np.inf, float(edges[best]))
+        return Trap(
+            well, float(heights[best]) if costs[best] < np.inf else np.inf, float(edges[best])
+        )

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tclfem.fem.element import to_legendre
+from tclfem.fem.grading import Span
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.process import Process
 from tclfem.results.density import Densities, Density
@@ -54,6 +55,9 @@ class Space:
     def densities(self, unknowns: NDArray[Any]) -> Densities:
         return self.functions(self.legendre(unknowns))
 
+    def test_functions(self, weights: NDArray[Any]) -> Densities:
+        return self.functions(weights[self.test] @ to_legendre(self.degree))
+
     def functions(self, coefficients: NDArray[Any]) -> Densities:
         return Densities(self.names, (Density(self.nodes, part) for part in coefficients))
 
@@ -69,6 +73,11 @@ class Space:
         local = np.broadcast_to(moments @ to_legendre(self.degree)[:, order].T, self.trial.shape)
         kept = self.trial >= 0
         return np.bincount(self.trial[kept], local[kept], self.size).astype(float)
+
+    def distance(self, band: tuple[float, float] | None) -> Floats:
+        """The two Legendre coefficients, on each cell, of the distance from a band of vertices."""
+        ends = Span(*band or (-np.inf, np.inf)).distance(self.nodes)
+        return np.column_stack([(ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2])
 
     def masses(self) -> Floats:
         """A row for each state, which takes unknowns to its share."""
@@ -156,4 +165,6 @@ def build_space(
         twins = number[at_vertex[:, cells + side], cells, side]
         own[:, :, side] = np.where(omitted[:, :, side], twins, number[:, :, side])
     trial, test = np.where(omitted, -1, number), own[in_cell, cells]
-    return Space(process.names, nodes, degree, trial, test, present, broken, marked, int(used.sum()))
+    return Space(
+        process.names, nodes, degree, trial, test, present, broken, marked, int(used.sum())
+    )

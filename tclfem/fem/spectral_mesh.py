@@ -52,14 +52,20 @@ class SpectralMesh:
         if wide:
             sizes = [_waves(scales, region, 12 / degree)]
             for well, half in halves.items():
-                narrowest, half = degree / 2 * well.width, min(half, _gap(scales, well) / region.frequency / well.tau)
+                narrowest, half = (
+                    degree / 2 * well.width,
+                    min(half, _gap(scales, well) / region.frequency / well.tau),
+                )
                 core = 0.6 * narrowest or 0.1 * float(scales.band.distance(np.array(well.pole)))
                 sizes.append(_geometric(well.pole, core))
                 halves[well] = max(half, narrowest) * (half > 0.4 * narrowest)
         else:
             sizes = [_waves(scales, region, resolution.fineness), scales.by_drift(floor=0.1)]
             # A trap's rate of escape is among the slowest. Two traps have a method of their own.
-            sizes += [_damping(scales, degree, region.decay), *scales.tails(30) * (len(scales.traps) > 2)]
+            sizes += [
+                _damping(scales, degree, region.decay),
+                *scales.tails(30) * (len(scales.traps) > 2),
+            ]
         size, holes = least(sizes), {}
         for well, half in halves.items():
             hole = Span(well.pole - half, well.pole + half)
@@ -102,7 +108,10 @@ def _half_width(scales: Mesher, well: Well, degree: int, region: Region) -> floa
     steepness, narrowest = _steepness(well, region), max(degree / 2, 4.5) * well.width
     if not steepness > 0 or well.rest != well.pole:
         return 0.0
-    share, gap = min(0.5, max(2.5, steepness / 2) / (region.frequency * well.tau)), _gap(scales, well)
+    share, gap = (
+        min(0.5, max(2.5, steepness / 2) / (region.frequency * well.tau)),
+        _gap(scales, well),
+    )
     others = [*scales.process.breaks, *scales.walls, *(w.pole for w in scales.wells if w != well)]
     room = min(0.9 * gap, *(abs(well.pole - x) for x in others))
     half = min(room / 2, max(share * gap, narrowest))

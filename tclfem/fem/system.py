@@ -13,6 +13,8 @@ from skfem import BilinearForm, LinearForm
 from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
 from tclfem.fem.forms import Cells, gauss_rule
+from tclfem.fem.grading import Span
+from tclfem.fem.meshes import Mesher
 from tclfem.fem.space import Space, build_space
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
@@ -69,7 +71,7 @@ class System:
     mass: sparse.csr_array
     stiffness: sparse.csr_array
     terms: tuple[Term, ...] = ()
-    options: Options = Options()  # noqa: RUF009 (frozen)
+    options: Options = Options()
     model: Any = None
     device: Any = None
     ambient: Any = None
@@ -89,6 +91,11 @@ class System:
     @property
     def is_autonomous(self) -> bool:
         return not (self.terms or self.options.sources)
+
+    @cached_property
+    def scales(self) -> Mesher:
+        """Those of its process, on the line that its mesh covers."""
+        return Mesher(self.process, walls=Span(*self.nodes[[0, -1]].tolist()))
 
     @cached_property
     def conserves_mass(self) -> bool:
@@ -130,7 +137,9 @@ class System:
             raise InputError(f"form = {form!r} is no bilinear form; wrap it in skfem.BilinearForm")
         states = self._index(state if test_state is None else test_state), self._index(state)
         slopes = [(0, 1), (1, 0), (1, 1)]
-        has_slopes = any(_finite("the form", self._cells.coefficients, form, d).any() for d in slopes)
+        has_slopes = any(
+            _finite("the form", self._cells.coefficients, form, d).any() for d in slopes
+        )
         if has_slopes and not self.process.diffusions[list(states)].all():
             raise InputError(
                 "the form has derivatives, but its state has no diffusion and so a discontinuous "
@@ -153,7 +162,9 @@ class System:
         def weak(v: Any, w: Any) -> Any:
             return evaluated("the source", lambda x: source(x, w.t), w.x[0]) * v
 
-        own = OwnForm(source if isinstance(source, LinearForm) else LinearForm(weak), self._index(state))
+        own = OwnForm(
+            source if isinstance(source, LinearForm) else LinearForm(weak), self._index(state)
+        )
         system = replace(self, options=replace(self.options, sources=(*self.options.sources, own)))
         system.load(0.0)
         return system
@@ -162,7 +173,9 @@ class System:
         """A start from a function of x for each state named, of any sign and any mass."""
         for name in functions:
             self._index(name)
-        parts = {name: fitted_series(name, f, *self.nodes[[0, -1]]) for name, f in functions.items()}
+        parts = {
+            name: fitted_series(name, f, *self.nodes[[0, -1]]) for name, f in functions.items()
+        }
         return Initial.of_any_mass({name: Density(*series) for name, series in parts.items()})
 
     def _index(self, state: str) -> int:
@@ -178,7 +191,9 @@ class System:
         return f"System({self.unknowns:,} unknowns: {cells} from {span})"
 
 
-def assemble(process: Process, nodes: Floats, degree: int, options: Options | None = None) -> System:
+def assemble(
+    process: Process, nodes: Floats, degree: int, options: Options | None = None
+) -> System:
     """The system on `nodes`, which include the thresholds."""
     if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
@@ -200,7 +215,9 @@ def assemble(process: Process, nodes: Floats, degree: int, options: Options | No
     for own in options.forms:
         cells = Cells(nodes, gauss_rule(degree, np.inf))
         (i, j), local = cells.rule.pairs, _finite("the form", cells.matrices, own.form)
-        added = matrix(flattened([(space.test[own.test][:, i], space.trial[own.trial][:, j], local)]))
+        added = matrix(
+            flattened([(space.test[own.test][:, i], space.trial[own.trial][:, j], local)])
+        )
         if own.coefficient:
             terms.append(Term(added, own.coefficient))
         else:

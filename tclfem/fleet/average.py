@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tclfem.model import limits
-from tclfem.model.fleet import Fleet
-from tclfem.model.laws import Uniform
+from tclfem.errors import refusal
 from tclfem.fleet.gauss import gauss_averages
+from tclfem.fleet.members import Estimate, MemberSolver
 from tclfem.fleet.populations import Continuum, Table
 from tclfem.fleet.reduction import reduced_averages
 from tclfem.fleet.sample import Chart, distinct_types
-from tclfem.fleet.members import Estimate, Survey
-from tclfem.solve.refinement import refusal
+from tclfem.model import limits
+from tclfem.model.fleet import Fleet
+from tclfem.model.laws import Uniform
 
 _FEW_TYPES = 128  # A reduction takes about as many solves.
 _GAUSS_TYPES = {1: 12, 2: 1}  # By the number of laws: the most types for which Gauss is the choice.
@@ -25,44 +25,44 @@ _MARGIN = 3.0  # On a tolerance that is called reachable: a looser run draws oth
 _SEED = 0
 
 
-def fleet_average(fleet: Fleet, chart: Chart, survey: Survey, tol: float) -> Estimate:
+def fleet_average(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Estimate:
     """The average of the members' answers, by count and by power, to within `tol`."""
     least = math.inf
-    for average in (_over_laws if fleet.spread else _over_table)(fleet, chart, survey, tol):
-        least = min(least, survey.error(average))
+    for average in (_over_laws if fleet.spread else _over_table)(fleet, chart, solver, tol):
+        least = min(least, solver.error(average))
         if least <= tol:
             return average
-    obstacle = f"{survey.solves:,} solves show that this fleet's members differ too much for it"
+    obstacle = f"{solver.solves:,} solves show that this fleet's members differ too much for it"
     raise refusal(tol, _MARGIN * least, obstacle)
 
 
-def _over_table(fleet: Fleet, chart: Chart, survey: Survey, tol: float) -> Iterator[Estimate]:
-    table = Table(distinct_types(fleet, chart), survey.question.size)
+def _over_table(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Iterator[Estimate]:
+    table = Table(distinct_types(fleet, chart), solver.quantity.size)
     if len(table.pool()) > _FEW_TYPES:
         rng = np.random.default_rng(_SEED)
-        yield from _hopeful(reduced_averages(table, chart, survey, tol, rng), survey, tol)
-    if survey.solves + len(table.pool()) <= limits.FLEET_ROWS_SOLVED:
-        yield Estimate(*np.add(table.known, survey.total(table.pool(), 0.9 * tol)))
+        yield from _hopeful(reduced_averages(table, chart, solver, tol, rng), solver, tol)
+    if solver.solves + len(table.pool()) <= limits.FLEET_ROWS_SOLVED:
+        yield Estimate(*np.add(table.known, solver.total(table.pool(), 0.9 * tol)))
 
 
-def _over_laws(fleet: Fleet, chart: Chart, survey: Survey, tol: float) -> Iterator[Estimate]:
+def _over_laws(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Iterator[Estimate]:
     ends = 2 * sum(not isinstance(law, Uniform) for law in fleet.spread.values())
     tail = _TAILS * tol / max(ends, 1)
     if len(fleet.types) <= _GAUSS_TYPES.get(len(fleet.spread), 0):
-        averages = gauss_averages(fleet, survey, tol, tail)
+        averages = gauss_averages(fleet, solver, tol, tail)
     else:
         rng = np.random.default_rng(_SEED)
         continuum = Continuum(fleet, tail, rng)
-        averages = _hopeful(reduced_averages(continuum, chart, survey, tol, rng), survey, tol)
+        averages = _hopeful(reduced_averages(continuum, chart, solver, tol, rng), solver, tol)
     for values, errors in averages:
-        scales = survey.question.scales(values[0])
+        scales = solver.quantity.scales(values[0])
         usual = np.divide(1, scales, out=np.abs(values), where=scales > 0)
         yield Estimate(values, errors + ends * tail * _TAIL_RANGE * usual)
 
 
-def _hopeful(averages: Iterator[Estimate], survey: Survey, tol: float) -> Iterator[Estimate]:
+def _hopeful(averages: Iterator[Estimate], solver: MemberSolver, tol: float) -> Iterator[Estimate]:
     for average in averages:
         yield average
-        at_best = survey.error(average) * (survey.solves / limits.FLEET_SOLVES) ** _BEST_ORDER
-        if survey.solves >= _JUDGE_FROM and at_best > tol:
+        at_best = solver.error(average) * (solver.solves / limits.FLEET_SOLVES) ** _BEST_ORDER
+        if solver.solves >= _JUDGE_FROM and at_best > tol:
             return

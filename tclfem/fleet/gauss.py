@@ -13,39 +13,41 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import roots_legendre
 
+from tclfem.fleet.members import Estimate, MemberSolver
+from tclfem.fleet.sample import Sample
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Law, Uniform
-from tclfem.fleet.sample import Sample
-from tclfem.fleet.members import Estimate, Survey
 
 SAFETY = 2.0  # Answers with kinks converge like nodes^-2 or slower: then D_k is half the error.
 _LEVELS = 16
 
 
-def gauss_averages(fleet: Fleet, survey: Survey, tol: float, tail: float) -> Iterator[Estimate]:
+def gauss_averages(
+    fleet: Fleet, solver: MemberSolver, tol: float, tail: float
+) -> Iterator[Estimate]:
     """Ever better averages, less a share `tail` at each end of each unbounded law."""
     laws = len(fleet.spread)
     steps = np.eye(laws, dtype=int)
 
     @cache
     def quadrature(*levels: int) -> Estimate:
-        return survey.total(product_rule(fleet, levels, tail), tol / (2 * (2 * laws - 1)))
+        return solver.total(product_rule(fleet, levels, tail), tol / (2 * (2 * laws - 1)))
 
     def affordable(levels: Integers) -> bool:
         solves = sum(math.prod(map(node_count, levels + step)) for step in steps) * len(fleet.types)
-        return survey.solves + solves <= limits.FLEET_SOLVES and levels.max() < _LEVELS
+        return solver.solves + solves <= limits.FLEET_SOLVES and levels.max() < _LEVELS
 
     # The two coarsest rules seldom resolve ringing to 1e-5. With two laws, one may be mild.
-    levels = np.full(laws, 2 if survey.question.rings and laws == 1 and tol < 1e-5 else 0, np.intp)
+    levels = np.full(laws, 2 if solver.quantity.rings and laws == 1 and tol < 1e-5 else 0, np.intp)
     while affordable(levels):
         base = quadrature(*levels)
         finer = [quadrature(*(levels + step)) for step in steps]
         changes = np.array([rule.values - base.values for rule in finer])
         own = np.sum([rule.errors for rule in finer], axis=0) + (laws - 1) * base.errors
         yield Estimate(base.values + changes.sum(axis=0), SAFETY * abs(changes).sum(axis=0) + own)
-        sizes = np.array([survey.error(Estimate(base.values, abs(c))) for c in changes])
+        sizes = np.array([solver.error(Estimate(base.values, abs(c))) for c in changes])
         levels = levels + (sizes >= min(sizes.max(), tol / (2 * SAFETY * laws)))
 
 

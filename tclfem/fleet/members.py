@@ -1,4 +1,4 @@
-"""Putting one question to members of a fleet, on any executor."""
+"""Computing one quantity for members of a fleet, on any executor."""
 
 import math
 from collections import deque
@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import AccuracyError, InputError
-from tclfem.model import checks, limits
+from tclfem.fleet.sample import Sample
+from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import PARAMETERS, Device
-from tclfem.fleet.sample import Sample
 
 _IN_FLIGHT = 512
 _LOOSEST_TOL = 1e-3
@@ -46,7 +46,7 @@ class Evidence:
         )
 
 
-class Question(Protocol):
+class Quantity(Protocol):
     """What is asked of each member. It is pickled, to travel to an executor's workers."""
 
     @property
@@ -55,7 +55,7 @@ class Question(Protocol):
 
     @property
     def rings(self) -> bool:
-        """Whether answers swing to and fro as a parameter changes, as they do after an event."""
+        """Whether answers oscillate as a parameter changes, as they do after an event."""
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]: ...
 
@@ -63,14 +63,14 @@ class Question(Protocol):
         """For each value, the factor that makes its error comparable with `tol`, or else 0."""
 
 
-class Survey:
+class MemberSolver:
     """Solves members and keeps the tally. Answers come in order, whatever the executor does."""
 
     def __init__(
-        self, question: Question, executor: Executor | None, progress: Progress | None
+        self, quantity: Quantity, executor: Executor | None, progress: Progress | None
     ) -> None:
-        self.question = question
-        self._executor, self._progress = checks.executor(executor), checks.progress(progress)
+        self.quantity = quantity
+        self._executor, self._progress = executor, progress
         self.evidence = Evidence()
         self.solves = 0
 
@@ -93,7 +93,7 @@ class Survey:
         shares = (sample.weights / sample.weights.sum(axis=1, keepdims=True)).max(axis=0)
         slack = 0.75 + 0.25 / (len(sample) * np.maximum(shares, 1e-30))
         tols = np.minimum(tol * slack, max(tol, _LOOSEST_TOL))
-        values, errors = np.zeros((2, 2, self.question.size))
+        values, errors = np.zeros((2, 2, self.quantity.size))
         for row, answer in enumerate(self.answers(sample, tols)):
             values += np.outer(sample.weights[:, row], answer.values)
             errors += np.outer(sample.weights[:, row], answer.errors)
@@ -101,16 +101,16 @@ class Survey:
 
     def error(self, average: Estimate) -> float:
         """The one figure that `tol` bounds."""
-        return float(np.max(average.errors * self.question.scales(average.values[0])))
+        return float(np.max(average.errors * self.quantity.scales(average.values[0])))
 
     def _solved(self, tasks: Iterable[tuple[Device, float]]) -> Iterator[tuple[Estimate, Evidence]]:
         if self._executor is None:
-            yield from (_ask(self.question, *task) for task in tasks)
+            yield from (_ask(self.quantity, *task) for task in tasks)
             return
         waiting: deque[Future[tuple[Estimate, Evidence]]] = deque()
         try:
             for task in tasks:
-                waiting.append(self._executor.submit(_ask, self.question, *task))
+                waiting.append(self._executor.submit(_ask, self.quantity, *task))
                 while waiting and (waiting[0].done() or len(waiting) >= _IN_FLIGHT):
                     yield waiting.popleft().result()
             while waiting:
@@ -120,9 +120,9 @@ class Survey:
                 future.cancel()
 
 
-def _ask(question: Question, device: Device, tol: float) -> tuple[Estimate, Evidence]:
+def _ask(quantity: Quantity, device: Device, tol: float) -> tuple[Estimate, Evidence]:
     try:
-        return question(device, tol)
+        return quantity(device, tol)
     except InputError as problem:
         raise InputError(f"{problem} (for {_named(device)})") from problem
     except AccuracyError as problem:

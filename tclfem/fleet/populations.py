@@ -8,12 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
+from tclfem.fleet.gauss import SAFETY, node_count, product_rule
+from tclfem.fleet.members import Estimate
+from tclfem.fleet.sample import Sample
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Uniform
-from tclfem.fleet.gauss import SAFETY, node_count, product_rule
-from tclfem.fleet.sample import Sample
-from tclfem.fleet.members import Estimate
 
 STANDARD_ERRORS = 5.0
 """How many standard errors a sampled quantity's error is said to be."""

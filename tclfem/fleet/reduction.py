@@ -13,11 +13,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tclfem.model import limits
-from tclfem.model.arrays import Floats, Integers
+from tclfem.fleet.members import Estimate, MemberSolver
 from tclfem.fleet.populations import STANDARD_ERRORS, Population
 from tclfem.fleet.sample import Chart, Sample
-from tclfem.fleet.members import Estimate, Survey
+from tclfem.model import limits
+from tclfem.model.arrays import Floats, Integers
 
 _FIRST = 24
 _LEAST_DRAWS = 48  # Fewer would not give a standard error that can be trusted.
@@ -26,17 +26,17 @@ _BLIND = 0.25  # The share of draws that go by weight alone, in case the doubt i
 
 
 def reduced_averages(
-    population: Population, chart: Chart, survey: Survey, tol: float, rng: np.random.Generator
+    population: Population, chart: Chart, solver: MemberSolver, tol: float, rng: np.random.Generator
 ) -> Iterator[Estimate]:
     """Ever better averages, until the solves run out or so few devices are left as to solve all."""
     from tclfem.fleet.surrogate import Surrogate  # Slow to import, and no worker needs it.
 
     pool = population.pool()
     coordinates = _Standardised(chart, pool)
-    most = min(limits.FLEET_SOLVES, limits.KEPT_VALUES // (8 * survey.question.size))
+    most = min(limits.FLEET_SOLVES, limits.KEPT_VALUES // (8 * solver.quantity.size))
 
     def solve(rows: Integers) -> Estimate:
-        return Estimate(*map(np.array, zip(*survey.answers(pool[rows], tol / 3), strict=True)))
+        return Estimate(*map(np.array, zip(*solver.answers(pool[rows], tol / 3), strict=True)))
 
     def stand_in(sample: Sample) -> Floats:
         return surrogate.total(coordinates(sample), sample.weights)
@@ -47,9 +47,9 @@ def reduced_averages(
     population.settle(rows, fresh)
     while True:
         pool, draws = population.pool(), max(_LEAST_DRAWS, len(points) // 2)
-        if len(pool) <= 2 * draws or (earlier and survey.solves + draws > most):
+        if len(pool) <= 2 * draws or (earlier and solver.solves + draws > most):
             return
-        scales = survey.question.scales(answers.mean(axis=0))
+        scales = solver.quantity.scales(answers.mean(axis=0))
         earlier = surrogate = Surrogate(points, answers, scales, earlier)
         draw = _Draw(pool, surrogate.doubt(coordinates(pool)), draws, rng)
         at, fresh = coordinates(pool[draw.rows]), solve(draw.rows)

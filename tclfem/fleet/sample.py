@@ -52,7 +52,7 @@ class Chart:
 
     def __init__(self, fleet: Fleet, ambient: float | Weather, end: float = 0.0) -> None:
         weather = ambient(np.linspace(0, end, 1001)) if isinstance(ambient, Weather) else [ambient]
-        self._ambient, self._swing = np.mean(weather), np.std(weather)
+        self._ambient, self._scatter = np.mean(weather), np.std(weather)
         self._cooling = np.array([device.mode == "cooling" for device in fleet.types])
         self._rules = np.array(
             [[isinstance(d.switching, rule) for d in fleet.types] for rule in (Hard, Confined)]
@@ -68,8 +68,8 @@ class Chart:
         return np.column_stack(
             [
                 np.log(m["resistance_c_per_kw"] * m["capacitance_kwh_per_c"]),
-                np.arcsinh(to_off_pole / (band + self._swing)),
-                np.arcsinh(to_on_pole / (band + self._swing)),
+                np.arcsinh(to_off_pole / (band + self._scatter)),
+                np.arcsinh(to_on_pole / (band + self._scatter)),
                 np.log(band),
                 np.log(np.where(noise > 0, noise, 1)),
                 *(np.log(np.where(np.isfinite(rate), rate, 1)) for rate in rates),

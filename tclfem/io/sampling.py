@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tclfem.errors import InputError
-from tclfem.results.density import Densities
 from tclfem.model.arrays import Floats
+from tclfem.results.density import Densities
 from tclfem.results.records import Transient
 
 _SURFACE_POINTS = 2_000

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
-from tclfem.results.density import Densities
 from tclfem.io.atomic import whole_folder
 from tclfem.io.sampling import sample, sample_surface
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import STATES
 from tclfem.model.summary import Result
+from tclfem.results.density import Densities
 from tclfem.results.records import Spectrum, SteadyState, Transient
 
 

@@ -86,8 +86,12 @@ def draw_steady(devices: Population, count: int, rng: Generator) -> tuple[Floats
     half_cycles = _HalfCycles(entry.ravel(), threshold.ravel(), rate.ravel(), wall.ravel())
     back = half_cycles.entry - np.roll(half_cycles.farthest, count)
     with np.errstate(divide="ignore"):  # A part that takes no time has the logarithm -inf.
-        bounds = np.log(1 / half_cycles.rate) + np.stack([np.zeros(2 * count), _log_lingering(half_cycles)])
-        bounds = np.vstack([bounds, _log_approach(half_cycles, back), _log_climb(half_cycles, back)])
+        bounds = np.log(1 / half_cycles.rate) + np.stack(
+            [np.zeros(2 * count), _log_lingering(half_cycles)]
+        )
+        bounds = np.vstack(
+            [bounds, _log_approach(half_cycles, back), _log_climb(half_cycles, back)]
+        )
     bounds = bounds.reshape(8, count)
     odds = np.cumsum(np.exp(bounds - bounds.max(axis=0)), axis=0)
 
@@ -136,7 +140,9 @@ def _normal_below(y: Floats, rng: Generator) -> Floats:
 
 def _log_lingering(half_cycles: _HalfCycles) -> Floats:
     """The logarithm of a bound on the time of lingering, over the time spent beyond."""
-    return _log_mills(half_cycles.threshold) - _log_mills(-half_cycles.threshold - half_cycles.likeliest_w - _SIGMAS)
+    return _log_mills(half_cycles.threshold) - _log_mills(
+        -half_cycles.threshold - half_cycles.likeliest_w - _SIGMAS
+    )
 
 
 def _linger(half_cycles: _HalfCycles, rng: Generator) -> tuple[Floats, Floats]:
@@ -156,7 +162,9 @@ def _log_approach(half_cycles: _HalfCycles, back: Floats) -> Floats:
     return np.asarray(np.log(_MILLS_BOUND * _approach_range(half_cycles, back)[1]))
 
 
-def _approach(half_cycles: _HalfCycles, back: Floats, rng: Generator) -> tuple[Floats, Floats, Floats]:
+def _approach(
+    half_cycles: _HalfCycles, back: Floats, rng: Generator
+) -> tuple[Floats, Floats, Floats]:
     high, length = _approach_range(half_cycles, back)
     y = high - (1 - high) * np.expm1(length * rng.random(len(high)))
     z = _normal_below(y, rng)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
@@ -100,27 +101,38 @@ class Densities(tuple[Density, ...]):
         return f"Densities({', '.join(self.names)}: {self[0]!r})"
 
 
-def minimum(coefficients: Floats) -> float:
-    """The least value of the Legendre series [..., k] on their cells.
+def minimum(coefficients: Floats, least: float = np.inf) -> float:
+    """The least value of the Legendre series [..., k] on their cells, if that is below `least`.
 
     A series is sampled at Chebyshev points, where it is a trigonometric polynomial whose curvature
     bounds what can lie between them. Newton's method starts from each sample that may hide a lower.
     """
     degree = coefficients.shape[-1] - 1
-    series, angles = coefficients.reshape(-1, degree + 1), np.linspace(0, np.pi, 4 * degree + 2)
-    values = series @ legendre.legvander(np.cos(angles), degree).T
-    least, hidden = values.min(), np.abs(series) @ (np.arange(degree + 1) * angles[1]) ** 2 / 8
+    series, (points, basis, bends, derivative) = (
+        coefficients.reshape(-1, degree + 1),
+        _samples(degree),
+    )
+    values, hidden = series @ basis, np.abs(series) @ bends
+    least = min(least, values.min())
     cell = np.flatnonzero(values.min(axis=1) - hidden < least)
     if degree < 2 or not cell.size:
         return float(least)
     near = np.pad(values[cell], ((0, 0), (1, 1)), mode="reflect")
     is_dip = near[:, 1:-1] <= np.minimum(near[:, :-2], near[:, 2:])
     row, point = np.nonzero(is_dip & (near[:, 1:-1] - hidden[cell, None] < least))
-    own, xi = series[cell[row]], np.cos(angles[point])
-    derivative = np.pad(legendre.legder(np.eye(degree + 1), axis=1), ((0, 0), (0, 1)))
+    own, xi = series[cell[row]], points[point]
     jet = np.array([own, slopes := own @ derivative, slopes @ derivative])
     for _ in range(4):
         value, slope, curvature = np.einsum("dpk,pk->dp", jet, legendre.legvander(xi, degree))
         least = min(least, value.min(initial=least))
         xi = (xi - slope / np.where(curvature > 0, curvature, np.inf)).clip(-1, 1)
     return float(least)
+
+
+@cache
+def _samples(degree: int) -> tuple[Floats, ...]:
+    """Points, each L_k there, the most that it can sag between two, and d/dξ as a matrix."""
+    angles = np.linspace(0, np.pi, 4 * degree + 2)
+    derivative = np.pad(legendre.legder(np.eye(degree + 1), axis=1), ((0, 0), (0, 1)))
+    bends = (np.arange(degree + 1) * angles[1]) ** 2 / 8
+    return np.cos(angles), legendre.legvander(np.cos(angles), degree).T, bends, derivative

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
 from tclfem.model.arrays import Complexes, Floats, Integers
+from tclfem.model.digits import rounded
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
@@ -173,11 +174,11 @@ class Transient(Result):
 
     def summary(self) -> dict[str, str]:
         rows = {"time": f"{self.time[0]:g} to {self.time[-1]:g}, {len(self.time):,} outputs"}
-        rows |= share_rows(self.shares, lambda share: _course(share, ".7g"))
+        rows |= share_rows(self.shares, lambda share: _course(share, self.error))
         if not math.isnan(self.on_fraction[0]):
-            rows["on fraction"] = _course(self.on_fraction, ".7g")
+            rows["on fraction"] = _course(self.on_fraction, self.error)
         if self.power_kw is not None:
-            rows["power, kW"] = _course(self.power_kw, ",.7g")
+            rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
         rows |= _evidence(self)
         if self.density_error is not None and self.density_tol is not None:
             missed = f"; density_tol = {self.density_tol:g} is out of reach"
@@ -238,8 +239,10 @@ class TiltedRateFunction(Result):
         return {"omega": self.omega, "rate_function": self.rate_function}
 
 
-def _course(values: Floats, style: str) -> str:
-    return f"{values.min():{style}} to {values.max():{style}}, ending at {values[-1]:{style}}"
+def _course(values: Floats, error: float | None) -> str:
+    shown = values.min(), values.max(), values[-1]
+    least, most, last = (rounded(float(v), error, np.abs(values).max()) for v in shown)
+    return f"{least} to {most}, ending at {last}"
 
 
 def _estimate(error: float | None) -> str:

@@ -7,96 +7,53 @@ not by θ: given λ, the two states can be solved in turn, and no other rate can
 
 import bisect
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import brentq
 
 from tclfem.errors import AccuracyError
 from tclfem.fem.element import to_legendre
 from tclfem.fem.grading import graded
-from tclfem.fem.meshes import Resolution, steady_mesh
-from tclfem.fem.reach import Regime, reach
+from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.system import System, assemble
-from tclfem.model import checks
-from tclfem.model.arrays import Floats
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Leg, Model
-from tclfem.model.summary import Result
+from tclfem.half.arrays import Floats
+from tclfem.half.cycle import HalfCycle
+from tclfem.half.process import Process
 from tclfem.solve.banded import Factors, bands
-from tclfem.solve.noiseless.orbit import durations
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, by_degree, climb
-from tclfem.solve.subjects import unpacked
+from tclfem.solve.refinement import SAFETY, by_degree, refine
 
 _CYCLES = 3  # A device forgets its past as it crosses the band, so the iteration ends at once.
 _RANGE = 1e100
 _MOST_CELLS = 3000
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TiltedRateFunction(Result):
-    """S at `omega`: ωt cycles in a long time t have a probability of about exp(-t S(ω)).
-
-    S is infinite where no device can cycle at that pace. `error` is relative to the larger of S
-    and ω, and None for a `System`.
-    """
-
-    model: Model
-    omega: Floats
-    rate_function: Floats
-    error: float | None
-
-    def summary(self) -> dict[str, str]:
-        return {
-            "omega": f"{self.omega.min():.7g} to {self.omega.max():.7g}",
-            "rate function": f"{self.rate_function.min():.7g} to {self.rate_function.max():.7g}",
-            "error": "not estimated on a given system"
-            if self.error is None
-            else f"{self.error:.1e}",
-        }
-
-    def columns(self) -> dict[str, ArrayLike]:
-        return {"omega": self.omega, "rate_function": self.rate_function}
+def on_system(system: System, halves: Sequence[HalfCycle], omega: Floats) -> Floats:
+    """S(ω). `halves` are those of the process's two states, in their order."""
+    return _Curve(system, halves).transform(omega)
 
 
-def tilted_rate_function(
-    subject: Model | Device | System,
-    omega: ArrayLike,
-    *,
-    ambient: float | None = None,
-    tol: float = 1e-6,
-) -> TiltedRateFunction:
-    """S(ω) = max over θ of ωθ + λ(θ), for `omega` in cycles per unit time.
+def to_tolerance(
+    process: Process, halves: Sequence[HalfCycle], omega: Floats, tol: float
+) -> tuple[Floats, float]:
+    """S(ω), and its error relative to the larger of S and ω."""
+    curve, look = partial(_curve, Mesher(process), halves), Resolution(8)
+    # Bounds on -λ and λ, each found on a mesh that was made for it.
+    growth = decay = curve(look, 0.0, 0.0).mean_flux
+    while curve(look, growth, 0.0).at(-growth).flux < omega.max():
+        growth *= 2
+    while curve(look, 0.0, decay).at(decay).flux > omega.min():
+        decay *= 1.5
 
-    `tol` bounds the error relative to the larger of S and ω. A `System` is used as it is.
-    """
-    tol = checks.tolerance(tol)
-    model = as_model(*unpacked(subject, ambient))
-    omega = checks.fluxes(omega)
-    values, error = np.full(len(omega), np.inf), ROUND_OFF
-    pace = omega * _shortest_cycle(model)
-    wanted = omega[pace < 1]
-    if model.never_mixes:
-        values[np.abs(pace - 1) < 1e-15] = 0
-    elif wanted.size and isinstance(subject, System):
-        values[pace < 1] = _Curve(subject).transform(wanted)
-    elif wanted.size:
-        _, values[pace < 1], error = climb(
-            _rungs(model, wanted),
-            lambda lower, upper: SAFETY * (np.abs(upper - lower) / np.maximum(upper, wanted)).max(),
-            tol,
-            patience=4,
-        )
-    return TiltedRateFunction(
-        model=model,
-        omega=omega,
-        rate_function=values,
-        error=None if isinstance(subject, System) else error,
-    )
+    def estimate(coarse: Floats, fine: Floats) -> float:
+        return SAFETY * float((np.abs(fine - coarse) / np.maximum(fine, omega)).max())
+
+    # Levels for looser tolerances can agree by missing the same faint layer.
+    levels = (curve(level, growth, decay).transform(omega) for level in by_degree(tol=1e-8))
+    return refine(levels, estimate, tol, patience=4)[1:]
 
 
 class _Point(NamedTuple):
@@ -111,25 +68,25 @@ class _Point(NamedTuple):
 class _State:
     """One state's columns of K and M: the rows of its own, and those that feed the other state."""
 
-    def __init__(self, system: System, state: int) -> None:
-        space, model = system.space, system.model
-        self.space, self.model, self.state = space, model, state
+    def __init__(self, system: System, state: int, half: HalfCycle) -> None:
+        space, (low, high) = system.space, sorted([half.entry, half.threshold])
+        self.space, self.half, self.state = space, half, state
         self.own, other = space.members()[[state, 1 - state]]
         columns = [matrix[:, self.own] for matrix in (system.stiffness, system.mass)]
         self.blocks, self.feeds = ([part[rows] for part in columns] for rows in (self.own, other))
         self.constant = space.members(first=2)[state, self.own] * 1.0
-        self.in_band = (model.x_down <= space.nodes[:-1]) & (space.nodes[1:] <= model.x_up)
+        self.in_band = (low <= space.nodes[:-1]) & (space.nodes[1:] <= high)
 
     def e_folds(self, rate: float) -> Floats:
         """Roughly how much the mode has grown since it entered the band, at each unknown.
 
         With little noise that is far more than a double can hold, so it is divided out.
         """
-        space, leg = self.space, self.model.legs[self.state]
+        space, half = self.space, self.half
         middles = (space.nodes[1:] + space.nodes[:-1]) / 2
-        steps = self.in_band * space.widths * _steepness(self.model, leg, middles, rate)
+        steps = self.in_band * space.widths * _steepness(half, middles, rate)
         grown = np.zeros(space.size + 1)
-        grown[space.trial[self.state].T] = np.cumsum(steps[:: leg.direction])[:: leg.direction]
+        grown[space.trial[self.state].T] = np.cumsum(steps[:: half.direction])[:: half.direction]
         return np.asarray(grown[:-1][self.own])
 
     def is_density(self, shape: Floats, folds: Floats) -> bool:
@@ -147,8 +104,8 @@ class _State:
 class _Curve:
     """The points of λ(θ) known so far on one system, by rising λ and so by falling flux."""
 
-    def __init__(self, system: System) -> None:
-        self.states = _State(system, 0), _State(system, 1)
+    def __init__(self, system: System, halves: Sequence[HalfCycle]) -> None:
+        self.states = [_State(system, *each) for each in enumerate(halves)]
         self.points = [self._solve(0.0)]
         self.mean_flux = self.points[0].flux
 
@@ -217,10 +174,10 @@ def _scaled(matrix: sparse.csr_array, rows: Floats, columns: Floats) -> sparse.c
     return sparse.csr_array((matrix.data * weights, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _steepness(model: Model, leg: Leg, x: Floats, rate: float) -> Floats:
+def _steepness(half: HalfCycle, x: Floats, rate: float) -> Floats:
     """μ in a mode's exp(μ · distance travelled): kappa μ² + |drift · μ| = |λ|, with λ's sign."""
-    speed = np.abs(x - leg.pole) / model.tau
-    root = speed + np.sqrt(speed**2 + 4 * model.kappa * abs(rate))
+    speed = np.abs(x - half.pole) / half.tau
+    root = speed + np.sqrt(speed**2 + 4 * half.kappa * abs(rate))
     return np.divide(2 * rate, root, out=np.zeros_like(x), where=root > 0)
 
 
@@ -231,46 +188,21 @@ def _out_of_reach() -> AccuracyError:
     )
 
 
-def _rungs(model: Model, omega: Floats) -> Iterator[Floats]:
-    growth, decay = _rates_needed(model, omega.min(), omega.max())
-    # Rungs for looser tolerances can agree by missing the same faint layer.
-    for resolution in by_degree(tol=1e-8):
-        yield _curve(model, resolution, growth, decay).transform(omega)
-
-
-def _rates_needed(model: Model, least: float, most: float) -> tuple[float, float]:
-    """Bounds on -λ and λ, each found on a mesh that was made for it."""
-    look = Resolution(8)
-    mean_flux = _curve(model, look, 0.0, 0.0).mean_flux
-    growth = decay = mean_flux
-    while _curve(model, look, growth, 0.0).at(-growth).flux < most:
-        growth *= 2
-    while _curve(model, look, 0.0, decay).at(decay).flux > least:
-        decay *= 1.5
-    return growth, decay
-
-
-def _curve(model: Model, resolution: Resolution, growth: float, decay: float) -> _Curve:
+def _curve(
+    scales: Mesher, halves: Sequence[HalfCycle], resolution: Resolution, growth: float, decay: float
+) -> _Curve:
     """On the steady mesh, lengthened and cut up for the rates from `-growth` to `decay`."""
-    fastest = max(growth, 2 * decay, 1e-9 / model.tau)
+    fastest = max(growth, 2 * decay, 1e-9 / scales.tau)
 
     def size(x: Floats) -> Floats:
-        """Three e-folds, of the steeper of the legs that have yet to reach their threshold."""
-        steepness = [
-            _steepness(model, leg, x, fastest) * (leg.direction * (x - leg.threshold) < 0)
-            for leg in model.legs
-        ]
+        """Three e-folds, of the steeper of the states that have yet to reach their threshold."""
+        steepness = (
+            _steepness(half, x, fastest) * (half.direction * (x - half.threshold) < 0)
+            for half in halves
+        )
         return np.asarray(3 / (np.maximum(*steepness) * resolution.fineness))
 
-    span = reach([Regime(model)], resolution.depth, decay=decay)
-    nodes = graded(span, steady_mesh(model, resolution), size)
+    nodes = graded(scales.span(resolution.depth, decay=decay), scales.steady(resolution), size)
     if len(nodes) > _MOST_CELLS:
         raise _out_of_reach()
-    return _Curve(assemble(model, nodes, resolution.degree))
-
-
-def _shortest_cycle(model: Model) -> float:
-    """Without noise, no device gets round faster than drift carries it."""
-    if model.kappa > 0:
-        return 0.0
-    return float(durations(model).sum())
+    return _Curve(assemble(scales.process, nodes, resolution.degree), halves)

@@ -1,4 +1,4 @@
-"""The slowest decay rates and their modes."""
+"""The slowest decay rates and their modes, on a given system or to a tolerance."""
 
 import math
 from dataclasses import replace
@@ -6,85 +6,68 @@ from dataclasses import replace
 import numpy as np
 
 from tclfem.errors import AccuracyError
+from tclfem.fem.meshes import Mesher
 from tclfem.fem.system import System
-from tclfem.model import checks, limits
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Model
-from tclfem.solve import noiseless
+from tclfem.model.cycle import half_cycles
+from tclfem.model.process import Process
+from tclfem.results.records import Spectrum
 from tclfem.solve.rates.modes import residuals
-from tclfem.solve.rates.search import Finding, findings, gaps, on_system, with_shapes
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb
-from tclfem.solve.results import Spectrum
-from tclfem.solve.subjects import unpacked
+from tclfem.solve.rates.search import Eigensystem, eigensystems, gaps, of_system, with_shapes
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 
 
-def spectrum(
-    subject: Model | Device | System,
-    count: int = 7,
-    *,
-    ambient: float | None = None,
-    tol: float = 1e-6,
-) -> Spectrum:
-    """The `count` rates of least real part in K P = λ M P, with right and left modes.
-
-    `count` includes zero and both members of a pair; one more is returned rather than part a pair.
-    `tol` bounds each rate's relative error, and a rate counts only if it stays put under
-    refinement. A `System` is used as it is, and gives its own rates, true or false.
-
-    Where a mode is too steep at a pole for double precision, or is no function at all (without
-    noise, for Re λ above the switching rate), only its moments are right in the cell of that pole.
-    """
-    tol = checks.tolerance(tol)
-    count = checks.whole("count", count, 1, limits.RATES)
-    model = as_model(*unpacked(subject, ambient))
-    if isinstance(subject, System):
-        return _result(on_system(subject, count))
-    if model.never_mixes:
-        return noiseless.spectrum(model, count)
-    return _to_tolerance(model, count, tol)
+def on_system(system: System, count: int) -> Spectrum:
+    return _result(of_system(system, count))
 
 
-def _to_tolerance(model: Model, count: int, tol: float) -> Spectrum:
+def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
     """In double precision, or else with more."""
-    within, decay = 1, count / 2 / model.tau
+    scales = Mesher(process)
+    scales.require_unique()
+    within, decay = 1, count / 2 / scales.tau
 
-    def estimate(lower: Finding, upper: Finding) -> float:
+    def estimate(coarse: Eigensystem, fine: Eigensystem) -> float:
         nonlocal within, decay
-        errors, decay = SAFETY * gaps(lower, upper), upper.modes.rates[upper.count - 1].real
+        errors, decay = SAFETY * gaps(coarse, fine), fine.modes.rates[fine.count - 1].real
         within = max(within, int(np.cumprod(errors <= tol).sum()))
         return float(errors.max())
 
+    def advised(refusal: AccuracyError, remedy: str = "") -> AccuracyError:
+        met = f"the first {within} met it, so " if within > 1 else ""
+        return AccuracyError(
+            f"{refusal}. Of {count} rates, {met}lower count{remedy}", refusal.reachable
+        )
+
     try:
-        rungs, witnesses = findings(model, count, tol), 2 if count < 5 else 1
-        lower, upper, _ = climb(rungs, estimate, tol, patience=3, witnesses=witnesses)
-        result = _result(with_shapes(upper))
-    except AccuracyError as shallow:
-        from tclfem.solve.rates.deep import deep_findings  # Few runs need python-flint loaded.
+        levels, witnesses = eigensystems(scales, count, tol), 2 if count < 5 else 1
+        coarse, fine, _ = refine(levels, estimate, tol, patience=3, witnesses=witnesses)
+        result = _result(with_shapes(scales, fine))
+    except AccuracyError as double:
+        if not (halves := half_cycles(process)):
+            raise advised(double) from None
+        from tclfem.solve.rates.deep import deep_eigensystems  # Few runs need python-flint loaded.
 
         try:
-            lower, upper, _ = climb(deep_findings(model, count, decay), estimate, tol, patience=2)
+            levels = deep_eigensystems(scales, halves, count, decay)
+            coarse, fine, _ = refine(levels, estimate, tol, patience=2)
         except AccuracyError as deep:
-            refusal = min(shallow, deep, key=lambda each: each.reachable or math.inf)
-            met = f"the first {within} met it, so " if within > 1 else ""
-            raise AccuracyError(
-                f"{refusal}. Of {count} rates, {met}lower count, or ask for the exact spectrum",
-                refusal.reachable,
-            ) from None
-        result = _result(upper)
-    return replace(result, errors=SAFETY * gaps(lower, upper) + ROUND_OFF)
+            nearer = min(double, deep, key=lambda each: each.reachable or math.inf)
+            raise advised(nearer, ", or ask for the exact spectrum") from None
+        result = _result(fine)
+    return replace(result, errors=SAFETY * gaps(coarse, fine) + ROUND_OFF)
 
 
-def _result(finding: Finding) -> Spectrum:
+def _result(found: Eigensystem) -> Spectrum:
     """Right modes are scaled to unit L1 norm, roughly, and to be real where they are largest."""
-    system, modes, count = finding.system, finding.modes, finding.count
+    system, modes, count = found.system, found.modes, found.count
     space, right, left = system.space, modes.right[:, :count], modes.left[:, :count]
     shares = (space.legendre(right.T)[..., 0] * space.widths).reshape(count, -1)
     sizes = np.abs(space.legendre(right.T)).max(axis=-1).sum(axis=1) @ space.widths
     largest = shares[np.arange(count), np.abs(shares).argmax(axis=1)]
     scales = sizes * np.exp(1j * np.angle(largest))
-    scales[0] = shares[0].sum()
+    scales[0] = shares[0].sum() if system.conserves_mass else scales[0]
     return Spectrum(
-        model=system.model,
+        model=system.process,
         rates=modes.rates[:count],
         right=tuple(map(space.densities, (right / scales).T)),
         left=tuple(map(space.test_functions, (left * scales).T)),

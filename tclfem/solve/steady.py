@@ -1,70 +1,50 @@
-"""The steady state."""
+"""The steady state, on a given system or to a tolerance."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tclfem.fem.meshes import steady_mesh
+from tclfem.fem.meshes import Mesher
+from tclfem.fem.scales import Scales
 from tclfem.fem.system import System, assemble
-from tclfem.model import checks
-from tclfem.model.device import Device, as_model
-from tclfem.model.parameters import Model
-from tclfem.solve import noiseless
-from tclfem.solve.exchange import stationary
-from tclfem.solve.observables import distance_from_band, least_density
-from tclfem.solve.refinement import SAFETY, by_degree, climb
-from tclfem.solve.results import SteadyState
-from tclfem.solve.subjects import unpacked
+from tclfem.model.process import Process
+from tclfem.results.density import minimum
+from tclfem.results.records import SteadyState
+from tclfem.solve.refinement import SAFETY, by_degree, refine
+from tclfem.solve.stationary import stationary
 
 
-def steady_state(
-    subject: Model | Device | System, *, ambient: float | None = None, tol: float = 1e-6
-) -> SteadyState:
-    """Solve K P = 0 with unit mass.
-
-    `tol` bounds the absolute error of `on_fraction` and `outside_band`, and the relative error of
-    `cycle_flux`; a flux below about 1e-300 is 0. A `System` is used as it is.
-    """
-    tol = checks.tolerance(tol)
-    source, weather = unpacked(subject, ambient)
-    model = as_model(source, weather)
-    if isinstance(subject, System):
-        result = _solve(subject)
-    elif model.never_mixes:
-        result = noiseless.steady_state(model)
-    else:
-        systems = (assemble(model, steady_mesh(model, r), r.degree) for r in by_degree(tol))
-        _, result, error = climb(map(_solve, systems), _estimate, tol, witnesses=2)
-        result = replace(result, error=error)
-    if isinstance(source, Device):
-        return replace(result, power_kw=source.full_power_kw * result.on_fraction)
-    return result
+def to_tolerance(process: Process, tol: float) -> SteadyState:
+    mesher = Mesher(process)
+    mesher.require_unique()
+    systems = (assemble(process, mesher.steady(r), r.degree) for r in by_degree(tol))
+    _, result, error = refine((on_system(s, mesher) for s in systems), _estimate, tol, witnesses=2)
+    return replace(result, error=error)
 
 
-def _solve(system: System) -> SteadyState:
-    unknowns, flux = stationary(system)
-    coefficients = system.space.legendre(unknowns)
-    on, off = system.space.pair(coefficients)
-    masses = coefficients[..., 0] * system.space.widths
-    outside = distance_from_band(system.model, system.nodes)[:, 0] > 0
+def on_system(system: System, scales: Scales) -> SteadyState:
+    process, space = system.process, system.space
+    unknowns, flux = stationary(system, scales)
+    coefficients = space.legendre(unknowns)
+    masses = coefficients[..., 0] * space.widths
+    outside = space.distance(process.band)[:, 0] > 0
     return SteadyState(
-        model=system.model,
-        on=on,
-        off=off,
-        on_fraction=float(masses[0].sum()),
+        model=process,
+        densities=space.functions(coefficients),
+        on_fraction=float(masses[process.on].sum()) if process.on.any() else np.nan,
         cycle_flux=flux,
-        outside_band=float(masses[:, outside].sum()),
-        mass_error=abs(float(masses.sum()) - 1),
-        min_density=least_density(coefficients),
+        outside_band=float(masses[:, outside].sum()) if process.band else np.nan,
+        mass_error=abs(float(masses.sum()) - 1) if system.conserves_mass else np.nan,
+        min_density=minimum(coefficients),
         unknowns=system.unknowns,
     )
 
 
-def _estimate(lower: SteadyState, upper: SteadyState) -> float:
-    flux_scale = abs(upper.cycle_flux) or 1.0
+def _estimate(coarse: SteadyState, fine: SteadyState) -> float:
     gaps = [
-        upper.on_fraction - lower.on_fraction,
-        upper.outside_band - lower.outside_band,
-        (upper.cycle_flux - lower.cycle_flux) / flux_scale,
+        *np.subtract(list(fine.shares.values()), list(coarse.shares.values())),
+        fine.on_fraction - coarse.on_fraction,
+        fine.outside_band - coarse.outside_band,
+        (fine.cycle_flux - coarse.cycle_flux) / (abs(fine.cycle_flux) or 1.0),
     ]
-    return SAFETY * float(np.abs(gaps).max())
+    return SAFETY * float(np.nanmax(np.abs(gaps)))

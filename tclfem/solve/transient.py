@@ -1,210 +1,133 @@
-"""The transient of one kind of device: on the caller's system, or to a tolerance."""
+"""The transient: to a tolerance, or by the caller's scheme and steps."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from tclfem.errors import AccuracyError, InputError, TooLargeError
-from tclfem.fem.runs import RunMesher, Systems, on_mesh_of
-from tclfem.fem.system import System
-from tclfem.model import checks, limits
-from tclfem.model.arrays import Progress
-from tclfem.model.device import Device
-from tclfem.model.events import Event
-from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
-from tclfem.model.parameters import Model
-from tclfem.model.timeline import Timeline, timeline
-from tclfem.model.weather import Weather
-from tclfem.solve import noiseless
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, climb, refusal
-from tclfem.solve.results import Transient
-from tclfem.solve.stepping.grids import Grid, even_grid, fixed_grid
-from tclfem.solve.stepping.levels import Rung, levels
-from tclfem.solve.stepping.passes import Job
-from tclfem.solve.stepping.probes import with_probes, without_probes
-from tclfem.solve.stepping.schemes import SCHEMES, Scheme
-from tclfem.solve.subjects import unpacked
+from tclfem.errors import AccuracyError, TooLargeError, refusal
+from tclfem.fem.grading import Tabled
+from tclfem.fem.runs import Systems
+from tclfem.model.arrays import Floats
+from tclfem.results.records import Transient
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
+from tclfem.solve.schemes import Integrator
+from tclfem.solve.stepping.differences import density_gap, gaps
+from tclfem.solve.stepping.grids import fixed_grid, graded_grid
+from tclfem.solve.stepping.levels import AnyLevel, levels
+from tclfem.solve.stepping.problem import Problem
 
-_UNKNOWNS = 100_000
-_WORK = 1.3e8
+WORK = 1.3e8
 """Unknowns times the cost of their steps, after which refining stops: a minute or two in all."""
-_WORK_PER_GENERATION = 3e4  # Along the characteristics, in the same units.
-_FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
+_UNKNOWNS = 100_000
+_FOR_DENSITIES = 0.1  # The share of that work which densities alone may ask for.
+_DENSITY_SAFETY = 2.0  # An L1 difference has no cancellation in it, so it needs less.
 
 
-def evolve_one(
-    subject: Model | Device | System,
-    times: ArrayLike,
-    *,
-    initial: Initial | Resumable | None = None,
-    events: Iterable[Event] = (),
-    ambient: float | Weather | None = None,
-    tol: float = 1e-6,
-    scheme: str = "radau",
-    dt: float | None = None,
-    keep_densities: bool = False,
-    progress: Progress | None = None,
-) -> Transient:
-    """`evolve`, for all but a fleet."""
-    tol = checks.tolerance(tol)
-    source, ambient = unpacked(subject, ambient)
-    run = timeline(source, times, events, ambient)
-    start = None if initial is None else as_initial(initial)
-    method = SCHEMES[checks.one_of("scheme", scheme, SCHEMES)]
-    grids = None if dt is None else _fixed_grids(run, checks.positive("dt", dt))
-    job = Job(run, start, keep_densities, checks.progress(progress))
-    is_given, is_default = isinstance(subject, System), scheme == "radau" and grids is None
-
-    if not is_given and _is_noiseless(run) and (is_default or not noiseless.half_cycles(run)):
-        result = _without_noise(job, tol)
-    elif isinstance(subject, System) and grids is not None:
-        result = job.solve(on_mesh_of(subject, run, start), grids, method)
-    else:
-        systems_at = _systems_at(subject, job)
-        if is_default:
-            result, _ = _to_tolerance(job, systems_at, tol)
-        else:
-            # The caller's scheme is measured against the default one, on the mesh that it needed.
-            lean = replace(job, keep_densities=False)
-            yardstick, systems = _to_tolerance(lean, systems_at, tol / 2)
-            result = _against(yardstick, job, systems, method, grids, tol)
-        if is_given:
-            result = replace(result, error=None, time_on_error=None, discomfort_error=None)
-    return _in_kilowatts(result, source, run) if isinstance(source, Device) else result
-
-
-def _is_noiseless(run: Timeline) -> bool:
-    """Whether devices only drift, to poles that stay put, and reach their thresholds."""
-    return run.warming is None and run.model.kappa == 0
-
-
-def _without_noise(job: Job, tol: float) -> Transient:
-    """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first, for
-    about as long: it is the quicker on smooth densities, and once the devices have mixed."""
-    generations = noiseless.half_cycles(job.run)
-    parts = () if job.initial is None else (job.initial.on, job.initial.off)
-    is_smooth = all(isinstance(part, Gaussian) or not part.mass for part in parts)
-    if generations > (0 if is_smooth else _FEW_GENERATIONS):
-        work = min(_WORK_PER_GENERATION * generations, _WORK)
-        try:
-            return _to_tolerance(job, _systems_at(job.run.model, job), tol, work)[0]
-        except AccuracyError:
-            if generations > _MOST_GENERATIONS:
-                raise
-    return noiseless.transient(job.run, job.initial, job.keep_densities, tol, job.progress)
-
-
-def _fixed_grids(run: Timeline, dt: float) -> list[Grid]:
-    if run.times[-1] / dt > limits.TIME_STEPS:
-        raise InputError(
-            f"dt = {dt:g} takes {run.times[-1] / dt:.2g} steps to reach {run.times[-1]:g}, and the "
-            f"limit is {limits.TIME_STEPS:,}; raise dt"
-        )
-    return [fixed_grid(run, stretch, dt) for stretch in run.stretches]
-
-
-def _systems_at(subject: Model | Device | System, job: Job) -> Callable[[Rung], Systems]:
-    if isinstance(subject, System):
-        systems = on_mesh_of(subject, job.run, job.initial)
-        return lambda level: systems
-    mesher = RunMesher.of(job.run, job.initial, job.keep_densities)
-    return lambda level: mesher.systems(level.resolution)
-
-
-class _Solved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Solved:
     result: Transient
     systems: Systems
-    level: Rung
-    below: Transient | None
+    level: AnyLevel
+    last_gaps: Floats | None  # From the level before, to which it keeps no reference.
 
 
-def _to_tolerance(
-    job: Job, systems_at: Callable[[Rung], Systems], tol: float, work: float = _WORK
+def to_tolerance(
+    problem: Problem, tol: float, density_tol: float, work: float = WORK
 ) -> tuple[Transient, Systems]:
-    probed = replace(job, run=with_probes(job.run))
-    most_unknowns = min(_UNKNOWNS, work / 50)  # Projections count no steps, but have their cost.
+    """With shares within `tol`, and the systems that it took. Densities that are kept are brought
+    within `density_tol` too, if that is in reach."""
+    probed, mesher = problem.probed(), problem.mesher
+    local: list[Tabled] = []
+    met: list[tuple[Transient, Systems]] = []  # The last answer whose shares are within `tol`.
 
-    def rungs() -> Iterator[_Solved]:
-        run, allowed, last, below = probed.run, 0.0, None, None
+    def answers() -> Iterator[_Solved]:
+        run, allowed, last = probed.run, 0.0, None
         for level in levels(run, tol):
-            systems, grids = systems_at(level), level.grids(run, job.initial is None)
-            system = systems(run.model, None)
-            if system.unknowns > most_unknowns and last is not None and system is not last:
+            systems = mesher.systems(replace(level.resolution, local=tuple(local)))
+            grids, system = level.grids(run, mesher), systems.during(run.segments[0])
+            share = _FOR_DENSITIES if met else 1.0
+            # Projections count no steps, but have their cost.
+            if last and not mesher.given and system.unknowns > share * min(_UNKNOWNS, work / 50):
                 raise TooLargeError("fronts this sharp take too fine a mesh")
-            last, cost = system, system.unknowns * level.step_cost(system)
-            # A run with very many outputs or kinks is allowed its first rungs, whatever they cost.
-            first_rungs = 30 * cost * sum(len(grid.counts) for grid in grids)
-            allowed = allowed or work * max(1, first_rungs / _WORK)
-            krylov_tol = level.krylov_tol if run.warming is None else None
-            scheme = level.scheme(run, grids)
-            result = probed.solve(systems, grids, scheme, krylov_tol, allowed / cost)
+            cost = system.unknowns * level.step_cost(system)
+            # A run with very many outputs or kinks is allowed its first levels, whatever they cost.
+            first_levels = 30 * cost * sum(len(grid.counts) for grid in grids)
+            allowed = allowed or work * max(1, first_levels / WORK)
+            scheme = level.scheme(system, grids, mesher)
+            result = probed.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
             if result.mass_error > tol:
                 raise TooLargeError(f"round-off has moved the mass by {result.mass_error:.0e}")
-            yield _Solved(result, systems, level, below)
-            below = replace(result, densities=())
+            last = _Solved(result, systems, level, last and gaps(last.result, result))
+            yield last
 
-    def estimate(lower: _Solved, upper: _Solved, name: str = "on_fraction") -> float:
-        before = 0.0 if lower.below is None else _gap(lower.below, lower.result, name)
-        gap = max(_gap(lower.result, upper.result, name), before / upper.level.most_gain)
-        return upper.level.safety(probed.run) * gap
+    def estimate(coarse: _Solved, fine: _Solved) -> float:
+        before = 0 if coarse.last_gaps is None else coarse.last_gaps / fine.level.most_gain
+        errors = fine.level.safety(probed.run) * np.maximum(
+            gaps(coarse.result, fine.result), before
+        )
+        errors[0] += SAFETY * np.nan_to_num(fine.result.mass_error) + ROUND_OFF
+        result, worst = _with_errors(fine.result, errors), float(errors[0])
+        if problem.keep_densities and not mesher.given:
+            gap, sizes = density_gap(coarse.result, fine.result, density_tol / _DENSITY_SAFETY)
+            result = replace(result, density_error=_DENSITY_SAFETY * gap, density_tol=density_tol)
+            worst = max(worst, tol * _DENSITY_SAFETY * gap / density_tol)
+            local.extend(sizes)
+        if errors[0] <= tol:
+            met[:] = [(result._at(np.searchsorted(result.time, problem.run.times)), fine.systems)]
+        return worst - ROUND_OFF
 
-    lower, upper, error = climb(
-        rungs(), lambda *pair: estimate(*pair) + SAFETY * pair[1].result.mass_error, tol
-    )
-    result = _with_errors(upper.result, error, partial(estimate, lower, upper))
-    return without_probes(result, job.run.times), upper.systems
+    try:
+        refine(answers(), estimate, tol)
+    except AccuracyError:
+        if not met:
+            raise
+    return met[0]
 
 
-def _against(
-    yardstick: Transient,
-    job: Job,
-    systems: Systems,
-    scheme: Scheme,
-    grids: list[Grid] | None,
-    tol: float,
+def by_scheme(
+    problem: Problem, scheme: Integrator, dt: float | None, tol: float, density_tol: float
 ) -> Transient:
-    """Solve by `scheme` on `grids`, or else on steps shortened until the error is within `tol`."""
-    run, own_error = job.run, yardstick.error or 0.0
-    longest = run.times[-1] / max(2 * yardstick.steps, 1)
+    """With steps of `dt`, or else with steps that are shortened until the error is within `tol`.
+    The error is measured against the default scheme, on the mesh that this needed."""
+    run, mesher = problem.run, problem.mesher
+    fixed = dt and [fixed_grid(run, segment, dt) for segment in run.segments]
+    if fixed and mesher.given:
+        return problem.solve(mesher.systems(next(levels(run, tol)).resolution), fixed, scheme)
+    reference, systems = to_tolerance(problem, tol / 2, density_tol / 2)
+    own = np.array([reference.error, reference.time_on_error, reference.discomfort_error], float)
+    moving = [segment for segment in run.segments if not mesher.is_at_rest(segment) or run.input]
+    longest = (sum(s.end - s.start for s in moving) or 1.0) / max(2 * reference.steps, 1)
     while True:
-        steps = grids or [even_grid(run, stretch, longest) for stretch in run.stretches]
-        result = job.solve(systems, steps, scheme)
-        gap = _gap(result, yardstick)
-        if grids or gap + own_error <= tol:
-            break
-        longest *= min(0.5, 0.8 * ((tol - own_error) / gap) ** (1 / scheme.order))
-        if run.times[-1] / longest * result.unknowns > 10 * _WORK:
-            raise refusal(tol, gap + own_error, "this scheme needs too many steps; radau does not")
-
-    def error_of(name: str) -> float:
-        return _gap(result, yardstick, name) + float(getattr(yardstick, f"{name}_error"))
-
-    return _with_errors(result, gap + own_error, error_of)
-
-
-def _gap(first: Transient, second: Transient, name: str = "on_fraction") -> float:
-    return float(np.abs(getattr(first, name) - getattr(second, name)).max())
-
-
-def _with_errors(result: Transient, error: float, error_of: Callable[[str], float]) -> Transient:
-    time_on, discomfort = (
-        error_of(name) + ROUND_OFF * abs(getattr(result, name)[-1])
-        for name in ("time_on", "discomfort")
-    )
-    return replace(result, error=error, time_on_error=time_on, discomfort_error=discomfort)
+        grids = fixed or [graded_grid(run, segment, mesher, longest) for segment in run.segments]
+        result = problem.solve(systems, grids, scheme)
+        gap = gaps(result, reference)
+        result, excess = _with_errors(result, gap + own), gap[0] / (tol - own[0])
+        work = sum(grid.steps for grid in grids) * result.unknowns
+        if reference.density_error is not None:
+            gap = density_gap(reference, result, math.inf)[0]
+            error = gap + reference.density_error
+            result = replace(result, density_error=error, density_tol=density_tol)
+            if work < _FOR_DENSITIES * WORK:
+                excess = max(excess, 2 * gap / density_tol)
+        if fixed or excess <= 1:
+            return result
+        shorter = min(0.5, 0.8 * excess ** (-1 / scheme.order))
+        if not work / shorter < 10 * WORK:
+            if (result.error or 0) <= tol:
+                return result
+            raise refusal(
+                tol, result.error or 0, "this scheme needs too many steps; radau does not"
+            )
+        longest *= shorter
 
 
-def _in_kilowatts(result: Transient, device: Device, run: Timeline) -> Transient:
-    full = device.full_power_kw
+def _with_errors(result: Transient, errors: Floats) -> Transient:
+    shares, time_on, discomfort = errors.tolist()
     return replace(
         result,
-        start=run.start,
-        power_kw=full * result.on_fraction,
-        energy_kwh=full * result.time_on,
-        power_error_kw=None if result.error is None else full * result.error,
-        energy_error_kwh=None if result.time_on_error is None else full * result.time_on_error,
+        error=shares,
+        time_on_error=time_on + ROUND_OFF * abs(result.time_on[-1]),
+        discomfort_error=discomfort + ROUND_OFF * abs(result.discomfort[-1]),
     )

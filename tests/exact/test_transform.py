@@ -12,7 +12,7 @@ from tclfem.exact.logs import wrapped
 from tclfem.exact.overlap import overlap
 from tclfem.exact.poles import first_pole
 from tclfem.exact.transform import cycle, excursion, passage
-from tclfem.exact.weber import recurrence, lift, log_psi, off_axis
+from tclfem.exact.weber import lift, log_psi, off_axis, recurrence
 
 SKEW = Model(x_minus=-1.5, x_down=0.2, x_up=1.1, x_plus=4, tau=2.5, kappa=0.2, switching=Hard())
 

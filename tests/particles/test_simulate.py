@@ -30,8 +30,8 @@ from tclfem import (
     exact,
     simulate,
 )
-from tclfem.results.density import Density
 from tclfem.particles.motion import Drift
+from tclfem.results.density import Density
 
 PAPER = tclfem.Model(x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.1, switching=Hard())
 SKEW = replace(PAPER, x_minus=-1.5, x_down=0.2, x_up=1.1, x_plus=4.0, tau=2.5, kappa=0.02)

@@ -9,8 +9,8 @@ from scipy.integrate import quad
 
 import tclfem
 from tclfem import ForceOff, ForceOn, Gaussian, Initial, PointMass, SetpointShift
-from tclfem.results.moments import quadrature
 from tclfem.model.timeline import timeline
+from tclfem.results.moments import quadrature
 from tclfem.solve import noiseless
 
 PAPER = tclfem.Model(

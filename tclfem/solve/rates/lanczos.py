@@ -11,14 +11,15 @@ from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, acb_poly, arb, arb_poly, arf, ctx
+from flint import acb, acb_poly, arb, arb_poly, arf
 
 from tclfem.errors import TooLargeError
 from tclfem.fem.precise import precise_matrices
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes
+from tclfem.model.precision import precision
 from tclfem.solve.rates.elimination import Elimination, times, transposed
-from tclfem.solve.rates.survey import rank
+from tclfem.solve.rates.pencil import rank
 
 _BITS = 768
 _SETTLED = 1e-20  # One pole stands for two rates so well only if they lie within 1e-10.
@@ -49,7 +50,7 @@ class Lanczos:
         """Those with Re λ and |Im λ| up to those of `corner`, slowest first."""
         while True:
             try:
-                with ctx.workprec(self._bits):
+                with precision(self._bits):
                     rates = _paired(1 / _lasting_poles(self._settled(corner)) - self._shift)
                 return rates[(rates.real <= corner.real) & (np.abs(rates.imag) <= corner.imag)]
             except _OutOfBitsError:
@@ -105,7 +106,7 @@ def _steps(system: System, shift: float) -> Iterator[_Step]:
 def _lasting_poles(steps: list[_Step]) -> Complexes:
     """A pole that all but cancels against a zero moves with every step, and is no rate."""
     for bits in (4, 8, 16, 32):
-        with ctx.workprec(bits * (len(steps) + 30)), suppress(_OutOfBitsError):
+        with precision(bits * (len(steps) + 30)), suppress(_OutOfBitsError):
             poles = _poles(steps)
             return poles[np.abs(_newton(_denominator(steps[:-_IN_A_ROW]), poles) / poles) < 1e-12]
     raise _OutOfBitsError

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.solve.rates.survey import Pencil, rank
+from tclfem.solve.rates.pencil import Pencil, rank
 
 _CLOSE = 1e-4  # Rates nearer than this, relatively, are iterated as a block so that none is lost.
 

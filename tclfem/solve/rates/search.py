@@ -1,23 +1,23 @@
-"""The ladder for spectra, on which each rung learns from the last where the wanted rates lie."""
+"""The levels for spectra, each of which learns from the last where the wanted rates lie."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
 from tclfem.errors import AccuracyError, InputError, TooLargeError
-from tclfem.fem.meshes import Resolution, steady_mesh
-from tclfem.fem.sinks import by_moments
-from tclfem.fem.spectral_mesh import Region, least_degree, spectral_mesh
+from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.moment_cells import by_moments
+from tclfem.fem.space import Space
+from tclfem.fem.spectral_mesh import Region, SpectralMesh, least_degree
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import Model
-from tclfem.solve.exchange import escape_rate, stationary
-from tclfem.solve.rates.bounds import cycle_frequency, decay_of
+from tclfem.model.cycle import half_cycles
+from tclfem.solve.rates.bounds import decay_of
 from tclfem.solve.rates.modes import Modes, polished
-from tclfem.solve.rates.survey import Pencil, all_rates, rates_within, stayed_put, whole_pairs
+from tclfem.solve.rates.pencil import Pencil, all_rates, rates_within, stayed_put, whole_pairs
+from tclfem.solve.stationary import escape_rate, stationary
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
 _OFF_AXIS = 0.8 + 0.1j  # Of the fastest decay: near the rates that need balancing, and not on one.
@@ -26,7 +26,7 @@ _LARGE = 50_000  # Only false rates ask for more unknowns.
 
 
 @dataclass(frozen=True)
-class Finding:
+class Eigensystem:
     """The slowest modes of a system: the `count` that are wanted, and then the guards."""
 
     system: System
@@ -34,92 +34,94 @@ class Finding:
     count: int
 
 
-def findings(model: Model, count: int, tol: float) -> Iterator[Finding]:
-    """After a first look, a finding from each mesh that was made for the rates that it shows.
+def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem]:
+    """After a first look, the modes on each mesh that was made for the rates that it shows.
 
-    While the rates stay put, the next rung only follows them, and later ones search the disc that
+    While the rates stay put, the next level only follows them, and later ones search the disc that
     holds them with ARPACK. Whenever they move, the next system is searched whole.
     """
-    spacing = cycle_frequency(model)
-    region, degree = Region(spacing * count / 2, decay=0.0, first_look=True), 6
+    spacing = scales.cycle_frequency
+    region, degree = Region(spacing * count / 2, decay=0.0, guess=True), 6
     shift, settled, cells = spacing, False, 0
-    rough = survey = np.empty(0, complex)
+    rough = found = np.empty(0, complex)
     for attempt in range(16):
-        degree = max(degree, least_degree(model, degree, region, count))
-        system = _rung(model, Resolution(degree, 1.03**attempt), region, cells)
-        degree, has_sinks = system.degree, system.space.sinks.any()
+        degree = max(degree, least_degree(scales, degree, region, count))
+        system = _system(scales, Resolution(degree, 1.03**attempt), region, cells)
+        degree, has_moments = system.degree, system.space.moment_cells.any()
         by_moment, change = by_moments(system)
         pencil = Pencil.balanced(by_moment, max(region.decay or shift, shift / 100) * _OFF_AXIS)
-        modes = polished(pencil, rough, shift) if attempt == 1 and not has_sinks else None
+        modes = polished(pencil, rough, shift) if attempt == 1 and not has_moments else None
         if modes and stayed_put(modes.rates, rough).all():
             settled = True
         else:
-            modes, earlier = None, survey
-            survey = (
-                _in_disc(pencil, shift, rough, earlier) if settled else all_rates(pencil, shift)
-            )
-            settled = bool(stayed_put(survey[: count + _GUARDS], earlier).all())
-            rough = survey if settled else _credible(model, survey, earlier, count, region, degree)
+            modes, earlier = None, found
+            found = _in_disc(pencil, shift, rough, earlier) if settled else all_rates(pencil, shift)
+            settled = bool(stayed_put(found[: count + _GUARDS], earlier).all())
+            rough = found if settled else _credible(scales, found, earlier, count, region, degree)
             rough = rough[: whole_pairs(rough, count + _GUARDS)]
-        wanted = Region.around(_with_sunk(system, rough[: max(count, 2)]), least=1e-3 * spacing)
-        if region.covers(wanted, model.tau):
+        wanted = Region.around(
+            _with_moment_rates(scales, system, rough[: max(count, 2)]), least=1e-3 * spacing
+        )
+        if region.covers(wanted, scales.tau):
             modes = modes or polished(pencil, rough, shift)
-            modes = _with_exact_ends(system, modes._replace(right=change @ modes.right))
-            yield Finding(system, modes, whole_pairs(modes.rates, count))
+            modes = _with_exact_ends(scales, system, modes._replace(right=change @ modes.right))
+            yield Eigensystem(system, modes, whole_pairs(modes.rates, count))
             degree, cells = degree + 2, len(system.nodes) - 1
         degree = max(degree, round(3 - math.log10(tol)))
         # A line cut too short shows rates far too fast, which must not set the next one's length.
-        most = 3 * region.decay + 2 * count / model.tau
-        if region.first_look and most > 20 / model.tau:
-            most = min(most, decay_of(model, count))
+        most = 3 * region.decay + 2 * count / scales.tau
+        if region.guess and most > 20 / scales.tau and (halves := half_cycles(scales.process)):
+            most = min(most, decay_of(halves, spacing, count))
         region = replace(wanted, decay=min(wanted.decay, most))
         shift = min(spacing, np.abs(rough).max() / 2)
 
 
-def _rung(model: Model, resolution: Resolution, region: Region, cells_below: int) -> System:
-    """A higher degree can make do with fewer cells, and may then be no more accurate than the rung
-    below. It goes two degrees further in that case."""
-    nodes, sinks = spectral_mesh(model, resolution, region)
-    if len(nodes) - 1 < cells_below:
-        resolution = replace(resolution, degree=resolution.degree + 2)
-        nodes, sinks = spectral_mesh(model, resolution, region)
-    if 2 * resolution.degree * len(nodes) > _LARGE:
+def _system(scales: Mesher, resolution: Resolution, region: Region, cells_before: int) -> System:
+    """A higher degree can make do with fewer cells, and may then be no more accurate than the level
+    before. It goes two degrees further in that case."""
+    mesh = SpectralMesh(scales, resolution, region)
+    if len(mesh.nodes) - 1 < cells_before:
+        mesh = SpectralMesh(scales, replace(resolution, degree=mesh.degree + 2), region)
+    if len(scales.process.names) * mesh.degree * len(mesh.nodes) > _LARGE:
         raise TooLargeError("so many rates take too fine a mesh")
-    return assemble(model, nodes, resolution.degree, sinks=sinks)
+    return mesh.system()
 
 
-def with_shapes(finding: Finding) -> Finding:
+def with_shapes(scales: Mesher, found: Eigensystem) -> Eigensystem:
     """The same rates, with modes that resolve the poles if round-off allows.
 
-    A sink holds a mode's moments and not its shape. Known rates need no search, so the modes can be
-    taken on a mesh without sinks, and are believed if they give the rates back.
+    A moment cell does not hold a mode's shape. Known rates need no search, so the modes can be
+    taken on a mesh without such cells, and are believed if they give the rates back.
     """
-    model, degree = finding.system.model, finding.system.degree
-    if not finding.system.space.sinks.any() or model.kappa == 0:
-        return finding
-    rates = finding.modes.rates[: finding.count]
-    region = Region.around(rates, least=1e-3 * cycle_frequency(model))
-    nodes, _ = spectral_mesh(model, Resolution(degree), region, allow_sinks=False)
-    system = assemble(model, nodes, degree)
-    pencil = Pencil.balanced(system, region.decay * _OFF_AXIS + 0.1j / model.tau)
-    modes = _with_exact_ends(system, polished(pencil, rates, region.frequency / 2))
+    if not (found.system.space.moment_cells.any() and scales.process.diffusions.all()):
+        return found
+    rates = found.modes.rates[: found.count]
+    region = Region.around(rates, least=1e-3 * scales.cycle_frequency)
+    system = SpectralMesh(scales, Resolution(found.system.degree), region, resolved=True).system()
+    pencil = Pencil.balanced(system, region.decay * _OFF_AXIS + 0.1j / scales.tau)
+    modes = _with_exact_ends(scales, system, polished(pencil, rates, region.frequency / 2))
     if not (np.abs(modes.rates - rates) + modes.doubts <= 1e-5 * region.frequency).all():
-        return finding
-    return Finding(system, modes._replace(rates=rates), finding.count)
+        return found
+    return Eigensystem(system, modes._replace(rates=rates), found.count)
 
 
-def on_system(system: System, count: int) -> Finding:
-    """The system's own slowest rates. A large one is searched in a disc around the model's."""
-    shift = cycle_frequency(system.model)
+def of_system(system: System, count: int) -> Eigensystem:
+    """The system's own slowest rates. A large one is searched in a disc around the process's."""
+    scales = system.scales
+    shift, is_whole = scales.cycle_frequency, system.unknowns <= _SMALL or system.options.forms
     try:
-        if system.unknowns <= _SMALL:
+        if is_whole:
             guide = all_rates(Pencil.balanced(system, shift * _OFF_AXIS), shift)
             guide = guide[: count + _GUARDS]
         else:
-            guide = next(findings(system.model, count, 1e-3)).modes.rates
+            guide = next(
+                eigensystems(
+                    scales if system.options.walled else Mesher(system.process), count, 1e-3
+                )
+            ).modes.rates
         shift = min(shift, np.abs(guide).max() / 2)
         pencil = Pencil.balanced(system, max(guide.real.max(), shift / 100) * _OFF_AXIS)
-        if system.unknowns <= _SMALL:
+        if is_whole:
             found = all_rates(pencil, shift)
         else:
             found = _in_disc(pencil, shift, guide, guide)
@@ -135,18 +137,19 @@ def on_system(system: System, count: int) -> Finding:
         raise AccuracyError(
             f"round-off swamps some of this system's {count} slowest rates; ask for fewer"
         )
-    modes.rates[np.abs(modes.rates).argmin()] = 0  # As the conservation of mass makes it.
-    return Finding(system, modes, len(modes.rates))
+    if system.conserves_mass:
+        modes.rates[np.abs(modes.rates).argmin()] = 0
+    return Eigensystem(system, modes, len(modes.rates))
 
 
-def gaps(lower: Finding, upper: Finding) -> Floats:
+def gaps(coarse: Eigensystem, fine: Eigensystem) -> Floats:
     """How far each wanted rate moved, relatively; the last also answers for any that vanished."""
-    distances = np.abs(upper.modes.rates[:, None] - lower.modes.rates)
-    moved = (distances.min(axis=1) + upper.modes.doubts)[: upper.count]
-    vanished = distances.min(axis=0)[: lower.count].max()
+    distances = np.abs(fine.modes.rates[:, None] - coarse.modes.rates)
+    moved = (distances.min(axis=1) + fine.modes.doubts)[: fine.count]
+    vanished = distances.min(axis=0)[: coarse.count].max()
     if vanished > moved.max():
         moved[-1] = vanished
-    sizes = np.abs(upper.modes.rates[: upper.count])
+    sizes = np.abs(fine.modes.rates[: fine.count])
     return np.asarray(np.divide(moved, sizes, out=np.zeros_like(moved), where=sizes > 0))
 
 
@@ -160,7 +163,7 @@ def _in_disc(pencil: Pencil, shift: float, slowest: Complexes, seen: Complexes) 
 
 
 def _credible(
-    model: Model, rates: Complexes, earlier: Complexes, count: int, region: Region, degree: int
+    scales: Mesher, rates: Complexes, earlier: Complexes, count: int, region: Region, degree: int
 ) -> Complexes:
     """`rates`, less the false ones.
 
@@ -173,7 +176,7 @@ def _credible(
         return rates
     slow = rates[: 10 * count + 300]
     settled, speeds = stayed_put(slow, earlier), np.abs(slow.imag)
-    chain, margin = 0.0, 2 * cycle_frequency(model)
+    chain, margin = 0.0, 2 * scales.cycle_frequency
     while True:
         kept = settled | (speeds <= min(chain + margin, region.frequency * degree / 6))
         longer = (speeds * settled)[kept][:count].max(initial=0)
@@ -185,32 +188,38 @@ def _credible(
     return slow[kept] if enough else rates
 
 
-def _with_sunk(system: System, rates: Complexes) -> Complexes:
-    """A sink of too low a degree runs out of its rates `rate + n/tau`, and far faster ones fill the
-    list. Its own are put in their place."""
-    model = system.model
-    for leg in compress(model.legs, map(np.any, system.space.sinks)):
-        last = (leg.rate if leg.overshoot > 0 else 0) + system.degree / model.tau
-        beyond = np.cumsum(rates.real > last + 0.5 / model.tau)
-        rates = np.where(beyond, last + beyond / model.tau, rates)
+def _with_moment_rates(scales: Mesher, system: System, rates: Complexes) -> Complexes:
+    """A moment cell of too low a degree runs out of its rates `rate + n/tau`, and far faster ones
+    fill the list. Its own are put in their place."""
+    for well in scales.wells:
+        if (well.state, well.pole) in system.options.moment_cells:
+            last = well.rate + system.degree / well.tau
+            beyond = np.cumsum(rates.real > last + 0.5 / well.tau)
+            rates = np.where(beyond, last + beyond / well.tau, rates)
     return rates
 
 
-def _with_exact_ends(system: System, modes: Modes) -> Modes:
+def _with_exact_ends(scales: Mesher, system: System, modes: Modes) -> Modes:
     """Zero, which conservation makes a rate, and the escape rate of two deep wells.
 
     The latter can be 1e-100, so it needs a mesh of its own that resolves the tails, and then also
     tells apart the two modes that round-off has mixed.
     """
-    model, (rates, right, left, doubts) = system.model, modes
+    rates, right, left, doubts = modes
     rates[np.abs(rates).argmin()] = 0
-    two_wells = all(leg.overshoot < 0 for leg in model.legs)
-    if two_wells and len(rates) > 1 and abs(rates[1]) * model.tau < 1e-3:
-        tails = assemble(model, steady_mesh(model, Resolution(system.degree)), system.degree)
-        rates[:2], doubts[:2] = (0, escape_rate(tails)), 0
-        shares = tails.space.masses() @ stationary(tails)[0]
-        mix = np.linalg.solve(
-            system.space.masses() @ right[:, :2], np.column_stack([shares, [1, -1]])
-        )
+    if len(traps := scales.traps) == 2 and len(rates) > 1 and abs(rates[1]) * scales.tau < 1e-3:
+        tails = assemble(system.process, scales.steady(Resolution(system.degree)), system.degree)
+        rates[:2], doubts[:2] = (0, escape_rate(tails, traps)), 0
+
+        def marks(space: Space) -> Floats:
+            """The mass, and what tells the wells apart: a state's share, or else the mean of x."""
+            first, second = (trap.well.state for trap in traps)
+            x = space.functional(
+                np.column_stack([space.nodes[1:] + space.nodes[:-1], space.widths])
+            )
+            return np.array([space.mass, x if first == second else space.masses()[first]])
+
+        wanted = np.column_stack([marks(tails.space) @ stationary(tails, scales)[0], [0, 1]])
+        mix = np.linalg.solve(marks(system.space) @ right[:, :2], wanted)
         right[:, :2], left[:, :2] = right[:, :2] @ mix, left[:, :2] @ np.linalg.inv(mix).T
     return modes

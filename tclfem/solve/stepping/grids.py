@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from tclfem.fem.runs import RunMesher
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import Model
-from tclfem.model.timeline import Stretch, Timeline
+from tclfem.model.timeline import Segment, Timeline
 
 
 @dataclass(frozen=True)
@@ -31,35 +30,44 @@ class Grid:
             yield end
 
 
-def fixed_grid(run: Timeline, stretch: Stretch, dt: float) -> Grid:
-    """Steps of `dt` from the start of the stretch and from each kink of the weather, with a
+def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
+    """Steps of `dt` from the start of the segment and from each kink of the weather, with a
     shorter one to finish where `dt` does not fit."""
-    kinks = _stops(run, stretch)
+    kinks = _stops(run, segment)
     whole = np.floor(np.diff(kinks) / dt * (1 - 1e-12))
     stops = np.append(np.column_stack([kinks[:-1], kinks[:-1] + whole * dt]), kinks[-1])
     counts = np.column_stack([whole, np.ones_like(whole)]).ravel()
     return Grid(stops[np.append(True, counts > 0)], counts[counts > 0])
 
 
-def even_grid(run: Timeline, stretch: Stretch, longest: float) -> Grid:
-    """Steps that land on the outputs, and are no longer than `longest`."""
-    stops = _stops(run, stretch, run.times[stretch.outputs])
-    return Grid(stops, np.ceil(np.diff(stops) / longest * (1 - 1e-9)))
+def graded_grid(run: Timeline, segment: Segment, mesher: RunMesher, longest: float) -> Grid:
+    """Steps that land on the outputs, and are no longer than `longest`. After a rough start they
+    grow like the root of the time gone by, which keeps a scheme of low order at its order. They
+    double now and then, so that few lengths occur. A steady state that is left alone needs none."""
+    if mesher.is_at_rest(segment):
+        stops = _stops(run, segment, run.times[segment.outputs])
+        is_still = not run.input and (mesher.given is None or mesher.given.is_autonomous)
+        return Grid(stops, np.ceil(np.diff(stops) / (math.inf if is_still else longest)).clip(1))
+    cycle = 2 * float(mesher.scales(segment.process).crossing_time())
+    ages = cycle / 4.0 ** np.arange(max(math.log2(cycle / longest), 0) + 1)
+    stops = _stops(run, segment, np.append(run.times[segment.outputs], segment.start + ages))
+    halvings = np.searchsorted(-ages, segment.start - (stops[1:] + stops[:-1]) / 2)
+    return Grid(stops, np.ceil(np.diff(stops) * 2.0**halvings / longest * (1 - 1e-9)))
 
 
 def halved_grid(
-    run: Timeline, stretch: Stretch, longest: Callable[[Floats], Floats], halvings: int
+    run: Timeline, segment: Segment, longest: Callable[[Floats], Floats], halvings: int
 ) -> Grid:
     """Steps of few different lengths: each interval is halved until its steps are no longer than
     `longest` at that time, and then `halvings` more times."""
-    stops = _stops(run, stretch, run.times[stretch.outputs])
+    stops = _stops(run, segment, run.times[segment.outputs])
     needed = np.ceil(np.log2(_steps_needed(stops, longest)))
     return Grid(stops, 2 ** (np.maximum(needed, 0) + halvings))
 
 
 def fitted_grid(
     run: Timeline,
-    stretch: Stretch,
+    segment: Segment,
     longest: Callable[[Floats], Floats],
     opening: int,
     extra: int,
@@ -72,21 +80,21 @@ def fitted_grid(
     what it cannot follow, and after that no step much longer than the time gone by. After a kink of
     the weather come `kink_steps` short steps, each longer than the last.
     """
-    stops = _stops(run, stretch, run.times[stretch.outputs])
+    stops = _stops(run, segment, run.times[segment.outputs])
     if opening:
-        ages = stops[1:] - stretch.start
+        ages = stops[1:] - segment.start
         doublings = [
             ages[i] * 2.0 ** np.arange(1, math.ceil(math.log2(ages[i + 1] / ages[i]) - 0.1))
             for i in np.flatnonzero(ages[1:] > 2.2 * ages[:-1])
         ]
-        stops = np.union1d(stops, stretch.start + np.concatenate([[], *doublings]))
+        stops = np.union1d(stops, segment.start + np.concatenate([[], *doublings]))
     counts = np.ceil(_steps_needed(stops, longest) * (1 - 1e-9))
     counts = np.maximum(counts, 1) + extra
     counts[:1] = np.maximum(counts[:1], opening)
-    if run.warming is None or not kink_steps:
+    if run.input is None or not kink_steps:
         return Grid(stops, counts)
-    kinks = _stops(run, stretch)[:-1]
-    at = np.searchsorted(stops, kinks - 1e-13 * stretch.end)
+    kinks = _stops(run, segment)[:-1]
+    at = np.searchsorted(stops, kinks - 1e-13 * segment.end)
     firsts = stops[at, None] + (np.diff(stops) / counts)[at, None] / 2.5 ** np.arange(
         1, kink_steps + 1
     )
@@ -101,27 +109,11 @@ def _steps_needed(stops: Floats, longest: Callable[[Floats], Floats]) -> Floats:
     return np.asarray(np.diff(stops) / np.minimum(limit[:-1], limit[1:]))
 
 
-def _stops(run: Timeline, stretch: Stretch, outputs: Floats | None = None) -> Floats:
-    """The ends of the stretch, and the outputs and kinks of the weather inside it."""
-    kinks = () if run.warming is None else run.warming.time_h
+def _stops(run: Timeline, segment: Segment, outputs: Floats | None = None) -> Floats:
+    """The ends of the segment, and the outputs and kinks of the weather inside it."""
+    kinks = run.input.times if run.input else ()
     inner = np.union1d(kinks, () if outputs is None else outputs)
-    slack = 1e-13 * stretch.end
-    inner = inner[(stretch.start < inner) & (inner < stretch.end - slack)]
+    slack = 1e-13 * segment.end
+    inner = inner[(segment.start < inner) & (inner < segment.end - slack)]
     inner = inner[np.diff(inner, append=math.inf) > slack]
-    return np.unique([stretch.start, *inner, stretch.end])
-
-
-def crossing_time(model: Model, warming: ArrayLike = 0.0, rough: bool = True) -> Floats:
-    """About half a cycle, with the poles moved by `warming`: the time scale that steps must follow.
-
-    The slower leg sets it, since a mesh resolves that leg's fronts the least in time. An ensemble
-    that is not `rough` only rings, and not at all while one of its legs cannot be finished.
-    """
-    middle = (model.x_down + model.x_up) / 2
-    speeds = np.array([leg.direction * np.add(leg.pole - middle, warming) for leg in model.legs])
-    if rough:
-        speed = np.abs(speeds).min(axis=0)
-    else:
-        onward = np.maximum(speeds + 2 * model.thermal_width + model.band_width, 0)
-        speed = onward.prod(axis=0) / onward.sum(axis=0)
-    return np.asarray(model.tau * model.band_width / (speed + model.band_width / 2))
+    return np.unique([segment.start, *inner, segment.end])

@@ -1,4 +1,4 @@
-"""A whole stretch at once, by projection onto a shift-invert Krylov space.
+"""A whole segment at once, by projection onto a shift-invert Krylov space.
 
 With S = (M + γK)⁻¹ M, the change since the start is a function of S applied to (S - 1) P₀. Some
 sixty solves then hold every mode that matters, for all times: the cost does not grow with the
@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 
+from tclfem.fem.scales import Scales
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.solve.banded import shifted_solvers
@@ -56,13 +57,14 @@ def at_rest(integrands: Floats, state: Floats) -> Projection:
 
 
 def projection(
-    system: System, integrands: Floats, state: Floats, ages: Floats, shift: float, tol: float
+    system: System, scales: Scales, integrands: Floats, state: Floats, ages: Floats, tol: float
 ) -> Projection | None:
     """One that holds the density to about `tol` at the `ages`, or None if no small one does."""
+    shift = min(ages[-1] / 130, 0.12 * float(scales.crossing_time()))
     solve = shifted_solvers(system)(shift)
     # Scaled so that Euclidean norms are L2 norms, in units of the band.
-    weights = np.sqrt(np.abs(system.mass.diagonal()) * system.model.band_width)
-    masses = system.space.masses().sum(axis=0) / weights
+    weights = np.sqrt(np.abs(system.mass.diagonal()) * scales.band.width)
+    masses = system.space.mass / weights
     carrier = masses / masses.dot(masses)
     most, checkpoint = min(_MOST, system.unknowns - 2), 4 + int(-_PER_DIGIT * math.log10(tol))
     basis, hessenberg = np.empty((most + 1, system.unknowns)), np.zeros((most + 1, most + 1))

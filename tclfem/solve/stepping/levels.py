@@ -1,8 +1,8 @@
-"""The ladder for transients: what each rung refines in space and in time.
+"""The levels for transients: what each refines in space and in time.
 
-Every rung must improve on the last in *both*, in every interval, or the two would share an error
-that their difference cannot see. Low rungs raise the degree and the number of stages, which is
-cheapest for smooth solutions. High ones shrink cells and steps, as sharp fronts need.
+Every level must improve on the last in *both*, in every interval, or the two would share an error
+that their difference cannot see. The first raise the degree and the number of stages, which is
+cheapest for smooth solutions. Later ones shrink cells and steps, as sharp fronts need.
 """
 
 import math
@@ -14,13 +14,13 @@ from typing import TypeAlias
 import numpy as np
 
 from tclfem.fem.meshes import Resolution
-from tclfem.fem.runs import swing
+from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.model.timeline import Stretch, Timeline
-from tclfem.solve.stepping.grids import Grid, crossing_time, fitted_grid, halved_grid
+from tclfem.model.timeline import Segment, Timeline
+from tclfem.solve.schemes import Integrator, Radau
+from tclfem.solve.stepping.grids import Grid, fitted_grid, halved_grid
 from tclfem.solve.stepping.magnus import Magnus
-from tclfem.solve.stepping.schemes import Radau, Scheme
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Level:
     Weather couples the stages, which makes many of them dear, and each of its kinks starts a small
     singularity that `kink_steps` steps close in on. A cycle takes about twice `pace` steps.
 
-    A low rung is little finer than the last. If their difference falls by more than `most_gain`,
+    A low level is little finer than the last. If their difference falls by more than `most_gain`,
     both may be blurring a front alike, and the fall is not believed.
     """
 
@@ -43,8 +43,8 @@ class Level:
     extra_steps: int = 0
     most_gain: float = 30.0
 
-    def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
-        return Radau(self.stages if run.warming is None else self.weather_stages)
+    def scheme(self, system: System, grids: list[Grid], mesher: RunMesher) -> Integrator:
+        return Radau(self.stages if system.is_autonomous else self.weather_stages)
 
     def safety(self, run: Timeline) -> float:
         """How many differences make an estimate. Before a front is resolved, the error does not
@@ -53,59 +53,58 @@ class Level:
 
     def step_cost(self, system: System) -> float:
         """For each unknown, in units of about half a microsecond."""
-        return system.degree / 30 if system.stiffness_per_degree is None else system.degree
+        return system.degree / 30 if system.is_autonomous else system.degree
 
-    def grids(self, run: Timeline, from_steady: bool) -> list[Grid]:
-        return [self._grid(run, stretch, from_steady) for stretch in run.stretches]
+    def grids(self, run: Timeline, mesher: RunMesher) -> list[Grid]:
+        return [self._grid(run, segment, mesher) for segment in run.segments]
 
-    def _grid(self, run: Timeline, stretch: Stretch, from_steady: bool) -> Grid:
-        rough = not (from_steady and run.is_undisturbed(stretch))
+    def _grid(self, run: Timeline, segment: Segment, mesher: RunMesher) -> Grid:
+        rough = not mesher.is_at_rest(segment)
 
         def longest(times: Floats) -> Floats:
-            warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
-            return crossing_time(stretch.model, warming, rough) / self.pace
+            return mesher.crossing_time(segment, times, rough) / self.pace
 
         opening = (self.resolution.degree // 2 + self.extra_steps) if rough else 0
-        return fitted_grid(run, stretch, longest, opening, self.extra_steps, self.kink_steps)
+        return fitted_grid(run, segment, longest, opening, self.extra_steps, self.kink_steps)
 
 
 @dataclass(frozen=True)
 class LongLevel:
-    """A rung for long weather: steps of Magnus, halved `halvings` more times than the coarsest."""
+    """A level for long weather: steps of Magnus, halved `halvings` more times than the coarsest."""
 
     resolution: Resolution
     halvings: int
     krylov_tol = None
     most_gain = math.inf
 
-    def scheme(self, run: Timeline, grids: list[Grid]) -> Scheme:
+    def scheme(self, system: System, grids: list[Grid], mesher: RunMesher) -> Integrator:
         uses: Counter[float] = Counter()
         for grid in grids:
             lengths = (np.diff(grid.stops) / grid.counts).round(11).tolist()
             for length, count in zip(lengths, grid.counts.tolist(), strict=True):
                 uses[length] += count
         common = tuple(length for length, count in uses.most_common(8) if count > 50)
-        return Magnus(common, swing(run), drift=0.05 * run.model.band_width / 1.5**self.halvings)
+        band = mesher.scales(mesher.run.process).band
+        return Magnus(common, drift=0.05 * band.width / 1.5**self.halvings)
 
     def safety(self, run: Timeline) -> float:
-        """The worst of hundreds of hours falls steadily from rung to rung."""
+        """The worst of hundreds of hours falls steadily from level to level."""
         return 2.5 if len(run.times) > 200 else 8.0
 
     def step_cost(self, system: System) -> float:
         return system.unknowns / 300
 
-    def grids(self, run: Timeline, from_steady: bool) -> list[Grid]:
-        def grid(stretch: Stretch) -> Grid:
+    def grids(self, run: Timeline, mesher: RunMesher) -> list[Grid]:
+        def grid(segment: Segment) -> Grid:
             def longest(times: Floats) -> Floats:
-                warming = np.zeros(len(times)) if run.warming is None else run.warming(times)
-                return 0.4 * crossing_time(stretch.model, warming, rough=False)
+                return 0.4 * mesher.crossing_time(segment, times, rough=False)
 
-            return halved_grid(run, stretch, longest, self.halvings)
+            return halved_grid(run, segment, longest, self.halvings)
 
-        return [grid(stretch) for stretch in run.stretches]
+        return [grid(segment) for segment in run.segments]
 
 
-Rung: TypeAlias = Level | LongLevel
+AnyLevel: TypeAlias = Level | LongLevel
 
 _SMOOTH = (
     Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0, krylov_tol=1e-4, pace=4),
@@ -116,9 +115,9 @@ _SMOOTH = (
 )
 
 
-def levels(run: Timeline, tol: float) -> Iterator[Rung]:
-    """From the rung at which, for most models, the first two already agree."""
-    kinks = 0 if run.warming is None else np.searchsorted(run.warming.time_h, run.times[-1])
+def levels(run: Timeline, tol: float) -> Iterator[AnyLevel]:
+    """From the level at which, for most models, the first two already agree."""
+    kinks = np.searchsorted(run.input.times, run.times[-1]) if run.input else 0
     if kinks > 200 and tol >= 1e-6:
         entry = sum(tol < bound for bound in (3e-4, 6e-5, 1e-5, 2e-6))
         for halvings, degree in list(enumerate((5, 6, 7, 8, 9, 10, 11, 12, 14, 16)))[entry:]:

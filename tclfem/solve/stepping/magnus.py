@@ -1,7 +1,7 @@
 """A scheme for months of weather, whose steps are products with tabulated exponentials.
 
 Collocation factors a matrix at every step. But the stiffness depends on time through one number,
-so exp(-h M⁻¹K) can be tabulated over the warming, once, and interpolated. The interpolation's
+so exp(-h M⁻¹K) can be tabulated over that input, once, and interpolated. The interpolation's
 weights add up to one, so mass is conserved.
 """
 
@@ -15,8 +15,8 @@ import numpy as np
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.model.weather import Weather
-from tclfem.solve.stepping.schemes import Radau, Step
+from tclfem.model.timeline import Input
+from tclfem.solve.schemes import Radau, Step
 
 _BASE = Radau(stages=4)
 _DENSE = 500  # Unknowns past which banded factors are cheaper than dense tables.
@@ -24,44 +24,44 @@ _DENSE = 500  # Unknowns past which banded factors are cheaper than dense tables
 
 @dataclass(frozen=True)
 class Magnus:
-    """The commutator-free Magnus scheme: for a linear warming, two half steps with K frozen at 1/6
+    """The commutator-free Magnus scheme: for a linear input, two half steps with K frozen at 1/6
     and at 5/6 of the step.
 
-    Tables cover the `swing` of the warming, and from one entry to the next it moves devices by
+    Tables cover the input's range, and from one entry to the next it moves devices by
     `drift` in half a step. Only `lengths` are worth a table; Radau takes the odd step of another.
     """
 
     lengths: tuple[float, ...]
-    swing: tuple[float, float]
     drift: float
     order = 4
     damper = None
 
-    def stepper(
-        self, system: System, warming: Weather | None, integrands: Floats
-    ) -> Callable[[float], Step]:
-        fallback = cache(lambda: _BASE.stepper(system, warming, integrands))
-        if warming is None or system.stiffness_per_degree is None or system.unknowns > _DENSE:
+    def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
+        fallback, size = cache(lambda: _BASE.prepare(system, integrands)), system.unknowns
+        change, has_more = system.options.input, system.terms[1:] or system.options.sources
+        if not isinstance(change, Input) or has_more or size > _DENSE:
             return fallback()
-        size, per_degree = system.unknowns, system.stiffness_per_degree
-
-        kinks, levels = warming.time_h.tolist(), warming.temperature_c.tolist()
+        kinks, levels = change.times.tolist(), change.values.tolist()
         slopes = (np.diff(levels) / np.diff(kinks)).tolist()
 
         def exponential(level: float, h: float) -> Floats:
             """With the integrals as further rows. Squaring doubles the round-off in the mass, so
             three of them on an L-stable step beat the twenty that `expm` would take."""
-            frozen = replace(system, stiffness=system.stiffness + level * per_degree)
-            power, integrals = _BASE.stepper(frozen, None, integrands)(h / 8)(np.eye(size), 0.0)
+            frozen = replace(
+                system, stiffness=system.stiffness + level * system.terms[0].matrix, terms=()
+            )
+            power, integrals = _BASE.prepare(frozen, integrands)(h / 8)(np.eye(size), 0.0)
             for _ in range(3):
                 power, integrals = power @ power, integrals + integrals @ power
             return np.vstack([power, integrals])
 
         @cache
         def tabulated(h: float) -> Step:
-            spacing = self.drift * system.model.tau / (h / 2)
+            spacing = self.drift / (change.gain * h / 2)
             shape = size + len(integrands), size
-            half_step = _Table(partial(exponential, h=h / 2), shape, *self.swing, spacing)
+            half_step = _Table(
+                partial(exponential, h=h / 2), shape, *system.options.input_range, spacing
+            )
 
             def step(state: Floats, time: float) -> tuple[Floats, Floats]:
                 kink = min(bisect_right(kinks, time + h / 2), len(slopes)) - 1

@@ -1,4 +1,4 @@
-"""Step through one stretch of a run, and hand over the state at each output time."""
+"""Step through one segment of a run, and hand over the state at each output time."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -9,8 +9,7 @@ import numpy as np
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.model.weather import Weather
-from tclfem.solve.stepping.schemes import Scheme
+from tclfem.solve.schemes import Integrator
 
 Prepared = TypeVar("Prepared")
 
@@ -23,16 +22,15 @@ class Marcher:
     def __init__(
         self,
         system: System,
-        scheme: Scheme,
-        warming: Weather | None,
+        scheme: Integrator,
         integrands: Floats,
         state: Floats,
         time: float,
     ) -> None:
         self.state, self.time, self.steps = state, time, 0
         self.integral = np.zeros(len(integrands))
-        self._step = reusing(scheme.stepper(system, warming, integrands))
-        self._damp = scheme.damper and reusing(scheme.damper.stepper(system, warming, integrands))
+        self._step = reusing(scheme.prepare(system, integrands))
+        self._damp = scheme.damper and reusing(scheme.damper.prepare(system, integrands))
 
     def through(
         self, grid: Iterable[float], outputs: Floats, tick: Callable[[float], None]

@@ -1,91 +1,88 @@
 """What is kept of a pass through a run."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from tclfem.errors import InputError
-from tclfem.fem.density import Densities
 from tclfem.fem.space import Space
 from tclfem.model import limits
 from tclfem.model.arrays import Floats
+from tclfem.model.initial import Distribution
+from tclfem.model.process import Process
 from tclfem.model.timeline import Timeline
-from tclfem.solve.observables import distance_from_band, least_density
-from tclfem.solve.results import Transient
+from tclfem.results.density import Densities, minimum
+from tclfem.results.moments import settled
+from tclfem.results.records import Transient
 
 
 class Record:
-    """The numbers kept from each output. Densities are dropped unless they were asked for."""
+    """The shares and the integrals at each of the run's times. Of its densities, only those at
+    the `asked` times are looked at, and only the last is kept, unless `keep_densities`."""
 
-    def __init__(self, run: Timeline, keep_densities: bool) -> None:
-        self.run, self.keep_densities = run, keep_densities
-        self.rows: list[Floats] = []  # On-fraction, mass, time on, discomfort.
+    def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
+        self.run, self.keep_densities, self.is_asked = (
+            run,
+            keep_densities,
+            np.isin(run.times, asked),
+        )
+        self.rows = np.empty((len(run.times), len(run.process.names) + 2))
         self.kept: list[Densities] = []
-        self.totals = np.zeros(2)
-        self.least = self.least_at_starts = math.inf
-        self.unknowns = self.steps = 0
+        self.totals, self.least = np.zeros(2), math.inf  # Time on and discomfort.
+        self.done = self.unknowns = self.steps = 0
 
     def open(self, space: Space) -> None:
-        self.space, self.unknowns = space, max(self.unknowns, space.size)
-        if (
-            self.keep_densities
-            and (values := len(self.run.times) * space.trial.size) > limits.KEPT_VALUES
-        ):
+        self.space, self.unknowns, process = space, max(self.unknowns, space.size), self.run.process
+        values = int(self.is_asked.sum()) * space.trial.size
+        if self.keep_densities and values > limits.KEPT_VALUES:
             raise InputError(
                 f"keep_densities would hold {values:,} numbers, and the limit is "
                 f"{limits.KEPT_VALUES:,}; ask for fewer output times"
             )
-        distance = distance_from_band(self.run.model, space.nodes)
-        self.integrands = np.array([space.masses()[0], space.functional(distance)])
+        distance = space.functional(space.distance(process.band))
+        self.integrands = np.array([process.on @ space.masses(), distance])
 
-    def read_start(self, arriving: Floats) -> None:
-        """Note an output at the very start of a stretch, from the moments that arrive."""
-        coefficients = _switched(self.space, arriving)
-        self.least_at_starts = min(self.least_at_starts, least_density(coefficients))
-        self._note(coefficients[None], self.totals[None])
+    def read_start(self, process: Process, parts: Sequence[Distribution], moments: Floats) -> None:
+        """Note an output at the very start of a segment. The `parts` that arrive are shown as they
+        are, since a mesh holds them only once their first instant has passed."""
+        self.rows[self.done], self.done = (*moments[..., 0].sum(1), *self.totals), self.done + 1
+        if self.keep_densities or self.done == len(self.rows):
+            self.kept.append(settled(process, parts))
+            self.least = min(self.least, minimum(self.kept[-1].coefficients))
 
     def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int) -> Floats:
-        """Note the first `outputs` states of a stretch, and return its last."""
+        """Note the first `outputs` states of a segment, and return its last."""
+        end, masses = self.done + outputs, self.space.masses().T
         for states, integrals in batches:
-            if outputs > 0:
-                coefficients = self.space.legendre(states[:outputs])
-                self.least = min(self.least, least_density(coefficients))
-                self._note(coefficients, self.totals + integrals[:outputs])
-                outputs -= len(states)
+            count = min(len(states), end - self.done)
+            own, self.done = slice(self.done, self.done + count), self.done + count
+            self.rows[own] = np.hstack([states @ masses, self.totals + integrals])[:count]
+            if (asked := self.is_asked[own]).any():
+                frames = self.space.legendre(states[:count][asked])
+                self.least = minimum(frames, self.least)
+                if self.keep_densities or self.done == len(self.rows):
+                    self.kept += map(
+                        self.space.functions, frames[0 if self.keep_densities else -1 :]
+                    )
         self.totals = self.totals + integrals[-1]
         return np.asarray(states[-1])
 
-    def _note(self, coefficients: Floats, totals: Floats) -> None:
-        masses = coefficients[..., 0] @ self.space.widths
-        self.rows.append(np.column_stack([masses[:, 0], masses.sum(axis=1), totals]))
-        self.final = self.space.pair(coefficients[-1].copy())
-        if self.keep_densities:
-            self.kept += map(self.space.pair, coefficients)
-
-    def result(self) -> Transient:
-        on_fraction, mass, time_on, discomfort = np.concatenate(self.rows).T.copy()
+    def result(self, mass: float) -> Transient:
+        """`mass` is what the shares should add up to."""
+        process, (*shares, time_on, discomfort) = self.run.process, self.rows.T.copy()
+        undefined = np.full(len(self.rows), np.nan)
         return Transient(
             model=self.run.model,
             time=self.run.times,
-            on_fraction=on_fraction,
-            time_on=time_on,
-            discomfort=discomfort,
-            final=self.final,
-            densities=tuple(self.kept),
-            mass_error=float(np.abs(mass - 1).max()),
-            min_density=self.least if self.least < math.inf else self.least_at_starts,
+            shares=dict(zip(process.names, shares, strict=True)),
+            on_fraction=process.on @ shares if process.on.any() else undefined,
+            time_on=time_on if process.on.any() else undefined,
+            discomfort=discomfort if process.band else undefined,
+            final=self.kept[-1],
+            densities=tuple(self.kept) if self.keep_densities else (),
+            mass_error=float(np.abs(sum(shares) - mass).max()),
+            min_density=self.least,
             unknowns=self.unknowns,
             steps=self.steps,
         )
-
-
-def _switched(space: Space, arriving: Floats) -> Floats:
-    """Legendre coefficients just after the devices that must switch at once have done so.
-
-    Taken cell by cell, they hold each state's mass exactly. The finite-element state does so only
-    once its first instant has passed, since it must vanish on a hard threshold.
-    """
-    present = space.present[..., None]
-    settled = arriving * present + (arriving * ~present)[::-1]
-    return np.asarray(settled * (2 * np.arange(space.degree + 1) + 1) / space.widths[:, None])

@@ -7,11 +7,11 @@ import pytest
 from scipy import integrate, stats
 
 from tclfem import AccuracyError, Device, Fleet, LogNormal, Normal, Uniform
-from tclfem.model import limits
 from tclfem.fleet import average, populations
 from tclfem.fleet.gauss import gauss_rule
-from tclfem.fleet.sample import Chart
 from tclfem.fleet.members import Estimate, Evidence, Survey
+from tclfem.fleet.sample import Chart
+from tclfem.model import limits
 
 COOLER = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
 TIMES = np.linspace(0, 3, 31)

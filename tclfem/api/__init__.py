@@ -1,0 +1,1 @@
+"""The public calls. They check arguments, choose a method and attach units, and do no more."""

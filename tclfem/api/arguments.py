@@ -1,0 +1,39 @@
+"""What several calls take: a subject that may be a system, and a time scheme."""
+
+from typing import Any
+
+from tclfem.errors import InputError
+from tclfem.fem.system import System
+from tclfem.model import checks
+from tclfem.model.subjects import Subject
+from tclfem.model.weather import Weather
+from tclfem.solve.schemes import SCHEMES, Integrator, OneStep, Scheme
+from tclfem.solve.stepping.schemes import Stepper
+
+
+def unpacked(
+    subject: Subject | System, ambient: float | Weather | None
+) -> tuple[Subject, float | Weather | None]:
+    """The process, model or device behind `subject`, and its ambient."""
+    if not isinstance(subject, System):
+        return subject, ambient
+    if ambient is not None and ambient != subject.ambient:
+        raise InputError(f"ambient = {ambient} cannot change a system; pass it to discretize")
+    return subject.device or subject.model or subject.process, subject.ambient
+
+
+def integrator(scheme: str | Scheme) -> Integrator:
+    given: Any = (
+        SCHEMES[checks.one_of("scheme", scheme, SCHEMES)] if isinstance(scheme, str) else scheme
+    )
+    if isinstance(given, type) or not any(
+        hasattr(given, m) for m in ("prepare", "stepper", "step")
+    ):
+        raise InputError(
+            f"scheme = {scheme!r} is no scheme; give {' or '.join(map(repr, SCHEMES))}, or an "
+            "object with an order and a method step(system, state, time, dt)"
+        )
+    checks.positive("the scheme's order", getattr(given, "order", None))
+    if isinstance(given, Integrator):
+        return given
+    return Stepper(given) if hasattr(given, "stepper") else OneStep(given)

@@ -1,0 +1,182 @@
+"""`evolve`: a run through time."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem import characteristics
+from tclfem.api.arguments import integrator, unpacked
+from tclfem.api.discretization import check_covers
+from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.runs import RunMesher
+from tclfem.fem.system import System
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Progress
+from tclfem.model.cycle import half_cycles
+from tclfem.model.device import Device
+from tclfem.model.events import Event, as_events
+from tclfem.model.fleet import Fleet
+from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
+from tclfem.model.subjects import Subject
+from tclfem.model.timeline import Timeline, timeline
+from tclfem.model.weather import Weather
+from tclfem.results.records import Transient
+from tclfem.solve import transient
+from tclfem.solve.schemes import Integrator, Scheme
+from tclfem.solve.stepping.problem import Problem
+
+_WORK_PER_GENERATION = 3e4  # Along the characteristics, in the units of `transient.WORK`.
+_FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
+
+
+def evolve(
+    subject: Subject | Fleet | System,
+    times: ArrayLike,
+    *,
+    initial: Initial | Resumable | None = None,
+    events: Iterable[Event] = (),
+    ambient: float | Weather | None = None,
+    tol: float = 1e-6,
+    scheme: str | Scheme = "radau",
+    dt: float | None = None,
+    keep_densities: bool = False,
+    density_tol: float = 1e-3,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Transient:
+    """Solve M dP/dt = -K P + f from time 0, and report at `times`.
+
+    The run starts from `initial`, which may be an earlier result, or else from the steady state.
+    `tol` bounds the absolute error of every share; `AccuracyError` is raised if it cannot be met.
+    `scheme` is "radau" (high order, L-stable), "crank-nicolson" or a `Scheme` of your own. A
+    `System` fixes the mesh and the degree, and `dt` fixes the step: `tol` then governs only what is
+    left to choose, and the estimate is None for a system, and includes the step's error for `dt`.
+
+    Densities are kept for the last time only, unless `keep_densities`. They are then refined to
+    `density_tol` in L1, and `density_error` says whether that was in reach.
+
+    A fleet is averaged by count, and for power and energy by power. Its members start from their
+    own steady states or all from `initial`, and are solved on `executor` if one is given.
+    `progress` is called with the share of each pass that is done.
+    """
+    tol, executor = checks.tolerance(tol), checks.executor(executor)
+    is_default = scheme == "radau" and dt is None
+    request = _Request(
+        None if initial is None else as_initial(initial),
+        as_events(events),
+        ambient,
+        None if is_default else integrator(scheme),
+        None if dt is None else checks.positive("dt", dt),
+        bool(keep_densities),
+        checks.positive("density_tol", density_tol),
+    )
+    if not isinstance(subject, Fleet):
+        return request.solve(subject, times, tol, checks.progress(progress))
+    from tclfem.fleet.transient import Course, averaged
+
+    if keep_densities:
+        raise InputError("a mixed fleet keeps no densities; evolve one of its devices to see them")
+    if ambient is None:
+        raise InputError("a fleet needs an ambient temperature; give ambient, in °C")
+    run = timeline(subject.typical, times, request.events, ambient)
+    course = Course.of(run, request.solve, bool(request.events or initial), dt is not None)
+    return averaged(subject, course, run, ambient, tol, executor, checks.progress(progress))
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The checked arguments that a fleet's members share. No `scheme` leaves the choice to us."""
+
+    initial: Initial | None
+    events: tuple[Event, ...]
+    ambient: float | Weather | None
+    scheme: Integrator | None
+    dt: float | None
+    keep_densities: bool
+    density_tol: float
+
+    def solve(
+        self,
+        subject: Subject | System,
+        times: ArrayLike,
+        tol: float,
+        progress: Progress | None = None,
+    ) -> Transient:
+        source, ambient = unpacked(subject, self.ambient)
+        run = timeline(source, times, self.events, ambient)
+        _check_run(run, self.dt)
+        start = self.initial and self.initial.in_order(run.process.names)
+        given = subject if isinstance(subject, System) else None
+        if given:
+            check_covers(given, run, start)
+        problem = Problem(
+            RunMesher(run, start, self.keep_densities, given), run, self.keep_densities, progress
+        )
+
+        if (
+            not given
+            and characteristics.models(run)
+            and not (self.scheme and characteristics.generation_count(run))
+        ):
+            result = self._without_noise(problem, tol)
+        elif self.scheme:
+            result = transient.by_scheme(problem, self.scheme, self.dt, tol, self.density_tol)
+        else:
+            result = transient.to_tolerance(problem, tol, self.density_tol)[0]
+        if given:
+            result = replace(result, error=None, time_on_error=None, discomfort_error=None)
+        elif self.keep_densities:
+            result = replace(result, density_tol=self.density_tol)
+        return _in_kilowatts(result, source, run) if isinstance(source, Device) else result
+
+    def _without_noise(self, problem: Problem, tol: float) -> Transient:
+        """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,
+        for about as long: it is the quicker on smooth densities, and once devices have mixed."""
+        run, generations = problem.run, characteristics.generation_count(problem.run)
+        is_smooth = all(isinstance(p, Gaussian) or not p.mass for p in problem.mesher.start or ())
+        if generations > (0 if is_smooth else _FEW_GENERATIONS):
+            work = min(_WORK_PER_GENERATION * generations, transient.WORK)
+            try:
+                result = transient.to_tolerance(problem, tol, self.density_tol, work)[0]
+                if (
+                    result.density_error or 0
+                ) <= self.density_tol or generations > _MOST_GENERATIONS:
+                    return result
+            except AccuracyError:
+                if generations > _MOST_GENERATIONS:
+                    raise
+        return characteristics.transient(
+            run, self.initial, self.keep_densities, tol, problem.progress
+        )
+
+
+def _check_run(run: Timeline, dt: float | None) -> None:
+    if dt and run.times[-1] / dt > limits.TIME_STEPS:
+        raise InputError(
+            f"dt = {dt:g} takes {run.times[-1] / dt:.2g} steps to reach {run.times[-1]:g}, and the "
+            f"limit is {limits.TIME_STEPS:,}; raise dt"
+        )
+    if run.input and not run.process.diffusions.any():
+        halves = (half for segment in run.segments for half in half_cycles(segment.process) or ())
+        for half in halves:
+            least = min(half.direction * value for value in run.input_range)
+            if np.isinf(half.rate) and half.overshoot + least <= 0:
+                raise InputError(
+                    "with noise_c_per_sqrt_h = 0, this weather leaves devices unable to reach a "
+                    "threshold, so that they pile up at one temperature; give a noise above 0"
+                )
+
+
+def _in_kilowatts(result: Transient, device: Device, run: Timeline) -> Transient:
+    full = device.full_power_kw
+    return replace(
+        result,
+        start=run.start,
+        power_kw=full * result.on_fraction,
+        energy_kwh=full * result.time_on,
+        power_error_kw=None if result.error is None else full * result.error,
+        energy_error_kwh=None if result.time_on_error is None else full * result.time_on_error,
+    )

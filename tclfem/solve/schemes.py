@@ -1,0 +1,184 @@
+"""Time schemes for M dP/dt = -K(t) P + f(t)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import comb, factorial
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+from scipy import sparse
+
+from tclfem.errors import InputError
+from tclfem.fem.system import System
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.solve.banded import Factors, bands, shifted_solvers
+
+Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
+"""From the state at a time to the next state, and the integrals in between."""
+
+
+class Scheme(Protocol):
+    """A one-step method of your own, to pass as `scheme`. Its `order` guides the choice of steps."""
+
+    @property
+    def order(self) -> int: ...
+
+    def step(self, system: System, state: Floats, time: float, dt: float) -> Floats:
+        """The unknowns at `time + dt`, from `system.mass`, `stiffness_at(t)` and `load(t)`.
+
+        No step spans an event or a kink of the weather.
+        """
+
+
+@runtime_checkable
+class Integrator(Protocol):
+    """A scheme as the solver needs it. Its steps also return ∫ integrands · P dt, which is how the
+    energy and the discomfort are found."""
+
+    @property
+    def order(self) -> int: ...
+
+    @property
+    def damper(self) -> "Integrator | None":
+        """The scheme whose half steps open a segment, if this one rings after rough data."""
+
+    def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
+        """What steps of all lengths share. Given a length, it prepares what those steps share."""
+
+
+@dataclass(frozen=True)
+class OneStep:
+    """Makes an `Integrator` of a `Scheme`. The integrals are by the trapezoidal rule."""
+
+    scheme: Scheme
+    damper = None
+
+    @property
+    def order(self) -> int:
+        return self.scheme.order
+
+    def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
+        def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
+            after = np.asarray(self.scheme.step(system, state.copy(), time, h))
+            if after.shape != state.shape or after.dtype.kind != "f":
+                raise InputError(
+                    f"the scheme's step returned {after.dtype} of shape {after.shape}; return the "
+                    f"new state, which is {len(state)} real numbers"
+                )
+            return after, integrands @ (state + after) * (h / 2)
+
+        return lambda h: partial(step, h)
+
+
+@dataclass(frozen=True)
+class CrankNicolson:
+    """(M + h K/2) P₁ = (M - h K/2) P₀, with K taken at the middle of the step."""
+
+    order = 2
+
+    @property
+    def damper(self) -> Integrator:
+        return Radau(stages=1)  # Implicit Euler; this is Rannacher's start.
+
+    def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
+        if system.is_autonomous:
+            return _rational(system, integrands, poles=np.array([0.5]), weights=np.array([1.0]))
+        return _collocation(system, integrands, nodes=np.array([0.5]))
+
+
+@dataclass(frozen=True)
+class Radau:
+    """Radau IIA, which is L-stable. For a constant K it is the (s-1, s) Padé form of exp(-hK/M)."""
+
+    stages: int
+    damper = None
+
+    @property
+    def order(self) -> int:
+        return 2 * self.stages - 1
+
+    def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
+        if system.is_autonomous:
+            return _rational(system, integrands, *_pade_factors(self.stages))
+        xi = legendre.legroots([0] * (self.stages - 1) + [1, -1]).real
+        return _collocation(system, integrands, nodes=(xi + 1) / 2)
+
+
+SCHEMES: dict[str, Any] = {"radau": Radau(stages=4), "crank-nicolson": CrankNicolson()}
+"""What `scheme` may name. Left to choose its own steps, Radau also chooses its stages."""
+
+
+def _pade_factors(stages: int) -> tuple[Complexes, Complexes]:
+    """a and w with exp(z) ≈ Π (1 + Re(w z/(1 - a z))), one factor for each pair of poles.
+
+    Partial fractions would take as many solves, but their large residues cancel and cost digits.
+    """
+    top, bottom = (
+        [comb(n, k) * factorial(2 * stages - 1 - k) * sign**k for k in range(n + 1)]
+        for n, sign in ((stages - 1, 1), (stages, -1))
+    )
+    zeros, poles = (_reciprocal_roots(np.array(series, float)) for series in (top, bottom))
+    if stages % 2:
+        zeros = np.append(0, zeros)  # The real pole is an implicit Euler step.
+    # Each weight matches its factor's residue at z = 1/a.
+    tops = np.where(zeros.imag > 0, 1 - zeros.conj() / poles, 1) * (1 - zeros / poles)
+    bottoms = np.where(poles.imag > 0, (1 - poles.conj() / poles) / 2, 1)
+    return poles, poles * tops / bottoms
+
+
+def _reciprocal_roots(series: Floats) -> Complexes:
+    """One over the roots of a power series, one of each conjugate pair, the real one first."""
+    roots = np.roots(series).astype(complex)
+    roots = roots[roots.imag >= 0]
+    roots -= np.polyval(series, roots) / np.polyval(np.polyder(series), roots)
+    return roots[np.argsort(np.abs(roots.imag))]
+
+
+def _rational(
+    system: System, integrands: Floats, poles: Complexes | Floats, weights: Complexes | Floats
+) -> Callable[[float], Step]:
+    shifted = shifted_solvers(system)
+    terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(poles, weights, strict=True)]
+
+    def of_length(h: float) -> Step:
+        factors = [(shifted(a * h), w / a, w * h) for a, w in terms]
+
+        def step(state: Floats, time: float) -> tuple[Floats, Floats]:
+            integral: Any = 0.0
+            for solve, gain, share in factors:
+                stage = solve(system.mass @ state)
+                integral = integral + share * stage
+                state = state + (gain * (stage - state)).real
+            return state, integrands @ integral.real
+
+        return step
+
+    return of_length
+
+
+def _collocation(system: System, integrands: Floats, nodes: Floats) -> Callable[[float], Step]:
+    """All stages in one banded solve: M Y_i + h Σ_j A_ij (K Y_j - f)(t + c_j h) = M P₀."""
+    powers = np.arange(1, len(nodes) + 1)
+    lagrange = np.linalg.inv(polynomial.polyvander(nodes, len(nodes) - 1))
+    tableau, quadrature = (nodes[:, None] ** powers / powers) @ lagrange, (1 / powers) @ lagrange
+    to_end = np.linalg.solve(tableau.T, quadrature)
+    blocks = [(system.mass, np.eye(len(nodes))), (system.stiffness, tableau)]
+    blocks += [(term.matrix, tableau) for term in system.terms]
+    stored = bands(*(sparse.csr_array(sparse.kron(*block, format="csr")) for block in blocks))
+    shape, entries = stored[0].shape, np.array([band.ravel("F") for band in stored])
+    filled = np.flatnonzero(entries.any(axis=0))
+    (mass, stiffness, *terms), stage = entries[:, filled], filled // shape[0] % len(nodes)
+
+    def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
+        band, times, total = np.zeros(shape[0] * shape[1]), time + h * nodes, stiffness
+        for term, (_, coefficient) in zip(terms, system.terms, strict=True):
+            total = total + term * coefficient(times)[stage]
+        band[filled], known = mass + h * total, np.repeat(system.mass @ state, len(nodes))
+        if system.options.sources:
+            known += h * (tableau @ [system.load(t) for t in times.tolist()]).ravel("F")
+        stages = Factors(band.reshape(shape, order="F")).solve(known).reshape(len(state), -1)
+        return state + (stages - state[:, None]) @ to_end, integrands @ stages @ (h * quadrature)
+
+    return lambda h: partial(step, h)

@@ -1,0 +1,144 @@
+"""The solution of K P = 0, without losing rare switching.
+
+When a pole lies short of its threshold, the flux can be 1e-100 of the density. A solve with the
+mass as one more equation then returns round-off. Here the density is pinned at a few points, the
+rest follows locally, and the points are tied by fluxes that are never differences: the Schur
+complement is a small Markov chain, for the algorithm of Grassmann, Taksar and Heyman.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.scales import UNDERFLOW, Scales, Trap
+from tclfem.fem.space import Space
+from tclfem.fem.system import System
+from tclfem.model.arrays import Floats
+
+_DECISIVE = 60.0  # Between two barriers: the lower well is then empty to every digit.
+
+
+def stationary(system: System, scales: Scales) -> tuple[Floats, float]:
+    """The steady state of unit mass, and its flux into the states that are on."""
+    space, on = system.space, system.process.on
+    if system.options.forms or system.options.sources:
+        state, deepest = _with_own_terms(system), None
+    else:
+        deepest = _deepest(scales)
+        places = [(well.state, well.rest) for well in scales.wells if well.is_lasting]
+        rest = set(np.flatnonzero(scales.recurrent).tolist()) - {state for state, _ in places}
+        places += [(s, sum(scales.band) / 2) for s in sorted(rest) if space.present[s].any()]
+        pins = list(dict.fromkeys(_pin(system, *place) for place in places))
+        shapes, fluxes = _pinned(system, pins)
+        if deepest:
+            weights = np.equal(pins, _pin(system, deepest.well.state, deepest.well.rest)) * 1.0
+        else:
+            weights = _equilibrium(fluxes)
+        state = shapes @ (weights / (space.mass @ shapes @ weights))
+    if not on.any():
+        return state, np.nan
+    others, hats = space.members()[~on].any(axis=0), space.members(first=2)[on].any(axis=0)
+    return state, 0.0 if deepest else 0.0 - float(hats @ (system.stiffness @ (state * others)))
+
+
+def escape_rate(system: System, traps: Sequence[Trap]) -> float:
+    """The rate at which two deep wells trade devices: the one that is exponentially small."""
+    pins, rate = [_pin(system, trap.well.state, trap.well.rest) for trap in traps], 0.0
+    crossed = [trap.barrier < UNDERFLOW for trap in traps]
+    for _ in range(6):  # Each pass gains a factor rate · tau, which is below 1e-3 here.
+        shapes, fluxes = _pinned(system, pins, rate)
+        rate = float(fluxes[[1, 0], [0, 1]] / (system.space.mass @ shapes) @ crossed)
+    return rate
+
+
+def _pinned(system: System, pins: list[int], rate: float = 0.0) -> tuple[Floats, Floats]:
+    """Column j solves (K - λM) P = 0 but at the pins, being 1 at pin j and 0 at the others. With
+    them come the fluxes [i, j] from pin j into pin i."""
+    matrix = system.stiffness - rate * system.mass if rate else system.stiffness
+    free, shapes = np.ones(system.unknowns), np.zeros((system.unknowns, len(pins)))
+    free[pins], shapes[pins, range(len(pins))] = 0, 1
+    keep = sparse.diags_array(free)
+    # Eager pivoting would mix one state's equations, where it is 1e-100, with another's. With so
+    # little of it the factors may be inexact, which the second pass mends.
+    solve = _factored(keep @ matrix @ keep + sparse.diags_array(1 - free), 1e-3).solve
+    for _ in range(2):
+        shapes -= solve(free[:, None] * (matrix @ shapes))
+    return shapes, -(matrix @ shapes)[pins]
+
+
+def _equilibrium(fluxes: Floats) -> Floats:
+    """The null vector of a generator, from its off-diagonal entries and without subtraction."""
+    if (count := len(fluxes)) == 1:
+        return np.ones(1)
+    leaving = (fluxes * (1 - np.eye(count))).sum(axis=0)
+    k = int(np.abs(leaving).argmax())
+    if not leaving[k]:
+        raise _never_settles()
+    rest = np.delete(np.arange(count), k)
+    onward = np.outer(fluxes[rest, k] / leaving[k], fluxes[k, rest])
+    weights = _equilibrium(fluxes[np.ix_(rest, rest)] + onward)
+    return np.insert(weights, k, fluxes[k, rest] @ weights / leaving[k])
+
+
+def _deepest(scales: Scales) -> Trap | None:
+    """The trap that ends up with every device, if no double can hold the flux out of it."""
+    traps = sorted(scales.traps, key=lambda trap: -trap.barrier)
+    traps = [trap for trap in traps if scales.recurrent[trap.well.state]]
+    if not traps or traps[0].barrier < UNDERFLOW:
+        return None
+    if traps[1:] and np.isinf(traps[1].barrier):
+        places = (f"{scales.process.names[t.well.state]!r} at x = {t.well.rest:.6g}" for t in traps)
+        raise InputError(
+            f"the steady state is not unique, since devices never leave {', nor '.join(places)}; "
+            "give them diffusion or a switch there, or evolve from a given initial"
+        )
+    if traps[1:] and traps[0].barrier - traps[1].barrier < _DECISIVE:
+        raise _never_settles()
+    return traps[0]
+
+
+def _never_settles() -> AccuracyError:
+    return AccuracyError(
+        "both poles lie so deep inside the band that devices switch less than once in 1e270 time "
+        "constants, and no steady state is ever reached; raise the noise, or evolve from a given "
+        "initial state"
+    )
+
+
+def _pin(system: System, state: int, x: float) -> int:
+    """The unknown that is the state's value at a vertex near `x`."""
+    space: Space = system.space
+    cells = np.flatnonzero(space.present[state])
+    cell = int(np.clip(np.searchsorted(space.nodes[1:-1], x), cells[0], cells[-1]))
+    ends = space.nodes[cell : cell + 2]
+    drifts = system.process.drift(state, ends)
+    # Where the density may jump, the value downstream is the one that flows on.
+    side = int(drifts[0] > 0 if drifts[0] * drifts[1] > 0 else 2 * x > ends.sum())
+    return int(max(space.trial[state, cell, [side, 1 - side]], key=lambda unknown: unknown >= 0))
+
+
+def _with_own_terms(system: System) -> Floats:
+    """K P = f, where a caller's forms or sources leave no structure to rely on."""
+    load, one = system.load(0.0), system.space.members(first=2).any(axis=0) * 1.0
+    if not system.conserves_mass and load.any():
+        return np.asarray(_factored(system.stiffness).solve(load))
+    if not system.conserves_mass or abs(one @ load) > 1e-10 * np.abs(load).sum():
+        raise InputError(
+            "this system has no steady state, since its forms or sources change the mass and "
+            "nothing makes up for that; give it both a loss and a source, or evolve it from a "
+            "given initial"
+        )
+    bordered = sparse.block_array(
+        [[system.stiffness, one[:, None]], [system.space.mass[None], None]]
+    )
+    return np.asarray(_factored(bordered).solve(np.append(load, 1))[:-1])
+
+
+def _factored(matrix: sparse.sparray, pivoting: float = 1.0) -> "sparse.linalg.SuperLU":
+    try:
+        return splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=pivoting)
+    except RuntimeError:
+        raise AccuracyError("the discrete system is singular; try another mesh or degree") from None

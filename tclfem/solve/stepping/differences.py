@@ -1,0 +1,70 @@
+"""How far two solutions of one run lie apart."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from tclfem.fem.grading import Tabled
+from tclfem.model.arrays import Floats
+from tclfem.results.density import Densities
+from tclfem.results.moments import gauss
+from tclfem.results.records import Transient
+
+_BATCH = 64
+
+
+def gaps(first: Transient, second: Transient) -> Floats:
+    """The largest differences in a share, in the time on, and in the discomfort."""
+
+    def rows(run: Transient) -> Floats:
+        return np.array([*run.shares.values(), run.on_fraction, run.time_on, run.discomfort])
+
+    *shares, time_on, discomfort = np.abs(rows(first) - rows(second)).max(axis=1)
+    return np.array([np.nanmax(shares), time_on, discomfort])
+
+
+def density_gap(coarse: Transient, fine: Transient, aim: float) -> tuple[float, list[Tabled]]:
+    """The largest L1 difference of their densities, and cell sizes that should bring it to `aim`:
+    a fraction of the present ones, wherever a cell of `fine` has more than its share."""
+    largest, sizes = 0.0, []
+    for breaks, cells in _by_cell(coarse.densities, fine.densities):
+        largest, missed = max(largest, cells.sum(axis=1).max()), cells.sum(axis=1) > aim
+        if missed.any():
+            excess = cells[missed].max(axis=0) * min(len(breaks), 8) / aim
+            pieces = np.clip(excess**0.25, 1.5, 4)
+            sizes.append(Tabled(breaks, np.where(excess > 1, np.diff(breaks) / pieces, np.inf)))
+    return float(largest), sizes
+
+
+def _by_cell(
+    coarse: Sequence[Densities], fine: Sequence[Densities]
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each pair of meshes, the finer one and ∫ Σ |difference| dx [frame, cell]."""
+    pairs = zip(coarse, fine, strict=True)
+    for _, group in groupby(pairs, key=lambda pair: [d[0].breaks.tobytes() for d in pair]):
+        frames = list(zip(*group, strict=True))
+        shapes = [each[0][0] for each in frames]
+        edges, own = np.union1d(*(shape.breaks for shape in shapes)), shapes[1].breaks
+        xi, weights = gauss(max(shape.degree for shape in shapes) + 2)
+        half = np.diff(edges)[:, None] / 2
+        x, bases = edges[:-1, None] + half * (1 + xi), []
+        for shape in shapes:
+            cell = np.searchsorted(shape.breaks[1:-1], edges[:-1], side="right")
+            local = 2 * (x - shape.breaks[cell, None]) / np.diff(shape.breaks)[cell, None] - 1
+            basis = (
+                legendre.legvander(local.clip(-1, 1), shape.degree) * (abs(local) <= 1)[..., None]
+            )
+            bases.append((cell, basis * (half * weights)[..., None]))
+        parts, firsts = [], np.searchsorted(bases[1][0], np.arange(len(own) - 1))
+        for first in range(0, len(frames[0]), _BATCH):
+            low, high = (
+                np.array([d.coefficients for d in each[first : first + _BATCH]])[
+                    :, :, cell
+                ].transpose(2, 0, 1, 3)
+                @ basis.transpose(0, 2, 1)[:, None]
+                for each, (cell, basis) in zip(frames, bases, strict=True)
+            )
+            parts.append(np.add.reduceat(np.abs(high - low).sum(axis=(2, 3)), firsts).T)
+        yield own, np.concatenate(parts)
