@@ -74,6 +74,12 @@ class Sweep(Result):
         return columns | self.figures | dict(zip(_OWN_COLUMNS, (status, message), strict=True))
 
 
+def errors_of(result: Sweep, name: str) -> Floats:
+    """The figure `name`_error, shaped like `result[name]`; NaN where there is none."""
+    known = f"{name}_error" in result.figures
+    return result[f"{name}_error"] if known else np.full(result.shape, np.nan)
+
+
 def _cell(value: object) -> object:
     return value if isinstance(value, int | float | str) else str(value)
 
@@ -230,8 +236,10 @@ def _outcome_of(future: Future[Outcome]) -> Outcome | None:
         return _DIED
     except Exception as problem:
         # Dask blames every task that a dead worker held. By name, since it need not be installed.
-        if type(problem).__name__ == "KilledWorker":
+        if "KilledWorker" in (type(problem).__name__, type(problem.__cause__).__name__):
             return None
+        if isinstance(problem, TclfemError):
+            raise
         raise TclfemError(
             f"the executor failed ({problem!r}); run the sweep again, "
             "which resumes if it keeps a journal"

@@ -1,16 +1,22 @@
 import csv
 import json
+import logging
 import os
+import re
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import tclfem
+from tclfem.analysis import executors
 
 psutil = pytest.importorskip("psutil")
 
@@ -71,6 +77,51 @@ def test_a_table_and_a_plot_with_a_failure_recorded(shell):
     assert [row["status"] for row in rows()] == ["ok", "failed"] * 3
     assert Path("soft-sweep/sweep.png").read_bytes().startswith(b"\x89PNG")
     assert tclfem.load("soft-sweep/sweep.npz").failures.keys() == {1, 3, 5}
+
+
+@pytest.fixture
+def in_threads(monkeypatch):
+    monkeypatch.setattr(executors, "workers", lambda *_, **__: ThreadPoolExecutor(1))
+
+
+def test_the_table_shows_errors_and_the_file_keeps_all_digits(shell, in_threads):
+    line = next(row for row in shell.text(f"{RATES}=0.5 --tol 1e-2").split("\n") if "±" in row)
+    truth = tclfem.exact.steady_state(
+        tclfem.load_scenario("soft.toml").varied({"model.rate": 0.5}).subject
+    )
+    cells = re.findall(r"(\S+) ± (\S+)", line)
+    for name, (value, error) in zip(
+        ("on_fraction", "cycle_flux", "outside_band"), cells, strict=True
+    ):
+        assert abs(float(value) - getattr(truth, name)) <= float(error) < 1e-2
+        assert float(rows()[0][name]) == tclfem.load("soft-sweep/sweep.npz")[name][0]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "vary", "failed"),
+    [
+        ("weather", "ambient.file=weather.csv,{here}/data/weather.csv,missing.csv", 1),
+        ("weather", 'ambient=[{{file = "data/weather.csv"}}, {{temperature_c = 30}}]', 0),
+        ("fleet", "fleet.file=data/../data/fleet.csv,fleet.csv", 0),
+        ("soft", "initial=[{{result = 'data'}}, {{result = 'data/steady.npz'}}]", 0),
+    ],
+)
+def test_a_sweep_over_files_is_repeated_from_its_record_alone(
+    shell, in_threads, monkeypatch, tmp_path_factory, scenario, vary, failed
+):
+    tclfem.save(tclfem.steady_state(tclfem.load_scenario("soft.toml").subject), "data/steady.npz")
+    for name in ("weather.csv", "fleet.csv"):
+        Path("data", name).write_text("\n".join(Path(name).read_text().splitlines()[:-1]))
+    vary = shlex.quote(vary.format(here=Path.cwd()))
+    first = shell(f"sweep {scenario}.toml --job steady --tol 1e-3 --vary {vary} --out o --json")
+    record = shutil.move("o/sweep.run", tmp_path_factory.mktemp("elsewhere"))
+    shutil.rmtree("data")
+    monkeypatch.chdir(record)
+    repeat = json.loads(Path("record.json").read_text())["repeat"]
+    again = shell(repeat.removeprefix("tclfem ") + " --json")
+    first, again = json.loads(first.out), json.loads(again.out)
+    assert first["failed"] == again["failed"] == failed
+    assert first["table"]["cycle_flux"] == again["table"]["cycle_flux"]
 
 
 @pytest.mark.parametrize(
@@ -154,3 +205,72 @@ def test_a_cluster_that_shares_no_files_and_loses_a_worker(shell, tmp_path_facto
     assert remote["on_fraction"] == pytest.approx(
         here.on_fraction.tolist(), abs=remote["error"] + here.error
     )
+
+
+def test_a_lost_scheduler_is_named_by_a_fleet_and_by_a_sweep(shell, caplog, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    with ExitStack() as stack:
+        scheduler = started(stack, [sys.executable, "-c", CLUSTER], stdout=subprocess.PIPE)
+        address = scheduler.stdout.readline().strip()
+        fleet = tclfem.load_scenario("fleet.toml").subject
+        lost = f"the Dask scheduler at {address} was lost"
+        with tclfem.workers(address) as executor:
+            submit = executor.submit
+
+            def submit_and_lose(*arguments):
+                future = submit(*arguments)
+                scheduler.kill()
+                return future
+
+            executor.submit = submit_and_lose
+            with pytest.raises(tclfem.TclfemError, match=lost):
+                tclfem.fleet_steady_state(fleet, ambient=30, executor=executor)
+            with pytest.raises(tclfem.TclfemError, match=f"^{lost}"):
+                tclfem.sweep(dict, {"a": [1, 2]}, executor=executor)
+    assert not [record for record in caplog.records if record.name == "distributed.client"]
+
+
+BUSY = """
+import os, time, tclfem
+with tclfem.workers(processes=1) as executor:
+    print(executor.submit(os.getpid).result(), flush=True)
+    executor.submit(time.sleep, 300).result()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGTERM")
+@pytest.mark.parametrize("whole_group", [False, True])
+def test_sigterm_ends_the_workers_without_a_warning(whole_group):
+    with ExitStack() as stack:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        parent = started(stack, [sys.executable, "-c", BUSY], start_new_session=True, **pipes)
+        worker = psutil.Process(int(parent.stdout.readline()))
+        (os.killpg if whole_group else os.kill)(parent.pid, signal.SIGTERM)
+        assert (parent.communicate()[1], parent.returncode) == ("", 143)
+    assert not alive(worker)
+
+
+# As on Windows, the worker has a handle on its parent, and `getppid` never changes.
+ORPHANED = """
+import multiprocessing, os, time
+from tclfem.analysis.executors import _serve
+
+def work(parent):
+    os.getppid = lambda: parent
+    _serve(parent)
+    print(os.getpid(), flush=True)
+    time.sleep(300)
+
+if __name__ == "__main__":
+    multiprocessing.get_context("spawn").Process(target=work, args=(os.getpid(),)).start()
+"""
+
+
+def test_a_worker_ends_with_its_parent_where_orphans_are_not_adopted(tmp_path):
+    (tmp_path / "parent.py").write_text(ORPHANED)
+    with ExitStack() as stack:
+        parent = started(stack, [sys.executable, tmp_path / "parent.py"], stdout=subprocess.PIPE)
+        worker = psutil.Process(int(parent.stdout.readline()))
+        assert alive(worker)
+    wait_for(lambda: not alive(worker))
