@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from tclfem.errors import InputError
+from tclfem.errors import AccuracyError, InputError
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.cycle import half_cycles
@@ -106,7 +106,12 @@ def _stepped(
     if start is None:
         from tclfem.api.stationary import steady_state  # Nothing else here needs a mesh.
 
-        steady = steady_state(run.process, tol=bias / 100)
+        try:
+            steady = steady_state(run.process, tol=bias / 100)
+        except AccuracyError as problem:
+            raise AccuracyError(
+                f"the steady state cannot be drawn ({problem}); give initial"
+            ) from problem
         start = Sampler(steady.as_initial(), run.process.names)
     return lambda block: Heun(run, *start.draw(len(block), rng), bias, rng)
 

@@ -226,3 +226,8 @@ def test_a_coefficient_need_be_sound_only_where_devices_get():
 def test_bad_input_is_named(process, message):
     with pytest.raises(InputError, match=message):
         from_zero(process, devices=50)
+
+
+def test_a_steady_state_that_is_not_unique_asks_for_a_start():
+    with pytest.raises(InputError, match="initial"):
+        simulate(Process(dict.fromkeys("ab", State(lambda x: -x, 1))), [1])
