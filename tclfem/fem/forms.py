@@ -42,7 +42,7 @@ class Rule(NamedTuple):
 @cache
 def gauss_rule(degree: int, coefficients: float) -> Rule:
     """For forms whose `coefficients` have at most that degree, which may be infinite."""
-    points, weights = gauss(degree + 1 + int(min(coefficients // 2, 2 + degree // 2)))
+    points, weights = gauss(degree + 1 + int(min(coefficients / 2, 2 + degree / 2)))
     values, slopes = zip(
         *(LineElement(degree).lbasis((points[None] + 1) / 2, k) for k in range(degree + 1)),
         strict=True,
