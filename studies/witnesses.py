@@ -6,14 +6,14 @@ from itertools import dropwhile, islice
 
 import numpy as np
 from random_models import Problem
-from tclfem.solve.stepping.passes import Job
 
 import tclfem
+from tclfem import characteristics
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.model.timeline import timeline
 from tclfem.results.moments import quadrature
-from tclfem.solve import noiseless
+from tclfem.solve.stepping import problem as passes
 from tclfem.solve.stepping.levels import levels
 
 
@@ -23,7 +23,9 @@ def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
         yield np.array([_followed(problem, time) for time in problem.times]), 1e-13
     elif problem.model.kappa == 0:
         run = timeline(problem.model, problem.times)
-        finer = noiseless.transient(run, problem.initial, False, max(problem.tol / 100, 1e-10))
+        finer = characteristics.transient(
+            run, problem.initial, False, max(problem.tol / 100, 1e-10)
+        )
         yield finer.on_fraction, finer.error
     else:
         yield from _further_up(problem, result)
@@ -32,10 +34,14 @@ def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
 def _followed(problem: Problem, time: float) -> float:
     """Devices on Gauss points, followed one by one, between the starts that switch just then."""
     model, on = problem.model, 0.0
-    crossings = [model.tau * np.log1p(model.band_width / half.overshoot) for half in model.half_cycles]
+    crossings = [
+        model.tau * np.log1p(model.band_width / half.overshoot) for half in model.half_cycles
+    ]
     due = np.add.outer([0, *crossings], sum(crossings) * np.arange(time // sum(crossings) + 1))
     distances = np.exp((time - due.ravel()) / model.tau)
-    edges = np.unique([half.pole - half.direction * half.overshoot * distances for half in model.half_cycles])
+    edges = np.unique(
+        [half.pole - half.direction * half.overshoot * distances for half in model.half_cycles]
+    )
     for first, part in enumerate((problem.initial.on, problem.initial.off)):
         x, masses = quadrature(part, np.union1d(edges, [model.x_down, model.x_up]), 0)
         if isinstance(model.switching, tclfem.Confined):
@@ -44,7 +50,9 @@ def _followed(problem: Problem, time: float) -> float:
             state, now = first, 0.0
             while True:
                 half = model.half_cycles[state]
-                wait = model.tau * np.log(max((half.pole - at) * half.direction / half.overshoot, 1))
+                wait = model.tau * np.log(
+                    max((half.pole - at) * half.direction / half.overshoot, 1)
+                )
                 if (now := now + wait) > time:
                     break
                 state, at = 1 - state, half.threshold if wait else at
@@ -53,29 +61,28 @@ def _followed(problem: Problem, time: float) -> float:
 
 
 def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
-    """The solver's own ladder, on a longer line, from two rungs above the result.
+    """The solver's own levels, on a longer line, from two above the result.
 
-    Where that would take minutes it is one rung, or 1.3 times the cells and steps at a higher
+    Where that would take minutes it is one level, or 1.3 times the cells and steps at a higher
     degree for the very dearest.
     """
     model, run = problem.model, timeline(problem.model, problem.times)
-    mesher = RunMesher.of(run, problem.initial, hold_density=False)
+    mesher = RunMesher(run, problem.initial.in_order(run.process.names))
 
     def unknowns(level) -> int:
-        return mesher.systems(level.resolution)(model, None).unknowns
+        return mesher.systems(level.resolution).during(run.segments[0]).unknowns
 
     above = dropwhile(lambda level: unknowns(level) <= result.unknowns, levels(run, 1e-2))
     work = result.unknowns * result.steps
-    rungs = list(islice(above, 1, 6) if work < 2e5 else islice(above, 2))
+    finer = list(islice(above, 1, 6) if work < 2e5 else islice(above, 2))
     if work > 1e7:
-        resolution = Resolution(17, 0.75 * rungs[0].resolution.fineness)
-        rungs = [replace(rungs[0], resolution=resolution, pace=0.75 * rungs[0].pace), rungs[0]]
+        resolution = Resolution(17, 0.75 * finer[0].resolution.fineness)
+        finer = [replace(finer[0], resolution=resolution, pace=0.75 * finer[0].pace), finer[0]]
     # A cut in the wrong place must not hide in both solves.
     line = result.final.on.breaks[[0, -1]] + np.array([-0.02, 0.02]) * model.band_width
-    longer = replace(mesher, initial=tclfem.Initial(on=tclfem.Tabulated(line, [1, 1], weight=1)))
-    job = Job(run, problem.initial, False, None)
-    for level in rungs:
-        grids = level.grids(run, from_steady=False)
-        scheme = level.scheme(run, grids)
-        finer = job.solve(longer.systems(level.resolution), grids, scheme, level.krylov_tol)
-        yield finer.on_fraction, 1e-13 + 4 * finer.mass_error
+    longer = RunMesher(run, [tclfem.Tabulated(line, [1, 1], weight=1)])
+    for level in finer:
+        systems, grids = longer.systems(level.resolution), level.grids(run, mesher)
+        scheme = level.scheme(systems.during(run.segments[0]), grids, mesher)
+        witness = passes.Problem(mesher, run).solve(systems, grids, scheme, level.krylov_tol)
+        yield witness.on_fraction, 1e-13 + 4 * witness.mass_error

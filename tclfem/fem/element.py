@@ -61,10 +61,10 @@ def end_slopes(degree: int, one: Any = 1.0) -> Floats:
 
 
 def couplings(degree: int, coefficients: float) -> tuple[Integers, ...]:
-    """The pairs (i, j) that a form can couple if its `coefficients` have at most that degree.
+    """The pairs (i, j) that a form can couple for `coefficients` of that `Process.degree`.
 
     Orthogonality makes the rest zero. Leaving them out, where quadrature would leave round-off,
     keeps the matrices sparse and the ill-conditioned rates near a pole accurate.
     """
     order = np.maximum(np.arange(degree + 1), 1)
-    return np.nonzero(np.abs(order[:, None] - order) <= 2 + (coefficients > 1) * coefficients)
+    return np.nonzero(np.abs(order[:, None] - order) <= 1 + coefficients)

@@ -138,19 +138,17 @@ class Process:
         """From the lowest threshold to the highest, if there are two."""
         return (self.thresholds[0], self.thresholds[-1]) if len(self.thresholds) > 1 else None
 
-    @property
-    def _coefficients(self) -> list[Coefficient | None]:
-        return [s.drift for s in self.states.values()] + [s.rate for s in self.switches]
-
     @cached_property
     def degree(self) -> float:
-        """The highest of the drifts and rates, as polynomials; infinite if one is none."""
-        return max(1, *map(coefficients.degree_of, self._coefficients))
+        """The highest of the drifts and of x times the rates; infinite if one is no polynomial."""
+        drifts = (coefficients.degree_of(state.drift) for state in self.states.values())
+        return max(1, *drifts, *(coefficients.degree_of(s.rate) + 1 for s in self.switches))
 
     @cached_property
     def breaks(self) -> tuple[float, ...]:
         """The thresholds, the kinks and the rows of tables: where a mesh needs vertices."""
-        rows = (float(x) for each in self._coefficients for x in getattr(each, "breaks", ()))
+        every = [s.drift for s in self.states.values()] + [s.rate for s in self.switches]
+        rows = (float(x) for each in every for x in getattr(each, "breaks", ()))
         low, high = self.walls
         return tuple(
             sorted({*self.thresholds, *(x for x in (*self.kinks, *rows) if low < x < high)})

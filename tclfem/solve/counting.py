@@ -20,9 +20,9 @@ from tclfem.fem.element import to_legendre
 from tclfem.fem.grading import graded
 from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.system import System, assemble
-from tclfem.half.arrays import Floats
-from tclfem.half.cycle import HalfCycle
-from tclfem.half.process import Process
+from tclfem.model.arrays import Floats
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.process import Process
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.refinement import SAFETY, by_degree, refine
 

@@ -48,7 +48,12 @@ def test_psi_and_its_ladder(a, z):
 def test_the_overlap_is_its_integral(a, rho, z, y):
     order = off_axis([a])
     found = overlap(order, rho, z, y, 1e-12)
-    unit = recurrence(order + rho, -z, 0, 0).scale + recurrence(order, y, 0, 0).scale + lift(y) - lift(z)
+    unit = (
+        recurrence(order + rho, -z, 0, 0).scale
+        + recurrence(order, y, 0, 0).scale
+        + lift(y)
+        - lift(z)
+    )
     with mp.workdps(20):
         edges = np.linspace(-15, z, 9)
         points, weights = np.polynomial.legendre.leggauss(24)
@@ -99,7 +104,9 @@ def test_the_cycle_is_two_passages_and_two_excursions(kappa):
     model = replace(SKEW, kappa=kappa, switching=Soft(rate_on=3, rate_off=0.8), mode="heating")
     s = np.array([[0.5, -0.3 + 2j], [-4 - 1j, 0]])
     a = s.ravel() * model.tau
-    logs = sum(part(model, half, a).value for half in model.half_cycles for part in (passage, excursion))
+    logs = sum(
+        part(model, half, a).value for half in model.half_cycles for part in (passage, excursion)
+    )
     np.testing.assert_allclose(exact.cycle_transform(model, s), np.exp(logs).reshape(2, 2), 1e-12)
 
 

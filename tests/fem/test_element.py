@@ -8,11 +8,7 @@ from tclfem.fem import forms
 from tclfem.fem.element import LineElement, couplings, end_slopes, to_legendre
 
 NODES = np.array([-2, -1, -0.9, 0.3, 1, 1.01, 2.5])
-FORMS = {
-    "mass": {},
-    "transport": {"kappa": 0.3, "tau": 1.7, "pole": -0.4},
-    "switching": {"rate": 2.5, "threshold": 1.0, "direction": 1},
-}
+FORMS = {"mass": [], "transport": ["kappa", "drift"], "switching": ["rate"]}
 
 
 def test_values_follow_the_points_and_not_their_number():
@@ -34,13 +30,24 @@ def test_legendre_coefficients_and_end_slopes_describe_the_shape_functions(degre
 
 
 @pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("power", [1, 2, 4])
 @pytest.mark.parametrize("degree", [1, 3, 6])
-def test_cell_matrices_are_the_stock_assembly_with_the_stock_element(name, degree):
+def test_cell_matrices_are_the_stock_assembly_with_the_stock_element(name, degree, power):
     form, mesh = getattr(forms, name), MeshLine(NODES)
-    ours = Basis(mesh, LineElement(degree))
-    stock = Basis(mesh, ElementLinePp(degree) if degree > 2 else mesh.elem())
-    local, (i, j) = forms.CellMatrices(ours)(form, **FORMS[name]), couplings(degree)
-    summed, dofs = np.zeros((ours.N, ours.N)), ours.element_dofs.T
-    np.add.at(summed, (dofs[:, i], dofs[:, j]), local[:, i, j])
-    expected = form.assemble(stock, **FORMS[name]).toarray()
+    element = ElementLinePp(degree) if degree > 2 else mesh.elem()
+    stock, cells = (
+        Basis(mesh, element, intorder=20),
+        forms.Cells(NODES, forms.gauss_rule(degree, power)),
+    )
+
+    def coefficients(x):
+        return {
+            key: 0.3 if key == "kappa" else 0.4 - x ** (power - (key == "rate"))
+            for key in FORMS[name]
+        }
+
+    (i, j), dofs = couplings(degree, power), Basis(mesh, LineElement(degree)).element_dofs.T
+    summed = np.zeros((stock.N, stock.N))
+    np.add.at(summed, (dofs[:, i], dofs[:, j]), cells.matrices(form, **coefficients(cells.x)))
+    expected = form.assemble(stock, **coefficients(stock.global_coordinates()[0])).toarray()
     assert_allclose(summed, expected, atol=1e-13 * np.abs(expected).max())

@@ -28,7 +28,8 @@ def test_shifts_add_up_and_a_broadcast_lasts_until_the_next():
         ForceOn(at=3, until=9),
     ]
     segments = timeline(MODEL, [4], events).segments
-    assert [(s.start, s.end, s.model.x_up, s.model.switching, s.forced) for s in segments] == [
+    pairs = [(s, Model.of(s.process)) for s in segments]
+    assert [(s.start, s.end, m.x_up, m.switching, s.forced) for s, m in pairs] == [
         (0, 1, 1, Hard(), None),
         (1, 2, 1.5, Soft(2), None),
         (2, 3, 1.75, Soft(5), None),

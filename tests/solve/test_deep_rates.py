@@ -8,7 +8,8 @@ from pytest import approx
 import tclfem
 from tclfem import Confined, Hard, Model, Soft, exact
 from tclfem.fem.precise import precise_matrices
-from tclfem.fem.system import assemble
+from tclfem.fem.scales import Scales
+from tclfem.fem.system import Options, assemble
 from tclfem.solve.rates import deep, lanczos
 from tclfem.solve.rates.bounds import corner
 from tclfem.solve.rates.elimination import Elimination, times, transposed
@@ -24,8 +25,10 @@ def model(below, above, kappa, switching):
 def system(kappa, switching):
     nodes = np.array([-0.9, -0.6, -0.01, 0, 0.3, 0.99, 1, 1.3, 2.1])
     nodes = nodes[3:7] if switching == Confined() else nodes
-    sinks = [-0.7] if kappa < 1e-3 and switching == Soft(3) else []
-    return assemble(model(0.7, 1.1, kappa, switching), nodes, 5, sinks=sinks)
+    cells = [(0, -0.7)] if kappa < 1e-3 and switching == Soft(3) else []
+    return assemble(
+        model(0.7, 1.1, kappa, switching).process(), nodes, 5, Options(moment_cells=cells)
+    )
 
 
 def dense(rows):
@@ -79,11 +82,13 @@ def test_lanczos_finds_each_rate_in_a_box_once(monkeypatch, bits):
     ],
 )
 def test_a_box_that_is_grown_from_the_rates_in_it_leaves_none_out(case):
-    rates = exact.spectrum(case, 30).rates
+    rates, spacing = exact.spectrum(case, 30).rates, Scales(case.process()).cycle_frequency
     for decay in np.unique(rates.real):
         slower, known = rates[rates.real <= decay], rates[:0]
         while len(known) < len(
-            inside := slower[abs(slower.imag) <= corner(case, decay, known).imag]
+            inside := slower[
+                abs(slower.imag) <= corner(case.half_cycles, spacing, decay, known).imag
+            ]
         ):
             known = inside
         assert len(known) == len(slower)

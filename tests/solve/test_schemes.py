@@ -26,7 +26,7 @@ def system_of(rule, kappa=0.1, degree=5):
 def by_exponential(system, initial):
     """The unknowns at each of `TIMES`."""
     mass = system.mass.toarray()
-    start = moments(system.model, (initial.on, initial.off), system.nodes, system.degree)
+    start = moments(system.process, (initial.on, initial.off), system.nodes, system.degree)
     states = [linalg.solve(mass, system.space.load(start))]
     step = linalg.expm(-linalg.solve(mass, system.stiffness.toarray()))
     for _ in TIMES:

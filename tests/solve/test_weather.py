@@ -26,8 +26,8 @@ def test_devices_that_stay_off_follow_the_ramp_response():
     """Far below the band, the distance from it is linear in x, and its mean has a closed form."""
     times, start = np.linspace(0, 6, 7), Initial(off=Gaussian(mean=5, std=0.3))
     found = tclfem.evolve(HOME, times, initial=start, ambient=Weather([0, 6], [5, 11]), tol=1e-6)
-    warming = times**2 / 2 - 4 * times + 16 * -np.expm1(-times / 4)  # ∫ t - tau (1 - e^(-t/tau))
-    assert found.discomfort == approx((22.1875 - 5) * times - warming, abs=1e-6)
+    lag = times**2 / 2 - 4 * times + 16 * -np.expm1(-times / 4)  # ∫ t - tau (1 - e^(-t/tau))
+    assert found.discomfort == approx((22.1875 - 5) * times - lag, abs=1e-6)
 
 
 def test_forcing_on_in_a_cool_night_takes_devices_below_the_ambient():

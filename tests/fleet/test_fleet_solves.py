@@ -91,7 +91,7 @@ def test_a_member_that_falls_short_gives_a_tolerance_for_the_fleet(monkeypatch):
             raise tclfem.AccuracyError("round-off", reachable=1e-5)
         return tclfem.steady_state(device, ambient=ambient, tol=tol)
 
-    monkeypatch.setattr("tclfem.fleet.steady.steady_state", limited)
+    monkeypatch.setattr("tclfem.api.stationary.steady_state", limited)
     fleet = Fleet(COOLER, {"cop": Uniform(2, 3), "setpoint_c": Uniform(22, 23)})
     with pytest.raises(tclfem.AccuracyError, match="member with") as refusal:
         tclfem.fleet_steady_state(fleet, ambient=32)

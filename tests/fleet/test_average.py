@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from tclfem import AccuracyError, Device, Fleet, LogNormal, Normal, Uniform
 from tclfem.fleet import average, populations
 from tclfem.fleet.gauss import gauss_rule
-from tclfem.fleet.members import Estimate, Evidence, Survey
+from tclfem.fleet.members import Estimate, Evidence, MemberSolver
 from tclfem.fleet.sample import Chart
 from tclfem.model import limits
 
@@ -43,10 +43,10 @@ class Formula:
 
 
 def averaged(fleet, tol, shape=ringing):
-    survey = Survey(Formula(shape), None, None)
-    result = average.fleet_average(fleet, Chart(fleet, 32.0), survey, tol)
+    solver = MemberSolver(Formula(shape), None, None)
+    result = average.fleet_average(fleet, Chart(fleet, 32.0), solver, tol)
     assert result.errors.max() <= tol
-    return result, survey.solves
+    return result, solver.solves
 
 
 def assert_true(result, truth):

@@ -8,10 +8,9 @@ import pytest
 from scipy.integrate import quad
 
 import tclfem
-from tclfem import ForceOff, ForceOn, Gaussian, Initial, PointMass, SetpointShift
+from tclfem import ForceOff, ForceOn, Gaussian, Initial, PointMass, SetpointShift, characteristics
 from tclfem.model.timeline import timeline
 from tclfem.results.moments import quadrature
-from tclfem.solve import noiseless
 
 PAPER = tclfem.Model(
     x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0, switching=tclfem.Hard()
@@ -29,14 +28,14 @@ WIDE = Initial(Gaussian(weight=0.6, mean=0.5, std=1.5), Gaussian(weight=0.4, mea
 
 
 def solve(model, times, initial=None, events=(), keep=False):
-    return noiseless.transient(timeline(model, times, events), initial, keep, tol=1e-6)
+    return characteristics.transient(timeline(model, times, events), initial, keep, tol=1e-6)
 
 
 def follow(run, x, state):
     """On, time on, discomfort and temperature of one device at the output times."""
     rows, time_on, discomfort = [], 0.0, 0.0
     for segment in run.segments:
-        model, now = segment.model, segment.start
+        model, now = tclfem.Model.of(segment.process), segment.start
         walled = isinstance(model.switching, tclfem.Confined)
         walls = (model.x_down, model.x_up) if walled else (-math.inf, math.inf)
         x = np.clip(x, *walls)
@@ -69,7 +68,7 @@ def follow(run, x, state):
 
 
 def test_the_steady_state_is_uniform_in_time():
-    steady = noiseless.steady_state(SKEW)
+    steady = characteristics.steady_state(SKEW)
     on_time, off_time = 2.5 * math.log(2.6 / 1.7), 2.5 * math.log(3.8 / 2.9)
     assert steady.cycle_flux == pytest.approx(1 / (on_time + off_time), rel=1e-15)
     assert steady.on.mass == pytest.approx(steady.on_fraction, abs=1e-14)
@@ -137,8 +136,8 @@ def test_a_long_hold_gathers_the_devices_on_the_pole(hold):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_modes_are_biorthogonal_and_turn_at_their_rates(model):
-    spectrum = noiseless.spectrum(model, 8)
-    frequency = 2 * np.pi * noiseless.steady_state(model).cycle_flux
+    spectrum = characteristics.spectrum(model, 8)
+    frequency = 2 * np.pi * characteristics.steady_state(model).cycle_flux
     assert spectrum.rates == pytest.approx(
         1j * frequency * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])
     )

@@ -8,9 +8,18 @@ from pytest import approx
 from scipy.integrate import quad
 
 import tclfem
-from tclfem import ForceOff, ForceOn, Gaussian, Initial, PointMass, SetpointShift, Soft, exact
+from tclfem import (
+    ForceOff,
+    ForceOn,
+    Gaussian,
+    Initial,
+    PointMass,
+    SetpointShift,
+    Soft,
+    characteristics,
+    exact,
+)
 from tclfem.model.timeline import timeline
-from tclfem.solve import noiseless
 
 SKEW = tclfem.Model(
     x_minus=-1.5,
@@ -34,7 +43,7 @@ READINGS = {"on_fraction": "error", "time_on": "time_on_error", "discomfort": "d
 
 
 def solve(model, times, initial=None, events=(), tol=1e-6):
-    return noiseless.transient(timeline(model, times, events), initial, False, tol)
+    return characteristics.transient(timeline(model, times, events), initial, False, tol)
 
 
 @pytest.mark.parametrize("rate", [0.01, 2, 4e4])
