@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import stat
+import subprocess
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -127,7 +128,8 @@ def located(folder: Path, name: str) -> Path:
 
 def install_command(library: str) -> str:
     """For the Python that runs tclfem, which the `pip` on the path need not belong to."""
-    return shlex.join([sys.executable, "-m", "pip", "install", library])
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join([sys.executable, "-m", "pip", "install", library])
 
 
 def shown(value: object, most: int = 60) -> str:

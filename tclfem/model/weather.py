@@ -1,6 +1,6 @@
 """An ambient temperature that changes in time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -15,15 +15,22 @@ from tclfem.model.arrays import Floats, freeze_arrays
 class Weather:
     """The ambient temperature in °C, linear between its values at `time_h`.
 
-    Time is in hours from the start of the run, which `start` dates if it is given.
+    Time is in hours from the start of the run, which `start` dates if it is given. `origin` says
+    in one line what was read from which file.
     """
 
     time_h: Floats
     temperature_c: Floats
     start: datetime | None
+    origin: str | None = field(default=None, init=False)  # So it is no part of a saved result.
 
     def __init__(
-        self, time_h: ArrayLike, temperature_c: ArrayLike, start: datetime | None = None
+        self,
+        time_h: ArrayLike,
+        temperature_c: ArrayLike,
+        start: datetime | None = None,
+        *,
+        origin: str | None = None,
     ) -> None:
         time_h = checks.increasing("time_h", time_h)
         temperature_c = checks.finite_array("temperature_c", temperature_c)
@@ -40,13 +47,15 @@ class Weather:
             raise InputError(
                 f"start = {start!r} is no datetime; give one such as datetime(2025, 7, 15, 6)"
             )
-        vars(self).update(time_h=time_h, temperature_c=temperature_c, start=start)
+        vars(self).update(time_h=time_h, temperature_c=temperature_c, start=start, origin=origin)
         freeze_arrays(self)
 
     def __call__(self, time_h: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(time_h, float), self.time_h, self.temperature_c))
 
     def __repr__(self) -> str:
+        if self.origin:
+            return f"Weather({self.origin})"
         since = f" from {self.start:%Y-%m-%d %H:%M}" if self.start else ""
         low, high = self.temperature_c.min(), self.temperature_c.max()
         return f"Weather({self.time_h[-1]:g} h{since}, {low:g} to {high:g} °C)"

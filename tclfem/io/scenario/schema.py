@@ -70,7 +70,8 @@ class AmbientSection(TableKeys):
     start: str | float | datetime | date | None = None
     column: str | None = None
     unit: str | None = None
-    time_column: str | None = None
+    time_column: str | list[str] | None = None
+    station: str | int | list[str | int] | None = None
     time_unit: str | None = None
     date_order: str | None = None
     max_gap_h: float | None = None

@@ -2,5 +2,6 @@
 
 from tclfem.io.tables.numbers import Column, decimal_mark
 from tclfem.io.tables.table import Table, read_table
+from tclfem.io.tables.workbook import is_workbook
 
-__all__ = ["Column", "Table", "decimal_mark", "read_table"]
+__all__ = ["Column", "Table", "decimal_mark", "is_workbook", "read_table"]

@@ -55,11 +55,19 @@ class Delimited:
             message = f"this row cannot be read ({error}); look for a quote that is never closed"
             raise self.source.error(message, line) from None
 
+    def count_below(self, line: int) -> int:
+        """The lines below `line` that are neither empty nor comments, without parsing them."""
+        text = "\n" + self.text.split("\n", line)[-1] + "\n"
+        return text.count("\n") - 1 - len(re.findall(r'\n(?=# |[ \t,;|"]*+\n)', text))
+
     def _lines(self) -> Iterator[str]:
         for number, match in enumerate(re.finditer(r"[^\n]*\n?", self.text), 1):
             if match.end() - match.start() > _MOST_LINE_LENGTH:
                 raise self.source.error("this line is too long; give each row its own", number)
-            yield match[0].replace("\t", " ").strip() if self.delimiter == " " else match[0]
+            line = match[0]
+            if line.startswith("# ") and line.count('"') % 2:  # In a comment it opens nothing.
+                line = line.replace('"', "")
+            yield line.replace("\t", " ").strip() if self.delimiter == " " else line
 
     def _check_quotes(self, cells: list[str], line: int) -> None:
         """A cell may hold line breaks, but a stray quote would swallow whole rows unseen."""

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.io.text import FileError, Source, shown
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 
-BLANKS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—"))
+BLANKS = frozenset(
+    ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "unavailable", "unknown")
+)
 """What people and programs write for no value, in lower case."""
 
 _NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?")
@@ -21,7 +24,7 @@ _TYPESET = str.maketrans("−–’\xa0\u202f\u2009０１２３４５６７８�
 _MOST_DIGITS = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     source: Source
     name: str
@@ -31,6 +34,11 @@ class Column:
     def error(self, index: int, problem: str) -> FileError:
         stated = f"{self.name[:60]} = {shown(self.cells[index])}"
         return self.source.error(f"{stated} {problem}", self.lines[index])
+
+    def rows(self, indices: Integers) -> Self:
+        return replace(
+            self, cells=[self.cells[i] for i in indices], lines=[self.lines[i] for i in indices]
+        )
 
     def numbers(
         self,

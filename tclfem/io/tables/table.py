@@ -12,9 +12,10 @@ from tclfem.io.tables.numbers import Column
 from tclfem.io.text import File, FileError, Source, read_source, shown, squeezed, suggestion
 from tclfem.model import limits
 
-_HEAD_ROWS = 100
+_HEAD_ROWS = 200
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' ]*+\S{0,3}[-+\d.:]*+")
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[-cfkh]|kw", re.I)
+_RULE = re.compile(r"[-*=_:+ ]{3,}")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.I)
 
 
@@ -44,6 +45,8 @@ class Table:
 
     def find(self, key: str, name: str) -> int:
         """The column that the user chose with `key`, by its name with or without the unit."""
+        if not isinstance(name, str):
+            raise InputError(f"{key} = {shown(name)} is no name; choose from {self.listed()}")
         spellings: tuple[Callable[[str], str], ...] = (str, squeezed, _without_unit)
         for spelt in spellings:
             found = [i for i, other in enumerate(self.names) if spelt(other) == spelt(name)]
@@ -69,6 +72,8 @@ class Table:
         for line, cells in self.rows:
             first = cells[0] or next(filter(None, cells))
             if line <= self.header.line or cells == self.names:
+                continue
+            if first[0] in "-*=_:" and all(map(_RULE.fullmatch, filter(None, cells))):
                 continue
             if is_comment(first):
                 if not ragged and first[1:2].isalpha() and 1 < width == len(cells):
@@ -107,7 +112,7 @@ def read_table(
     """The table whose header has the most names that are `recognised`."""
     source = read_source(file)
     if workbook.is_workbook(source):
-        found = workbook.sheets(source).items()
+        found = workbook.sheets(source, sheet, most_rows).items()
         tables = {name: _table(source, rows, "", recognised, most_rows) for name, rows in found}
         return _chosen(source, tables, sheet, recognised)
     if sheet is not None:
@@ -115,7 +120,10 @@ def read_table(
     if (lines := max(map(source.data.count, (b"\n", b"\r")))) > most_rows + _HEAD_ROWS:
         raise source.error(f"there are {lines:,} lines; give at most {most_rows:,} rows")
     text = Delimited.sniffed(source)
-    return _table(source, text, text.delimiter, recognised, most_rows)
+    table = _table(source, text, text.delimiter, recognised, most_rows)
+    if lines >= most_rows and (count := text.count_below(table.header.line)) > most_rows:
+        raise table.error(f"there are {count:,} rows of data; give at most {most_rows:,} rows")
+    return table
 
 
 def _chosen(
@@ -169,8 +177,12 @@ def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
         if _has_numbers(head[place]) or cells == names:
             continue
         known = sum(bool(recognised(cell)) for cell in cells if cell)
-        # On a tie, a title gives way to the row below it, but a header not to a later note.
-        if known > score or (known == score and not any(map(_has_numbers, head[best:place]))):
+        # On a tie, a title gives way to the row below it, and a small table to a wider one, but a
+        # header not to a later note.
+        if known > score or (
+            known == score
+            and (not any(map(_has_numbers, head[best:place])) or _opens_wider(head, place, names))
+        ):
             best, names, score = place, cells, known
     if best is None:
         return Row(0, [""] * len((data or head[0]).cells))
@@ -179,6 +191,13 @@ def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
             pairs = zip_longest(names, below.cells, fillvalue="")
             return Row(below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs])
     return Row(head[best].line, names)
+
+
+def _opens_wider(head: list[Row], place: int, names: list[str]) -> bool:
+    """Whether the row at `place` heads numbers, in more columns than there are `names`."""
+    rows = head[place : place + 2]
+    is_wider = all(sum(map(bool, row.cells)) > sum(map(bool, names)) > 0 for row in rows)
+    return is_wider and _has_numbers(rows[-1])
 
 
 def _is_note(cells: list[str], width: int, follows_note: bool) -> bool:

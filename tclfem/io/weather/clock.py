@@ -1,10 +1,9 @@
-"""When each row of a weather file was taken."""
+"""When each row of a table was taken."""
 
-import calendar
 import re
-from dataclasses import dataclass, replace
-from datetime import date
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -13,55 +12,60 @@ from tclfem.io.tables import Column, decimal_mark
 from tclfem.io.text import shown, squeezed
 from tclfem.io.weather import dates
 from tclfem.io.weather.dates import Day
-from tclfem.io.weather.layout import Layout, time_unit_in
+from tclfem.io.weather.time_columns import time_unit_in
+from tclfem.io.weather.years import DAY, Clock, placed
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-
-DAY = 86400.0
 
 _SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "unix": 1.0, "excel": DAY}
 _EPOCHS = {"unix": date(1970, 1, 1), "excel": date(1899, 12, 30)}
 _NO_DATE = "is no date and time; write it like 2025-07-15 15:00, or set time_column"
 
 
-@dataclass(frozen=True)
-class Clock:
-    """The `seconds` of each row: if it is `dated`, its day's ordinal times `DAY` plus its time.
-
-    The rows of a `typical` year are placed in a nominal one. `zone` is the offset from UTC in
-    seconds, and `order` that of day and month, where the file settles them.
-    """
-
-    seconds: Floats
-    dated: bool = True
-    typical: bool = False
-    zone: int | None = None
-    order: str | None = None
-
-
-def clock(layout: Layout, order: str | None, unit: str | None, decimal: str | None) -> Clock:
-    columns = layout.time
+def clock(
+    columns: dict[str, Column],
+    order: str | None,
+    unit: str | None,
+    mark: Callable[[Column], str | None],
+    *,
+    epw: bool = False,
+) -> Clock:
+    """The times in `columns`, which are keyed by role. `mark` gives a column's decimal mark."""
+    columns = _with_zones(columns)
     first, *others = columns.values()
     order = None if order is None else checks.one_of("date_order", order, dates.ORDERS)
     if not others and (unit is not None or _are_counts(first)):
-        mark = decimal_mark([first, layout.temperature], decimal, layout.table.delimiter)
-        return _counted(first, unit, mark)
+        return _counted(first, unit, mark(first))
     if unit is not None:
         raise InputError(f"time_unit = {shown(unit)} applies to one column of numbers; drop it")
-    if "month" in columns:
-        seconds, zone = _times_of_day(layout)
-        found = _placed(_days_from_fields(columns), seconds)
+    if "month" in columns or "day of year" in columns:
+        seconds, zone = _times_of_day(columns, epw)
+        found = placed(_days_from_fields(columns), seconds)
         if found is None:
             raise first.source.error("29 February stands in a year that has none; correct the year")
         return replace(found, zone=zone)
     stamps = _stamps(first)
-    seconds, zone = _times_of_day(layout) if others else _local(first, stamps)
-    if others and any(stamp.seconds for stamp in stamps):  # The date has a time of its own.
+    if not others or any(stamp.seconds for stamp in stamps):  # The date has a time of its own.
         seconds, zone = _local(first, stamps)
+    else:
+        seconds, zone = _times_of_day(columns, epw)
     if not any(stamp.day for stamp in stamps) and all(first.cells):
-        midnights = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2)
+        midnights = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2) * (seconds.max() <= DAY)
         return _undated(first, seconds + midnights * DAY)
     return replace(_dated(first, [stamp.day for stamp in stamps], seconds, order), zone=zone)
+
+
+def _with_zones(columns: dict[str, Column]) -> dict[str, Column]:
+    """The columns without that of time zones. If the zone changes, it joins the times."""
+    others = {role: column for role, column in columns.items() if role != "zone"}
+    zones = columns["zone"].cells if "zone" in columns else []
+    stamps = [dates.split(f"0:00 {zone}") for zone in set(zones)]
+    if len(stamps) > 1 and all(s and s.zone is not None and not s.day for s in stamps):
+        role, times = list(others.items())[-1]
+        if (own := dates.split(times.cells[0])) and own.zone is None:
+            cells = [f"{time} {zone}" for time, zone in zip(times.cells, zones, strict=True)]
+            others[role] = replace(times, cells=cells)
+    return others
 
 
 def _are_counts(column: Column) -> bool:
@@ -88,7 +92,7 @@ def _counted(column: Column, unit: str | None, mark: str | None) -> Clock:
 def _undated(column: Column, seconds: Floats) -> Clock:
     """Without dates, a time that goes back may be another day, so the rows cannot be sorted."""
     for index in np.flatnonzero(np.diff(seconds) < 0)[:1]:
-        remedy = "sort the rows, and count on past 24 h or give dates"
+        remedy = "sort the rows, and give dates or count on past 24 h, as in 25:00"
         raise column.error(index + 1, f"is earlier than the row above; {remedy}")
     return Clock(seconds, dated=False)
 
@@ -105,39 +109,58 @@ def _stamps(column: Column) -> list[dates.Stamp]:
 def _local(column: Column, stamps: list[dates.Stamp]) -> tuple[Floats, int | None]:
     """Times of day on the first row's clock, so that daylight saving leaves no jump."""
     zone = stamps[0].zone
-    seconds = np.array([stamp.seconds or 0.0 for stamp in stamps])
+    seconds = np.array([stamp.seconds or 0.0 for stamp in stamps], float)
     for index, stamp in enumerate(stamps):
-        if isinstance(zone, int) and isinstance(stamp.zone, int):
-            seconds[index] += zone - stamp.zone
-        elif stamp.zone != zone:
+        if stamp.zone == zone:
+            continue
+        if (shift := dates.ahead(zone, stamp.zone)) is None:
             remedy = "give every row an offset such as +01:00, or none"
             raise column.error(index, f"is not in the time zone of the first row; {remedy}")
+        seconds[index] += shift
     return seconds, zone if isinstance(zone, int) else None
 
 
-def _times_of_day(layout: Layout) -> tuple[Floats, int | None]:
-    columns = layout.time
-    column = columns.get("time") or columns.get("hour")
+def _times_of_day(columns: dict[str, Column], epw: bool) -> tuple[Floats, int | None]:
+    column = columns.get("time") or columns.get("clock") or columns.get("hour")
     if column is None:
-        return np.zeros(len(layout.temperature.cells)), None
-    if "time" in columns and all(re.fullmatch(r"\d{4}", cell) for cell in column.cells):
-        column = replace(column, cells=[f"{cell[:2]}:{cell[2:]}" for cell in column.cells])
+        return np.zeros(len(next(iter(columns.values())).cells)), None
+    if _are_hhmm(column, columns):
+        padded = (cell.zfill(4) for cell in column.cells)
+        column = replace(column, cells=[f"{cell[:2]}:{cell[2:]}" for cell in padded])
     if re.search(r":|m\.?$", column.cells[0].lower()):
         stamps = _stamps(column)
         for index, stamp in enumerate(stamps):
-            if stamp.seconds is None:
+            if stamp.seconds is None or stamp.seconds > DAY:
                 raise column.error(index, "is no time of day; write it like 15:00")
-        return _local(column, stamps)
+        seconds, zone = _local(column, stamps)
+        if not all(stamp.day for stamp in stamps):  # To Excel, 24:00 is the start of its day one.
+            seconds += [DAY * stamp.day.startswith("1900-01-01") for stamp in stamps]
+        return seconds, zone
     hours = _field(column, 0, 24)
     minutes, seconds = (
         _field(columns[role], 0, 60) if role in columns else np.zeros(len(hours))
         for role in ("minute", "second")
     )
-    if layout.kind == "EPW":
-        # An hourly row is at hour:00 whether its minute says 0 or 60. With several rows an hour,
-        # the minutes count through the hour that ends then.
-        minutes = np.where(minutes > 0, minutes - 60, 0) * (np.ptp(minutes) > 0)
-    return 3600 * hours + 60 * minutes + seconds, None
+    return 3600 * hours + 60 * (_epw_minutes(hours, minutes) if epw else minutes) + seconds, None
+
+
+def _are_hhmm(column: Column, columns: dict[str, Column]) -> bool:
+    """Whether 5 is five past midnight, as loggers write it, and not five o'clock."""
+    cells = set(column.cells)
+    if "minute" in columns or not all(re.fullmatch(r"[0-9]{1,4}", cell) for cell in cells):
+        return False
+    is_logger = {"day of year", "clock"} <= columns.keys() or squeezed(column.name) == "hhmm"
+    return is_logger or max(map(len, cells)) > 2
+
+
+def _epw_minutes(hours: Floats, minutes: Floats) -> Floats:
+    """The minutes from hour:00. With several rows an hour, they count through the one that ends."""
+    if np.ptp(minutes) == 0:  # An hourly row is at hour:00 whether its minute says 0 or 60.
+        return 0 * minutes
+    from_zero = np.any((minutes[:-1] == 0) & (minutes[1:] > 0) & (np.diff(hours) == 0))
+    if from_zero:
+        return minutes - 60 * (hours.min() > 0)
+    return np.where(minutes > 0, minutes - 60, 0)
 
 
 def _field(column: Column, least: int, most: int) -> Floats:
@@ -149,9 +172,13 @@ def _field(column: Column, least: int, most: int) -> Floats:
 
 
 def _days_from_fields(columns: dict[str, Column]) -> list[Day]:
-    months, days = _field(columns["month"], 1, 12), _field(columns["day"], 1, 31)
-    years = _field(columns["year"], 0, 9000) if "year" in columns else np.zeros(len(days))
+    days = _field(columns["day"], 1, 31) if "day" in columns else None
+    count = len(next(iter(columns.values())).cells)
+    years = _field(columns["year"], 0, 9000) if "year" in columns else np.zeros(count)
     years[years < 1000] = 0  # Generated files put 0, 1 or 99 for a year that is none.
+    if days is None:
+        return _days_of_year(columns["day of year"], years)
+    months = _field(columns["month"], 1, 12)
     found = [(y, m, d) for y, m, d in np.column_stack([years, months, days]).astype(int).tolist()]
     for day in dict.fromkeys(found):
         if not dates.existing(day):
@@ -159,39 +186,16 @@ def _days_from_fields(columns: dict[str, Column]) -> list[Day]:
     return found
 
 
-def _placed(days: list[Day], seconds: Floats) -> Clock | None:
-    """Days and times on one axis. Months that come from unrelated years make a typical year."""
-    distinct = list(dict.fromkeys(days))
-    # Some programs write the year's last 24:00 as 00:00 on 1 January of the next.
-    closing = len(distinct) > 365 and days[-1][1:] == (1, 1) and seconds[-1] == 0
-    typical = any(day[0] == 0 for day in distinct) or _spliced(distinct[: -1 if closing else None])
-    has_leap_day = any(day[1:] == (2, 29) for day in distinct)
-    if typical:
-        year = 2004 if has_leap_day else 2001
-        ordinals = {day: date(year, *day[1:]).toordinal() for day in distinct}
-    elif any(day[1:] == (2, 29) and not calendar.isleap(day[0]) for day in distinct):
-        return None
-    else:
-        ordinals = {day: date(*day).toordinal() for day in distinct}
-    placed = np.array([ordinals[day] for day in days]) * DAY + seconds
-    if typical:  # From December on to January is into the next year.
-        turns = np.cumsum(np.diff([day[1] for day in days], prepend=0) == -11)
-        placed += turns * (365 + has_leap_day) * DAY
-    return Clock(placed, typical=typical)
-
-
-def _spliced(days: list[Day]) -> bool:
-    """Whether `days` pass through one year's calendar, and jump to other years between months."""
-    jumps = [(a, b) for a, b in pairwise(days) if a[0] != b[0]]
-    return (
-        bool(jumps)
-        and all(a[1:] <= b[1:] for a, b in pairwise(days))
-        # A month's last 24:00 may be written as 00:00 of the next, still in the earlier year.
-        and all(
-            b[2] == 1 and (a[1] + 1 == b[1] or (a[1:] == b[1:] and len(days) > 28))
-            for a, b in jumps
-        )
-    )
+def _days_of_year(column: Column, years: Floats) -> list[Day]:
+    numbers = _field(column, 1, 366)
+    nominal = 2004 if numbers.max() == 366 else 2001
+    found = []
+    for index, (year, number) in enumerate(zip(years.astype(int).tolist(), numbers, strict=True)):
+        day = date(year or nominal, 1, 1) + timedelta(days=number - 1)
+        if day.year != (year or nominal):
+            raise column.error(index, f"is not in {year}; correct it")
+        found.append((year, day.month, day.day))
+    return found
 
 
 def _dated(column: Column, texts: list[str], seconds: Floats, stated: str | None) -> Clock:
@@ -201,7 +205,7 @@ def _dated(column: Column, texts: list[str], seconds: Floats, stated: str | None
     for order in [stated] if stated else dates.ORDERS:
         days = {text: dates.day_of(text, order) for text in dict.fromkeys(texts)}
         sound = {text: day for text, day in days.items() if day}
-        if len(sound) == len(days) and (found := _placed([sound[t] for t in texts], seconds)):
+        if len(sound) == len(days) and (found := placed([sound[t] for t in texts], seconds)):
             readings[order] = found
         else:
             leap_days = [text for text, day in sound.items() if day[1:] == (2, 29)]

@@ -17,9 +17,11 @@ _MONTHS = "january february march april may june july august september october n
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|t")
 _PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t:_ ]?(\d\d)(\d\d)?(\d\d)?(z)?)?")
+_ELAPSED = re.compile(r"(\d{2,5}):([0-5]\d)(?::([0-5]\d))?")
+_SUMMER_TIMES = {"cest": "cet", "eest": "eet", "west": "wet", "mesz": "mez", "bst": 0, "ist": 0}
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>z\b|utc|gmt|[a-z]{1,3}[sde]t\b)?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>z\b|utc|gmt|mes?z|[a-z]{1,3}[sde]t\b)?"
     r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?$)?"
 )
 
@@ -37,6 +39,9 @@ def split(text: str) -> Stamp | None:
     if iso := _PLAIN_ISO.fullmatch(text):  # Most long files have this, and it is quick.
         return Stamp(iso[1], 3600 * int(iso[2]) + 60 * int(iso[3]) + int(iso[4] or 0), None)
     text = " ".join(text[:80].lower().split()).removeprefix("'")
+    if elapsed := _ELAPSED.fullmatch(text):  # With no date, the hours may count on past 24.
+        hours, minutes, rest = map(int, elapsed.groups("0"))
+        return Stamp("", 3600 * hours + 60 * minutes + rest, None)
     if compact := _COMPACT.fullmatch(text):
         y, month, d, h, m, s, zone = compact.groups("")
         text = f"{y}-{month}-{d} " + (h and f"{h}:{m or '00'}:{s or '00'}{zone}")
@@ -57,6 +62,24 @@ def split(text: str) -> Stamp | None:
     if clock["sign"]:
         east = int(f"{clock['sign']}60") * (60 * int(clock["hours"]) + int(clock["minutes"] or 0))
     return Stamp(f"{text[: clock.start()]} {text[clock.end() :]}".strip(), seconds, east)
+
+
+def ahead(zone: int | str | None, other: int | str | None) -> int | None:
+    """The seconds by which `zone` is ahead of `other`, or None if that is not known.
+
+    A name alone is no offset: CST is used in Chicago, Havana and Beijing. But wherever it is used,
+    CDT is an hour ahead of it.
+    """
+    if isinstance(zone, int) and isinstance(other, int):
+        return zone - other
+    if zone == other:
+        return 0
+    for summer, winter, sign in (zone, other, 1), (other, zone, -1):
+        if isinstance(summer, str) and winter == _SUMMER_TIMES.get(
+            summer, re.sub("dt$", "st", summer)
+        ):
+            return sign * 3600
+    return None
 
 
 def day_of(text: str, order: str) -> Day | None:

@@ -1,151 +1,123 @@
-"""Which columns of a weather file hold the time and the temperature."""
+"""Which columns and rows of a weather file hold the time and the temperature."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tclfem.io.tables import Column, Table, read_table
 from tclfem.io.tables.delimited import Row
-from tclfem.io.text import File, squeezed, words
-from tclfem.io.weather.temperatures import unit_in
+from tclfem.io.text import File, read_source, shown, squeezed
+from tclfem.io.weather import air, formats, stations
+from tclfem.io.weather.time_columns import role_of, time_places
 
-_EPW_NAMES = ("year", "month", "day", "hour", "minute", "flags", "dry bulb (C)", "dew point (C)")
-_TIME_ROLES = {
-    "stamp": r"(local)?(datetime|timestamp|dateandtime)(local|utc)?|datum(uhr)?zeit|valid",
-    "date": r"(local)?date(local|utc|[dmy]{6,8})?|datum|fecha",
-    "time": r"(local|elapsed)?time(local|utc|stamp|ofday|[a-z]{1,2}st|hhmm(ss)?)?|t|(uhr)?zeit",
-    "year": r"year|yr|yyyy",
-    "month": r"month|mo|mon",
-    "day": r"day|dy",
-    "hour": r"hours?|hr|h|hourofyear",
-    "minute": r"minutes?|min",
-    "second": r"seconds?|sec",
-}
-_TIME_UNITS = {"h": "h|hr|hrs|hours?", "min": "min|mins|minutes?", "s": "s|sec|secs|seconds?"}
-_TEMPERATURE = re.compile(
-    r"temp(?!o)|drybulb|ambient|^(tdry|tair|tamb|tout|t2m|oat|tmp[cf]?)[cfk]?$"
-)
-_NOT_AMBIENT = re.compile(
-    r"\b(dew\w*|wet\w*|apparent|feels\w*|chill|soil|ground|sky|water|sea|surface|module|cell|indoor"
-    r"|inside|daily|monthly|min|max|minimum|maximum|source|uncert\w*|flags?|quality|units?)\b"
-)
+_UNIT_COLUMN = re.compile(r"units?(ofmeasure(ment)?)?")
+_VALUE_COLUMN = re.compile(r"(data)?value|state|reading")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`time` has the columns that date a row, by role. `unit` is one that the format fixes."""
+    """`time` has the columns that date a row, by role, and `labels` those that may part series.
+
+    `legend` is what the file says of the temperatures outside their own column and its name.
+    """
 
     table: Table
+    format: formats.Format
     time: dict[str, Column]
     temperature: Column
-    kind: str
-    unit: str | None
+    labels: list[Column]
+    legend: list[str]
 
 
-def layout(file: File, column: str | None, time_column: str | None, sheet: str | None) -> Layout:
-    chosen = {squeezed(name) for name in (column, time_column) if name}
+def layout(
+    file: File,
+    column: str | None,
+    time_column: str | Sequence[str] | None,
+    station: str | int | Sequence[str | int] | None,
+    sheet: str | None,
+) -> Layout:
+    table, kind = _table(file, column, time_column, sheet)
+    names = list(map(squeezed, table.names))
+    wanted = None if column is None else table.find("column", column)
+    coded = next((names.index(code) for code in kind.air if code in names), None)
+    time = time_places(table, time_column, coded if wanted is None else wanted)
+    others = [i for i, name in enumerate(table.names) if name and i not in time.values()]
+    if wanted is None:
+        wanted = _temperature_place(table, others) if coded is None else coded
+    others = [index for index in others if index != wanted]
+    units = [index for index in others if _UNIT_COLUMN.fullmatch(names[index])]
+    quality = [index for index in others if names[index] == f"{names[wanted]}qualitycode"]
+    marks = [] if kind.fills_year else stations.label_places(table, others)
+
+    places = list({wanted, *time.values(), *units, *quality, *marks})
+    read = dict(zip(places, table.columns(places), strict=True))
+    read |= {index: stations.filled_down(read[index]) for index in marks}
+    if station is not None:
+        rows = stations.rows_of([read[index] for index in marks], station)
+        read = {index: each.rows(rows) for index, each in read.items()}
+    labels = [read[index] for index in marks if not stations.is_listed(read[index], station)]
+    stations.check_named(labels)
+    legend = _legend(table, table.names[wanted])
+    quantities = [read[index] for index in marks if stations.QUANTITY.fullmatch(names[index])]
+    if column is None:
+        _check_meaning(read[wanted], legend, [each for each in quantities if each in labels])
+    if _VALUE_COLUMN.fullmatch(names[wanted]) or air.is_temperature(table.names[wanted]):
+        legend += [f"({cell})" for index in units for cell in set(read[index].cells)]
+    flags = read[quality[0]] if quality else None
+    temperature = formats.without_rejected(read[wanted], flags, kind)
+    return Layout(table, kind, {r: read[i] for r, i in time.items()}, temperature, labels, legend)
+
+
+def _table(
+    file: File, column: str | None, time_column: str | Sequence[str] | None, sheet: str | None
+) -> tuple[Table, formats.Format]:
+    listed = time_column if isinstance(time_column, list | tuple) else [time_column]
+    chosen = {squeezed(str(name)) for name in (column, *listed) if name}
+
+    def is_wanted(name: str) -> bool:
+        return squeezed(name).startswith(squeezed(str(column))) if column else air.is_air(name)
 
     def recognised(name: str) -> bool:
-        return squeezed(name) in chosen or bool(_role(name)) or _is_ambient(name)
+        is_coded = squeezed(name) in chosen | formats.AIR_CODES - {"state"} | {"stn"}
+        return is_coded or bool(role_of(name)) or air.is_air(name)
 
-    table = read_table(file, recognised, sheet)
-    kind = _kind(table)
-    if kind == "EPW":
-        table = _with_epw_names(table)
+    source, names = formats.as_table(read_source(file), is_wanted)
+    table = read_table(source, recognised, sheet)
+    if names:
+        table = replace(table, header=Row(0, names))
+    kind = formats.format_of(table)
+    if kind is formats.EPW:
+        table = formats.with_epw_names(table)
     if not any(table.names):
         raise table.error('no row names the columns; add a header, such as "time,temperature_c"')
-    wanted = None if column is None else table.find("column", column)
-    time = _time_places(table, time_column, wanted)
-    wanted = _temperature_place(table, set(time.values())) if wanted is None else wanted
-    temperature, *parts = table.columns([wanted, *time.values()])
-    unit = "C" if kind == "NSRDB" else None
-    return Layout(table, dict(zip(time, parts, strict=True)), temperature, kind, unit)
+    return table, kind
 
 
-def time_unit_in(name: str) -> str | None:
-    last = "".join(words(name)[-1:])
-    return next((unit for unit, names in _TIME_UNITS.items() if re.fullmatch(names, last)), None)
+def _temperature_place(table: Table, others: list[int]) -> int:
+    """In a table with a row for each quantity it is the column of values, else the air's."""
+    names = {index: squeezed(table.names[index]) for index in others}
+    values = [index for index, name in names.items() if _VALUE_COLUMN.fullmatch(name)]
+    is_long = any(map(stations.QUANTITY.fullmatch, names.values()))
+    if len(values) == 1 and is_long and not any(air.is_air(table.names[i]) for i in others):
+        return values[0]
+    aside = [i for i in others if stations.is_station(names[i]) or _UNIT_COLUMN.fullmatch(names[i])]
+    return air.air_place(table, [index for index in others if index not in aside] or others)
 
 
-def _kind(table: Table) -> str:
-    openings = {squeezed(next(filter(None, row.cells))) for row in table.head[:20]}
-    if {"location", "dataperiods"} <= openings:
-        return "EPW"
-    if any({"source", "locationid"} <= set(map(squeezed, row.cells)) for row in table.head[:20]):
-        return "NSRDB"
-    return "TMY3" if {"etrwm2", "drybulbsource"} <= set(map(squeezed, table.names)) else "table"
+def _legend(table: Table, name: str) -> list[str]:
+    """The lines above the header that begin with a column's name, and so explain it."""
+    above = (" ".join(row.cells) for row in table.head if row.line < table.header.line)
+    found = (re.match(rf"[#\s]*{re.escape(name)}\s*[\s=:](.+)", line) for line in above)
+    return [match[1] for match in found if match]
 
 
-def _with_epw_names(table: Table) -> Table:
-    """An EPW file names no columns: its data follow the line DATA PERIODS, in a fixed order."""
-    last = next(r for r in table.head if "dataperiods" in map(squeezed, r.cells))
-    indent = next(index for index, cell in enumerate(last.cells) if cell)
-    width = max(len(row.cells) for row in table.head)
-    return replace(table, header=Row(last.line, [*[""] * indent, *_EPW_NAMES, *[""] * width]))
-
-
-def _role(name: str) -> str | None:
-    """The part that a column plays in dating a row."""
-    if unit_in(name):
-        return None
-    bare = words(re.split(r"[(\[]", name)[0])
-    if len(bare) > 1 and time_unit_in(name):
-        bare = [word for word in bare[:-1] if word != "in"]
-    return next((r for r, names in _TIME_ROLES.items() if re.fullmatch(names, "".join(bare))), None)
-
-
-def _is_ambient(name: str) -> bool:
-    spaced = " ".join(words(name))
-    is_short = spaced in ("t c", "t f", "t k")
-    named = is_short or _TEMPERATURE.search(spaced.replace(" ", ""))
-    return bool(named) and not _NOT_AMBIENT.search(spaced)
-
-
-def _time_places(table: Table, time_column: str | None, taken: int | None) -> dict[str, int]:
-    if time_column is not None:
-        return {"stamp": table.find("time_column", time_column)}
-    roles: dict[str, list[int]] = {}
-    for index, name in enumerate(table.names):
-        if index != taken and (role := _role(name)):
-            roles.setdefault(role, []).append(index)
-    for needed, optional in (
-        (["stamp"], []),
-        (["date", "time"], []),
-        (["date", "hour"], ["minute", "second"]),
-        (["month", "day", "time"], ["year"]),
-        (["month", "day"], ["year", "hour", "minute", "second"]),
-        (["date"], []),
-        (["time"], []),
-        # Alone, these count from the start. With others they are parts of an incomplete date.
-        *(([role], []) for role in ("hour", "minute", "second") if len(roles) == 1),
-    ):
-        if all(role in roles for role in needed):
-            used = {role: roles[role] for role in needed + optional if role in roles}
-            for places in used.values():
-                if len(places) > 1:
-                    choices = table.listed(places)
-                    raise table.error(
-                        f"several columns hold times; set time_column to one of {choices}"
-                    )
-            return {role: places[0] for role, places in used.items()}
-    if roles:
-        found = table.listed(places[0] for places in roles.values())
-        raise table.error(
-            f"{found} do not make a whole date; add the month and day, or set time_column to a "
-            "column that counts from the start"
+def _check_meaning(column: Column, legend: list[str], quantities: list[Column]) -> None:
+    """Refuse a column whose name says little, if the file calls it something else than the air."""
+    doubts = [line for line in legend if len(column.name) < 5 and air.is_other(line)]
+    if _VALUE_COLUMN.fullmatch(squeezed(column.name)):
+        doubts += [each.cells[0] for each in quantities if not air.is_air(each.cells[0])]
+    for doubt in doubts[:1]:
+        raise column.source.error(
+            f"{shown(column.name)} holds {shown(doubt.strip())}, which is not named as the outdoor "
+            f"air temperature; if it is that, set column = {shown(column.name)}"
         )
-    if not table.names[0] and any(row.cells[0] for row in table.head[-1:]):
-        return {"stamp": 0}  # As pandas writes an index.
-    raise table.error(f"no column is named as a time; set time_column to one of {table.listed()}")
-
-
-def _temperature_place(table: Table, taken: set[int]) -> int:
-    others = [index for index, name in enumerate(table.names) if name and index not in taken]
-    found = [index for index in others if _is_ambient(table.names[index])]
-    if not found and len(others) == 1 and not _NOT_AMBIENT.search(table.names[others[0]].lower()):
-        found = others
-    if len(found) == 1:
-        return found[0]
-    if not others:
-        raise table.error("there is no column of temperatures; add one, named temperature_c")
-    problem = "several columns hold temperatures" if found else "no column is named as the ambient"
-    raise table.error(f"{problem}; set column to one of {table.listed(found or others)}")

@@ -1,15 +1,20 @@
 """From a weather file to the `Weather` of one run."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
+from pathlib import PurePath
 
 from tclfem.errors import InputError
-from tclfem.io.text import File
+from tclfem.io.plain_text import printable
+from tclfem.io.tables import decimal_mark
+from tclfem.io.text import File, shown
+from tclfem.io.weather import formats, stations
 from tclfem.io.weather.clock import clock
 from tclfem.io.weather.layout import layout
-from tclfem.io.weather.record import HOUR, Record
+from tclfem.io.weather.record import HOUR, NoLeapDayError, Record
 from tclfem.io.weather.start import check_leap_day, starting
 from tclfem.io.weather.temperatures import celsius
+from tclfem.io.weather.years import Clock, without_leap_day
 from tclfem.model import checks
 from tclfem.model.weather import Weather
 
@@ -21,7 +26,7 @@ def read_weather(
     hours: float | None = None,
     column: str | None = None,
     unit: str | None = None,
-    time_column: str | None = None,
+    time_column: str | Sequence[str] | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     max_gap_h: float | None = None,
@@ -30,8 +35,9 @@ def read_weather(
     cyclic: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
+    station: str | int | Sequence[str | int] | None = None,
 ) -> Weather:
-    """Read an EPW, TMY3 or NSRDB file, or any table of times and temperatures.
+    """Read a weather service's file, or any table of times and temperatures.
 
     The result runs from `start` for `hours`, by default from the first temperature to the last. A
     whole typical year runs from midnight to midnight, so its hour h is the file's row h, and its
@@ -40,12 +46,43 @@ def read_weather(
     """
     if isinstance(missing, str | float | int):
         missing = [missing]
-    found = layout(file, column, time_column, sheet)
-    times = clock(found, date_order, time_unit, decimal)
-    values = celsius(found.temperature, unit, found.unit, missing, decimal, found.table.delimiter)
-    record = Record.of(times, found.temperature, values, duplicates)
-    if cyclic or times.typical or found.kind != "table":
-        record = record.as_whole_year()
+    found = layout(file, column, time_column, station, sheet)
+    readings, kind, delimiter = found.temperature, found.format, found.table.delimiter
+    times = clock(
+        found.time,
+        date_order,
+        time_unit,
+        lambda counts: decimal_mark([counts, readings], decimal, delimiter),
+        epw=kind is formats.EPW,
+    )
+    values, scale = celsius(readings, unit, kind, found.legend, missing, decimal, delimiter)
+    stations.check_interleaved(found.labels, times.seconds, values)
+    read = f"{PurePath(readings.source.name).name}: {shown(readings.name, 100)} in {scale}"
+    read += "" if station is None else f" at {shown(station)}"
+
+    def weather(times: Clock, read: str) -> Weather:
+        record = Record.of(times, readings, values, duplicates)
+        if cyclic or times.typical or kind.fills_year:
+            record = record.as_whole_year()
+        return _run(record, start, hours, cyclic, max_gap_h, read)
+
+    try:
+        return weather(times, read)
+    except NoLeapDayError as gap:
+        if (common_year := without_leap_day(times, gap.before)) is None:
+            raise
+    return weather(common_year, f"{read}, as a typical year without 29 February")
+
+
+def _run(
+    record: Record,
+    start: str | float | date | None,
+    hours: float | None,
+    cyclic: bool,
+    max_gap_h: float | None,
+    read: str,
+) -> Weather:
+    """The part of `record` that the run uses. `read` opens the statement of its origin."""
     seconds, when = starting(record, start)
     if hours is None:
         if cyclic:
@@ -55,4 +92,9 @@ def read_weather(
     if when:
         check_leap_day(record, seconds, when, hours)
     record = record.as_cycle() if cyclic else record
-    return Weather(*record.window(seconds, hours, max_gap_h), start=when)
+    time_h, temperature_c = record.window(seconds, hours, max_gap_h)
+    origin = (
+        f"{read}, {hours:g} h from {record.label(seconds)}, "
+        f"{temperature_c.min():.4g} to {temperature_c.max():.4g} °C"
+    )
+    return Weather(time_h, temperature_c, when, origin=printable(origin))

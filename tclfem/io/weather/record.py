@@ -10,7 +10,8 @@ import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.io.tables import Column
-from tclfem.io.weather.clock import DAY, Clock
+from tclfem.io.text import FileError
+from tclfem.io.weather.years import DAY, Clock, is_leap_day
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Integers
 
@@ -19,6 +20,12 @@ HOUR = 3600.0
 _ROUNDING = 1e-3  # Seconds.
 _SAME_READING_C = 1.0
 _SHORT_GAP_H = 3.0
+
+
+class NoLeapDayError(FileError):
+    """The run meets a gap that is exactly a 29 February. It opens `before` that day."""
+
+    before: float
 
 
 def moment(seconds: float) -> datetime:
@@ -62,6 +69,13 @@ class Record:
                 f"at that time are {apart[group]:.3g} °C apart; correct the times, or set "
                 'duplicates = "mean", "first" or "last"',
                 column.lines[rows[first[group] + 1]],
+            )
+        if duplicates is None and np.count_nonzero(apart) > len(apart) / 2 and len(rows) > 3:
+            raise column.source.error(
+                "most times come with several readings, so a part of the time, or a station, was "
+                "not recognised; set time_column to the list of all columns that make the time, "
+                'or duplicates = "mean", "first" or "last"',
+                column.lines[rows[first[np.flatnonzero(apart)[0]] + 1]],
             )
         kept = {"first": values[first], "last": values[first + counts - 1]}
         merged = kept.get(duplicates or "mean", np.add.reduceat(values, first) / counts)
@@ -140,10 +154,16 @@ class Record:
         most_h = usual_h if max_gap_h is None else checks.positive("max_gap_h", max_gap_h)
         gaps = np.diff(seconds)
         for index in np.flatnonzero(gaps > most_h * HOUR + _ROUNDING)[:1]:
-            before, after = (self.label(self.seconds[place]) for place in places[index : index + 2])
-            raise self.column.source.error(
-                f"there is a gap of {gaps[index] / HOUR:g} h with no temperature, from {before} to "
-                f"{after}; fill it, or set max_gap_h = {math.ceil(gaps.max() / HOUR)} to "
-                "interpolate across it",
-                self.column.lines[self.rows[places[index + 1]]],
+            pair = places[index : index + 2]
+            before, after = map(self.label, self.seconds[pair])
+            is_leap = self.clock.dated and is_leap_day(*self.seconds[pair], self.step)
+            error = self.column.source.error(
+                f"{'29 February is left out, so ' * is_leap}there is a gap of "
+                f"{gaps[index] / HOUR:g} h with no temperature, from {before} to {after}; fill it, "
+                f"or set max_gap_h = {math.ceil(gaps.max() / HOUR)} to interpolate across it",
+                self.column.lines[self.rows[pair[1]]],
             )
+            if is_leap:
+                error = NoLeapDayError(*error.args)
+                error.before = self.seconds[pair[0]]
+            raise error

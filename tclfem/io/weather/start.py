@@ -8,8 +8,8 @@ from datetime import date, datetime, timedelta
 from tclfem.errors import InputError
 from tclfem.io.text import shown
 from tclfem.io.weather import dates
-from tclfem.io.weather.clock import DAY
 from tclfem.io.weather.record import HOUR, Record, moment, seconds_of
+from tclfem.io.weather.years import DAY
 from tclfem.model import checks
 
 
@@ -50,11 +50,12 @@ def check_leap_day(record: Record, seconds: float, when: datetime, hours: float)
     ahead = when.month > 2  # Then the next end of February is in the following year.
     to_leap_day = datetime(when.year + ahead, 2, 28) + timedelta(days=1) - when
     if hours * HOUR > to_leap_day.total_seconds() and (
-        calendar.isleap(when.year + ahead) != calendar.isleap(nominal.year)
+        calendar.isleap(when.year + ahead)
+        != calendar.isleap(nominal.year + (ahead and not record.period))
     ):
         raise InputError(
             f'start = "{when:%Y-%m-%d %H:%M}" passes the end of February {when.year + ahead}, '
-            "which has not as many days as in this typical year; leave the year out"
+            "but only one of that year and the file has a 29 February; leave the year out"
         )
 
 

@@ -10,18 +10,27 @@ from tclfem.errors import InputError
 from tclfem.io.tables import Column, decimal_mark
 from tclfem.io.tables.numbers import BLANKS
 from tclfem.io.text import shown, words
+from tclfem.io.weather.formats import GHCN_DAILY, Format
 from tclfem.model.arrays import Floats
 
 AIR_C = -90.0, 70.0
 """Beyond the coldest and the hottest air on record."""
 
 _UNITS = {
-    "C": r"(deg(rees?)?|o)?(c|celsius|centigrade)|te?mpc",
+    "C": r"(deg(rees?)?|grad|o)?(c|celsius|centigrade)|te?mpc",
     "F": r"(deg(rees?)?|o)?(f|fahrenheit)|te?mpf",
     "K": r"(deg(rees?)?)?(k|kelvin)|te?mpk",
 }
 _SCALES = {"C": (0.0, 1.0), "F": (32.0, 1.8), "K": (273.15, 1.0)}  # At 0 °C, and per °C.
 _SUFFIX = re.compile(r"(?<=\d) ?(?:[°º]? ?([CFK])|℃|℉)$")
+_TENTHS = re.compile(
+    r"tenths?|zehntel|(?<![\d±])(?<!± )(0[.,]1|1/10) ?(\W?[cfk]\b|°|deg|grad)"
+    r"|(?<![a-z])[x×*] ?10\b(?!\^)",
+    re.IGNORECASE,
+)
+_UNIT_IN_PROSE = re.compile(
+    r"[(\[][^()\[\]]*[)\]]|° ?\w+|deg\w* ?\w+|celsius|fahrenheit|kelvin", re.I
+)
 _JUMP_C = 8.0
 
 
@@ -35,34 +44,50 @@ def unit_in(name: str) -> str | None:
 def celsius(
     column: Column,
     unit: str | None,
-    format_unit: str | None,
+    kind: Format,
+    legend: list[str],
     missing: Collection[float | str] | None,
     decimal: str | None,
     delimiter: str,
-) -> Floats:
-    """The temperatures, with NaN where there is none."""
+) -> tuple[Floats, str]:
+    """The temperatures, with NaN where there is none, and the unit in which they were read."""
     column, suffixes = _without_suffixes(column)
-    codes = [str(code).lower() for code in missing or ()]
+    listed = [*(missing or ()), *kind.missing]
+    codes = [str(code).lower() for code in listed]
     mark = decimal_mark([column], decimal, delimiter)
     remedy = 'correct it, or list it in missing = ["..."] to interpolate across it'
     values = column.numbers(mark, blanks=BLANKS | set(codes), remedy=remedy)
-    values[np.isin(values, [code for code in missing or () if not isinstance(code, str)])] = np.nan
+    values[np.isin(values, [code for code in listed if not isinstance(code, str)])] = np.nan
     if np.isnan(values).all():
         raise column.source.error(f"{shown(column.name)} holds no values; set column to another")
-    stated = {unit_in(column.name) or format_unit, *suffixes} - {None}
+    is_whole = not np.any(values % 1 > 0)
+    in_legend = {unit_in(" ".join(_UNIT_IN_PROSE.findall(line))) for line in legend} - {None}
+    by_format = kind.unit if is_whole or not kind.tenths else None
+    stated = {*({unit_in(column.name)} - {None} or in_legend or {by_format}), *suffixes} - {None}
+    tenths = bool(_TENTHS.search(f"{column.name} | {unit}")) or (
+        is_whole and not unit_in(column.name) and (kind.tenths or any(map(_TENTHS.search, legend)))
+    )
+    if kind is GHCN_DAILY and is_whole and not tenths and unit_in(str(unit)) != "F":
+        raise column.source.error(
+            f"GHCN-Daily gives whole numbers under {shown(column.name)} either in tenths of °C or "
+            'in °F; set unit = "0.1 C" or "F"'
+        )
     unit = _settled(column, unit, sorted(map(str, stated)), values)
+    scale = "tenths of " * tenths + ("K" if unit == "K" else f"°{unit}")
     zero, degree = _SCALES[unit]
-    temperatures = (values - zero) / degree
+    temperatures = (values / (10 if tenths else 1) - zero) / degree
     suspect = (temperatures < AIR_C[0]) | (temperatures > AIR_C[1])
     if missing is None:
         suspect |= _stray_nines(values, temperatures, suspect)
     for index in np.flatnonzero(suspect)[:1]:
         raise column.error(
             index,
-            f"in {unit} looks like a code for a missing value, not like weather; set missing = "
-            f"[{values[index]:.10g}] to interpolate across it, or check the unit",
+            f"in {scale} looks like a code for a missing value, not like weather; set missing = "
+            f"[{values[index]:.10g}] to interpolate across it, or check the unit"
+            + f' (for tenths of a degree, set unit = "0.1 {unit}")'
+            * (is_whole and not tenths),
         )
-    return temperatures
+    return temperatures, scale
 
 
 def _without_suffixes(column: Column) -> tuple[Column, set[str | None]]:
@@ -82,8 +107,10 @@ def _settled(column: Column, given: str | None, stated: list[str], values: Float
                 f'{np.nanmax(values):g}; set unit = "C", "F" or "K"'
             )
         return stated[0]
-    if (unit := unit_in(str(given))) is None:
-        raise InputError(f'unit = {shown(given)} is not known; give "C", "F" or "K"')
+    unit = unit_in(re.sub(r"(?<=\d)(?=[CFK])", " ", str(given)))
+    if unit is None or re.search(r"\d", _TENTHS.sub("", str(given))):
+        choices = '"C", "F" or "K", or for tenths "0.1 C"'
+        raise InputError(f"unit = {shown(given)} is not known; give {choices}")
     if stated not in ([], [unit]):
         raise InputError(
             f"unit = {shown(given)} contradicts the file, whose {name} is in {stated[0]}; drop "

@@ -1,0 +1,152 @@
+"""What the layouts of weather services leave unsaid: the column, its unit, the missing values."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from tclfem.io.tables import Column, Table, is_workbook
+from tclfem.io.tables.delimited import Row
+from tclfem.io.text import Source, squeezed
+
+_EPW_NAMES = ("year", "month", "day", "hour", "minute", "flags", "dry bulb (C)", "dew point (C)")
+_REJECTED = set("2367")  # NOAA's quality codes for suspect and for erroneous values.
+_ISD_VALUE = re.compile(r"([-+]\d{4}),(\w)")
+_PREAMBLE = 2**16  # Characters within which a header is looked for.
+
+
+@dataclass(frozen=True)
+class Format:
+    """A layout, known by its `marks` among the squeezed names of the columns.
+
+    The first of `air` that the table has is the air temperature. A format in `tenths` has them
+    only as long as all values are whole numbers: else somebody has converted it.
+    """
+
+    name: str
+    marks: tuple[str, ...] = ()
+    air: tuple[str, ...] = ()
+    unit: str | None = None
+    tenths: bool = False
+    missing: tuple[float | str, ...] = ()
+    fills_year: bool = False
+
+
+TABLE = Format("table")
+EPW = Format("EPW", fills_year=True)
+NSRDB = Format("NSRDB", unit="C", fills_year=True)
+GHCN_DAILY = Format("GHCN-Daily", air=("tavg",), missing=(-9999,))
+_ISD = Format("ISD", air=("tmp",), unit="C", tenths=True, missing=(9999,))
+_LCD = Format("LCD", ("hourlydrybulbtemperature",), missing=("m", "*"))
+_BY_NAMES = (
+    Format("TMY3", ("etrwm2", "drybulbsource"), fills_year=True),
+    Format("TMY2", ("tmy2drybulb",), ("tmy2drybulb",), "C", True, (9999,), fills_year=True),
+    Format("ISD-Lite", ("isdairtemperature",), ("isdairtemperature",), "C", True, (-9999,)),
+    _LCD,
+    Format("GHCN-Hourly", ("temperaturequalitycode",), ("temperature",), "C", missing=(-9999,)),
+    Format("IEM", ("station", "valid"), ("tmpc", "tmpf"), missing=("m",)),
+    Format("KNMI", ("stn", "yyyymmdd"), ("t", "tg"), "C", tenths=True),
+    Format("DWD", ("messdatum",), ("tttu", "tt10", "ttter", "tt", "tmk"), "C", missing=(-999,)),
+    Format("DWD TRY", ("mm", "dd", "hh", "wr", "wg"), ("t",), "C", fills_year=True),
+    Format("PVGIS", ("timeutc", "t2m", "gh"), ("t2m",), "C"),
+    Format("PVGIS", ("time", "t2m", "hsun"), ("t2m",), "C"),
+    Format("NASA POWER", ("year", "mo", "dy", "t2m"), ("t2m",), missing=(-999,)),
+    Format("Home Assistant", ("entityid", "state"), ("state",)),
+)
+AIR_CODES = frozenset(name for each in (*_BY_NAMES, GHCN_DAILY) for name in each.air)
+
+# Formats of fixed width: a pattern for each row, a header, and the row's cells under that.
+_FIXED_WIDTH = (
+    (
+        r" (\d\d)(\d\d)(\d\d)(\d\d)\d{12}.{46}([-\d ]{4})[A-I?]\d.{60,}",
+        "year,month,day,hour,TMY2 dry bulb",
+        r"19\1,\2,\3,\4,\5",
+    ),
+    (
+        r"\d{4}(\w{6}\d{5})(\d{12}).{60}([-+]\d{4})(\w)[-+]\d{4}.*",
+        "STATION,DATE,TMP",
+        r'\1,\2,"\3,\4"',
+    ),
+    (
+        r"(\d{4}) (\d\d) (\d\d) (\d\d)([-\d ]{5}\d)(?: [-\d ]{4}\d){7}",
+        "year,month,day,hour,ISD air temperature",
+        r"\1,\2,\3,\4,\5",
+    ),
+)
+
+
+def as_table(source: Source, wanted: Callable[[str], object]) -> tuple[Source, list[str] | None]:
+    """The file without what would trip the reader of tables, and its names if it has no header.
+
+    Each row stays on its line, so that messages point to the right one.
+    """
+    if is_workbook(source):
+        return source, None
+    text = source.text()
+    head = text[:_PREAMBLE]
+    for row, header, cells in _FIXED_WIDTH:
+        if found := re.search(f"(?m)^{row} *$", head[:2000]):
+            above = "\n" * head.count("\n", 0, found.start())
+            if len(head[: found.start()].strip().splitlines()) <= 1:  # At most the station's line.
+                text = above + re.sub(f"(?m)^{row} *$", cells, text[found.start() :])
+                return Source(source.name, text.encode()), header.split(",")
+    if found := re.search(r"(?mi)^\W{0,9}DATA PERIODS", head):  # EPW has no quoting.
+        text = head[: found.start()].replace('"', "") + text[found.start() :]
+    elif found := re.search(r"(?m)^#? *(STN, *YYYYMMDD|R[GW] +\w\w +MM +DD +HH)\b", head):
+        # The legends of KNMI and the DWD are full of commas and semicolons.
+        text = "\n" * head.count("\n", 0, found.start()) + text[found.start(1) :]
+    elif re.match(r"(location_id,)?latitude,longitude,elevation,", head):
+        text = _longest_section(text, wanted)
+    else:
+        return source, None
+    return Source(source.name, text.encode()), None
+
+
+def _longest_section(text: str, wanted: Callable[[str], object]) -> str:
+    """Open-Meteo puts its current, hourly and daily tables in one file."""
+    parts = re.split(r"(?m)^(?=(?:location_id,)?(?:current_weather_)?time,)", text)
+    headers = [part.partition("\n")[0] for part in parts]
+    fitting = [i for i, header in enumerate(headers) if any(map(wanted, header.split(",")))]
+    if not fitting:
+        return text
+    best = headers[max(fitting, key=lambda index: parts[index].count("\n"))]
+    return "".join(
+        part if header == best else "\n" * part.count("\n")
+        for header, part in zip(headers, parts, strict=True)
+    )
+
+
+def format_of(table: Table) -> Format:
+    openings = {squeezed(next(filter(None, row.cells))) for row in table.head[:20]}
+    if {"location", "dataperiods"} <= openings:
+        return EPW
+    if any({"source", "locationid"} <= set(map(squeezed, row.cells)) for row in table.head[:20]):
+        return NSRDB
+    names = list(map(squeezed, table.names))
+    cells = [cell for row in table.head if row.line > table.header.line for cell in row.cells]
+    if "tmp" in names and any(map(_ISD_VALUE.fullmatch, cells)):
+        return _ISD
+    if {"station", "date"} <= set(names) and {"tavg", "tmax", "tmin", "tobs"} & set(names):
+        is_ghcn = any(re.fullmatch(r"(GHCND:)?[A-Z]{2}\w{4}\d\w{4}", cell) for cell in cells)
+        return GHCN_DAILY if is_ghcn else TABLE
+    return next((each for each in _BY_NAMES if set(each.marks) <= set(names)), TABLE)
+
+
+def with_epw_names(table: Table) -> Table:
+    """An EPW file names no columns: its data follow the line DATA PERIODS, in a fixed order."""
+    last = next(r for r in table.head if "dataperiods" in map(squeezed, r.cells))
+    indent = next(index for index, cell in enumerate(last.cells) if cell)
+    width = max(len(row.cells) for row in table.head)
+    return replace(table, header=Row(last.line, [*[""] * indent, *_EPW_NAMES, *[""] * width]))
+
+
+def without_rejected(column: Column, quality: Column | None, kind: Format) -> Column:
+    """The bare values, and empty cells for those that NOAA's quality control does not pass."""
+    cells = column.cells
+    if kind is _ISD:
+        pairs = (_ISD_VALUE.fullmatch(cell) or cell for cell in cells)
+        cells = [p if isinstance(p, str) else "" if p[2] in _REJECTED else p[1] for p in pairs]
+    elif kind is _LCD:
+        cells = ["" if re.fullmatch(r"[-\d.]+s", cell) else cell for cell in cells]
+    elif quality:
+        cells = ["" if q in _REJECTED else c for c, q in zip(cells, quality.cells, strict=True)]
+    return replace(column, cells=cells)

@@ -1,0 +1,117 @@
+"""One series from a table that holds several, for different stations or sensors."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from tclfem.errors import InputError
+from tclfem.io.tables import Column, Table
+from tclfem.io.text import FileError, shown, squeezed
+from tclfem.model.arrays import Floats, Integers
+
+QUANTITY = re.compile(r"(entity|statistic)id|param(eter)?|variable|element|metric|field|quantity")
+"""Names of columns that say, row by row, what is measured."""
+
+_STATION = re.compile(
+    r"(stations?|stn|site|location|sensor|device|logger|probe|channel)"
+    rf"(id|name|no|nr|number|code|abbr)?|city(name)?|climateid|icao|{QUANTITY.pattern}"
+)
+_PLACE = re.compile(r"id|name|room|place|lat(itude)?|lon(gitude)?|wban|usaf|wmo|height|depth")
+_MOST_LABELS = 12
+
+
+def is_station(name: str) -> bool:
+    return bool(_STATION.fullmatch(squeezed(name)))
+
+
+def label_places(table: Table, others: list[int]) -> list[int]:
+    """The columns that may tell series apart: by their names, else because they hold words."""
+    if named := [index for index in others if is_station(table.names[index])]:
+        return named
+    first = next((row.cells for row in table.head if row.line > table.header.line), [])
+    places = [index for index in others if _PLACE.fullmatch(squeezed(table.names[index]))]
+    worded = [i for i in others if i < len(first) and re.search(r"[^\W\d]", first[i])]
+    return list(dict.fromkeys(places + worded))[:_MOST_LABELS]
+
+
+def filled_down(label: Column) -> Column:
+    """A station that is written once holds for the rows below it."""
+    return replace(label, cells=list(accumulate(label.cells, lambda above, cell: cell or above)))
+
+
+def rows_of(labels: list[Column], station: str | int | Sequence[str | int]) -> Integers:
+    """The rows that `station` selects. Each label column keeps those of its values it lists."""
+    listed = list(station) if isinstance(station, list | tuple) else [station]
+    if not labels or not listed:
+        raise InputError(f"station = {shown(station)} matches no column of stations; drop it")
+    wanted = {_key(str(each)): each for each in listed}
+    kept, unmatched = np.ones(len(labels[0].cells), bool), set(wanted)
+    for label in labels:
+        if hits := {cell for cell in set(label.cells) if _key(cell) in wanted}:
+            kept &= [cell in hits for cell in label.cells]
+            unmatched -= set(map(_key, hits))
+    if unmatched or not kept.any():
+        choices = _listed([cell for label in labels for cell in dict.fromkeys(label.cells)])
+        raise labels[0].source.error(
+            f"no row has station = {shown(station)}; choose from {choices}"
+        )
+    return np.flatnonzero(kept)
+
+
+def is_listed(label: Column, station: str | int | Sequence[str | int] | None) -> bool:
+    """Whether the user has asked for each series of `label`."""
+    listed = station if isinstance(station, list | tuple) else [station]
+    return station is not None and {*map(_key, set(label.cells))} <= {_key(str(s)) for s in listed}
+
+
+def check_named(labels: list[Column]) -> None:
+    """Refuse a column of stations that names more than one."""
+    for label in labels:
+        if is_station(label.name) and len(set(label.cells) - {""}) > 1:
+            # Under a name such as "sensor" there may also be readings.
+            is_reading = any(re.fullmatch(r"[-+]?\d+[.,]\d+", cell) for cell in label.cells[:100])
+            if not is_reading:
+                raise _several(label)
+
+
+def check_interleaved(labels: list[Column], seconds: Floats, values: Floats) -> None:
+    """Refuse series that run side by side under a label whose name does not give them away.
+
+    They show in that they share their times, or in that the values zigzag between them: the total
+    variation of the whole is then far above the sum of the parts'. No label that merely describes
+    one series, such as "cloudy", has that effect.
+    """
+    rows = np.flatnonzero(~np.isnan(values))
+    rows = rows[np.argsort(seconds[rows], kind="stable")]
+    for label in labels:
+        names, series = np.unique(np.array(label.cells, object)[rows], return_inverse=True)
+        if not 1 < len(names) <= len(rows) / 2:
+            continue
+        order = np.argsort(series, kind="stable")
+        within = np.abs(np.diff(values[rows[order]]))[np.diff(series[order]) == 0].sum()
+        changes = np.diff(series) != 0
+        shared = np.count_nonzero(changes & (np.diff(seconds[rows]) == 0))
+        zigzags = changes.sum() > len(names) and np.abs(np.diff(values[rows])).sum() > 3 * within
+        if shared >= len(rows) / 2 or (zigzags and changes.mean() > 0.25):
+            raise _several(label)
+
+
+def _several(label: Column) -> FileError:
+    names = [name for name in dict.fromkeys(label.cells) if name]
+    return label.source.error(
+        f"column {shown(label.name)} shows {len(names)} stations or sensors in one table; set "
+        f"station to one of {_listed(names)}",
+        label.lines[list(label.cells).index(names[-1])],
+    )
+
+
+def _key(name: str) -> str:
+    """The station 00044 is also 44."""
+    return name.strip().casefold().lstrip("0")
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(shown, names[:_MOST_LABELS])) + ", …" * (len(names) > _MOST_LABELS)
