@@ -193,6 +193,9 @@ def running(
     """Run a command's body. Its files are named after the command and its `variant`."""
     scenario, name = tclfem.load_scenario(path), command + f"-{variant}" * bool(variant)
     job = Job(name, scenario, stage=None)
+    if isinstance(scenario.ambient, tclfem.Weather):
+        job.report["weather"] = scenario.ambient.origin
+        job.show("Weather", {"read from": str(scenario.ambient.origin)})
     notes.note_doubts(scenario, in_time=command in ("evolve", "simulate"))
     if out is None:
         yield job

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from tclfem.errors import InputError
 from tclfem.io.plain_text import printable
@@ -137,6 +137,11 @@ def shown(value: object, most: int = 60) -> str:
     text = f'"{value}"'.replace("\n", "\\n") if isinstance(value, str) else str(value)
     text = text.lower() if isinstance(value, bool) else text
     return printable(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def listed(given: Any) -> list[Any]:
+    """What a key holds that takes one value or several."""
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def words(name: str) -> list[str]:

@@ -118,6 +118,34 @@ FILES = {
     "hour 24 through pandas": "date,time,temp_c\n"
     + rows("{d:%F},{t:%T},{v}").replace(",00:", ",1900-01-01 00:"),
     "a zone as the column's name": "UTC,temp_c\n" + rows("{t},{v}"),
+    "Météo-France": "NUM_POSTE;NOM_USUEL;AAAAMMJJHH;DD;T;QT;TD\n"
+    + rows("1;A;{t:%Y%m%d%H};9;{v};1;-5"),
+    "MeteoSwiss": "station_abbr;reference_timestamp;tre200hn;tre200h0\n"
+    + rows("A;{t:%d.%m.%Y %R};0;{v}"),
+    "NDBC": "#YY  MM DD hh mm WSPD ATMP WTMP\n#yr  mo dy hr mn m/s  degC degC\n"
+    + rows("{t:%Y %m %d %H %M} 3.0 {v} 9.0")
+    + "2022 01 15 22 30 3.0 MM 9.0\n",
+    "USCRN": rows(
+        "99999 20220101 0000 {t:%Y%m%d %H%M}      3 -100.00   40.00 {v:7}     0.0    183 0     4.0"
+        " C 0    87 0 -99.000 -9999.0  1182 0   0.36 0"
+    ),
+    "SURFRAD": " Nowhere\n   40.00  100.00 100 m version 1\n"
+    + rows(" {t:%Y %j %m %d %H %M}  0.000  91.65" + " 0.0 0" * 15 + " {v} 0" + " 0.0 0" * 4),
+    "TOA5": '"TOA5","A","CR1000"\n"TIMESTAMP","PTemp_C_Avg","AirTC_Avg"\n"TS","Deg C","Deg C"\n'
+    '"","Avg","Avg"\n' + rows('"{t}",20,{v}'),
+    "Synoptic": "Station_ID,Date_Time,air_temp_set_1,dew_point_temperature_set_1d\n"
+    ",,Celsius,Celsius\n" + rows("A,{t:%m/%d/%Y %R} MST,{v},-5"),
+    "Visual Crossing": "name,datetime,temp (C),dew,stations\n" + rows("A,{t},{v},-9999,X{h}"),
+    "ISD without its codes": "DATE,TMP\n" + rows("{t},{n:+05}"),
+    **{
+        f"tenths as {unit}": f"time,temperature ({unit})\n" + rows("{t},{n}")
+        for unit in ("°C/10", "°C x10", "10^-1 °C", "0.1C", "dC", "deci-°C")
+    },
+    "tenths in a row of units": "time,temperature\n,0.1 °C\n" + rows("{t},{n}"),
+    "tenths in a note": "# Temperatures are in tenths of °C\ntime,temp\n" + rows("{t},{n}"),
+    "tenths of something else": "# Rain is in tenths of mm\ntime,temp_c\n" + rows("{t},{v}"),
+    "any name over the times of day": "Date,Europe/Oslo,temp_c\n" + rows("{t:%F,%R},{v}"),
+    "names of months": "year,month,day,hour,temp_c\n" + rows("{t:%Y,%b,%d,%H},{v}"),
     "short names of fields": "YYYY,MM,DD,hh,mm,temp_c\n" + rows("{t:%Y,%m,%d,%H,%M},{v}"),
 }
 
@@ -200,7 +228,18 @@ def two(header, row, other):
             {"time_column": ["hour", "day", "month", "year"]},
         ),
         (
-            "date,klokke,temp_c\n" + rows("{t:%F,%R},{v}"),
+            two("id,time,temp_c\n", "1,{t},{v}", "2,{t},{v}"),
+            'column "id" shows 2 stations',
+            {"station": 1},
+        ),
+        (
+            "time,zone,temp_c\n" + rows("{t},north,{v}\n{t:%F %H}:03,south,{v}1"),
+            'column "zone" shows 2 stations',
+            {"station": "north"},
+        ),
+        ("time,location,temp_c\n" + rows("{t},attic,{v}"), "attic", {"column": "temp_c"}),
+        (
+            "date,klokke,temp_c\n" + rows("{t:%F,%H},{v}"),
             "duplicates",
             {"time_column": ("date", "klokke")},
         ),
@@ -268,8 +307,20 @@ def test_a_file_that_was_converted_from_tenths_is_not_divided_again():
     assert_is_right(read(text, unit="C"))
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time,temperature (0.01 °C)\n" + rows("{t},{n}"), 'scaled by "0.01"'),
+        ('{"hourly": {"time": []}}', "this is JSON"),
+    ],
+)
+def test_what_must_be_converted_first(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
 def test_times_that_lack_a_part_are_not_averaged():
-    text = "date,klokke,temp_c\n" + rows("{t:%F,%R},{v}", values=[4.0, 3.9, 3.8, 3.7])
+    text = "date,klokke,temp_c\n" + rows("{t:%F,%H},{v}", values=[4.0, 3.9, 3.8, 3.7])
     with pytest.raises(InputError, match="a part of the time"):
         read(text)
 
@@ -287,13 +338,20 @@ def test_bad_keys(keys):
         read("time,temp\n" + rows("{t},{v}"), **keys)
 
 
-@pytest.mark.parametrize("between", [" ", ","], ids=["in the time", "in a column"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time", "2024-11-03 0{}:00 {}"),
+        ("time", "2024-11-03 0{}:00 ({})"),
+        ("time,tz", "2024-11-03 0{}:00,{}"),
+        ("year,month,day,hour,Time zone", "2024,11,3,{},{}"),
+    ],
+)
 @pytest.mark.parametrize("zones", ["CDT CST", "CEST CET", "BST GMT", "MESZ MEZ", "AEDT AEST"])
-def test_zone_names_across_a_clock_change(zones, between):
+def test_zone_names_across_a_clock_change(zones, header, row):
     summer, winter = zones.split()
     times = [(0, summer), (1, summer), (1, winter), (2, winter)]
-    text = f"time{',tz' * (between == ',')},temp_c\n"
-    text += "".join(f"2024-11-03 0{h}:00{between}{zone},{h}\n" for h, zone in times)
+    text = f"{header},temp_c\n" + "".join(row.format(*time) + ",5\n" for time in times)
     assert read(text).time_h.tolist() == [0, 1, 2, 3]
 
 
@@ -354,6 +412,7 @@ def test_the_weather_states_what_was_read():
         ("NSRDB", "read_nsrdb_psm4", "temp_air", 0),
         ("MIDC", "read_midc", "Temperature @ 2m [deg C]", 0),
         ("PVGIS series", "read_pvgis_hourly", "temp_air", 0),
+        ("SURFRAD", "read_surfrad", "temp_air", 0),
     ],
 )
 def test_pvlib_reads_the_same(tmp_path, name, reader, column, lag_h):
@@ -377,6 +436,12 @@ def test_pvlibs_own_typical_years(name, reader, column, degree):
     path = Path(pvlib.__file__).parent / "data" / name
     theirs, _ = getattr(pvlib.iotools, reader)(str(path))
     assert read_weather(path).temperature_c[1:] == pytest.approx(theirs[column].to_numpy() / degree)
+
+
+def test_pvlib_reads_the_same_values_of_the_uscrn(tmp_path):
+    """pvlib takes the columns in UTC, and we those in local standard time."""
+    (path := tmp_path / "w.txt").write_text(FILES["USCRN"])
+    assert pvlib.iotools.read_crn(path)["temp_air"].tolist() == VALUES
 
 
 def test_the_install_hint_is_quoted_for_the_system(monkeypatch):

@@ -78,8 +78,11 @@ def _unread(source: Source) -> str:
     remedy = "write it as .vtu or as Gmsh's .msh, or list the vertices in a .txt file"
     if suffix == ".geo":
         return "this is a Gmsh geometry, not yet a mesh; mesh it with gmsh -1"
-    if kind := vtk_kind(source) or " or ".join(extension_to_filetypes.get(suffix, ())):
-        return f"this cannot be read as {kind}; if all of it is there, it is a variant that is not known: {remedy}"
+    if not source.data.strip():
+        return "the file is empty; write the mesh again"
+    by_name = " or ".join(extension_to_filetypes.get(suffix, ()))
+    if kind := vtk_kind(source) or "Gmsh" * gmsh.is_gmsh(source.data) or by_name:
+        return f"this is {kind} in a form that cannot be read, or only a part of it; {remedy}"
     return f"the extension {suffix} names no format that can be read; {remedy}"
 
 

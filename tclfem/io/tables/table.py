@@ -15,6 +15,7 @@ from tclfem.model import limits
 _HEAD_ROWS = 200
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' ]*+\S{0,3}[-+\d.:]*+")
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[-cfkh]|kw", re.I)
+_TENTH = re.compile(r"0[.,]1 ?[°a-df-z]\D*", re.I)
 _RULE = re.compile(r"[-*=_:+ ]{3,}")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.I)
 
@@ -42,6 +43,11 @@ class Table:
         names = self.names if indices is None else [self.names[index] for index in indices]
         quoted = [shown(name) for name in names if name]
         return ", ".join(quoted[:12]) + (", …" if len(quoted) > 12 else "")
+
+    def sample(self, index: int) -> list[str]:
+        """The filled cells of a column, in the first rows of data."""
+        rows = (row for row in self.head if row.line > self.header.line and _has_numbers(row))
+        return [cells[index] for _, cells in rows if 0 <= index < len(cells) and cells[index]]
 
     def find(self, key: str, name: str) -> int:
         """The column that the user chose with `key`, by its name with or without the unit."""
@@ -170,9 +176,10 @@ def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
     names: list[str] = []
     for place, (line, cells) in enumerate(head):
         if is_comment(cells[0]):  # numpy.savetxt writes its header as a comment.
-            cells = cells[1:] if cells[0] == "#" else cells
+            is_counter = cells[0] == "#" and data and len(cells) == len(data.cells)
+            cells = cells[1:] if cells[0] == "#" and not is_counter else cells
             fits = data and line < data.line and len(cells) == len(data.cells)
-            if not (fits and all(map(recognised, cells[:1]))):
+            if not (fits and any(map(recognised, cells[: 2 if is_counter else 1]))):
                 continue
         if _has_numbers(head[place]) or cells == names:
             continue
@@ -187,10 +194,16 @@ def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
     if best is None:
         return Row(0, [""] * len((data or head[0]).cells))
     for below in head[best + 1 : best + 2]:
-        if not _has_numbers(below) and any(map(_UNIT.fullmatch, below.cells[1:])):
+        if _are_units(below):
             pairs = zip_longest(names, below.cells, fillvalue="")
             return Row(below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs])
     return Row(head[best].line, names)
+
+
+def _are_units(row: Row) -> bool:
+    if _has_numbers(row):  # The only number among units is a factor, as in "0.1 °C".
+        return all(_TENTH.fullmatch(cell) for cell in row.cells if re.search(r"\d", cell))
+    return any(map(_UNIT.fullmatch, row.cells[1:]))
 
 
 def _opens_wider(head: list[Row], place: int, names: list[str]) -> bool:

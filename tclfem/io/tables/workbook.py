@@ -37,6 +37,7 @@ def sheets(source: Source, chosen: str | None, most_rows: int) -> dict[str, list
     """The sheets that hold anything, by name, with every cell as text."""
     import openpyxl
 
+    data = source.data
     try:
         data = _transitional(source)
         with warnings.catch_warnings(action="ignore"):  # About styles, which are of no concern.
@@ -58,6 +59,11 @@ def sheets(source: Source, chosen: str | None, most_rows: int) -> dict[str, list
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        if data is not source.data:
+            raise source.error(
+                f"this is a Strict Open XML workbook that cannot be read ({str(error)[:80]}); "
+                'save it as an ordinary "Excel Workbook (*.xlsx)", or as CSV'
+            ) from None
         raise source.error(
             f"this is no readable xlsx workbook ({str(error)[:80]}); save it again as .xlsx or CSV"
         ) from None

@@ -8,16 +8,17 @@ import re
 
 from tclfem.io.tables import Table
 from tclfem.io.text import words
+from tclfem.io.weather.units import TENTHS
 
 _TEMPERATURE = re.compile(
-    r"temp(?!o)|\bdry ?bulb|\b(t ?(dry|air|amb|out|ext|2 ?m)|oat|tmp)[cfk]?\b"
+    r"temp(?!o)|\bdry ?bulb|\b(t ?(dry|air|amb|out|ext|2 ?m)|oat|tmp|airt)[cfk]?\b"
 )
 _OUTDOORS = re.compile(r"outdoor|outside|exterior|aussen|buiten")
 _AIR = re.compile(r"air|amb|luft|dry|out|ext|oat|2 ?m\b")
 _PLAIN = re.compile(
     r"(temp(erat(ure?s?|uur|ura))?|tmp|t|air|luft|amb(ient)?|out(doors?|side)?|ext(ernal|erior)?"
     r"|aussen|dry|bulb|db|oat?|hourly|mean|avg|average|2m|deg(rees?)?|grad|celsius|centigrade"
-    r"|fahrenheit|kelvin)+[cfk]?|o?[cfk]|(0?\d|10)m?|m|x10|tenths?|at|in|of|the|de|du|l|above"
+    r"|fahrenheit|kelvin)+[cfk]?|o?[cfk]|(0?\d|10)m?|m|at|in|of|the|de|du|l|above"
     r"|site|environment|weather|station|sensor|tower|screen|timestep|instant|current|actual"
     r"|observed|measured|forecast|corrected|value|values|reading|state"
 )
@@ -25,15 +26,20 @@ _OTHER = re.compile(
     r"dew|wet ?bulb|\b(wet|apparent|feels\w*|chill|index|soil|ground|sky|water|sea|surface|module"
     r"|cell|panel|indoors?|inside|room|zone|attic|garage|coil|unit|units|wall|roof|pool|supply"
     r"|return|mixed|node|radiant|globe|set ?point|target|daily|monthly|min|max|minimum|maximum|hi"
-    r"|high|low|std|delta|diff\w*|source|uncert\w*|flags?|quality|qc|code|type|humidity)\b"
+    r"|high|low|std|delta|diff\w*|source|uncert\w*|flags?|quality|qc|code|type|humidity"
+    r"|attributes)\b"
+)
+_SHELTERED = re.compile(
+    r"\b(indoors?|inside|interior|\w*room|attic|basement|garage|kitchen|soil|dew ?point)\b|^ground$"
 )
 
 
 def _spaced(name: str) -> str:
     """Code pages garble the degree sign, so what follows an opening bracket is kept to ASCII."""
-    name = re.sub(r"[(\[].*", lambda unit: re.sub(r"[^\0-\x7f℃℉]", " ", unit[0]), name[:200])
+    name = TENTHS.sub(" ", name[:200])
+    name = re.sub(r"[(\[].*", lambda unit: re.sub(r"[^\0-\x7f℃℉]", " ", unit[0]), name)
     name = re.sub(r"[^\0-\x7f]+(?=[CFK]\b)", " ", name)
-    return " ".join(words(name)).replace("above ground", "")
+    return re.sub(r"above ground| set \d+$| set \d+ ", " ", " ".join(words(name))).strip()
 
 
 def is_plain(name: str) -> bool:
@@ -50,6 +56,11 @@ def is_temperature(name: str) -> bool:
 def is_other(name: str) -> bool:
     """Whether `name` says that it is something else, such as a dew point."""
     return bool(_OTHER.search(_spaced(name)))
+
+
+def is_sheltered(place: str) -> bool:
+    """Whether a sensor's `place` is not the open air. It may be a town, so few words count."""
+    return bool(_SHELTERED.search(_spaced(place))) and not _OUTDOORS.search(_spaced(place))
 
 
 def is_air(name: str) -> bool:

@@ -31,7 +31,10 @@ def clock(
     epw: bool = False,
 ) -> Clock:
     """The times in `columns`, which are keyed by role. `mark` gives a column's decimal mark."""
-    columns = _with_zones(columns)
+    zones = columns.get("zone")
+    columns = {role: column for role, column in columns.items() if role != "zone"}
+    if zones and any(_has_zone(column.cells[0]) for column in columns.values()):
+        zones = None
     first, *others = columns.values()
     order = None if order is None else checks.one_of("date_order", order, dates.ORDERS)
     if not others and (unit is not None or _are_counts(first)):
@@ -39,7 +42,7 @@ def clock(
     if unit is not None:
         raise InputError(f"time_unit = {shown(unit)} applies to one column of numbers; drop it")
     if "month" in columns or "day of year" in columns:
-        seconds, zone = _times_of_day(columns, epw)
+        seconds, zone = _by_zones(zones, *_times_of_day(columns, epw))
         found = placed(_days_from_fields(columns), seconds)
         if found is None:
             raise first.source.error("29 February stands in a year that has none; correct the year")
@@ -49,23 +52,27 @@ def clock(
         seconds, zone = _local(first, stamps)
     else:
         seconds, zone = _times_of_day(columns, epw)
+    seconds, zone = _by_zones(zones, seconds, zone)
     if not any(stamp.day for stamp in stamps) and all(first.cells):
         midnights = np.cumsum(np.diff(seconds, prepend=0) < -DAY / 2) * (seconds.max() <= DAY)
         return _undated(first, seconds + midnights * DAY)
     return replace(_dated(first, [stamp.day for stamp in stamps], seconds, order), zone=zone)
 
 
-def _with_zones(columns: dict[str, Column]) -> dict[str, Column]:
-    """The columns without that of time zones. If the zone changes, it joins the times."""
-    others = {role: column for role, column in columns.items() if role != "zone"}
-    zones = columns["zone"].cells if "zone" in columns else []
-    stamps = [dates.split(f"0:00 {zone}") for zone in set(zones)]
-    if len(stamps) > 1 and all(s and s.zone is not None and not s.day for s in stamps):
-        role, times = list(others.items())[-1]
-        if (own := dates.split(times.cells[0])) and own.zone is None:
-            cells = [f"{time} {zone}" for time, zone in zip(times.cells, zones, strict=True)]
-            others[role] = replace(times, cells=cells)
-    return others
+def _has_zone(cell: str) -> bool:
+    stamp = dates.split(cell)
+    return stamp is not None and stamp.zone is not None
+
+
+def _by_zones(
+    column: Column | None, seconds: Floats, zone: int | None
+) -> tuple[Floats, int | None]:
+    """The times on the first row's clock, if a `column` has their zones."""
+    if column is None:
+        return seconds, zone
+    zones = {cell: dates.zone_of(cell) for cell in set(column.cells)}
+    pairs = zip(seconds, column.cells, strict=True)
+    return _local(column, [dates.Stamp("", time, zones[cell]) for time, cell in pairs])
 
 
 def _are_counts(column: Column) -> bool:
@@ -159,7 +166,7 @@ def _epw_minutes(hours: Floats, minutes: Floats) -> Floats:
         return 0 * minutes
     from_zero = np.any((minutes[:-1] == 0) & (minutes[1:] > 0) & (np.diff(hours) == 0))
     if from_zero:
-        return minutes - 60 * (hours.min() > 0)
+        return minutes - 60 if hours.min() > 0 else minutes
     return np.where(minutes > 0, minutes - 60, 0)
 
 
@@ -178,7 +185,9 @@ def _days_from_fields(columns: dict[str, Column]) -> list[Day]:
     years[years < 1000] = 0  # Generated files put 0, 1 or 99 for a year that is none.
     if days is None:
         return _days_of_year(columns["day of year"], years)
-    months = _field(columns["month"], 1, 12)
+    numbers = {cell: str(dates.month_of(cell) or cell) for cell in set(columns["month"].cells)}
+    month = replace(columns["month"], cells=[numbers[cell] for cell in columns["month"].cells])
+    months = _field(month, 1, 12)
     found = [(y, m, d) for y, m, d in np.column_stack([years, months, days]).astype(int).tolist()]
     for day in dict.fromkeys(found):
         if not dates.existing(day):

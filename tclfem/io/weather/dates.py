@@ -45,7 +45,10 @@ def split(text: str) -> Stamp | None:
     if compact := _COMPACT.fullmatch(text):
         y, month, d, h, m, s, zone = compact.groups("")
         text = f"{y}-{month}-{d} " + (h and f"{h}:{m or '00'}:{s or '00'}{zone}")
-    text = re.sub(r"(?<=[-+]\d{4}) utc$", "", text)  # As OpenWeather writes it.
+    text = re.sub(
+        r"([-+]\d\d:?\d\d) ?([a-z]{3,4}|[(\[][\w/ ]+[)\]])$", r"\1", text
+    )  # And its name.
+    text = re.sub(r"\(([a-z]{3,4})\)$", r"\1", text)
     text = re.sub(r"(?<=[ t])(\d\d?)[.h](\d\d)$", r"\1:\2", text)
     clock = _CLOCK.search(text)
     if not clock:
@@ -62,6 +65,17 @@ def split(text: str) -> Stamp | None:
     if clock["sign"]:
         east = int(f"{clock['sign']}60") * (60 * int(clock["hours"]) + int(clock["minutes"] or 0))
     return Stamp(f"{text[: clock.start()]} {text[clock.end() :]}".strip(), seconds, east)
+
+
+def zone_of(text: str) -> int | str | None:
+    """The time zone that `text` is, as a name or an offset."""
+    stamp = split(f"0:00 {text}")
+    return stamp.zone if stamp and not stamp.day else None
+
+
+def month_of(name: str) -> int | None:
+    months = [n for n, full in enumerate(_MONTHS.split(), 1) if full.startswith(name.lower())]
+    return months[0] if len(months) == 1 else None
 
 
 def ahead(zone: int | str | None, other: int | str | None) -> int | None:
@@ -93,11 +107,10 @@ def day_of(text: str, order: str) -> Day | None:
         return None
     year_first = len(numbers[0]) == 4
     if names:
-        months = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(names[0])]
-        if len(months) != 1:
+        if (month := month_of(names[0])) is None:
             return None
         parts = {
-            "m": str(months[0]),
+            "m": str(month),
             **dict(zip("yd" if year_first else "dy", numbers, strict=False)),
         }
     elif len(numbers) == 2:

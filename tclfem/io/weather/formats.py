@@ -10,7 +10,9 @@ from tclfem.io.text import Source, squeezed
 
 _EPW_NAMES = ("year", "month", "day", "hour", "minute", "flags", "dry bulb (C)", "dew point (C)")
 _REJECTED = set("2367")  # NOAA's quality codes for suspect and for erroneous values.
-_ISD_VALUE = re.compile(r"([-+]\d{4}),(\w)")
+_ISD_VALUE = re.compile(r"([-+]0\d{3}|\+9999(?=,))(?:,(\w))?")
+_NDBC_HEAD = re.compile(r"#(YY +MM .*\n)#yr.*")  # Names, and units.
+_TOA5_HEAD = re.compile(r'"?TOA5\b.*(\n.*\n.*\n).*')  # A title, names, units, and statistics.
 _PREAMBLE = 2**16  # Characters within which a header is looked for.
 
 
@@ -41,12 +43,17 @@ _BY_NAMES = (
     Format("TMY3", ("etrwm2", "drybulbsource"), fills_year=True),
     Format("TMY2", ("tmy2drybulb",), ("tmy2drybulb",), "C", True, (9999,), fills_year=True),
     Format("ISD-Lite", ("isdairtemperature",), ("isdairtemperature",), "C", True, (-9999,)),
+    Format("USCRN", ("crnairtemperature",), ("crnairtemperature",), "C", missing=(-9999, -99)),
+    Format("SURFRAD", ("surfradtemp",), ("surfradtemp",), "C", missing=(-9999.9,)),
+    Format("NDBC", ("wspd", "atmp"), ("atmp",), "C", missing=("mm", 999)),
     _LCD,
     Format("GHCN-Hourly", ("temperaturequalitycode",), ("temperature",), "C", missing=(-9999,)),
     Format("IEM", ("station", "valid"), ("tmpc", "tmpf"), missing=("m",)),
     Format("KNMI", ("stn", "yyyymmdd"), ("t", "tg"), "C", tenths=True),
     Format("DWD", ("messdatum",), ("tttu", "tt10", "ttter", "tt", "tmk"), "C", missing=(-999,)),
     Format("DWD TRY", ("mm", "dd", "hh", "wr", "wg"), ("t",), "C", fills_year=True),
+    Format("Météo-France", ("numposte", "aaaammjjhh"), ("t",), "C"),
+    Format("MeteoSwiss", ("stationabbr",), ("tre200s0", "tre200h0", "tre200d0"), "C"),
     Format("PVGIS", ("timeutc", "t2m", "gh"), ("t2m",), "C"),
     Format("PVGIS", ("time", "t2m", "hsun"), ("t2m",), "C"),
     Format("NASA POWER", ("year", "mo", "dy", "t2m"), ("t2m",), missing=(-999,)),
@@ -71,6 +78,16 @@ _FIXED_WIDTH = (
         "year,month,day,hour,ISD air temperature",
         r"\1,\2,\3,\4,\5",
     ),
+    (
+        r" *(\d{5}) \d{8} \d{4} (\d{8}) (\d{4})(?: +\S+){3} +(\S+) .*",
+        "station,date,time,CRN air temperature",
+        r"\1,\2,\3,\4",
+    ),
+    (
+        r" (\d{4}) +\d+ +(\d+) +(\d+) +(\d+) +(\d+)(?: +\S+){32} +(\S+)(?: +\S+){9}",
+        "year,month,day,hour,minute,SURFRAD temp",
+        r"\1,\2,\3,\4,\5,\6",
+    ),
 )
 
 
@@ -86,7 +103,7 @@ def as_table(source: Source, wanted: Callable[[str], object]) -> tuple[Source, l
     for row, header, cells in _FIXED_WIDTH:
         if found := re.search(f"(?m)^{row} *$", head[:2000]):
             above = "\n" * head.count("\n", 0, found.start())
-            if len(head[: found.start()].strip().splitlines()) <= 1:  # At most the station's line.
+            if len(head[: found.start()].strip().splitlines()) <= 2:  # At most the station's lines.
                 text = above + re.sub(f"(?m)^{row} *$", cells, text[found.start() :])
                 return Source(source.name, text.encode()), header.split(",")
     if found := re.search(r"(?mi)^\W{0,9}DATA PERIODS", head):  # EPW has no quoting.
@@ -94,6 +111,10 @@ def as_table(source: Source, wanted: Callable[[str], object]) -> tuple[Source, l
     elif found := re.search(r"(?m)^#? *(STN, *YYYYMMDD|R[GW] +\w\w +MM +DD +HH)\b", head):
         # The legends of KNMI and the DWD are full of commas and semicolons.
         text = "\n" * head.count("\n", 0, found.start()) + text[found.start(1) :]
+    elif found := _NDBC_HEAD.match(head) or _TOA5_HEAD.match(head):
+        text = found[1] + text[found.end() :]
+    elif re.match(r'\s*(\[\s*)?\{\s*"', head):
+        raise source.error("this is JSON; download the table as CSV, or convert it")
     elif re.match(r"(location_id,)?latitude,longitude,elevation,", head):
         text = _longest_section(text, wanted)
     else:
@@ -122,13 +143,15 @@ def format_of(table: Table) -> Format:
     if any({"source", "locationid"} <= set(map(squeezed, row.cells)) for row in table.head[:20]):
         return NSRDB
     names = list(map(squeezed, table.names))
-    cells = [cell for row in table.head if row.line > table.header.line for cell in row.cells]
-    if "tmp" in names and any(map(_ISD_VALUE.fullmatch, cells)):
-        return _ISD
+    for index, name in enumerate(names):
+        if name in ("tmp", "dew") and any(map(_ISD_VALUE.fullmatch, table.sample(index))):
+            return _ISD
     if {"station", "date"} <= set(names) and {"tavg", "tmax", "tmin", "tobs"} & set(names):
+        cells = table.sample(names.index("station"))
         is_ghcn = any(re.fullmatch(r"(GHCND:)?[A-Z]{2}\w{4}\d\w{4}", cell) for cell in cells)
         return GHCN_DAILY if is_ghcn else TABLE
-    return next((each for each in _BY_NAMES if set(each.marks) <= set(names)), TABLE)
+    known = {*names, *(squeezed(name.partition("(")[0]) for name in table.names)}
+    return next((each for each in _BY_NAMES if set(each.marks) <= known), TABLE)
 
 
 def with_epw_names(table: Table) -> Table:

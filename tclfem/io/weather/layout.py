@@ -1,14 +1,16 @@
 """Which columns and rows of a weather file hold the time and the temperature."""
 
+import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tclfem.io.tables import Column, Table, read_table
 from tclfem.io.tables.delimited import Row
-from tclfem.io.text import File, read_source, shown, squeezed
+from tclfem.io.text import File, listed, read_source, shown, squeezed
 from tclfem.io.weather import air, formats, stations
 from tclfem.io.weather.time_columns import role_of, time_places
+from tclfem.io.weather.units import TENTHS
 
 _UNIT_COLUMN = re.compile(r"units?(ofmeasure(ment)?)?")
 _VALUE_COLUMN = re.compile(r"(data)?value|state|reading")
@@ -58,9 +60,9 @@ def layout(
     labels = [read[index] for index in marks if not stations.is_listed(read[index], station)]
     stations.check_named(labels)
     legend = _legend(table, table.names[wanted])
-    quantities = [read[index] for index in marks if stations.QUANTITY.fullmatch(names[index])]
     if column is None:
-        _check_meaning(read[wanted], legend, [each for each in quantities if each in labels])
+        _check_meaning(read[wanted], legend, labels)
+    legend = legend or _notes(table)
     if _VALUE_COLUMN.fullmatch(names[wanted]) or air.is_temperature(table.names[wanted]):
         legend += [f"({cell})" for index in units for cell in set(read[index].cells)]
     flags = read[quality[0]] if quality else None
@@ -71,8 +73,7 @@ def layout(
 def _table(
     file: File, column: str | None, time_column: str | Sequence[str] | None, sheet: str | None
 ) -> tuple[Table, formats.Format]:
-    listed = time_column if isinstance(time_column, list | tuple) else [time_column]
-    chosen = {squeezed(str(name)) for name in (column, *listed) if name}
+    chosen = {squeezed(str(name)) for name in (column, *listed(time_column)) if name}
 
     def is_wanted(name: str) -> bool:
         return squeezed(name).startswith(squeezed(str(column))) if column else air.is_air(name)
@@ -106,16 +107,29 @@ def _temperature_place(table: Table, others: list[int]) -> int:
 
 def _legend(table: Table, name: str) -> list[str]:
     """The lines above the header that begin with a column's name, and so explain it."""
-    above = (" ".join(row.cells) for row in table.head if row.line < table.header.line)
-    found = (re.match(rf"[#\s]*{re.escape(name)}\s*[\s=:](.+)", line) for line in above)
+    found = (re.match(rf"[-#\s\d]*+{re.escape(name)}\s*[\s=:](.+)", line) for line in _above(table))
     return [match[1] for match in found if match]
 
 
-def _check_meaning(column: Column, legend: list[str], quantities: list[Column]) -> None:
+def _notes(table: Table) -> list[str]:
+    """The lines above the header which say that temperatures are in tenths."""
+    lines = (line for line in _above(table) if TENTHS.search(line) and not air.is_other(line))
+    return [line for line in lines if re.search(r"(?i)temperatures? (\w+ ){0,3}in\b", line)]
+
+
+def _above(table: Table) -> list[str]:
+    rows = (row for row in table.head if row.line < table.header.line)
+    return [html.unescape(" ".join(row.cells)) for row in rows]
+
+
+def _check_meaning(column: Column, legend: list[str], labels: list[Column]) -> None:
     """Refuse a column whose name says little, if the file calls it something else than the air."""
     doubts = [line for line in legend if len(column.name) < 5 and air.is_other(line)]
     if _VALUE_COLUMN.fullmatch(squeezed(column.name)):
+        quantities = [each for each in labels if stations.QUANTITY.fullmatch(squeezed(each.name))]
         doubts += [each.cells[0] for each in quantities if not air.is_air(each.cells[0])]
+    places = [each.cells[0] for each in labels if stations.is_place(each.name)]
+    doubts += filter(air.is_sheltered, places)
     for doubt in doubts[:1]:
         raise column.source.error(
             f"{shown(column.name)} holds {shown(doubt.strip())}, which is not named as the outdoor "

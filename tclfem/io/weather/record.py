@@ -155,8 +155,9 @@ class Record:
         gaps = np.diff(seconds)
         for index in np.flatnonzero(gaps > most_h * HOUR + _ROUNDING)[:1]:
             pair = places[index : index + 2]
-            before, after = map(self.label, self.seconds[pair])
-            is_leap = self.clock.dated and is_leap_day(*self.seconds[pair], self.step)
+            opens, closes = self.seconds[pair]
+            before, after = self.label(opens), self.label(closes)
+            is_leap = self.clock.dated and is_leap_day(opens, closes, self.step)
             error = self.column.source.error(
                 f"{'29 February is left out, so ' * is_leap}there is a gap of "
                 f"{gaps[index] / HOUR:g} h with no temperature, from {before} to {after}; fill it, "
@@ -165,5 +166,5 @@ class Record:
             )
             if is_leap:
                 error = NoLeapDayError(*error.args)
-                error.before = self.seconds[pair[0]]
+                error.before = opens
             raise error

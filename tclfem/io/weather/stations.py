@@ -3,23 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.io.tables import Column, Table
-from tclfem.io.text import FileError, shown, squeezed
+from tclfem.io.text import FileError, listed, shown, squeezed
 from tclfem.model.arrays import Floats, Integers
 
 QUANTITY = re.compile(r"(entity|statistic)id|param(eter)?|variable|element|metric|field|quantity")
 """Names of columns that say, row by row, what is measured."""
 
 _STATION = re.compile(
-    r"(stations?|stn|site|location|sensor|device|logger|probe|channel)"
+    r"stationsid|numposte|(station|stn|site|location|sensor|device|logger|probe|channel)"
     rf"(id|name|no|nr|number|code|abbr)?|city(name)?|climateid|icao|{QUANTITY.pattern}"
 )
-_PLACE = re.compile(r"id|name|room|place|lat(itude)?|lon(gitude)?|wban|usaf|wmo|height|depth")
+_PLACE = re.compile(
+    r"(sdo|sta|src|source|node|series)?id|name|room|zone|place|serial(no|number)?|lat(itude)?"
+    r"|lon(gitude)?|wban|usaf|wmo|height|depth"
+)
 _MOST_LABELS = 12
 
 
@@ -27,34 +29,37 @@ def is_station(name: str) -> bool:
     return bool(_STATION.fullmatch(squeezed(name)))
 
 
+def is_place(name: str) -> bool:
+    return is_station(name) or bool(_PLACE.fullmatch(squeezed(name)))
+
+
 def label_places(table: Table, others: list[int]) -> list[int]:
     """The columns that may tell series apart: by their names, else because they hold words."""
     if named := [index for index in others if is_station(table.names[index])]:
         return named
-    first = next((row.cells for row in table.head if row.line > table.header.line), [])
-    places = [index for index in others if _PLACE.fullmatch(squeezed(table.names[index]))]
-    worded = [i for i in others if i < len(first) and re.search(r"[^\W\d]", first[i])]
+    places = [index for index in others if is_place(table.names[index])]
+    worded = [i for i in others if re.search(r"[^\W\d]", "".join(table.sample(i)[:1]))]
     return list(dict.fromkeys(places + worded))[:_MOST_LABELS]
 
 
 def filled_down(label: Column) -> Column:
     """A station that is written once holds for the rows below it."""
-    return replace(label, cells=list(accumulate(label.cells, lambda above, cell: cell or above)))
+    above = ""
+    return replace(label, cells=[(above := cell or above) for cell in label.cells])
 
 
 def rows_of(labels: list[Column], station: str | int | Sequence[str | int]) -> Integers:
     """The rows that `station` selects. Each label column keeps those of its values it lists."""
-    listed = list(station) if isinstance(station, list | tuple) else [station]
-    if not labels or not listed:
+    wanted = {_key(str(each)) for each in listed(station)}
+    if not labels or not wanted:
         raise InputError(f"station = {shown(station)} matches no column of stations; drop it")
-    wanted = {_key(str(each)): each for each in listed}
     kept, unmatched = np.ones(len(labels[0].cells), bool), set(wanted)
     for label in labels:
         if hits := {cell for cell in set(label.cells) if _key(cell) in wanted}:
             kept &= [cell in hits for cell in label.cells]
             unmatched -= set(map(_key, hits))
     if unmatched or not kept.any():
-        choices = _listed([cell for label in labels for cell in dict.fromkeys(label.cells)])
+        choices = _choices([cell for label in labels for cell in dict.fromkeys(label.cells)])
         raise labels[0].source.error(
             f"no row has station = {shown(station)}; choose from {choices}"
         )
@@ -63,8 +68,8 @@ def rows_of(labels: list[Column], station: str | int | Sequence[str | int]) -> I
 
 def is_listed(label: Column, station: str | int | Sequence[str | int] | None) -> bool:
     """Whether the user has asked for each series of `label`."""
-    listed = station if isinstance(station, list | tuple) else [station]
-    return station is not None and {*map(_key, set(label.cells))} <= {_key(str(s)) for s in listed}
+    wanted = {_key(str(each)) for each in listed(station)}
+    return station is not None and set(map(_key, set(label.cells))) <= wanted
 
 
 def check_named(labels: list[Column]) -> None:
@@ -80,9 +85,10 @@ def check_named(labels: list[Column]) -> None:
 def check_interleaved(labels: list[Column], seconds: Floats, values: Floats) -> None:
     """Refuse series that run side by side under a label whose name does not give them away.
 
-    They show in that they share their times, or in that the values zigzag between them: the total
-    variation of the whole is then far above the sum of the parts'. No label that merely describes
-    one series, such as "cloudy", has that effect.
+    They show in that they share their times; or take turns in time, though the file lists one
+    after the other or the label names a place; or in that the values zigzag between them, so that
+    the total variation of the whole is far above the sum of the parts'. No label that merely
+    describes one series, such as "cloudy", has such an effect.
     """
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[np.argsort(seconds[rows], kind="stable")]
@@ -94,8 +100,10 @@ def check_interleaved(labels: list[Column], seconds: Floats, values: Floats) -> 
         within = np.abs(np.diff(values[rows[order]]))[np.diff(series[order]) == 0].sum()
         changes = np.diff(series) != 0
         shared = np.count_nonzero(changes & (np.diff(seconds[rows]) == 0))
-        zigzags = changes.sum() > len(names) and np.abs(np.diff(values[rows])).sum() > 3 * within
-        if shared >= len(rows) / 2 or (zigzags and changes.mean() > 0.25):
+        in_blocks = np.count_nonzero(np.diff(series[np.argsort(rows)])) < len(names)
+        zigzags = np.abs(np.diff(values[rows])).sum() > 3 * within
+        is_apart = in_blocks or (changes.mean() > 0.25 and (zigzags or is_place(label.name)))
+        if shared >= len(rows) / 2 or (changes.sum() > len(names) and is_apart):
             raise _several(label)
 
 
@@ -103,7 +111,7 @@ def _several(label: Column) -> FileError:
     names = [name for name in dict.fromkeys(label.cells) if name]
     return label.source.error(
         f"column {shown(label.name)} shows {len(names)} stations or sensors in one table; set "
-        f"station to one of {_listed(names)}",
+        f"station to one of {_choices(names)}",
         label.lines[list(label.cells).index(names[-1])],
     )
 
@@ -113,5 +121,5 @@ def _key(name: str) -> str:
     return name.strip().casefold().lstrip("0")
 
 
-def _listed(names: list[str]) -> str:
+def _choices(names: list[str]) -> str:
     return ", ".join(map(shown, names[:_MOST_LABELS])) + ", …" * (len(names) > _MOST_LABELS)

@@ -9,36 +9,17 @@ import numpy as np
 from tclfem.errors import InputError
 from tclfem.io.tables import Column, decimal_mark
 from tclfem.io.tables.numbers import BLANKS
-from tclfem.io.text import shown, words
+from tclfem.io.text import shown
 from tclfem.io.weather.formats import GHCN_DAILY, Format
+from tclfem.io.weather.units import OTHER_FACTOR, TENTHS, unit_in, unit_in_prose
 from tclfem.model.arrays import Floats
 
 AIR_C = -90.0, 70.0
 """Beyond the coldest and the hottest air on record."""
 
-_UNITS = {
-    "C": r"(deg(rees?)?|grad|o)?(c|celsius|centigrade)|te?mpc",
-    "F": r"(deg(rees?)?|o)?(f|fahrenheit)|te?mpf",
-    "K": r"(deg(rees?)?)?(k|kelvin)|te?mpk",
-}
 _SCALES = {"C": (0.0, 1.0), "F": (32.0, 1.8), "K": (273.15, 1.0)}  # At 0 °C, and per °C.
 _SUFFIX = re.compile(r"(?<=\d) ?(?:[°º]? ?([CFK])|℃|℉)$")
-_TENTHS = re.compile(
-    r"tenths?|zehntel|(?<![\d±])(?<!± )(0[.,]1|1/10) ?(\W?[cfk]\b|°|deg|grad)"
-    r"|(?<![a-z])[x×*] ?10\b(?!\^)",
-    re.IGNORECASE,
-)
-_UNIT_IN_PROSE = re.compile(
-    r"[(\[][^()\[\]]*[)\]]|° ?\w+|deg\w* ?\w+|celsius|fahrenheit|kelvin", re.I
-)
 _JUMP_C = 8.0
-
-
-def unit_in(name: str) -> str | None:
-    """The unit that a header names. Code pages garble the degree sign, so it is not relied on."""
-    parts = words(re.sub(r"[^\0-\x7f℃℉]", " ", name))
-    found = [u for u, names in _UNITS.items() if any(re.fullmatch(names, part) for part in parts)]
-    return found[0] if len(found) == 1 else None
 
 
 def celsius(
@@ -61,11 +42,16 @@ def celsius(
     if np.isnan(values).all():
         raise column.source.error(f"{shown(column.name)} holds no values; set column to another")
     is_whole = not np.any(values % 1 > 0)
-    in_legend = {unit_in(" ".join(_UNIT_IN_PROSE.findall(line))) for line in legend} - {None}
+    if is_whole and (factor := OTHER_FACTOR.search(column.name)):
+        raise column.source.error(
+            f"{shown(column.name)} is scaled by {shown(factor[0])}; convert it to degrees"
+        )
+    in_legend = set(map(unit_in_prose, legend)) - {None}
     by_format = kind.unit if is_whole or not kind.tenths else None
     stated = {*({unit_in(column.name)} - {None} or in_legend or {by_format}), *suffixes} - {None}
-    tenths = bool(_TENTHS.search(f"{column.name} | {unit}")) or (
-        is_whole and not unit_in(column.name) and (kind.tenths or any(map(_TENTHS.search, legend)))
+    implied = kind.tenths or any(map(TENTHS.search, legend))
+    tenths = bool(TENTHS.search(f"{column.name} | {unit}")) or (
+        implied and is_whole and not unit_in(column.name)
     )
     if kind is GHCN_DAILY and is_whole and not tenths and unit_in(str(unit)) != "F":
         raise column.source.error(
@@ -107,8 +93,8 @@ def _settled(column: Column, given: str | None, stated: list[str], values: Float
                 f'{np.nanmax(values):g}; set unit = "C", "F" or "K"'
             )
         return stated[0]
-    unit = unit_in(re.sub(r"(?<=\d)(?=[CFK])", " ", str(given)))
-    if unit is None or re.search(r"\d", _TENTHS.sub("", str(given))):
+    unit = unit_in(str(given))
+    if unit is None or re.search(r"\d", TENTHS.sub("", str(given))):
         choices = '"C", "F" or "K", or for tenths "0.1 C"'
         raise InputError(f"unit = {shown(given)} is not known; give {choices}")
     if stated not in ([], [unit]):

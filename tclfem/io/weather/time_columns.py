@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from tclfem.errors import InputError
 from tclfem.io.tables import Table
-from tclfem.io.text import shown, squeezed, words
-from tclfem.io.weather.temperatures import unit_in
+from tclfem.io.text import listed, shown, squeezed, words
+from tclfem.io.weather import dates
+from tclfem.io.weather.units import unit_in
 
 _ZONE = r"utc|gmt|l[sd]t|([ecmpah]|ak|a[ecw]|nz)[sd]t|ces?t|ees?t|mes?z|[bijk]st"
 _ROLES = {
@@ -15,7 +16,7 @@ _ROLES = {
     "time": r"(local|elapsed)?time(local|utc|stamp|ofday|[a-z]{1,2}st|hhmm(ss)?)?|t|(uhr)?zeit",
     "year": r"year|yr|yy(yy)?|jahr",
     "month": r"month|mo|mon|monat",
-    "day": r"day|dy",
+    "day": r"day|dy|tag",
     "day of year": r"doy|dayofyear|julianday",
     "hour": r"hours?|hr|hh?|hourofyear|hourending|stunde",
     "minute": r"minutes?|min",
@@ -23,28 +24,30 @@ _ROLES = {
     # The last three yield to those above, because tables often have them as well.
     "clock": rf"({_ZONE})\d*|hhmm|hrmn",
     "logged": rf"last(changed|updated)|messdatum|zeit(stempel|punkt)|dtiso|(created|observed)at"
-    rf"|(valid|obs?|observation|reference)time(stamp)?|period(end|start)"
+    rf"|(valid|obs?|observation|reference)time(stamp)?|period(end|start)|aaaammjj(hh)?"
     rf"|(date|time|datetime|timestamp)({_ZONE})\d*|({_ZONE})(date)?time(stamp)?",
     "zone": r"(time)?zone|tz(cd)?|utcoffset",
 }
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
+_TIMES_OF_DAY = {"stamp", "time", "hour", "clock", "logged"}
 _COMBINATIONS: tuple[tuple[list[str], list[str]], ...] = (  # Needed and optional roles, best first.
-    (["stamp"], ["zone"]),
-    (["date", "time"], ["zone"]),
+    (["stamp"], []),
+    (["date", "time"], []),
     (["date", "hour"], ["minute", "second"]),
     (["date", "clock"], []),
     (["month", "day", "time"], ["year"]),
     (["month", "day", "hour"], ["year", "minute", "second"]),
     (["month", "day", "clock"], ["year"]),
     (["month", "day"], ["year", "minute", "second"]),
-    (["date"], ["zone"]),
+    (["date"], []),
     (["year", "day of year", "time"], []),
     (["day of year", "hour"], ["year", "minute", "second"]),
     (["day of year", "clock"], ["year"]),
-    (["time"], ["zone"]),
-    (["logged"], ["zone"]),
+    (["time"], []),
+    (["logged"], []),
     (["year", "day of year"], []),
 )
+_CLOCK = re.compile(r"\d\d?:\d\d")
 _TIME_UNITS = {"h": "h|hr|hrs|hours?", "min": "min|mins|minutes?", "s": "s|sec|secs|seconds?"}
 
 
@@ -67,12 +70,26 @@ def time_places(
     table: Table, time_column: str | Sequence[str] | None, taken: int | None
 ) -> dict[str, int]:
     """The columns that date a row, by role: those named in `time_column`, else the table's own."""
-    if time_column is not None:
-        return _chosen(table, time_column)
     roles: dict[str, list[int]] = {}
     for index, role in enumerate(_roles(table.names)):
         if role and index != taken:
             roles.setdefault(role, []).append(index)
+    zones = [index for index in roles.pop("zone", ()) if _are_zones(table.sample(index))]
+    places = _own(table, roles) if time_column is None else _chosen(table, time_column)
+    is_universal = any(re.search("utc|gmt", squeezed(table.names[i])) for i in places.values())
+    if len(zones) == 1 and not is_universal and zones[0] not in places.values():
+        places["zone"] = zones[0]
+    return places
+
+
+def _are_zones(cells: list[str]) -> bool:
+    """A column "zone" may as well name the rooms of a building."""
+    return bool(cells) and all(dates.zone_of(cell) is not None for cell in cells)
+
+
+def _own(table: Table, roles: dict[str, list[int]]) -> dict[str, int]:
+    if not roles.keys() & _TIMES_OF_DAY and (clocks := _clocks(table, roles)):
+        roles = roles | {"time": clocks}
     if used := _combined(roles):
         for places in used.values():
             if len(places) > 1:
@@ -81,7 +98,7 @@ def time_places(
                     ", or to a list such as a date and a time"
                 )
         return {role: places[0] for role, places in used.items()}
-    if roles.keys() - {"zone"}:
+    if roles:
         found = table.listed(places[0] for places in roles.values())
         raise table.error(
             f"{found} do not make a whole date; add the month and day, or set time_column to a "
@@ -92,35 +109,46 @@ def time_places(
     raise table.error(f"no column is named as a time; set time_column to one of {table.listed()}")
 
 
+def _clocks(table: Table, roles: dict[str, list[int]]) -> list[int]:
+    """Where dates repeat, columns of times of day tell the rows apart, whatever their names."""
+    days = table.sample((roles.get("date") or roles.get("day") or [-1])[0])
+    if len(set(days)) == len(days):
+        return []
+    samples = enumerate(map(table.sample, range(len(table.names))))
+    return [i for i, cells in samples if len(set(cells)) > 1 and all(map(_CLOCK.match, cells))]
+
+
 def _roles(names: Sequence[str]) -> list[str | None]:
-    """MM may also be minutes or millimetres, and DD the wind's direction: neighbours tell."""
+    """T may be a temperature, MM minutes, and DD the wind's direction: the other names tell."""
     roles = list(map(role_of, names))
     short = list(map(squeezed, names))
+    if any(role in _TIMES_OF_DAY and name != "t" for role, name in zip(roles, short, strict=True)):
+        roles = [None if name == "t" else role for role, name in zip(roles, short, strict=True)]
     for index in range(1, len(names)):
         pair = short[index - 1 : index + 1]
-        if sorted(pair) == ["dd", "mm"] and not {"month", "day"} & set(roles):
-            roles[index - 1 : index + 1] = [{"mm": "month", "dd": "day"}[name] for name in pair]
+        if sorted(pair) in (["dd", "mm"], ["d", "m"]) and not {"month", "day"} & set(roles):
+            roles[index - 1 : index + 1] = [{"m": "month", "d": "day"}[name[0]] for name in pair]
         elif pair in (["hh", "mm"], ["hh", "mi"], ["hh", "mn"], ["hr", "mn"]):
             roles[index] = "minute"
     return roles
 
 
 def _combined(roles: dict[str, list[int]]) -> dict[str, list[int]]:
-    if len(roles.get("zone", ())) > 1:
-        roles = {role: places for role, places in roles.items() if role != "zone"}
     for needed, optional in _COMBINATIONS:
         if all(role in roles for role in needed):
             return {role: roles[role] for role in needed + optional if role in roles}
     # Alone, these count from the start. With others they are parts of an incomplete date.
-    parts = roles.keys() - {"zone", "clock"} or roles.keys() - {"zone"}
+    parts = roles.keys() - {"clock"} or set(roles)
     alone = len(parts) == 1 and parts <= {"hour", "minute", "second", "clock"}
     return {role: roles[role] for role in parts} if alone else {}
 
 
 def _chosen(table: Table, time_column: str | Sequence[str]) -> dict[str, int]:
     """Listed columns play the parts that their names give, else those that their order gives."""
-    names = list(time_column) if isinstance(time_column, list | tuple) else [time_column]
+    names = listed(time_column)
     places = [table.find("time_column", name) for name in names]
+    if len(places) > 1 and role_of(table.names[places[-1]]) == "zone":
+        return _chosen(table, names[:-1]) | {"zone": places[-1]}
     if len(places) == 1:
         return {"stamp": places[0]}
     roles = _roles([table.names[place] for place in places])
