@@ -18,6 +18,15 @@ def test_an_ambient_in_fahrenheit_is_pointed_out_and_no_time_off_is_made_up(shel
     assert "off)" not in out
 
 
+def test_a_run_states_the_weather_that_it_read(shell):
+    Path("w.csv").write_text("Y,M,D,H,site,temp_f\n2025,7,1,0,A,86\n2025,7,1,4,A,95\n")
+    keys = 'file = "w.csv"\ntime_column = ["Y", "M", "D", "H"]\nstation = "A"'
+    edit("curtailment.toml", "temperature_c = 32", keys)
+    origin = 'w.csv: "temp_f" in °F at "A", 4 h from 2025-07-01 00:00, 30 to 35 °C'
+    assert origin in shell.text("simulate curtailment.toml --devices 10")
+    assert shell.json("steady curtailment.toml")["weather"] == origin
+
+
 def test_a_set_point_in_fahrenheit_is_pointed_out(shell):
     edit("curtailment.toml", "count = 10000", "setpoint_c = 72")
     assert "setpoint_c = 72 is hot for a cooling device" in shell("steady curtailment.toml").err

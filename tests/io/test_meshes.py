@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tclfem import InputError, read_mesh
+from tclfem.io.text import install_command
 
 VERTICES = [-2.0, -1.0, 0.1, 1.0, 2.5]
 X = np.array([1.0, -2.0, 2.5, 0.1, -1.0])
@@ -91,6 +92,7 @@ def test_a_list_of_vertices(tmp_path, text, suffix):
         ("m.txt", "0\none\n2\n", "line 2: .* not a number"),
         ("m.txt", "0,5\n1,5\n", "2 columns"),
         ("m.txt", "0\n", "only one vertex"),
+        ("m.csv", "node,x\n1,\n2,\n", "only numbers the vertices"),
         ("m.pkl", "0\n1\n", "extension"),
     ],
 )
@@ -98,3 +100,9 @@ def test_a_bad_list_of_vertices(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=message):
         read_mesh(tmp_path / name)
+
+
+def test_the_install_hint_is_quoted_for_the_system(monkeypatch):
+    monkeypatch.setattr(sys, "executable", r"C:\Program Files\python.exe")
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert install_command("h5py") == r'"C:\Program Files\python.exe" -m pip install h5py'

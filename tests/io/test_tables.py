@@ -1,12 +1,15 @@
 """The table layer, through the readers of fleets and densities."""
 
 import io
-from datetime import datetime
+import re
+import zipfile
+from datetime import date, datetime
 
 import openpyxl
 import pytest
 
 from tclfem import Device, Hard, InputError, Soft, read_density, read_fleet, read_weather
+from tclfem.io.tables import read_table
 from tclfem.io.text import Source
 from tclfem.model import limits
 
@@ -39,6 +42,21 @@ def workbook(merge=None, **sheets):
     return buffer.getvalue()
 
 
+def strict(content, old=b"", new=b""):
+    """The workbook in the namespaces of Strict Open XML, with `new` for `old` in its XML."""
+    usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+    with (
+        zipfile.ZipFile(io.BytesIO(content)) as archive,
+        zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy,
+    ):
+        for name in archive.namelist():
+            copy.writestr(
+                name,
+                re.sub(usual, rb"purl.oclc.org/ooxml/\1", archive.read(name).replace(old, new)),
+            )
+    return buffer.getvalue()
+
+
 ROWS = [["name", "count", "cop", "setpoint_c"], ["café", 1200, 2.25, -1.5], ["shop", "3", None, 21]]
 SAVED = {
     **{
@@ -63,6 +81,7 @@ SAVED = {
     "count of zero": CLEAN + "none,0,,\n",
     "line break in a cell": CLEAN.replace("shop", '"a\nshop"'),
     "workbook": workbook(notes=[["Read me"]], fleet=[["Survey"], [], *ROWS]),
+    "Strict Open XML": strict(workbook(fleet=ROWS)),
 }
 
 
@@ -101,6 +120,10 @@ def test_a_table_as_people_save_it(name):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 200)), "not a text file"),
         (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
         (workbook(a=ROWS)[:900], "no readable xlsx"),
+        (
+            strict(workbook(a=ROWS), b"1200", b"12pt"),
+            "Strict Open XML.* save it as",
+        ),
         (workbook(a=ROWS, b=ROWS), 'set sheet to one of "a", "b"'),
         (workbook(a=[["count", "cop"], [1, "=1+1"]]), "line 2: .* formula with no saved result"),
         (b"count\n" + b"1\n" * (limits.FLEET_ROWS + 1000), "at most 1,000,000 rows"),
@@ -134,6 +157,31 @@ def test_a_cell_beats_its_preset_and_that_the_defaults():
 def test_a_merged_cell_holds_for_all_its_rows():
     content = workbook("A2:A3", a=[["preset", "count"], ["fridge", 1], [None, 2]])
     assert [device.setpoint_c for device in types(content)] == [2.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    "content", [workbook(a=[["x"], [1], [2], [3]]), "x\n1\n\n# A note\n2\n3\n"], ids=["xlsx", "csv"]
+)
+def test_too_many_rows_are_refused_before_they_are_parsed(monkeypatch, content):
+    [column] = read_table(source(content), str.isalpha, most_rows=3).columns([0])
+    assert column.cells == ["1", "2", "3"]
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(InputError, match="3 rows of data; give at most 2 rows"):
+        read_table(source(content), str.isalpha, most_rows=2)
+
+
+@pytest.mark.parametrize("number_format", ["h:mm", "[h]:mm:ss", "h:mm AM/PM"])
+@pytest.mark.parametrize("first", [23, 24])
+def test_hour_24_in_a_workbook(number_format, first):
+    book = openpyxl.Workbook()
+    book.active.append(["date", "time", "temp_c"])
+    for hour in range(first - 1, first + 2):
+        book.active.append([date(2025, 7, 1 + hour // 24), (hour % 24 + 1) / 24, 20])
+        book.active.cell(book.active.max_row, 2).number_format = number_format
+    book.save(buffer := io.BytesIO())
+    weather = read_weather(source(buffer.getvalue()))
+    assert weather.start == datetime(2025, 7, 1 + first // 24, first % 24)
+    assert weather.time_h.tolist() == [0, 1, 2]
 
 
 def test_a_workbooks_times_are_rounded_to_the_second():

@@ -17,11 +17,12 @@ from tclfem.io.meshes.abaqus import read_abaqus
 from tclfem.io.meshes.through_meshio import read_through_meshio
 from tclfem.io.meshes.vtk import read_vtk, vtk_kind
 from tclfem.io.tables import Column, decimal_mark, read_table
-from tclfem.io.text import Source, read_source, words
+from tclfem.io.text import Source, read_source, shown, words
 from tclfem.model.arrays import Floats
 
 _TABLE_SUFFIXES = ("", ".txt", ".csv", ".tsv", ".xlsx")
 _NAMES = {"x", "temperature", "vertex", "vertices"}
+_COUNTERS = {"node", "id", "index", "number"}
 
 
 def read_mesh(path: str | os.PathLike[str]) -> Floats:
@@ -53,6 +54,11 @@ def _from_table(source: Source) -> Floats:
             )
         [column] = named
     values = column.numbers(decimal_mark([column], None, table.delimiter))
+    is_count = values[0] in (0, 1) and np.all(np.diff(values) == 1)
+    if is_count and _COUNTERS & set(words(column.name)):
+        raise table.error(
+            f'{shown(column.name)} only numbers the vertices; give their places in a column "x"'
+        )
     order = np.argsort(values, kind="stable")
     for index in order[1:][np.diff(values[order]) == 0][:1]:
         raise column.error(index, "comes twice; give each vertex once")

@@ -1,4 +1,4 @@
-"""The ambient temperature from EPW, TMY3 and NSRDB files and from ordinary tables."""
+"""The ambient temperature from weather services' files and from ordinary tables."""
 
 from tclfem.io.weather.reading import read_weather
 

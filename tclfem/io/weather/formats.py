@@ -171,5 +171,6 @@ def without_rejected(column: Column, quality: Column | None, kind: Format) -> Co
     elif kind is _LCD:
         cells = ["" if re.fullmatch(r"[-\d.]+s", cell) else cell for cell in cells]
     elif quality:
-        cells = ["" if q in _REJECTED else c for c, q in zip(cells, quality.cells, strict=True)]
+        codes = (code.removesuffix(".0") for code in quality.cells)
+        cells = ["" if code in _REJECTED else c for c, code in zip(cells, codes, strict=True)]
     return replace(column, cells=cells)
