@@ -54,8 +54,6 @@ class Weather:
         return np.asarray(np.interp(np.asarray(time_h, float), self.time_h, self.temperature_c))
 
     def __repr__(self) -> str:
-        if self.origin:
-            return f"Weather({self.origin})"
         since = f" from {self.start:%Y-%m-%d %H:%M}" if self.start else ""
         low, high = self.temperature_c.min(), self.temperature_c.max()
         return f"Weather({self.time_h[-1]:g} h{since}, {low:g} to {high:g} °C)"

@@ -178,7 +178,6 @@ def test_the_weather_states_what_was_read():
     assert weather.origin == (
         'w.csv: "TMP" in tenths of °C, 2 h from 2022-01-15 22:00, -0.6 to 3.1 °C'
     )
-    assert weather.origin in repr(weather)
     assert Weather([0, 1], [3, 4]).origin is None
 
 

@@ -32,10 +32,8 @@ def read_vtk(source: Source, path: Path, kind: str) -> Cells:
             f"this is {kind}, in a form that needs pyvista (as poly data, polylines and LZ4 do); "
             f"install it with: {install_command('pyvista')}, or list the vertices in a .txt file"
         ) from None
-    with (
-        pyvista.vtk_verbosity("off"),
-        pyvista.VtkErrorCatcher(send_to_logging=False) as complaints,
-    ):
+    complaints = pyvista.VtkErrorCatcher(send_to_logging=False)
+    with pyvista.vtk_verbosity("off"), complaints:
         mesh: Any = pyvista.read(path)
         if isinstance(mesh, pyvista.MultiBlock):
             mesh = mesh.combine()

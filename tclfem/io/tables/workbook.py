@@ -61,8 +61,8 @@ def sheets(source: Source, chosen: str | None, most_rows: int) -> dict[str, list
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         if data is not source.data:
             raise source.error(
-                f"this is a Strict Open XML workbook that cannot be read ({str(error)[:80]}); "
-                'save it as an ordinary "Excel Workbook (*.xlsx)", or as CSV'
+                "this is a Strict Open XML workbook that cannot be read; save it as an ordinary "
+                '"Excel Workbook (*.xlsx)", or as CSV'
             ) from None
         raise source.error(
             f"this is no readable xlsx workbook ({str(error)[:80]}); save it again as .xlsx or CSV"
