@@ -12,9 +12,11 @@ from tclfem.io.tables.numbers import Column
 from tclfem.io.text import File, FileError, Source, read_source, shown, squeezed, suggestion
 from tclfem.model import limits
 
-_HEAD_ROWS = 100
+_HEAD_ROWS = 200
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' ]*+\S{0,3}[-+\d.:]*+")
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[-cfkh]|kw", re.I)
+_TENTH = re.compile(r"0[.,]1 ?[°a-df-z]\D*", re.I)
+_RULE = re.compile(r"[-*=_:+ ]{3,}")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.I)
 
 
@@ -42,8 +44,15 @@ class Table:
         quoted = [shown(name) for name in names if name]
         return ", ".join(quoted[:12]) + (", …" if len(quoted) > 12 else "")
 
+    def sample(self, index: int) -> list[str]:
+        """The filled cells of a column, in the first rows of data."""
+        rows = (row for row in self.head if row.line > self.header.line and _has_numbers(row))
+        return [cells[index] for _, cells in rows if 0 <= index < len(cells) and cells[index]]
+
     def find(self, key: str, name: str) -> int:
         """The column that the user chose with `key`, by its name with or without the unit."""
+        if not isinstance(name, str):
+            raise InputError(f"{key} = {shown(name)} is no name; choose from {self.listed()}")
         spellings: tuple[Callable[[str], str], ...] = (str, squeezed, _without_unit)
         for spelt in spellings:
             found = [i for i, other in enumerate(self.names) if spelt(other) == spelt(name)]
@@ -69,6 +78,8 @@ class Table:
         for line, cells in self.rows:
             first = cells[0] or next(filter(None, cells))
             if line <= self.header.line or cells == self.names:
+                continue
+            if first[0] in "-*=_:" and all(map(_RULE.fullmatch, filter(None, cells))):
                 continue
             if is_comment(first):
                 if not ragged and first[1:2].isalpha() and 1 < width == len(cells):
@@ -107,7 +118,7 @@ def read_table(
     """The table whose header has the most names that are `recognised`."""
     source = read_source(file)
     if workbook.is_workbook(source):
-        found = workbook.sheets(source).items()
+        found = workbook.sheets(source, sheet, most_rows).items()
         tables = {name: _table(source, rows, "", recognised, most_rows) for name, rows in found}
         return _chosen(source, tables, sheet, recognised)
     if sheet is not None:
@@ -115,7 +126,10 @@ def read_table(
     if (lines := max(map(source.data.count, (b"\n", b"\r")))) > most_rows + _HEAD_ROWS:
         raise source.error(f"there are {lines:,} lines; give at most {most_rows:,} rows")
     text = Delimited.sniffed(source)
-    return _table(source, text, text.delimiter, recognised, most_rows)
+    table = _table(source, text, text.delimiter, recognised, most_rows)
+    if lines >= most_rows and (count := text.count_below(table.header.line)) > most_rows:
+        raise table.error(f"there are {count:,} rows of data; give at most {most_rows:,} rows")
+    return table
 
 
 def _chosen(
@@ -162,23 +176,41 @@ def _header(head: list[Row], recognised: Callable[[str], object]) -> Row:
     names: list[str] = []
     for place, (line, cells) in enumerate(head):
         if is_comment(cells[0]):  # numpy.savetxt writes its header as a comment.
-            cells = cells[1:] if cells[0] == "#" else cells
+            is_counter = cells[0] == "#" and data and len(cells) == len(data.cells)
+            cells = cells[1:] if cells[0] == "#" and not is_counter else cells
             fits = data and line < data.line and len(cells) == len(data.cells)
-            if not (fits and all(map(recognised, cells[:1]))):
+            if not (fits and any(map(recognised, cells[: 2 if is_counter else 1]))):
                 continue
         if _has_numbers(head[place]) or cells == names:
             continue
         known = sum(bool(recognised(cell)) for cell in cells if cell)
-        # On a tie, a title gives way to the row below it, but a header not to a later note.
-        if known > score or (known == score and not any(map(_has_numbers, head[best:place]))):
+        # On a tie, a title gives way to the row below it, and a small table to a wider one, but a
+        # header not to a later note.
+        if known > score or (
+            known == score
+            and (not any(map(_has_numbers, head[best:place])) or _opens_wider(head, place, names))
+        ):
             best, names, score = place, cells, known
     if best is None:
         return Row(0, [""] * len((data or head[0]).cells))
     for below in head[best + 1 : best + 2]:
-        if not _has_numbers(below) and any(map(_UNIT.fullmatch, below.cells[1:])):
+        if _are_units(below):
             pairs = zip_longest(names, below.cells, fillvalue="")
             return Row(below.line, [f"{n} ({u})" if u.strip("-") else n for n, u in pairs])
     return Row(head[best].line, names)
+
+
+def _are_units(row: Row) -> bool:
+    if _has_numbers(row):  # The only number among units is a factor, as in "0.1 °C".
+        return all(_TENTH.fullmatch(cell) for cell in row.cells if re.search(r"\d", cell))
+    return any(map(_UNIT.fullmatch, row.cells[1:]))
+
+
+def _opens_wider(head: list[Row], place: int, names: list[str]) -> bool:
+    """Whether the row at `place` heads numbers, in more columns than there are `names`."""
+    rows = head[place : place + 2]
+    is_wider = all(sum(map(bool, row.cells)) > sum(map(bool, names)) > 0 for row in rows)
+    return is_wider and _has_numbers(rows[-1])
 
 
 def _is_note(cells: list[str], width: int, follows_note: bool) -> bool:

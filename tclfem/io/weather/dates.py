@@ -17,9 +17,11 @@ _MONTHS = "january february march april may june july august september october n
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|t")
 _PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t:_ ]?(\d\d)(\d\d)?(\d\d)?(z)?)?")
+_ELAPSED = re.compile(r"(\d{2,5}):([0-5]\d)(?::([0-5]\d))?")
+_SUMMER_TIMES = {"cest": "cet", "eest": "eet", "west": "wet", "mesz": "mez", "bst": 0, "ist": 0}
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<h>\d{1,2})(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>z\b|utc|gmt|[a-z]{1,3}[sde]t\b)?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>z\b|utc|gmt|mes?z|[a-z]{1,3}[sde]t\b)?"
     r" ?(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?$)?"
 )
 
@@ -37,10 +39,16 @@ def split(text: str) -> Stamp | None:
     if iso := _PLAIN_ISO.fullmatch(text):  # Most long files have this, and it is quick.
         return Stamp(iso[1], 3600 * int(iso[2]) + 60 * int(iso[3]) + int(iso[4] or 0), None)
     text = " ".join(text[:80].lower().split()).removeprefix("'")
+    if elapsed := _ELAPSED.fullmatch(text):  # With no date, the hours may count on past 24.
+        hours, minutes, rest = map(int, elapsed.groups("0"))
+        return Stamp("", 3600 * hours + 60 * minutes + rest, None)
     if compact := _COMPACT.fullmatch(text):
         y, month, d, h, m, s, zone = compact.groups("")
         text = f"{y}-{month}-{d} " + (h and f"{h}:{m or '00'}:{s or '00'}{zone}")
-    text = re.sub(r"(?<=[-+]\d{4}) utc$", "", text)  # As OpenWeather writes it.
+    text = re.sub(
+        r"([-+]\d\d:?\d\d) ?([a-z]{3,4}|[(\[][\w/ ]+[)\]])$", r"\1", text
+    )  # And its name.
+    text = re.sub(r"\(([a-z]{3,4})\)$", r"\1", text)
     text = re.sub(r"(?<=[ t])(\d\d?)[.h](\d\d)$", r"\1:\2", text)
     clock = _CLOCK.search(text)
     if not clock:
@@ -59,6 +67,35 @@ def split(text: str) -> Stamp | None:
     return Stamp(f"{text[: clock.start()]} {text[clock.end() :]}".strip(), seconds, east)
 
 
+def zone_of(text: str) -> int | str | None:
+    """The time zone that `text` is, as a name or an offset."""
+    stamp = split(f"0:00 {text}")
+    return stamp.zone if stamp and not stamp.day else None
+
+
+def month_of(name: str) -> int | None:
+    months = [n for n, full in enumerate(_MONTHS.split(), 1) if full.startswith(name.lower())]
+    return months[0] if len(months) == 1 else None
+
+
+def ahead(zone: int | str | None, other: int | str | None) -> int | None:
+    """The seconds by which `zone` is ahead of `other`, or None if that is not known.
+
+    A name alone is no offset: CST is used in Chicago, Havana and Beijing. But wherever it is used,
+    CDT is an hour ahead of it.
+    """
+    if isinstance(zone, int) and isinstance(other, int):
+        return zone - other
+    if zone == other:
+        return 0
+    for summer, winter, sign in (zone, other, 1), (other, zone, -1):
+        if isinstance(summer, str) and winter == _SUMMER_TIMES.get(
+            summer, re.sub("dt$", "st", summer)
+        ):
+            return sign * 3600
+    return None
+
+
 def day_of(text: str, order: str) -> Day | None:
     """The day that `text` names, reading it in `order` where it leaves that open."""
     if ":" in text:
@@ -70,11 +107,10 @@ def day_of(text: str, order: str) -> Day | None:
         return None
     year_first = len(numbers[0]) == 4
     if names:
-        months = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(names[0])]
-        if len(months) != 1:
+        if (month := month_of(names[0])) is None:
             return None
         parts = {
-            "m": str(months[0]),
+            "m": str(month),
             **dict(zip("yd" if year_first else "dy", numbers, strict=False)),
         }
     elif len(numbers) == 2:
