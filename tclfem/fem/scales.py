@@ -147,7 +147,13 @@ class Scales:
         return np.asarray(self._leads.all(axis=0))
 
     def require_unique(self) -> None:
-        """Refuses a process whose steady state depends on the start."""
+        """Refuses a process whose steady state depends on the start, or is no density."""
+        for well in (trap.well for trap in self.traps if not trap.well.width):
+            if self.recurrent[well.state]:
+                raise InputError(
+                    f"state {self.process.names[well.state]!r} has no diffusion, so its devices end "
+                    f"up in a point mass at x = {well.rest:.6g}; give it some, or a switch there"
+                )
         if not self.recurrent.any():
             leads, names = self._leads, np.array(self.process.names)
             closed = leads[(leads <= leads.T).all(axis=1)]

@@ -14,16 +14,16 @@ from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.scales import UNDERFLOW, Scales, Trap
-from tclfem.fem.space import Space
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
+from tclfem.results.moments import gauss
 
 _DECISIVE = 60.0  # Between two barriers: the lower well is then empty to every digit.
 
 
 def stationary(system: System, scales: Scales) -> tuple[Floats, float]:
     """The steady state of unit mass, and its flux into the states that are on."""
-    space, on = system.space, system.process.on
+    space = system.space
     if system.options.forms or system.options.sources:
         state, deepest = _with_own_terms(system), None
     else:
@@ -38,10 +38,34 @@ def stationary(system: System, scales: Scales) -> tuple[Floats, float]:
         else:
             weights = _equilibrium(fluxes)
         state = shapes @ (weights / (space.mass @ shapes @ weights))
-    if not on.any():
-        return state, np.nan
+    return state, np.nan if not system.process.on.any() else 0.0 if deepest else _flux(
+        system, state
+    )
+
+
+def _flux(system: System, state: Floats) -> float:
+    """Into the states that are on, from the weak form: the test function is 1 in those states.
+
+    Next to an instant switch, though, it takes the target's value. What switches there at a rate
+    is counted short by that much, which is put back.
+    """
+    space, process, on = system.space, system.process, system.process.on
     others, hats = space.members()[~on].any(axis=0), space.members(first=2)[on].any(axis=0)
-    return state, 0.0 if deepest else 0.0 - float(hats @ (system.stiffness @ (state * others)))
+    flux = 0.0 - float(hats @ (system.stiffness @ (state * others)))
+    if (space.trial < 0).any() and process.rates(np.empty(0)):
+        points, weights = gauss(2 * space.degree)
+        half = space.widths[:, None] / 2
+        x, weights = (
+            (space.nodes[:-1, None] + half * (1 + points)).ravel(),
+            (half * weights).ravel(),
+        )
+        missing = np.abs([test(x) for test in space.test_functions(hats * 1.0)] - 1.0 * on[:, None])
+        for (source, target), rate in process.rates(x).items():
+            landed, density = process.landing(x)[target], space.densities(state)[source](x)
+            flux += weights @ (
+                rate * density * missing[landed, range(len(x))] * (on[landed] != on[source])
+            )
+    return flux
 
 
 def escape_rate(system: System, traps: Sequence[Trap]) -> float:
@@ -110,7 +134,7 @@ def _never_settles() -> AccuracyError:
 
 def _pin(system: System, state: int, x: float) -> int:
     """The unknown that is the state's value at a vertex near `x`."""
-    space: Space = system.space
+    space = system.space
     cells = np.flatnonzero(space.present[state])
     cell = int(np.clip(np.searchsorted(space.nodes[1:-1], x), cells[0], cells[-1]))
     ends = space.nodes[cell : cell + 2]

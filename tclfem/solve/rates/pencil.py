@@ -96,8 +96,11 @@ def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> 
 
 
 def rank(rates: Complexes) -> Integers:
-    """The order by rising real part, with +im before -im."""
-    return np.lexsort((-rates.imag, np.abs(rates.imag), rates.real))
+    """The order by rising real part, with +im before -im. Those that do not decay go by frequency."""
+    decays = rates.real * (
+        np.abs(rates.real) > 1e-10 * np.abs(rates).clip(np.sort(np.abs(rates))[:3].max(initial=0))
+    )
+    return np.lexsort((-rates.imag, rates.real * (rates.imag == 0), np.abs(rates.imag), decays))
 
 
 def whole_pairs(rates: Complexes, count: int) -> int:
