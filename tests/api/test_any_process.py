@@ -71,10 +71,10 @@ def test_devices_that_never_mix_have_rates_in_order_of_frequency():
 
 def test_the_flux_counts_switches_at_a_rate_beside_an_instant_one():
     early = Switch("off", "on", rate=Interpolated((0.0, 1.0), (0.0, 3.0)))
-    back = Switch("on", "off", rate=0.7)
+    back = Switch("on", "off", below=1, rate=0.7)
     state = steady(Process(LINEAR, [*THERMOSTAT, early, back]), tol=1e-9)
     slope = state.on(-1 + 1e-7) / 1e-7
-    assert state.cycle_flux == approx(0.7 * state.on_fraction + 0.02 * slope, rel=1e-5)
+    assert state.cycle_flux == approx(0.7 * quad(state.on, -1, 1, points=[-0.9, 0])[0] + 0.02 * slope, rel=1e-5)
 
 
 def test_a_table_and_a_function_with_unnamed_kinks_agree():
