@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from tclfem import __version__
-from tclfem.io.saved import FORMAT
 from tclfem.io.scenario.loading import Scenario, bundled
 from tclfem.io.text import read_source
 
+_FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "scikit-fem", "python-flint", "pandas", "meshio", "matplotlib")
 
 
@@ -52,7 +52,7 @@ def write_record(
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / file).write_bytes(data)
     record = {
-        "format": FORMAT,
+        "format": _FORMAT,
         "command": command,
         "options": given,
         "repeat": shlex.join(

@@ -15,28 +15,51 @@ _SURFACE_POINTS = 2_000
 
 
 class Samples(NamedTuple):
-    """`on[k]` and `off[k]` are the k-th pair of densities at the rising temperatures `x`."""
+    """`values[name][k]` is the k-th of a state's functions at the rising temperatures `x`."""
 
     x: Floats
-    on: NDArray[Any]
-    off: NDArray[Any]
+    values: dict[str, NDArray[Any]]
+
+    @property
+    def total(self) -> NDArray[Any]:
+        return np.asarray(sum(self.values.values()))
 
 
-def sample(pairs: Sequence[Densities], most_points: int | None = None) -> Samples:
-    """Values through every cell of every mesh in `pairs`, thinned evenly to `most_points`.
+class Atom(NamedTuple):
+    """A point mass, which no samples of a density can show."""
+
+    frame: int
+    state: str
+    at: float
+    mass: float
+
+
+def sample(frames: Sequence[Densities], most_points: int | None = None) -> Samples:
+    """Values through every cell of every mesh in `frames`, or at no more than `most_points`.
 
     A cell's upper end is sampled one rounding step below it, so that a jump shows as a jump.
     """
-    densities = [density for pair in pairs for density in pair]
+    densities = [density for frame in frames for density in frame]
     breaks = np.unique(np.concatenate([density.breaks for density in densities]))
     share = np.linspace(0, 1, max(2 * max(density.degree for density in densities), 1) + 1)
     cells = breaks[:-1, None] + np.diff(breaks)[:, None] * share
     cells[:, -1] = np.nextafter(breaks[1:], -np.inf)
     x = np.unique(cells)
     if most_points and len(x) > most_points:
-        x = x[np.linspace(0, len(x) - 1, most_points).round().astype(int)]
-    values = np.array([density(x) for density in densities])
-    return Samples(x, values[0::2], values[1::2])
+        # Half by number and half by distance, lest one frame's fine cells starve all the others.
+        places = np.linspace(0, 1, len(x)) + (x - x[0]) / (x[-1] - x[0])
+        x = np.unique(x[np.searchsorted(places, np.linspace(0, 2, most_points))])
+    return Samples(x, {name: np.array([f[name](x) for f in frames]) for name in frames[0].names})
+
+
+def atoms_of(frames: Sequence[Densities]) -> list[Atom]:
+    return [
+        Atom(index, name, at, mass)
+        for index, frame in enumerate(frames)
+        for name, density in frame.items()
+        for at, mass in density.atoms
+        if mass
+    ]
 
 
 def sample_surface(transient: Transient) -> Samples:

@@ -1,8 +1,8 @@
 """Results on disk: a zip of `result.json` and `.npy` arrays, which `numpy.load` opens too.
 
 Nothing is pickled. A file can name only the classes in `_CLASSES`, and each is rebuilt through its
-own constructor. Those names and their fields are the format: to change one, raise `FORMAT` and
-convert older files in `load`.
+own constructor, so a field that a file lacks takes its default. Those names and their fields are
+the format: to rename or move one, raise `FORMAT` and add the conversion to `_MIGRATIONS`.
 """
 
 import dataclasses
@@ -19,25 +19,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from tclfem import __version__
 from tclfem.errors import InputError
 from tclfem.io.atomic import whole_file
 from tclfem.io.text import File, read_source
 from tclfem.model import limits
+from tclfem.model.coefficients import Unsaved
 from tclfem.model.summary import Result
+from tclfem.results.density import Densities
 
-FORMAT = 1
+FORMAT = 2
 
 _INDEX = "result.json"
 _MOST_BYTES = 16 * limits.KEPT_VALUES
 _CLASSES = {
     "Model": "tclfem.model.parameters:Model",
+    "Process": "tclfem.model.process:Process",
+    "State": "tclfem.model.process:State",
+    "Switch": "tclfem.model.process:Switch",
+    "Relaxation": "tclfem.model.coefficients:Relaxation",
+    "Interpolated": "tclfem.model.coefficients:Interpolated",
+    "Unsaved": "tclfem.model.coefficients:Unsaved",
     "Soft": "tclfem.model.switching:Soft",
     "Hard": "tclfem.model.switching:Hard",
     "Confined": "tclfem.model.switching:Confined",
     "Density": "tclfem.results.density:Density",
-    "Densities": "tclfem.results.density:Densities",
     "SteadyState": "tclfem.results.records:SteadyState",
     "Spectrum": "tclfem.results.records:Spectrum",
     "Transient": "tclfem.results.records:Transient",
@@ -65,7 +73,8 @@ _DAMAGE = (
 def save(result: Result, path: str | PathLike[str]) -> None:
     """Write any result to `path`, by custom `NAME.npz`, whole or not at all.
 
-    An earlier saved result is replaced; any other file is not.
+    An earlier saved result is replaced; any other file is not. Of a process's Python functions only
+    the names are kept.
     """
     if not isinstance(result, Result):
         raise InputError(f"got a {type(result).__name__}; call save(result, path) with a result")
@@ -86,7 +95,9 @@ def load(path: File) -> Any:
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
                 raise ValueError(f"it unpacks to more than {_MOST_BYTES:,} bytes")
             index = json.loads(archive.read(_INDEX))
-            if index["format"] == FORMAT:
+            if index["format"] in range(1, FORMAT + 1):
+                for migration in _MIGRATIONS[index["format"] - 1 :]:
+                    index = json.loads(json.dumps(index), object_hook=migration)
                 result = _restored(index["result"], archive)
                 result.summary()  # Fields of the wrong kind fail here, and not in the user's hands.
                 return result
@@ -94,8 +105,23 @@ def load(path: File) -> Any:
         raise source.error(f"this is damaged or no saved result ({problem}); {remedy}") from None
     raise source.error(
         f"this has format {index['format']}, from tclfem {index.get('tclfem')}, and this version "
-        f"reads format {FORMAT}; upgrade tclfem"
+        f"reads formats up to {FORMAT}; upgrade tclfem"
     )
+
+
+def _from_format_1(node: dict[str, Any]) -> dict[str, Any]:
+    """It knew the states on and off only, and had them as fields."""
+    match node:
+        case {"class": "Densities", "fields": pair}:
+            return {"densities": list(pair.items())}
+        case {"class": "SteadyState", "fields": {"on": on, "off": off, **others}}:
+            densities = {"densities": [["on", on], ["off", off]]}
+            return node | {"fields": others | {"densities": densities}}
+    return node
+
+
+_MIGRATIONS = (_from_format_1,)
+"""Each takes any JSON object of an index to the next format, the inner ones first."""
 
 
 def _is_saved_result(path: Path) -> bool:
@@ -113,9 +139,7 @@ def _stored(value: Any, place: str, archive: zipfile.ZipFile) -> Any:
         return {k: _stored(v, f"{place}/{k}".lstrip("/"), archive) for k, v in items.items()}
 
     if name := _NAMES.get(f"{type(value).__module__}:{type(value).__name__}"):
-        fields = getattr(value, "_fields", None) or [
-            field.name for field in dataclasses.fields(value) if field.init
-        ]
+        fields = [field.name for field in dataclasses.fields(value) if field.init]
         return {"class": name, "fields": each({field: getattr(value, field) for field in fields})}
     match value:
         case np.ndarray():
@@ -130,6 +154,13 @@ def _stored(value: Any, place: str, archive: zipfile.ZipFile) -> Any:
             return value
         case datetime():
             return {"datetime": value.isoformat()}
+        case Densities():
+            return {"densities": list(each(dict(value.items())).items())}
+        case Polynomial() if type(value) is Polynomial:
+            parts = {k: getattr(value, k).astype(float) for k in ("coef", "domain", "window")}
+            return {"polynomial": each(parts | {"symbol": value.symbol})}
+        case _ if callable(value):
+            return _stored(Unsaved(getattr(value, "__name__", type(value).__name__)), place, archive)
         case tuple() | list():
             return list(each(dict(enumerate(value))).values())
         case Mapping():
@@ -142,6 +173,10 @@ def _restored(value: Any, archive: zipfile.ZipFile) -> Any:
         case {"class": name, "fields": fields}:
             kind = pkgutil.resolve_name(_CLASSES[name])
             return kind(**{field: _restored(item, archive) for field, item in fields.items()})
+        case {"densities": pairs}:
+            return Densities(dict(pairs), (_restored(item, archive) for _, item in pairs))
+        case {"polynomial": parts}:
+            return Polynomial(**{key: _restored(item, archive) for key, item in parts.items()})
         case {"array": name}:
             with archive.open(name) as member:
                 return np.lib.format.read_array(member, allow_pickle=False)

@@ -1,6 +1,6 @@
 """Files for ParaView. Points are (temperature, time, 0); writing them renders nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
+from tclfem.exact.one_device.results import Propagator
 from tclfem.io.atomic import whole_folder
-from tclfem.io.sampling import sample, sample_surface
+from tclfem.io.sampling import atoms_of, sample, sample_surface
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import STATES
 from tclfem.model.summary import Result
@@ -46,17 +47,22 @@ def vtk_files(result: Result, folder: Path, name: str) -> list[str]:
         _modes(result).write(folder / f"{name}-modes.vtu")
         return [f"{name}-modes.vtu"]
     if isinstance(result, SteadyState):
-        _densities(Densities(result.on, result.off)).write(folder / f"{name}.vtu")
+        _densities(result.densities).write(folder / f"{name}.vtu")
         return [f"{name}.vtu"]
     if {"temperature", *STATES} <= (columns := result.columns()).keys():
-        x, on, off = (np.asarray(columns[key]) for key in ("temperature", *STATES))
-        _line(x, _states(on, off)).write(folder / f"{name}.vtu")
+        line = _line(np.asarray(columns["temperature"]), _states({k: columns[k] for k in STATES}))
+        if isinstance(result, Propagator) and result.atom_mass:
+            at, masses = result.atom_at, [(result.atom_state, result.atom_mass)]
+            near = {k: np.interp([at], line.points[:, 0], line.point_data[k]) for k in STATES}
+            line = _with_vertices(line, _points([at]), near, masses)
+        line.write(folder / f"{name}.vtu")
         return [f"{name}.vtu"]
     return []
 
 
-def _states(on: Floats, off: Floats) -> dict[str, Floats]:
-    return {"on": on.ravel(), "off": off.ravel(), "total": (on + off).ravel()}
+def _states(values: Mapping[str, ArrayLike]) -> dict[str, Any]:
+    flat = {name: np.ravel(part) for name, part in values.items()}
+    return flat | {"total": sum(flat.values())}
 
 
 def _points(x: ArrayLike, y: ArrayLike = 0.0) -> Floats:
@@ -69,50 +75,66 @@ def _line(x: Floats, values: Mapping[str, Any]) -> meshio.Mesh:
     return meshio.Mesh(_points(x), [("line", lines)], point_data=dict(values))
 
 
-def _densities(pair: Densities) -> meshio.Mesh:
-    """A line; point masses, which no density can show, are vertices with an `on_` or `off_mass`."""
-    x, on, off = sample([pair])
-    line = _line(x, _states(on, off))
-    atoms = [(at, mass, 0.0) for at, mass in pair.on.atoms]
-    atoms += [(at, 0.0, mass) for at, mass in pair.off.atoms]
-    if not atoms:
-        return line
-    at, *masses = np.transpose(atoms)
-    values = _states(np.append(on, pair.on(at)), np.append(off, pair.off(at)))
-    for state, mass in zip(STATES, masses, strict=True):
-        values[f"{state}_mass"] = np.append(np.zeros(len(x)), mass)
-    vertices = ("vertex", len(x) + np.arange(len(at))[:, None])
-    return meshio.Mesh(_points(np.append(x, at)), [*line.cells, vertices], point_data=values)
+def _densities(frame: Densities) -> meshio.Mesh:
+    x, values = sample([frame])
+    return _with_atoms(_line(x, _states(values)), [frame], np.zeros(1))
+
+
+def _with_atoms(mesh: meshio.Mesh, frames: Sequence[Densities], times: Floats) -> meshio.Mesh:
+    if not (atoms := atoms_of(frames)):
+        return mesh
+    points = _points([atom.at for atom in atoms], times[[atom.frame for atom in atoms]])
+    values = {name: [frames[a.frame][name](a.at) for a in atoms] for name in frames[0].names}
+    return _with_vertices(mesh, points, values, [(atom.state, atom.mass) for atom in atoms])
+
+
+def _with_vertices(
+    mesh: meshio.Mesh,
+    points: Floats,
+    densities: Mapping[str, ArrayLike],
+    masses: Sequence[tuple[str, float]],
+) -> meshio.Mesh:
+    """Point masses, which no density can show, are vertices with a `STATE_mass`."""
+    data = {k: np.append(mesh.point_data[k], v) for k, v in _states(densities).items()}
+    for name in densities:
+        key = f"{name}_mass"
+        while key in data:  # Another state has that name.
+            key += "_"
+        own = [mass * (state == name) for state, mass in masses]
+        data[key] = np.append(np.zeros(len(mesh.points)), own)
+    vertices = ("vertex", len(mesh.points) + np.arange(len(points))[:, None])
+    return meshio.Mesh(np.vstack([mesh.points, points]), [*mesh.cells, vertices], point_data=data)
 
 
 def _modes(spectrum: Spectrum) -> meshio.Mesh:
-    x, *states = sample([*spectrum.right, *spectrum.left])
+    x, states = sample([*spectrum.right, *spectrum.left])
     count = len(spectrum.right)
     names = [f"{side}_{index}" for side in ("right", "left") for index in range(count)]
     values = {
         f"{name}_{state}_{part}": np.ascontiguousarray(take(modes[row]))
         for row, name in enumerate(names)
-        for state, modes in zip(STATES, states, strict=True)
+        for state, modes in states.items()
         for part, take in (("re", np.real), ("im", np.imag))
     }
     return _line(x, values)
 
 
 def _surface(transient: Transient) -> meshio.Mesh:
-    x, on, off = sample_surface(transient)
-    corners = np.arange(on.size).reshape(on.shape)[:-1, :-1].reshape(-1, 1)
-    quads = corners + np.array([0, 1, len(x) + 1, len(x)])
+    x, values = sample_surface(transient)
     points = _points(x, transient.time[:, None])
-    return meshio.Mesh(points, [("quad", quads)], point_data=_states(on, off))
+    corners = np.arange(len(points)).reshape(-1, len(x))[:-1, :-1].reshape(-1, 1)
+    quads = corners + np.array([0, 1, len(x) + 1, len(x)])
+    sheet = meshio.Mesh(points, [("quad", quads)], point_data=_states(values))
+    return _with_atoms(sheet, transient.densities, transient.time)
 
 
 def _series(transient: Transient, folder: Path, name: str) -> list[str]:
     (folder / f"{name}.frames").mkdir()
     index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(index, "Collection")
-    for number, (time, pair) in enumerate(zip(transient.time, transient.densities, strict=True)):
+    for number, (time, frame) in enumerate(zip(transient.time, transient.densities, strict=True)):
         file = f"{name}.frames/{number:04}.vtu"
-        _densities(pair).write(folder / file)
+        _densities(frame).write(folder / file)
         ElementTree.SubElement(collection, "DataSet", timestep=repr(float(time)), file=file)
     ElementTree.indent(index)
     ElementTree.ElementTree(index).write(folder / f"{name}.pvd", "utf-8", xml_declaration=True)

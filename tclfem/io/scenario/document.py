@@ -16,6 +16,7 @@ from tclfem.io.text import FileError, Source, shown
 
 Key: TypeAlias = tuple[str | int, ...]
 
+_BY_NAME = ("states", "initial")  # Where "1" is a state, and no place in a list.
 _HEADING = re.compile(r"\s*(\[\[?)([^\[\]=#]+)\]")
 _ASSIGNMENT = re.compile(r"""([\w\s."'-]+)=""")
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){32}""")
@@ -54,7 +55,11 @@ class Document:
         keys, changed = copy.deepcopy(self.keys), list(self.changed)
         grouped: dict[int, tuple[dict[str, Any], dict[str, Any]]] = {}
         for dotted, value in changes.items():
-            key = tuple(int(p) if p.isdecimal() else p for p in dotted[:200].split("."))
+            parts = dotted[:200].split(".")
+            key = tuple(
+                int(p) if p.isdecimal() and above not in _BY_NAME else p
+                for above, p in zip(["", *parts], parts, strict=False)
+            )
             holder = self._holder(keys, key, dotted)
             plain = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
             plain = list(plain) if isinstance(plain, tuple) else copy.deepcopy(plain)
@@ -94,6 +99,11 @@ class Document:
         table = key[:-1]
         if table[:1] == ("events",) and len(table) > 1:
             message = f"in event {int(table[1]) + 1}, {message}"
+        elif table[:2] == ("process", "switches") and len(table) > 2:
+            switch = self.keys["process"]["switches"][table[2]]
+            ends = (("from", "source"), ("to", "target"))
+            way = "".join(f" {word} {shown(switch[end])}" for word, end in ends if end in switch)
+            message = f"in switch {int(table[2]) + 1}{way}, {message}"
         elif table:
             message = f"in [{'.'.join(p for p in table if isinstance(p, str))}], {message}"
         return self.source.error(message, self._line(key))
@@ -106,7 +116,7 @@ class Document:
         except FileError:
             raise
         except InputError as error:
-            raise self.error(str(error), (*table, str(error).split(" ")[0])) from None
+            raise self.error(str(error), (*table, re.split(r"[ \[]", str(error))[0])) from None
 
     def _line(self, key: Key) -> int | None:
         """The line of `key`, or else of the nearest table around it. tomllib keeps no lines."""

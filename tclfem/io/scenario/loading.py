@@ -3,10 +3,11 @@
 import copy
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import product
 from operator import getitem
 from pathlib import Path
 from typing import Any
@@ -15,20 +16,23 @@ from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import sections
 from tclfem.io.scenario.document import Document
-from tclfem.io.scenario.schema import validated
+from tclfem.io.scenario.process import process_from
+from tclfem.io.scenario.validation import validated
 from tclfem.io.scenario.sections import Fetch, Keys
 from tclfem.io.text import Source, located, read_source, shown, suggestion
-from tclfem.model import limits
+from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device
 from tclfem.model.events import Event
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial
-from tclfem.model.parameters import STATES, Model
+from tclfem.model.parameters import STATES
+from tclfem.model.process import Process
+from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 
-_SUBJECT_SECTIONS = ("model", "device", "fleet", "spread")
+_SUBJECT_SECTIONS = ("model", "process", "device", "fleet", "spread")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,11 +43,12 @@ class Scenario:
     every other file that was read, under the name that the scenario gives it.
     """
 
-    subject: Model | Device | Fleet
+    subject: Subject | Fleet
     ambient: float | Weather | None
     times: Floats | None
     initial: Initial | None
     events: tuple[Event, ...]
+    density_tol: float | None = None
     path: Path
     resolved: dict[str, Any]
     files: Mapping[str, bytes]
@@ -117,6 +122,8 @@ def _file_keys(keys: Keys) -> Iterator[tuple[Keys, str]]:
     for key, value in keys.items():
         if isinstance(value, dict):
             yield from _file_keys(value)
+        elif isinstance(value, list):
+            yield from _file_keys({str(index): item for index, item in enumerate(value)})
         elif key in ("file", "result") and isinstance(value, str):
             yield keys, key
 
@@ -154,25 +161,34 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
 
     with document.blamed("time"):
         times = sections.times(keys["time"]) if "time" in keys else None
+        if (density_tol := keys.get("time", {}).get("density_tol")) is not None:
+            checks.positive("density_tol", density_tol)
     if earlier and as_before(*_SUBJECT_SECTIONS):
         subject = earlier.subject
     else:
         subject = _subject(document, keys, fetch)
-    ambient = None
-    if earlier and as_before("ambient", "time", "model"):
+    ambient, has_devices = None, isinstance(subject, Device | Fleet)
+    if earlier and as_before("ambient", "time", "model", "process"):
         ambient = earlier.ambient
-    elif "model" not in keys:
+    elif has_devices:
         with document.blamed("ambient"):
             ambient = sections.ambient(
                 keys.get("ambient", {}), keys.get("time", {}).get("end"), fetch
             )
-    initial = (
-        earlier.initial if earlier and as_before("initial") else _initial(document, keys, fetch)
-    )
+    states = subject.names if isinstance(subject, Process) else STATES
+    initial = earlier.initial if earlier and as_before("initial") else None
+    with document.blamed("initial"):
+        initial = initial or _initial(document, keys, states, fetch)
+        for name, part in initial.parts.items() if initial else ():
+            if part.mass and name not in states:
+                raise InputError(
+                    f"result has devices in the state {name!r}, which is none of "
+                    f"{', '.join(states)}; name a result with the same states"
+                )
     events = []
     for index, event in enumerate(keys.get("events", [])):
         with document.blamed("events", index):
-            events.append(sections.event(event, in_hours="model" not in keys))
+            events.append(sections.event(event, in_hours=has_devices))
     with document.source.blamed():
         first = subject.types[0] if isinstance(subject, Fleet) else subject
         timeline(first, [0.0], events, ambient)
@@ -182,6 +198,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         times=times,
         initial=initial,
         events=tuple(events),
+        density_tol=density_tol,
         path=path,
         resolved=keys,
         files={table[key]: files[table[key]] for table, key in _file_keys(keys)},
@@ -190,19 +207,24 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
 
 
 def _check_headings(document: Document, keys: Keys) -> None:
-    if not keys.keys() & {"model", "device", "fleet"}:
+    if not keys.keys() & {"model", "process", "device", "fleet"}:
         raise document.error(
-            "there is no [model], [device] or [fleet]; add one (`tclfem example` has samples)"
+            "there is no [model], [device] or [fleet], nor a [process]; add one (`tclfem example` "
+            "has samples)"
         )
-    for heading in ("device", "fleet", "spread", "ambient"):
-        if "model" in keys and heading in keys:
+    if "model" in keys and "process" in keys:
+        raise document.error("[process] does not go with [model]; drop one of them", ("process",))
+    for own, heading in product(("model", "process"), ("device", "fleet", "spread", "ambient")):
+        if own in keys and heading in keys:
             raise document.error(
-                f"[{heading}] is for real devices and does not go with [model]; drop one of them",
+                f"[{heading}] is for real devices and does not go with [{own}]; drop one of them",
                 (heading,),
             )
 
 
-def _subject(document: Document, keys: Keys, fetch: Fetch) -> Model | Device | Fleet:
+def _subject(document: Document, keys: Keys, fetch: Fetch) -> Subject | Fleet:
+    if "process" in keys:
+        return process_from(document, keys["process"], fetch)
     if "model" in keys:
         with document.blamed("model"):
             return sections.model(keys["model"])
@@ -245,17 +267,14 @@ def _table_of_types(
     return fleet.types
 
 
-def _initial(document: Document, keys: Keys, fetch: Fetch) -> Initial | None:
+def _initial(document: Document, keys: Keys, states: Sequence[str], fetch: Fetch) -> Initial | None:
     if not (initial := keys.get("initial")):
         return None
     if "result" in initial:
-        with document.blamed("initial"):
-            sections.expect(initial, "a saved result", ("result",))
-            return sections.resumed(fetch(initial["result"]))
+        sections.expect(initial, "a saved result", ("result",))
+        return sections.resumed(fetch(initial["result"]))
     parts = {}
-    for state in STATES:
-        if state in initial:
-            with document.blamed("initial", state):
-                parts[state] = sections.distribution(initial[state], state, fetch)
-    with document.blamed("initial"):
-        return Initial(**parts)
+    for state, part in initial.items():
+        with document.blamed("initial", state):
+            parts[state] = sections.distribution(part, state, states, fetch)
+    return Initial(**parts)

@@ -1,14 +1,10 @@
 """The keys of a scenario and their types. The model's own classes judge the values."""
 
-import re
 from datetime import date, datetime
-from typing import Annotated, Any, get_args
+from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
-from tclfem.io.scenario.document import Document, Key
-from tclfem.io.text import shown, suggestion
 from tclfem.model import limits
 
 
@@ -21,6 +17,7 @@ def _listed(value: object) -> object:
 
 
 Count = Annotated[int, BeforeValidator(_whole)]
+Numbers = Annotated[list[float], BeforeValidator(_listed)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -101,14 +98,51 @@ class DistributionKeys(TableKeys):
 
 
 class InitialSection(Section):
-    on: DistributionKeys | None = None
-    off: DistributionKeys | None = None
+    """Besides `result`, a key for each state."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, DistributionKeys]
     result: str | None = None
+
+
+class StateKeys(Section):
+    drift: Numbers
+    diffusion: float
+
+
+class RateKeys(TableKeys):
+    x: Numbers | None = None
+    values: Numbers | None = None
+    column: str | None = None
+
+
+FORMS = ("(a number)", "(a table)")
+"""What pydantic calls the two forms of a rate, in the place of an error."""
+Rate = Annotated[
+    Annotated[float, Tag(FORMS[0])] | Annotated[RateKeys, Tag(FORMS[1])],
+    Discriminator(lambda value: FORMS[isinstance(value, dict | RateKeys)]),
+]
+
+
+class SwitchKeys(Section):
+    source: str
+    target: str
+    above: float | None = None
+    below: float | None = None
+    rate: Rate | None = None
+
+
+class ProcessSection(Section):
+    states: dict[str, StateKeys]
+    switches: list[SwitchKeys] | None = None
+    extent: Pair | None = None
+    kinks: Numbers | None = None
 
 
 class TimeSection(Section):
     end: float
     every: float
+    density_tol: float | None = None
 
 
 class EventKeys(Section):
@@ -126,6 +160,7 @@ class EventKeys(Section):
 
 class Sections(Section):
     model: ModelSection | None = None
+    process: ProcessSection | None = None
     device: DeviceSection | None = None
     fleet: FleetSection | None = None
     spread: dict[str, LawKeys] | None = None
@@ -133,98 +168,3 @@ class Sections(Section):
     initial: InitialSection | None = None
     time: TimeSection | None = None
     events: Annotated[list[EventKeys], Field(max_length=limits.EVENTS)] | None = None
-
-
-_WANTED = {
-    "float_type": "a number, without quotes or unit",
-    "int_type": "a whole number, without quotes",
-    "string_type": "text in quotes",
-    "bool_type": "true or false, without quotes",
-    "list_type": "two numbers in brackets, as in [1.8, 2.2]",
-    "too_short": "two numbers",
-    "too_long": "two numbers",
-}
-_MEANT = {
-    "start|begin|from|time": "at",
-    "end|stop|to|duration|length": "until",
-    "duration|stop|until|hours|horizon": "end",
-    "step|dt|interval": "every",
-    "dead_?band(_c)?": "band_width_c",
-}
-"""Other people's words for our keys, which no likeness of spelling would find."""
-_TABLE_EXAMPLES = {
-    "spread": "a law, as in cop = { uniform = [2.3, 2.7] }",
-    "initial": "a distribution, as in on = { weight = 1, mean = 0, std = 0.2 }",
-}
-
-
-def validated(document: Document) -> dict[str, Any]:
-    """The document's keys as plain values of the right types, or the one most telling error."""
-    try:
-        sections = Sections.model_validate(document.keys)
-    except ValidationError as invalid:
-        # A misspelt key is both unknown and missing; the first says more.
-        error = min(invalid.errors(), key=lambda e: e["type"] != "extra_forbidden")
-        raise document.error(*_explained(error)) from None
-    keys = sections.model_dump(exclude_none=True)
-    if isinstance(start := keys.get("ambient", {}).get("start"), date):
-        keys["ambient"]["start"] = start.isoformat()
-    return keys
-
-
-def _explained(error: ErrorDetails) -> tuple[str, Key]:
-    key, section = _walked(error["loc"])
-    name, kind, value = (
-        next(k for k in key[::-1] if isinstance(k, str)),
-        error["type"],
-        error["input"],
-    )
-    stated = f"[{name}]" if isinstance(value, dict) else f"{name} = {shown(value)}"
-    if kind == "extra_forbidden":
-        return f"{stated} is not known here; {_remedy(name, section)}", key
-    if kind == "missing":
-        return f"{name} is missing; add a line {name} = ...", key
-    if key == ("events",):
-        if kind == "too_long":
-            return f"there are {len(value):,} events; give at most {limits.EVENTS:,}", key
-        return f"{stated} is no list of events; head each one [[events]], in double brackets", key
-    table = _TABLE_EXAMPLES.get(str(key[0])) if len(key) > 1 else None
-    wanted = _WANTED.get(kind) or table or f"keys under the heading [{name}]"
-    return f"{stated} is of the wrong kind; give {wanted}", key
-
-
-def _remedy(name: str, section: type[Section]) -> str:
-    homes = [
-        f"[{heading}]"
-        for heading, field in Sections.model_fields.items()
-        if heading != "spread" and name in (_section_in(field.annotation) or Section).model_fields
-    ]
-    for others, ours in _MEANT.items():
-        if ours in section.model_fields and re.fullmatch(others, name.lower()):
-            return f'did you mean "{ours}"? choose from {", ".join(section.model_fields)}'
-    if name.endswith(("_f", "_k")) and (ours := f"{name[:-1]}c") in section.model_fields:
-        return f"convert it to °C, and give it as {ours}"
-    near = suggestion(name, section.model_fields)
-    if homes and (section is Sections or not near):
-        return f"it belongs under {' or '.join(homes)}"
-    return f"{near}choose from {', '.join(section.model_fields)}"
-
-
-def _walked(location: Key) -> tuple[Key, type[Section]]:
-    """`location` without pydantic's names for union members, and the section of its last key."""
-    holder: type[Section] = Sections
-    inner: type[Section] | None = Sections
-    for depth, part in enumerate(location):
-        if isinstance(part, int) or location[:depth] == ("spread",):
-            continue
-        if inner is None:
-            return location[:depth], holder
-        holder, field = inner, inner.model_fields.get(part)
-        inner = _section_in(field.annotation) if field else None
-    return location, holder
-
-
-def _section_in(annotation: object) -> type[Section] | None:
-    if get_args(annotation):
-        return next(filter(None, map(_section_in, get_args(annotation))), None)
-    return annotation if isinstance(annotation, type) and issubclass(annotation, Section) else None

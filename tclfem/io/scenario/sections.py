@@ -15,7 +15,7 @@ from tclfem.model.device import RATE_PARAMETERS
 from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
 from tclfem.model.initial import Distribution, Gaussian, Initial, PointMass, Resumable
 from tclfem.model.laws import Law, LogNormal, Normal, Uniform
-from tclfem.model.parameters import Model, StateName
+from tclfem.model.parameters import Model
 from tclfem.model.weather import Weather
 
 Keys: TypeAlias = dict[str, Any]
@@ -96,12 +96,12 @@ def event(keys: Keys, in_hours: bool) -> Event:
     return ForceOff(**keys) if kind == "force_off" else ForceOn(**keys)
 
 
-def distribution(keys: Keys, state: StateName, fetch: Fetch) -> Distribution:
+def distribution(keys: Keys, state: str, states: Collection[str], fetch: Fetch) -> Distribution:
     if "file" in keys:
-        from tclfem.io.densities import read_density
+        from tclfem.io.densities import read_start
 
         expect(keys, "a tabulated density", ("file",), ("weight", "column", "sheet", "decimal"))
-        return read_density(fetch(keys["file"]), state=state, **without(keys, "file"))
+        return read_start(fetch(keys["file"]), state, states, **without(keys, "file"))
     if "at" in keys:
         expect(keys, "a point mass", ("at",), ("weight",))
         return PointMass(**keys)
