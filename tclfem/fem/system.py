@@ -169,7 +169,7 @@ class System:
         system.load(0.0)
         return system
 
-    def project(self, **functions: Coefficient) -> Initial:
+    def project(self, /, **functions: Coefficient) -> Initial:
         """A start from a function of x for each state named, of any sign and any mass."""
         for name in functions:
             self._index(name)

@@ -181,7 +181,7 @@ class Initial:
     off: Distribution
 
     def __init__(
-        self, on: Distribution = _NOBODY, off: Distribution = _NOBODY, **others: Distribution
+        self, /, on: Distribution = _NOBODY, off: Distribution = _NOBODY, **others: Distribution
     ) -> None:
         self._hold({"on": on, "off": off, **others})
         for name, part in self.parts.items():

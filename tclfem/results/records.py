@@ -22,7 +22,6 @@ from tclfem.model.digits import rounded
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
-from tclfem.model.subjects import as_process
 from tclfem.model.summary import Result, rate_rows, run_columns, share_rows, steady_rows
 from tclfem.model.weather import timestamps
 from tclfem.results.density import Densities, Density
@@ -95,7 +94,8 @@ class Spectrum(Result):
 
     def expand(self, initial: Initial | Resumable) -> Complexes:
         """The weights c of P(t) ≈ Σ_k c[k] exp(-rates[k] t) right[k], from `initial` at t = 0."""
-        process, shape = as_process(self.model), self.left[0][0]
+        model, shape = self.model, self.left[0][0]
+        process = model.process() if isinstance(model, Model) else model
         parts = as_initial(initial).in_order(process.names)
         against = moments(process, parts, shape.breaks, shape.degree)
         left = [[mode[name].coefficients for name in process.names] for mode in self.left]
@@ -250,9 +250,10 @@ def _estimate(error: float | None) -> str:
 
 
 def _evidence(result: SteadyState | Transient) -> dict[str, str]:
-    return {
+    rows = {
         "error": _estimate(result.error),
         "mass error": f"{result.mass_error:.1e}",
         "least density": f"{result.min_density:.1e}",
         "unknowns": f"{result.unknowns:,}",
     }
+    return {label: text for label, text in rows.items() if text != "nan"}
