@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from tclfem import exact
+from tclfem.api.arguments import unpacked
 from tclfem.api.stationary import spectrum
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.device import Device
-from tclfem.model.parameters import Model
+from tclfem.model.subjects import Subject, as_model
 from tclfem.model.summary import Result
 from tclfem.results.records import Spectrum
 
@@ -52,15 +52,16 @@ class Comparison(Result):
 
 
 def compare_spectra(
-    subject: Model | Device | System,
+    subject: Subject | System,
     count: int = 7,
     *,
     ambient: float | None = None,
     tol: float = 1e-6,
 ) -> Comparison:
     """Find the slowest rates by finite elements and by the mesh-free theory, and pair them off."""
+    model = as_model(*unpacked(subject, ambient))
     computed = spectrum(subject, count, ambient=ambient, tol=tol)
-    truth = exact.spectrum(computed.model, len(computed.rates))
+    truth = exact.spectrum(model, len(computed.rates))
     distances = np.abs(computed.rates[:, None] - truth.rates)
     partners = linear_sum_assignment(distances**2)[1]
     return Comparison(

@@ -1,46 +1,44 @@
 """How the error falls as the mesh, the degree or the time step is refined."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from tclfem import exact
+from tclfem.analysis.answers import Answer, best_answer, nudged, shares_name
+from tclfem.analysis.orders import asymptotic_mesh, density_order, functional_order, method_of
+from tclfem.api.arguments import integrator
 from tclfem.api.discretization import discretize, graded_mesh
-from tclfem.api.stationary import spectrum, steady_state
 from tclfem.api.transient import evolve
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats, Integers, Progress
-from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.parameters import Model
-from tclfem.model.subjects import as_model
+from tclfem.model.subjects import Subject, as_process
 from tclfem.model.summary import Result
 from tclfem.model.weather import Weather
-from tclfem.results.records import SteadyState
+from tclfem.solve.schemes import Scheme
 
 _MOST_LEVELS = 30
 _ROUND_OFF = 1e-13
 _CLEAR = 10
 """An order counts only between errors this many times above what the reference can resolve."""
 
-_Function: TypeAlias = Callable[[Floats], Floats]
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Convergence(Result):
     """The errors of several quantities, level by level, as `refined` is refined.
 
-    `refined` is "h" (the widest cell), "degree" or "dt", and `values` are its values. `errors` has
-    the L2 error of the steady `density`, the absolute error of an `on_fraction`, and the relative
-    errors of `cycle_flux` and of the `slowest_rate`. `floors` are the errors that the `reference`
-    and round-off leave no way to tell from zero.
+    `refined` is "h" (the widest cell), "degree" or "dt", and `values` are its values. All else is
+    the one `discretization`. `errors` has the L2 error of the steady `density`, the absolute error
+    of an `on_fraction` or the largest of any `shares`, and the relative errors of `cycle_flux` and
+    of the `slowest_rate`. `floors` are the errors that the `reference` and round-off leave no way
+    to tell from zero. `expected_orders` are the theory's; in the degree there are none.
     """
 
     refined: str
@@ -49,6 +47,13 @@ class Convergence(Result):
     errors: Mapping[str, Floats]
     floors: Mapping[str, float]
     reference: str
+    discretization: str = "not recorded"
+    expected_orders: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def at_floor(self) -> dict[str, NDArray[np.bool_]]:
+        """The levels whose errors may be round-off, or the reference's own."""
+        return {name: errors <= _CLEAR * self.floors[name] for name, errors in self.errors.items()}
 
     @property
     def orders(self) -> dict[str, Floats]:
@@ -56,15 +61,15 @@ class Convergence(Result):
         steps = np.abs(np.diff(np.log(self.values), prepend=np.nan))
         orders = {}
         for name, errors in self.errors.items():
-            clear = np.where(errors > _CLEAR * self.floors[name], errors, np.nan)
+            clear = np.where(self.at_floor[name], np.nan, errors)
             orders[name] = -np.diff(np.log(clear), prepend=np.nan) / steps
         return orders
 
     def summary(self) -> dict[str, str]:
-        rows = {self.refined: f"{self.values[0]:g} to {self.values[-1]:g}"}
-        for name, orders in self.orders.items():
-            last = "".join(f", order {order:.2f}" for order in orders[np.isfinite(orders)][-1:])
-            errors = self.errors[name]
+        rows = {"method": self.discretization}
+        rows[self.refined] = f"{self.values[0]:g} to {self.values[-1]:g}"
+        for name, errors in self.errors.items():
+            last = order_note(self, name)
             rows[name.replace("_", " ")] = f"error {errors[0]:.1e} to {errors[-1]:.1e}{last}"
         return rows | {"against": self.reference}
 
@@ -72,11 +77,26 @@ class Convergence(Result):
         columns: dict[str, ArrayLike] = {self.refined: self.values, "unknowns": self.unknowns}
         for name, orders in self.orders.items():
             columns |= {f"{name}_error": self.errors[name], f"{name}_order": orders}
+            if name in self.expected_orders:
+                columns[f"{name}_expected_order"] = np.full(len(orders), self.expected_orders[name])
+            columns[f"{name}_at_floor"] = self.at_floor[name]
         return columns
 
 
+def order_note(study: Convergence, name: str) -> str:
+    """The last order that was observed and the expected one, as in ", order 2.97 (expected 3)"."""
+    orders, expected = study.orders[name], study.expected_orders.get(name)
+    theory = "" if expected is None else f" (expected {expected:.3g})"
+    return "".join(f", order {order:.2f}{theory}" for order in orders[np.isfinite(orders)][-1:])
+
+
+def floor_name(study: Convergence, name: str) -> str:
+    """What the floor of a quantity is made of."""
+    return "round-off" if study.floors[name] < 1e-9 else "reference"
+
+
 def converge_in_space(
-    subject: Model | Device,
+    subject: Subject,
     refined: str = "h",
     *,
     levels: int = 5,
@@ -88,56 +108,45 @@ def converge_in_space(
     """Hold the steady state and the slowest rate against their exact values.
 
     From `mesh` (or a graded one) and `degree` (or 2), each level halves every cell if `refined`
-    is "h", or adds one to the degree if it is "degree". The density of the soft model with noise
-    has no closed form, and is held against the last mesh at a degree that is higher by four.
+    is "h", or adds one to the degree if it is "degree". States with diffusion are continuous at
+    every level. What has no closed form is held against the last mesh at a degree higher by four.
     """
     in_h = checks.one_of("refined", refined, ("h", "degree")) == "h"
     levels = checks.whole("levels", levels, 2, _MOST_LEVELS)
-    model = as_model(subject, ambient)
-    coarsest = discretize(model, mesh, 2 if degree is None else degree)
+    process = as_process(subject, ambient)
+    model = Model.of(process)
+    on = partial(discretize, model or process, upwind=False)
+    first = on(mesh, 2 if degree is None else degree)
+    nodes = asymptotic_mesh(first) if in_h and mesh is None else first.nodes
     # The finest comes first, so that a study past the limits is refused before any solve.
     systems = [
-        discretize(model, coarsest.nodes, coarsest.degree + level * (not in_h), refine=level * in_h)
+        on(nodes, first.degree + level * (not in_h), refine=level * in_h)
         for level in reversed(range(levels))
     ][::-1]
-    truth, rates = exact.steady_state(model), exact.spectrum(model, count=2)
-    floors = dict.fromkeys(("density", "on_fraction", "cycle_flux"), truth.error + _ROUND_OFF)
-    densities: tuple[_Function, _Function] = truth.on, truth.off
-    if not truth.has_densities:
-        last = systems[-1]
-        finer, finest = (
-            steady_state(discretize(model, last.nodes, last.degree + n)) for n in (3, 4)
-        )
-        densities = finest.on, finest.off
-        floors["density"] += _l2_error(finer, *densities)
-    rows = []
-    for system in _reporting(systems, [system.unknowns for system in systems], progress):
-        state, computed = steady_state(system), spectrum(system, count=5).rates
-        rows.append(
-            {
-                "density": _l2_error(state, *densities),
-                "on_fraction": abs(state.on_fraction - truth.on_fraction),
-                "cycle_flux": abs(state.cycle_flux - truth.cycle_flux) / (truth.cycle_flux or 1),
-                # The nearest, since a coarse mesh can put the slowest rates in another order.
-                "slowest_rate": np.abs(computed / rates.rates[1] - 1).min(),
-            }
-        )
+    last = systems[-1]
+    truth, floors, reference = best_answer(model, last, on)
+    answers = [Answer.of(s) for s in _reporting(systems, [s.unknowns for s in systems], progress)]
+    rows = [answer.errors(truth, s) for answer, s in zip(answers, systems, strict=True)]
+    noise = Answer.of(on(nudged(last), last.degree)).errors(answers[-1], last)
+    orders = dict.fromkeys(floors, functional_order(last)) | {"density": density_order(last)}
     return Convergence(
         refined=refined,
         values=np.array([np.diff(s.nodes).max() if in_h else s.degree for s in systems]),
         unknowns=np.array([system.unknowns for system in systems]),
-        errors={name: np.array([row[name] for row in rows]) for name in rows[0]},
-        floors=floors | {"slowest_rate": rates.error + _ROUND_OFF},
-        reference="exact values" + " (density: a finer solve)" * (not truth.has_densities),
+        errors={name: np.array([row[name] for row in rows]) for name in floors},
+        floors={name: floor + noise[name] + _ROUND_OFF for name, floor in floors.items()},
+        reference=reference,
+        discretization=method_of(last) + (f", degree {last.degree}" if in_h else ", on one mesh"),
+        expected_orders=orders if in_h else {},
     )
 
 
 def converge_in_time(
-    subject: Model | Device,
+    subject: Subject,
     times: ArrayLike,
     *,
     levels: int = 5,
-    scheme: str = "crank-nicolson",
+    scheme: str | Scheme = "crank-nicolson",
     dt: float | None = None,
     mesh: ArrayLike | None = None,
     degree: int | None = None,
@@ -146,13 +155,13 @@ def converge_in_time(
     ambient: float | Weather | None = None,
     progress: Progress | None = None,
 ) -> Convergence:
-    """Hold the on-fraction at `times` against a much finer solve on the same mesh.
+    """Hold the shares at `times` against a much finer solve on the same mesh.
 
     From `dt` (or the spacing of `times`), each level halves the step. The reference takes steps
     of order 7 that are a quarter of the last level's.
     """
     levels = checks.whole("levels", levels, 2, _MOST_LEVELS)
-    times = checks.output_times(times)
+    times, order = checks.output_times(times), integrator(scheme).order
     run: dict[str, Any] = {"initial": initial, "events": as_events(events)}
     if times[-1] == 0 or (initial is None and not run["events"] and not callable(ambient)):
         raise InputError(
@@ -166,17 +175,23 @@ def converge_in_time(
     solve = partial(evolve, system, times, **run)
     plan = list(zip([scheme] * levels + ["radau"] * 2, steps, strict=True))[::-1]
     finest, *others = (
-        solve(scheme=name, dt=step).on_fraction
-        for name, step in _reporting(plan, 1 / steps[::-1], progress)
+        np.array(list(solve(scheme=each, dt=step).shares.values()))
+        for each, step in _reporting(plan, 1 / steps[::-1], progress)
     )
     *errors, doubt = (float(np.abs(values - finest).max()) for values in reversed(others))
+    name, stepper = (
+        shares_name(system),
+        scheme if isinstance(scheme, str) else type(scheme).__name__,
+    )
     return Convergence(
         refined="dt",
         values=steps[:levels],
         unknowns=np.full(levels, system.unknowns),
-        errors={"on_fraction": np.array(errors)},
-        floors={"on_fraction": doubt + _ROUND_OFF},
+        errors={name: np.array(errors)},
+        floors={name: doubt + _ROUND_OFF},
         reference=f"a solve with dt = {steps[-1]:.3g}, of order 7",
+        discretization=f"{stepper}, on {method_of(system)}, degree {system.degree}",
+        expected_orders={name: float(order)},
     )
 
 
@@ -186,12 +201,3 @@ def _reporting(tasks: list[Any], costs: ArrayLike, progress: Progress | None) ->
         yield task
         if progress:
             progress(float(done))
-
-
-def _l2_error(state: SteadyState, *truths: _Function) -> float:
-    points, weights = legendre.leggauss(state.on.degree + 3)
-    halves = np.diff(state.on.breaks)[:, None] / 2
-    x = (state.on.breaks[:-1, None] + halves * (points + 1)).ravel()
-    pairs = zip((state.on, state.off), truths, strict=True)
-    squares = sum((computed(x) - truth(x)) ** 2 for computed, truth in pairs)
-    return float(np.sqrt((halves * weights).ravel() @ squares))

@@ -1,5 +1,6 @@
 """What a sweep can compute at each point, boiled down to numbers by name."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,7 +11,9 @@ from tclfem.model.device import Device
 from tclfem.model.events import Event
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial
-from tclfem.model.parameters import Model
+from tclfem.model.process import Process
+from tclfem.model.subjects import Subject, as_model
+from tclfem.model.summary import telling
 from tclfem.model.weather import Weather
 
 JOBS = ("steady", "spectrum", "evolve", "cycles")
@@ -23,7 +26,7 @@ class Task:
     """One job on one point. It holds all that it needs, so a worker reads no file."""
 
     job: str
-    subject: Model | Device | Fleet
+    subject: Subject | Fleet
     ambient: float | Weather | None
     times: Floats | None
     initial: Initial | None
@@ -41,6 +44,8 @@ class Task:
             raise InputError(
                 f"the job {self.job} needs one type of device; remove [spread] and [fleet]"
             )
+        if self.job == "cycles" and isinstance(self.subject, Process):
+            as_model(self.subject)
 
     def __call__(self) -> Figures:
         subject, tol = self.subject, self.tol
@@ -59,13 +64,15 @@ class Task:
 
         subject, initial, ambient, tol = self.subject, self.initial, self.ambient, self.tol
         figures: Figures = {}
-        if self.events:
+        if self.events and has_response(subject):
             response = demand_response(
                 subject, times, self.events, initial=initial, ambient=ambient, tol=tol
             )
             run, figures = response.transient, response.figures()
         else:
             run = evolve(subject, times, initial=initial, ambient=ambient, tol=tol)
+        for name in telling(run.shares):
+            figures |= _figure(f"final_share_{name}", run.shares[name][-1], run.error)
         figures |= _figure("final_on_fraction", run.on_fraction[-1], run.error)
         figures |= _figure("max_on_fraction", run.on_fraction.max(), run.error)
         figures |= _figure("time_on", run.time_on[-1], run.time_on_error)
@@ -76,12 +83,19 @@ class Task:
         return figures | {"error": run.error}
 
 
+def has_response(subject: Subject | Fleet) -> bool:
+    """Whether events can be reported on, which takes an on-fraction and a band."""
+    return not isinstance(subject, Process) or bool(subject.band and subject.on.any())
+
+
 def _figure(name: str, value: float, error: float | None, scale: float = 1.0) -> Figures:
     """A figure and its absolute error. `error` is relative to `scale`."""
+    if math.isnan(value):  # The process leaves it undefined.
+        return {}
     return {name: value, f"{name}_error": None if error is None else error * abs(scale)}
 
 
-def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) -> Figures:
+def _steady(subject: Subject | Fleet, ambient: float | None, tol: float) -> Figures:
     from tclfem.api.stationary import fleet_steady_state, steady_state
 
     state = (
@@ -89,15 +103,18 @@ def _steady(subject: Model | Device | Fleet, ambient: float | None, tol: float) 
         if isinstance(subject, Fleet)
         else steady_state(subject, ambient=ambient, tol=tol)
     )
-    figures = _figure("on_fraction", state.on_fraction, state.error)
+    figures, shares = Figures(), getattr(state, "shares", {})
+    for name in telling(shares):
+        figures |= _figure(f"share_{name}", shares[name], state.error)
+    figures |= _figure("on_fraction", state.on_fraction, state.error)
     figures |= _figure("cycle_flux", state.cycle_flux, state.error, state.cycle_flux)
     figures |= _figure("outside_band", state.outside_band, state.error)
-    if state.power_kw is not None and not isinstance(subject, Model):
+    if state.power_kw is not None and isinstance(subject, Device | Fleet):
         figures |= _figure("power_kw", state.power_kw, state.error, subject.full_power_kw)
     return figures | {"error": state.error}
 
 
-def _spectrum(subject: Model | Device, ambient: float | None, tol: float, count: int) -> Figures:
+def _spectrum(subject: Subject, ambient: float | None, tol: float, count: int) -> Figures:
     from tclfem.api.stationary import spectrum
 
     result = spectrum(subject, count, ambient=ambient, tol=tol)
@@ -112,7 +129,7 @@ def _spectrum(subject: Model | Device, ambient: float | None, tol: float, count:
     return figures | {"error": result.error}
 
 
-def _cycles(subject: Model | Device, ambient: float | None) -> Figures:
+def _cycles(subject: Subject, ambient: float | None) -> Figures:
     from tclfem.exact import cycles
 
     result = cycles(subject, ambient=ambient)

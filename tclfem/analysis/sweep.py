@@ -53,7 +53,7 @@ class Sweep(Result):
         return self.figures[name].reshape(self.shape)
 
     def summary(self) -> dict[str, str]:
-        names = [name for name in self.figures if not name.endswith("error")]
+        names = measured(self)
         rows = {
             "varied": " × ".join(f"{key} ({len(values):,})" for key, values in self.axes.items()),
             "points": f"{len(self):,}, of which {len(self.failures):,} failed",
@@ -72,6 +72,12 @@ class Sweep(Result):
         status = ["failed" if row in self.failures else "ok" for row in range(len(self))]
         message = [self.failures.get(row, "") for row in range(len(self))]
         return columns | self.figures | dict(zip(_OWN_COLUMNS, (status, message), strict=True))
+
+
+def measured(result: Sweep) -> list[str]:
+    """The figures that are no errors. The share of a state named "error" has an error itself."""
+    figures = result.figures
+    return [name for name in figures if not name.endswith("error") or f"{name}_error" in figures]
 
 
 def errors_of(result: Sweep, name: str) -> Floats:

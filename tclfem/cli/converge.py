@@ -40,10 +40,11 @@ def converge(
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
-    """Errors and observed orders as the mesh, the degree or the time step is refined.
+    """Errors, with observed and expected orders, as the mesh, the degree or the time step is refined.
 
-    In h and in degree, the steady state and the slowest rate are held against their exact values.
-    In dt, the scenario's run is held against a much finer solve on the same mesh.
+    In h and in degree, the steady state and the slowest rate are held against their exact values,
+    or a much finer solve where there are none. In dt, the scenario's run is held against a much
+    finer solve on the same mesh.
     """
     if refine is not Refined.DT:
         o.refuse("without --refine dt", scheme=scheme, dt=dt)
@@ -65,18 +66,26 @@ def converge(
                     subject, refine.value, ambient=job.ambient, **shared
                 )
         job.take(study, "refined", "values", "unknowns", "errors", "orders", "floors", "reference")
+        job.take(study, "discretization", "expected_orders", "at_floor")
         job.show(f"Convergence in {study.refined}", rows | study.summary())
         job.show_table(_table(study))
         job.keep(study)
 
 
 def _table(study: "tclfem.Convergence") -> dict[str, list[str]]:
+    from tclfem.analysis.convergence import floor_name
+
     table = {
-        study.refined: [f"{value:.4g}" for value in study.values],
-        "unknowns": [f"{count:,}" for count in study.unknowns],
+        study.refined: [f"{value:.4g}" for value in study.values] + ["expected"],
+        "unknowns": [f"{count:,}" for count in study.unknowns] + [""],
     }
     for name, orders in study.orders.items():
-        notes = (f"({order:5.2f})" if order == order else "" for order in orders)
-        pairs = zip(study.errors[name], notes, strict=True)
-        table[name.replace("_", " ") + " (order)"] = [f"{e:.2e} {note:7}" for e, note in pairs]
-    return table
+        notes = [
+            floor_name(study, name) if at_floor else f"({order:5.2f})" * bool(order == order)
+            for order, at_floor in zip(orders, study.at_floor[name], strict=True)
+        ]
+        notes.append(f"({study.expected_orders.get(name, 0):5.2f})")
+        errors, width = [f"{e:.2e}" for e in study.errors[name]] + [""], max(map(len, notes))
+        cells = [f"{e} {note:{width}}" for e, note in zip(errors, notes, strict=True)]
+        table[name.replace("_", " ") + " (order)"] = cells
+    return table if study.expected_orders else {k: cells[:-1] for k, cells in table.items()}

@@ -8,18 +8,20 @@ from typer import Option
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.job import FRAMES, Job, running
-from tclfem.cli.notes import note_slow_default
-from tclfem.cli.terminal import progress_bar
+from tclfem.cli.notes import note_coarse_densities, note_slow_default
+from tclfem.cli.terminal import progress_bar, tell
 from tclfem.errors import InputError
 
 _MOST_FRAMES = 10_000
-_REPORTED = ("time", "timestamps", "on_fraction", "power_kw", "energy_kwh", "discomfort")
+_REPORTED = ("time", "timestamps", "shares", "on_fraction", "power_kw", "energy_kwh", "discomfort")
+_COMPARED = ("shares", "on_fraction", "power_kw")
 _ERRORS = ("power_error_kw", "energy_error_kwh", "discomfort_error")
 
 
 def evolve(
     scenario: o.ScenarioFile,
     tol: o.Tol = None,
+    density_tol: o.DensityTol = None,
     scheme: Annotated[
         o.SchemeName,
         Option(help="Radau is L-stable and of high order.", rich_help_panel=o.ACCURACY),
@@ -44,7 +46,7 @@ def evolve(
         ),
     ] = None,
 ) -> None:
-    """The ensemble through time: on-fraction, power, and the response to events.
+    """The ensemble through time: shares, power, and the response to events.
 
     The run starts from the scenario's initial state, or else from the steady state. With events,
     it is measured against the same ensemble left alone.
@@ -53,17 +55,21 @@ def evolve(
     if fixed and dt is not None:
         o.refuse("when --dt and --mesh or --degree leave nothing to choose", tol=tol)
     if out is None:
-        o.refuse("without --out", frames=frames)
+        o.refuse("without --out", frames=frames, density_tol=density_tol)
+    if fixed or frames == 0:
+        o.refuse("with --mesh, --degree or --frames 0", density_tol=density_tol)
     if frames is not None and (frames == 1 or not 0 <= frames <= _MOST_FRAMES):
         raise InputError(f"--frames {frames} is out of range; give 0, or 2 to {_MOST_FRAMES:,}")
     given: dict[str, object] = {"tol": tol, "scheme": scheme, "dt": dt, "frames": frames}
-    given |= {"mesh": mesh, "degree": degree}
+    given |= {"mesh": mesh, "degree": degree, "density-tol": density_tol}
     with running("evolve", scenario, given, as_json, out) as job:
-        frames = _frames(job, frames)
+        frames = _frames(job, frames, density_tol)
         keep_all = len(job.times) <= frames
         subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
         keywords = job.run
-        keywords.update(tol=o.tolerance(tol), scheme=scheme.value, dt=dt)
+        keywords.update(
+            tol=o.tolerance(tol), scheme=scheme.value, dt=dt, **job.density_tol(density_tol)
+        )
         workers = job.executor(scheduler, processes)
         if tol is None and not (fixed and dt):
             note_slow_default(job.scenario)
@@ -77,31 +83,38 @@ def evolve(
                 )
                 job.keep(run, "frames", drawn=False)
                 note = f"{frames:,} of the {len(job.times):,} output times; see --frames"
-                job.show("Densities", {"written for": note})
+                evidence = {k: v for k, v in run.summary().items() if k == "density error"}
+                job.show("Densities", {"written for": note} | evidence)
         if frames:
             job.report["frames"] = len(run.time)
+            job.take(run, "density_error", "density_tol")
+            note_coarse_densities(run)
             job.keep_vtk(run)
             if len(run.time) > 1:
                 job.keep_figure(tclfem.plot.surface(run), "surface")
 
 
-def _frames(job: Job, asked: int | None) -> int:
+def _frames(job: Job, asked: int | None, density_tol: float | None) -> int:
     if job.has_fleet:
-        o.refuse("for a mixed fleet, which has no densities", frames=asked)
+        o.refuse("for a mixed fleet, which has no densities", frames=asked, density_tol=density_tol)
     if job.has_fleet or job.stage is None:
         return 0
     return FRAMES if asked is None else asked
 
 
 def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transient":
+    from tclfem.analysis.jobs import has_response
+
     response = None
-    if job.scenario.events:
+    if job.scenario.events and not has_response(job.scenario.subject):
+        tell('note: the events act, but a report on them needs a band and a state "on" or "off"')
+    elif job.scenario.events:
         response = tclfem.demand_response(subject, job.times, **keywords)
     run = response.transient if response else tclfem.evolve(subject, job.times, **keywords)
     job.take(run, *_REPORTED, *o.EVIDENCE, *_ERRORS, "steps")
     job.course("Transient", run)
     if response:
-        baseline = {name: getattr(response.baseline, name) for name in ("on_fraction", "power_kw")}
+        baseline = {name: getattr(response.baseline, name) for name in _COMPARED}
         job.report["baseline"] = {name: v for name, v in baseline.items() if v is not None}
         job.report["demand_response"] = response.figures()
         job.show("Demand response, against the ensemble left alone", response.summary())

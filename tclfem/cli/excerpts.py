@@ -22,7 +22,7 @@ def course_table(
 ) -> dict[str, Any]:
     """Some rows of a run's main columns, by heading, to the digits that their errors support.
 
-    `errors` has those of `on_fraction` and `power_kw`: a bound or None for the whole column, or
+    `errors` has those of the columns to show: a bound or None for the whole column, or
     a standard error for each row, which is then shown too.
     """
     import numpy as np
@@ -42,10 +42,12 @@ def course_table(
         error = errors[name].max() / 10 if np.ndim(errors[name]) else errors[name]
         return rounded(value, error, scale=np.abs(columns[name]).max())
 
-    loads = [name for name in _HEADINGS if name in columns]
+    headings = {k: k.removeprefix("share_") + " share" for k in errors if k.startswith("share_")}
+    headings |= _HEADINGS
+    loads = [name for name in headings if name in columns]
     for name in loads:
         shown = [few[name], errors[name][rows]] if np.ndim(errors[name]) else [few[name]]
-        table[_HEADINGS[name]] = [
+        table[headings[name]] = [
             " ± ".join(text(name, part) for part in row) for row in zip(*shown, strict=True)
         ]
     if len(rows) <= last:  # The rows alone would hide whatever happens between them.

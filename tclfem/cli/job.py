@@ -22,8 +22,7 @@ if TYPE_CHECKING:
     from tclfem.fem.system import System
     from tclfem.io.scenario import Scenario
     from tclfem.model.arrays import Floats
-    from tclfem.model.device import Device
-    from tclfem.model.parameters import Model
+    from tclfem.model.subjects import Subject
     from tclfem.model.summary import Result
 
 FRAMES = 201
@@ -47,7 +46,7 @@ class Job:
 
     @property
     def has_devices(self) -> bool:
-        return not isinstance(self.scenario.subject, tclfem.Model)
+        return isinstance(self.scenario.subject, tclfem.Device | tclfem.Fleet)
 
     @property
     def has_fleet(self) -> bool:
@@ -75,7 +74,12 @@ class Job:
         """What the scenario says of a run, as the keywords of `evolve` and `simulate`."""
         return {name: getattr(self.scenario, name) for name in ("initial", "events", "ambient")}
 
-    def one_type(self, purpose: str) -> "Model | Device":
+    def density_tol(self, given: float | None) -> dict[str, float]:
+        """The keyword of `evolve`, from --density-tol or else from the scenario, if either has it."""
+        tol = self.scenario.density_tol if given is None else given
+        return {} if tol is None else {"density_tol": tol}
+
+    def one_type(self, purpose: str) -> "Subject":
         if isinstance(self.scenario.subject, tclfem.Fleet):
             raise InputError(
                 f"{purpose} needs one type of device, and {self.scenario.path.name} describes a "
@@ -116,9 +120,9 @@ class Job:
         return {"ambient": f"{self.ambient:g} °C{note}"}
 
     def take(self, result: object, *names: str) -> None:
-        """Put those of the named values that `result` has into the JSON. `error` may be null."""
+        """Put those of the named values that `result` defines into the JSON. `error` may be null."""
         values = {name: getattr(result, name) for name in names if hasattr(result, name)}
-        self.report |= {k: v for k, v in values.items() if v is not None or k == "error"}
+        self.report |= {k: v for k, v in values.items() if _is_defined(v) or k == "error"}
 
     def show(self, title: str, rows: Mapping[str, str]) -> None:
         self.printouts.append(partial(terminal.print_rows, title, rows))
@@ -135,8 +139,10 @@ class Job:
         errors: dict[str, Any]
         if isinstance(run, tclfem.Simulation):
             errors = {"on_fraction": run.standard_error, "power_kw": run.power_standard_error_kw}
+            errors |= {f"share_{name}": e for name, e in run.share_standard_errors.items()}
         else:
             errors = {"on_fraction": run.error, "power_kw": run.power_error_kw}
+            errors |= {f"share_{name}": run.error for name in run.shares}
         self.show_table(course_table(columns, errors, self.has_devices))
         self.keep(run, columns=columns)
 
@@ -171,6 +177,14 @@ class Job:
     def _file(self, part: str, suffix: str) -> Path:
         assert self.stage is not None
         return self.stage / (self.name + f"-{part}" * bool(part) + suffix)
+
+
+def _is_defined(value: Any) -> bool:
+    """None is what only devices have, and NaN what a process leaves undefined."""
+    import numpy as np
+
+    is_real = isinstance(value, float) or getattr(value, "dtype", None) == np.float64
+    return value is not None and not (is_real and np.isnan(value).all())
 
 
 def vertices(mesh: Path | None) -> "Floats | None":

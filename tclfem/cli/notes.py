@@ -1,4 +1,4 @@
-"""What a person should hear before a run starts: that it will be slow, or is not what was meant.
+"""What a person should hear of a run: that it will be slow, or is not what was meant.
 
 Each of these is allowed, so none is an error. They go to standard error.
 """
@@ -10,6 +10,7 @@ from tclfem.cli.terminal import tell
 
 if TYPE_CHECKING:
     from tclfem.io.scenario import Scenario
+    from tclfem.model.subjects import Subject
 
 _LONG_WEATHER_H = 240
 _HOT_C = 55
@@ -55,14 +56,22 @@ def note_slow_default(scenario: "Scenario") -> None:
     tell(f"note: {cause} can take minutes at the default --tol; --tol 1e-3 is usual")
 
 
-def note_short_mesh(
-    subject: "tclfem.Model | tclfem.Device", system: "tclfem.System", end: float, **run: Any
-) -> None:
+def note_coarse_densities(run: "tclfem.Transient") -> None:
+    error, tol = run.density_error, run.density_tol
+    if error is not None and tol is not None and error > tol:
+        tell(
+            f"warning: the densities are right to about {error:.1e} in L1, since {tol:g} was out "
+            "of reach; the shares still keep their own error. Sharp fronts cause this: start from "
+            "a smoother density, add noise, or raise --density-tol"
+        )
+
+
+def note_short_mesh(subject: "Subject", system: "tclfem.System", end: float, **run: Any) -> None:
     """A mesh's ends are walls, and nothing in the result shows it. Simulated devices have none."""
     import numpy as np
 
     nodes = system.nodes
-    times = np.unique(np.linspace(0, min(end, _SCOUTED_TAUS * system.model.tau), 201))
+    times = np.unique(np.linspace(0, min(end, _SCOUTED_TAUS * system.scales.tau), 201))
     try:
         scouts = tclfem.simulate(subject, times, devices=_SCOUTS, trajectories=_SCOUTS, **run)
     except tclfem.TclfemError:  # Whether the run itself can be done is for its solver to say.

@@ -44,8 +44,17 @@ Tol = Annotated[
     float | None,
     Option(
         metavar="ERROR",
-        help="The error allowed: absolute in on-fractions, relative in fluxes and rates.",
+        help="The error allowed: absolute in shares, relative in fluxes and rates.",
         show_default=f"{DEFAULT_TOL:g}",
+        rich_help_panel=ACCURACY,
+    ),
+]
+DensityTol = Annotated[
+    float | None,
+    Option(
+        metavar="ERROR",
+        help="The L1 error allowed in the densities that are written or shown.",
+        show_default="the scenario's, or 0.001",
         rich_help_panel=ACCURACY,
     ),
 ]

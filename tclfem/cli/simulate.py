@@ -1,6 +1,6 @@
 """`tclfem simulate`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -12,7 +12,7 @@ from tclfem.cli.terminal import progress_bar
 _REPORTED = (
     *("time", "timestamps", "on_fraction", "standard_error", "power_kw", "power_standard_error_kw"),
     *("energy_kwh", "energy_standard_error_kwh", "discomfort", "discomfort_standard_error"),
-    *("devices", "seed"),
+    *("shares", "share_standard_errors", "devices", "seed"),
 )
 
 
@@ -55,15 +55,19 @@ def simulate(
 
 
 def _trajectories(job: Job, run: "tclfem.Simulation") -> None:
-    if run.trajectory_temperature is None or run.trajectory_on is None:
+    if run.trajectory_temperature is None or run.trajectory_state is None:
         return
     import numpy as np
 
-    temperature, on = run.trajectory_temperature.T, run.trajectory_on.T
-    job.report["trajectories"] = {"temperature": temperature, "on": on}
+    paths: dict[str, Any] = {"temperature": run.trajectory_temperature.T}
+    if run.trajectory_on is not None and "on_fraction" in job.report:
+        paths["on"] = run.trajectory_on.T
+    paths["state"] = np.array(list(run.shares), object)[run.trajectory_state.T]
+    job.report["trajectories"] = paths
     if job.stage:
-        device, time = np.meshgrid(np.arange(len(on)), run.time, indexing="ij")
-        table = {"device": device, "time": time, "temperature": temperature, "on": on.astype(int)}
+        device, time = np.meshgrid(np.arange(len(paths["state"])), run.time, indexing="ij")
+        table = {"device": device, "time": time}
+        table |= {name: path.astype(int) if name == "on" else path for name, path in paths.items()}
         job.keep_table({name: column.ravel() for name, column in table.items()}, "trajectories")
         job.keep_figure(tclfem.plot.trajectories(run), "trajectories")
 

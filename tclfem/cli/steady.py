@@ -1,5 +1,6 @@
 """`tclfem steady`."""
 
+import math
 from typing import Any
 
 import tclfem
@@ -23,7 +24,7 @@ def steady(
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
-    """The state that the ensemble settles in: on-fraction, cycle flux and densities.
+    """The state that the ensemble settles in: shares, cycle flux and densities.
 
     With weather, this is the steady state at its first temperature. Events play no part.
     """
@@ -47,15 +48,24 @@ def steady(
                 )
             else:
                 state = tclfem.steady_state(subject, ambient=job.ambient, tol=tol)
+        _shares(job, state)
         job.take(state, *_REPORTED, *o.EVIDENCE, "solves")
         job.show("Exact steady state" if exact else "Steady state", _rows(job, state))
         job.keep(state, drawn="temperature" in state.columns())
         job.keep_vtk(state)
 
 
+def _shares(job: Job, state: Any) -> None:
+    shares = getattr(state, "shares", {"on": state.on_fraction, "off": 1 - state.on_fraction})
+    job.report["shares"] = shares
+    if job.stage and isinstance(job.scenario.subject, tclfem.Process):
+        job.keep_table({"state": list(shares), "share": list(shares.values())}, "shares")
+
+
 def _rows(job: Job, state: Any) -> dict[str, str]:
     period = 1 / state.cycle_flux if state.cycle_flux else float("inf")
-    job.report["period"] = period
+    if not math.isnan(period):
+        job.report["period"] = period
     rows = job.ambient_rows()
     for label, text in state.summary().items():
         rows[label] = text

@@ -114,6 +114,8 @@ def sweep(
 
 
 def _report(run: Job, result: "Sweep") -> None:
+    from tclfem.analysis.sweep import measured
+
     columns: dict[str, Any] = result.columns()
     run.keep(result)
     run.report |= {"points": len(result), "reused": result.reused, "failed": len(result.failures)}
@@ -121,7 +123,7 @@ def _report(run: Job, result: "Sweep") -> None:
     rows = {label: text for label, text in result.summary().items() if label != "figures"}
     run.show("Sweep", rows | {"from the journal": f"{result.reused:,}"})
     if len(result) <= _ROWS_SHOWN:
-        figures = [name for name in result.figures if not name.endswith("error")][:_FIGURES_SHOWN]
+        figures = measured(result)[:_FIGURES_SHOWN]
         table = {key: columns[key] for key in result.axes}
         table |= {name: _cells(result, name) for name in figures}
         run.show_table(table | ({"status": columns["status"]} if result.failures else {}))

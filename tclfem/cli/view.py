@@ -9,7 +9,7 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli import terminal
 from tclfem.cli.job import FRAMES, Job
-from tclfem.cli.notes import note_slow_default
+from tclfem.cli.notes import note_coarse_densities, note_slow_default
 from tclfem.errors import InputError
 
 
@@ -25,13 +25,14 @@ def view(
         Path | None, Option(metavar="FILE.png", help="Write a picture, and open no window.")
     ] = None,
     tol: o.Tol = None,
+    density_tol: o.DensityTol = None,
 ) -> None:
     """Show a run's densities over temperature and time in 3D (needs: pip install pyvista)."""
     if source.is_dir():
         frames = source / "evolve-frames.npz"
         source = frames if frames.exists() else source / "evolve.npz"
     if source.suffix.lower() == ".npz":
-        o.refuse("on a saved result", tol=tol)
+        o.refuse("on a saved result", tol=tol, density_tol=density_tol)
         run = tclfem.load(source)
         if not isinstance(run, tclfem.Transient):
             raise InputError(f"{source} holds a {type(run).__name__}; give a result of evolve")
@@ -41,8 +42,10 @@ def view(
         if tol is None:
             note_slow_default(job.scenario)
         keywords: dict[str, Any] = job.run | {"tol": o.tolerance(tol), "keep_densities": True}
+        keywords |= job.density_tol(density_tol)
         with terminal.progress_bar("evolving") as progress:
             run = tclfem.evolve(subject, times, progress=progress, **keywords)
+    note_coarse_densities(run)
     tclfem.plot.view(run, screenshot)
     if screenshot:
         terminal.tell(f"Written to {screenshot}")

@@ -74,7 +74,9 @@ def _curve(
         return Tabulated(x[order[~repeated]], values[order[~repeated]])
 
 
-def _places(table: Table, what: str, column: str | None, state: str | None, states: Collection[str]) -> tuple[int, int]:
+def _places(
+    table: Table, what: str, column: str | None, state: str | None, states: Collection[str]
+) -> tuple[int, int]:
     """The columns of the temperatures and of the values."""
     data = [row for row in table.head if row.line > table.header.line]
     filled = [i for i, name in enumerate(table.names) if name] or sorted(

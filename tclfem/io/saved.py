@@ -160,7 +160,9 @@ def _stored(value: Any, place: str, archive: zipfile.ZipFile) -> Any:
             parts = {k: getattr(value, k).astype(float) for k in ("coef", "domain", "window")}
             return {"polynomial": each(parts | {"symbol": value.symbol})}
         case _ if callable(value):
-            return _stored(Unsaved(getattr(value, "__name__", type(value).__name__)), place, archive)
+            return _stored(
+                Unsaved(getattr(value, "__name__", type(value).__name__)), place, archive
+            )
         case tuple() | list():
             return list(each(dict(enumerate(value))).values())
         case Mapping():

@@ -11,21 +11,30 @@ from tclfem.plot.labels import Units
 if TYPE_CHECKING:
     from tclfem.analysis.convergence import Convergence
 
-_MEASURES = {"density": "L2", "on_fraction": "absolute"}
+_MEASURES = {"density": "L2", "on_fraction": "absolute", "shares": "absolute"}
 
 
 def convergence(study: "Convergence", units: Units) -> Figure:
-    figure, (panel,) = style.panels(size=(7.2, 5))
+    from tclfem.analysis.convergence import order_note
+
+    figure, (panel,) = style.panels(size=(7.2, 5.8))
     # A quantity that is right on every mesh, as by symmetry, would only squash the others.
     telling = [name for name, errors in study.errors.items() if errors.max() > study.floors[name]]
-    for (name, orders), marker in zip(study.orders.items(), "osD^", strict=False):
+    for name, marker in zip(study.errors, "osD^", strict=False):
         if telling and name not in telling:
             continue
         label = f"{name.replace('_', ' ')} ({_MEASURES.get(name, 'relative')})"
         if study.refined != "degree":
-            label += "".join(f", order {order:.2f}" for order in orders[np.isfinite(orders)][-1:])
+            label += order_note(study, name)
         errors = np.maximum(study.errors[name], np.finfo(float).eps / 2)
-        panel.loglog(study.values, errors, marker=marker, label=label)
+        (line,) = panel.loglog(study.values, errors, marker=marker, label=label)
+        floor = study.at_floor[name]
+        panel.loglog(
+            study.values[floor], errors[floor], marker, color=line.get_color(), mfc="white"
+        )
+    if any(study.at_floor[name].any() for name in telling or study.errors):
+        label = "at round-off, or the reference's error"
+        panel.plot([], "o", color=style.INK, mfc="white", label=label)
     across = {
         "h": f"widest cell h ({units.temperature})",
         "degree": "polynomial degree",
@@ -35,5 +44,6 @@ def convergence(study: "Convergence", units: Units) -> Figure:
     ticks = study.values[:: -(-len(study.values) // 10)]
     panel.set_xticks(ticks, [f"{value:.3g}" for value in ticks])
     panel.set_xticks([], minor=True)
-    style.legend(panel, columns=2)
+    style.legend(panel, columns=1)
+    figure.suptitle(style.literal(study.discretization), fontsize="medium", wrap=True)
     return figure

@@ -1,6 +1,8 @@
 """Figures over temperature: steady densities, modes, and a run's densities through time."""
 
+import math
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,10 +14,12 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.exact.one_device.results import Propagator
 from tclfem.exact.results import ExactSteadyState
-from tclfem.io.sampling import Samples, sample, sample_surface
+from tclfem.io.sampling import Atom, Samples, atoms_of, sample, sample_surface
 from tclfem.model.arrays import Floats
 from tclfem.model.parameters import STATES, Model
+from tclfem.model.process import Process
 from tclfem.plot import style
+from tclfem.plot.bands import mark_band, thresholds
 from tclfem.plot.labels import Units, units_of
 from tclfem.results.records import Spectrum, SteadyState, Transient
 
@@ -26,21 +30,26 @@ def states(result: SteadyState | ExactSteadyState | Propagator, units: Units) ->
     columns = {name: np.asarray(column) for name, column in result.columns().items()}
     if "temperature" not in columns:
         raise InputError("this model's densities have no closed form; draw steady_state(model)")
-    x, model, marks = columns["temperature"], result.model, []
+    x, model, marks = columns.pop("temperature"), result.model, []
+    colours = style.colours(result.densities.names if isinstance(result, SteadyState) else STATES)
     figure, (panel,) = style.panels()
-    for name in STATES:
-        panel.plot(x, columns[name], color=style.COLOURS[name], label=name)
+    for name, colour in colours.items():
+        panel.plot(x, columns[name], color=colour, label=style.literal(name))
+    atoms = atoms_of([result.densities]) if isinstance(result, SteadyState) else []
     if isinstance(result, Propagator):
-        label = f"point mass of {result.atom_mass:.3g}"
-        panel.axvline(result.atom_at, color=style.COLOURS[result.atom_state], ls=":", label=label)
-        marks.append(result.atom_at)
-    _band(panel, model)
+        atoms.append(Atom(0, result.atom_state, result.atom_at, result.atom_mass))
+    for _, name, at, mass in atoms:
+        panel.axvline(at, color=colours[name], ls=":", label=f"point mass of {mass:.3g}")
+        panel.plot(at, 0, "o", color=colours[name])
+        marks.append(at)
+    mark_band(panel, model)
     panel.axhline(0, color=style.INK, linewidth=0.5)
-    panel.set_xlim(occupied(x, columns["on"] + columns["off"], model, marks))
+    values = np.array([columns[name] for name in colours])
+    panel.set_xlim(occupied(x, values.sum(axis=0), model, marks))
     panel.set_xlabel(f"temperature ({units.temperature})")
     panel.set_ylabel(f"density ({units.per_temperature})")
-    _ceiling(panel, x, np.maximum(columns["on"], columns["off"]))
-    style.legend(panel)
+    _ceiling(panel, x, values.max(axis=0))
+    style.legend(panel, columns=5)
     return figure
 
 
@@ -48,18 +57,18 @@ def modes(spectrum: Spectrum, *, device: bool = False) -> Figure:
     """The slowest right modes, one of each conjugate pair. `device` labels the axes in °C and h."""
     units = units_of(spectrum, device)
     shown = np.flatnonzero(spectrum.rates.imag >= 0)[:_MOST_MODES]
-    x, *states = sample([spectrum.right[index] for index in shown])
+    x, states = sample([spectrum.right[index] for index in shown])
     across = min(len(shown), 2)
     down = -(-len(shown) // across)
     figure, panels = style.panels(down, across, size=(9, 1.2 + 2.3 * down))
     for row, (panel, rate) in enumerate(zip(panels, spectrum.rates[shown], strict=False)):
-        for name, values in zip(STATES, states, strict=True):
-            colour = style.COLOURS[name]
+        for state, colour in style.colours(states).items():
+            name, values = style.literal(state), states[state]
             panel.plot(x, values[row].real, color=colour, label=f"{name}, real part")
             if rate.imag:
                 panel.plot(x, values[row].imag, "--", color=colour, label=f"{name}, imaginary part")
-        size = np.maximum(*(np.abs(values[row]) for values in states))
-        _band(panel, spectrum.model)
+        size = np.abs([values[row] for values in states.values()]).max(axis=0)
+        mark_band(panel, spectrum.model)
         _ceiling(panel, x, size, signed=bool(rate))
         panel.set_xlim(occupied(x, size, spectrum.model))
         text = f"{rate.real:.5g}" + f" + {rate.imag:.5g}i" * bool(rate.imag)
@@ -69,60 +78,60 @@ def modes(spectrum: Spectrum, *, device: bool = False) -> Figure:
     figure.supxlabel(f"temperature ({units.temperature})", fontsize="medium")
     figure.supylabel(f"mode ({units.per_temperature})", fontsize="medium")
     fullest = max(panels, key=lambda panel: len(panel.lines)).get_legend_handles_labels()
-    figure.legend(*fullest, loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(*fullest, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
 def surface(transient: Transient) -> Figure:
-    """Both densities over time and temperature, of a run that kept them."""
+    """Each state's density over time and temperature, of a run that kept them."""
     units, samples = units_of(transient), sample_surface(transient)
-    top = usual_peak(samples)
-    atoms = {name: _atoms(transient, name) for name in STATES}
-    marks = np.concatenate([points[:, 1] for points in atoms.values()])
-    span = occupied(samples.x, (samples.on + samples.off)[1:], transient.model, marks)
+    top, atoms, count = usual_peak(samples), atoms_of(transient.densities), len(samples.values)
+    span = occupied(samples.x, samples.total[1:], transient.model, [atom.at for atom in atoms])
     ends, pixels = (transient.time[0], transient.time[-1]), np.linspace(*span, 600)
-    figure, panels = style.panels(2, sharex=True, sharey=True)
-    for panel, name, values in zip(panels, STATES, samples[1:], strict=True):
-        look = {"cmap": style.SHADES[name], "norm": PowerNorm(0.7, 0, top)}
+    across = math.ceil(math.sqrt(count / 3))
+    figure, panels = style.panels(math.ceil(count / across), across, sharex=True, sharey=True)
+    for panel, (name, colour) in zip(panels, style.colours(samples.values).items(), strict=False):
+        values = samples.values[name]
+        look = {"cmap": style.shades(colour), "norm": PowerNorm(0.7, 0, top)}
         picture = NonUniformImage(panel, interpolation="bilinear", extent=(*ends, *span), **look)
         rows = [np.interp(pixels, samples.x, frame, left=0, right=0) for frame in values]
         picture.set_data(transient.time, pixels, np.transpose(rows))
         panel.add_image(picture)
         label = f"density {name} ({units.per_temperature})"
         figure.colorbar(picture, label=label, extend="max" if values.max() > top else "neither")
-        if model := transient.model:
-            for threshold, text in ((model.x_down, "band"), (model.x_up, None)):
-                panel.axhline(threshold, color=style.INK, linestyle=":", linewidth=1, label=text)
-        if len(marks):
-            panel.plot(*atoms[name].T, ".", color=style.COLOURS[name], label="point mass")
+        for index, x in enumerate(thresholds(transient.model)):
+            panel.axhline(x, color=style.INK, ls=":", lw=1, label=None if index else "thresholds")
+        if atoms:
+            own = [(transient.time[atom.frame], atom.at) for atom in atoms if atom.state == name]
+            (dots,) = panel.plot(*np.reshape(own, (-1, 2)).T, "o", color=colour, label="point mass")
+            dots.set(markersize=6 if len(own) < 20 else 3, clip_on=False, in_layout=False, zorder=3)
         panel.grid(visible=False)
         panel.set(ylabel=f"temperature ({units.temperature})", xlim=ends, ylim=span)
-    style.legend(panels[0])
-    panels[-1].set_xlabel(f"time ({units.time})")
+    for panel in panels[count:]:
+        panel.set_axis_off()
+    for panel in panels[max(count - across, 0) : count]:
+        panel.set_xlabel(f"time ({units.time})")
+        panel.tick_params(labelbottom=True)
+    if panels[0].lines:
+        style.legend(panels[0])
     return figure
 
 
-def _atoms(transient: Transient, state: str) -> Floats:
-    """(time, temperature) of each point mass in `state`."""
-    frames = zip(transient.time, transient.densities, strict=True)
-    points = [(time, at) for time, pair in frames for at, _ in getattr(pair, state).atoms]
-    return np.reshape(points, (-1, 2))
-
-
 def occupied(
-    x: Floats, density: ArrayLike, model: Model | None, marks: Iterable[float] = ()
+    x: Floats, density: ArrayLike, model: Model | Process | None, marks: Iterable[float] = ()
 ) -> tuple[float, float]:
     """The range worth showing: the band, `marks`, and all but 1e-4 of the mass at any time."""
     masses = np.cumsum(np.nan_to_num(np.abs(np.atleast_2d(density)), posinf=0) * _widths(x), axis=1)
     inside = ((masses > 1e-4 * masses[:, -1:]) & (masses < (1 - 1e-4) * masses[:, -1:])).any(axis=0)
-    ends = [*x[inside], *marks, *((model.x_down, model.x_up) if model else ())] or list(x)
-    margin = 0.06 * (max(ends) - min(ends))
+    ends = [*x[inside], *marks, *thresholds(model)] or list(x)
+    margin = 0.06 * (max(ends) - min(ends) or np.ptp(x))
     return float(min(ends) - margin), float(max(ends) + margin)
 
 
 def usual_peak(samples: Samples) -> float:
     """The top of a scale for densities, which a few frames near a point mass must not set."""
-    peaks = [_bulk_peak(samples.x, frame) for frame in np.maximum(samples.on, samples.off)]
+    highest = reduce(np.maximum, samples.values.values())
+    peaks = [_bulk_peak(samples.x, frame) for frame in highest]
     return float(min(np.quantile(peaks, 0.95), 2 * np.median(peaks)) or max(peaks) or 1.0)
 
 
@@ -142,7 +151,3 @@ def _widths(x: Floats) -> Floats:
 def _ceiling(panel: Axes, x: Floats, size: Floats, signed: bool = False) -> None:
     if (top := _bulk_peak(x, size)) < size.max():
         panel.set_ylim(-top if signed else -0.03 * top, top)
-
-
-def _band(panel: Axes, model: Model) -> None:
-    panel.axvspan(model.x_down, model.x_up, color=style.BAND, zorder=0, label="band")

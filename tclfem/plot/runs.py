@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tclfem.errors import InputError
+from tclfem.model.summary import telling
 from tclfem.plot import style
+from tclfem.plot.bands import mark_band
 from tclfem.plot.labels import Units, units_of
 from tclfem.results.records import Transient
 from tclfem.results.simulation import Simulation
@@ -23,20 +25,44 @@ _MOST_TRAJECTORIES = 5
 
 def transient(run: Transient, units: Units) -> Figure:
     figure, (panel,) = style.panels()
-    panel.plot(_time_axis(panel, run, units), _load_axis(panel, run), **_load_style(run))
+    time = _time_axis(panel, run, units)
+    if telling(run.shares):
+        _shares(panel, time, run)
+        style.legend(panel, columns=5)
+    else:
+        panel.plot(time, _load_axis(panel, run), **_load_style(run))
     return figure
 
 
 def simulation(run: Simulation, units: Units) -> Figure:
     figure, (panel,) = style.panels()
-    time, load = _time_axis(panel, run, units), _load_axis(panel, run)
-    errors = run.power_standard_error_kw
-    spread = 2 * (run.standard_error if errors is None else errors)
-    panel.plot(time, load, label=f"{run.devices:,} simulated devices", **_load_style(run))
-    look = {"color": style.ON, "alpha": 0.25, "linewidth": 0, "label": "± 2 standard errors"}
-    panel.fill_between(time, load - spread, load + spread, **look)  # type: ignore[arg-type]
-    style.legend(panel)
+    time, devices = _time_axis(panel, run, units), f"{run.devices:,} simulated devices"
+    if telling(run.shares):
+        _shares(panel, time, run)
+        panel.set_ylabel(f"share of {devices}")
+        colours = style.colours(run.shares).items()
+        bands = [(run.shares[k], run.share_standard_errors[k], colour) for k, colour in colours]
+    else:
+        load, errors = _load_axis(panel, run), run.power_standard_error_kw
+        panel.plot(time, load, label=devices, **_load_style(run))
+        bands = [(load, run.standard_error if errors is None else errors, style.ON)]
+    for mean, error, colour in bands:
+        band = panel.fill_between(time, mean - 2 * error, mean + 2 * error)
+        band.set(color=colour, alpha=0.25, linewidth=0)
+    band.set_label("± 2 standard errors")
+    style.legend(panel, columns=5)
     return figure
+
+
+def _shares(panel: Axes, time: np.ndarray, run: Transient | Simulation) -> None:
+    """A curve for each state, and the on-fraction if it is the sum of several."""
+    _load_axis(panel, run)
+    panel.set_ylabel("share of the devices")
+    for name, colour in style.colours(run.shares).items():
+        look = _load_style(run) | {"color": colour, "label": style.literal(name)}
+        panel.plot(time, run.shares[name], **look)
+    if "on" not in run.shares and "off" in run.shares and len(run.shares) > 2:
+        panel.plot(time, run.on_fraction, "--", color=style.INK, linewidth=1, label="on fraction")
 
 
 def response(result: "Response", units: Units) -> Figure:
@@ -60,22 +86,21 @@ def response(result: "Response", units: Units) -> Figure:
 
 def trajectories(run: Simulation) -> Figure:
     """The temperatures of the first few devices that a simulation followed, coloured by state."""
-    if run.trajectory_temperature is None or run.trajectory_on is None:
+    if run.trajectory_temperature is None or run.trajectory_state is None:
         raise InputError("this simulation kept no trajectories; run it with trajectories=3, say")
-    units, count = units_of(run), min(run.trajectory_on.shape[1], _MOST_TRAJECTORIES)
+    units, count = units_of(run), min(run.trajectory_state.shape[1], _MOST_TRAJECTORIES)
     figure, panels = style.panels(count, size=(7.2, 1.8 + 1.2 * count), sharex=True, sharey=True)
-    for panel, x, on in zip(
-        panels, run.trajectory_temperature.T, run.trajectory_on.T, strict=False
+    for panel, x, states in zip(
+        panels, run.trajectory_temperature.T, run.trajectory_state.T, strict=False
     ):
         points = np.column_stack([run.time, x])
         steps = np.stack([points[:-1], points[1:]], axis=1)
-        for state, chosen in (("on", on[:-1]), ("off", ~on[:-1])):
-            colour = style.COLOURS[state]
-            panel.add_collection(LineCollection(list(steps[chosen]), color=colour, label=state))
-        if model := run.model:
-            panel.axhspan(model.x_down, model.x_up, color=style.BAND, zorder=0, label="band")
+        for index, (name, colour) in enumerate(style.colours(run.shares).items()):
+            own = list(steps[states[:-1] == index])
+            panel.add_collection(LineCollection(own, color=colour, label=style.literal(name)))
+        mark_band(panel, run.model, upright=False)
         panel.autoscale_view()
-    style.legend(panels[0])
+    style.legend(panels[0], columns=5)
     panels[-1].set_xlabel(f"time ({units.time})")
     figure.supylabel(f"temperature ({units.temperature})", fontsize="medium")
     return figure

@@ -13,9 +13,8 @@ from matplotlib.image import imsave
 
 from tclfem.errors import InputError, TclfemError
 from tclfem.io.atomic import whole_file
-from tclfem.io.sampling import Samples, sample_surface
+from tclfem.io.sampling import Samples, atoms_of, sample_surface
 from tclfem.io.text import install_command
-from tclfem.model.parameters import STATES
 from tclfem.plot import style
 from tclfem.plot.densities import occupied, usual_peak
 from tclfem.plot.labels import units_of
@@ -78,20 +77,28 @@ def _require_graphics(window: bool) -> None:
 def _scene(transient: Transient, samples: Samples, off_screen: bool) -> Any:
     import pyvista
 
-    units = units_of(transient)
-    low, high = occupied(samples.x, (samples.on + samples.off)[1:], transient.model)
+    units, atoms = units_of(transient), atoms_of(transient.densities)
+    low, high = occupied(samples.x, samples.total[1:], transient.model, [a.at for a in atoms])
     shown = (low <= samples.x) & (samples.x <= high)
     x, time = np.meshgrid(samples.x[shown], transient.time)
     ranges = np.array([[x.min(), x.max()], [time.min(), time.max()], [0, usual_peak(samples)]])
     plotter = pyvista.Plotter(off_screen=off_screen, window_size=[1200, 850])
-    for name, values in zip(STATES, samples[1:], strict=True):
-        # The three axes have different units, so each is scaled to a side of one box.
-        axes = zip((x, time, values[:, shown]), ranges, _BOX, strict=True)
-        sheet = pyvista.StructuredGrid(*(side * (v - a) / (b - a) for v, (a, b), side in axes))
+
+    def boxed(*coordinates: Any) -> list[Any]:
+        """The three axes have different units, so each is scaled to a side of one box."""
+        axes = zip(coordinates, ranges, _BOX, strict=True)
+        return [side * (v - a) / (b - a) for v, (a, b), side in axes]
+
+    colours = style.colours(samples.values)
+    for name, values in samples.values.items():
+        if own := [boxed(a.at, transient.time[a.frame], 0) for a in atoms if a.state == name]:
+            look = {"point_size": 16, "render_points_as_spheres": True}
+            plotter.add_points(np.array(own), color=colours[name], **look)
+        sheet = pyvista.StructuredGrid(*boxed(x, time, values[:, shown]))
         sheet["density"] = values[:, shown].ravel(order="F")
         visible = sheet.clip_scalar(scalars="density", value=2e-3 * ranges[2, 1], invert=False)
         if visible.n_points:
-            plotter.add_mesh(visible, color=style.COLOURS[name], label=name, smooth_shading=True)
+            plotter.add_mesh(visible, color=colours[name], smooth_shading=True)
     plotter.show_grid(
         bounds=[end for side in _BOX for end in (0, side)],
         axes_ranges=ranges.ravel().tolist(),
@@ -101,7 +108,8 @@ def _scene(transient: Transient, samples: Samples, off_screen: bool) -> Any:
         fmt="%.3g" if pyvista.vtk_version_info < (9, 6) else "{0:.3g}",
         n_zlabels=3,
     )
-    plotter.add_legend(bcolor=None, face="rectangle", size=(0.09, 0.07))
+    size = 0.045 + 0.015 * min(max(map(len, colours)), 20), min(0.035 * len(colours), 0.9)
+    plotter.add_legend(list(map(list, colours.items())), bcolor=None, face="rectangle", size=size)
     centre = np.array(_BOX) / 2
     plotter.camera_position = [centre + np.array([2.1, 2.1, 1.7]), centre - [0, 0, 0.15], (0, 0, 1)]
     return plotter

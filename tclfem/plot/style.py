@@ -1,10 +1,13 @@
 """The look that all figures share. Nothing here touches pyplot, so nothing needs a display."""
 
 import io
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 
 from tclfem.io.plain_text import printable
@@ -21,10 +24,21 @@ SERIES = ("#009E73", "#CC79A7", "#E69F00", "#5D3A9B", INK, "#8C6D31", "#56B4E9")
 BAND = "#EDEDED"
 
 COLOURS = {"on": ON, "off": OFF}
-SHADES = {
-    state: LinearSegmentedColormap.from_list(state, ["white", colour, "#1A1A1A"])
-    for state, colour in COLOURS.items()
-}
+
+
+def colours(states: Iterable[str]) -> dict[str, str]:
+    """A colour for each state. On and off always have their own."""
+    states = list(states)
+    others = [name for name in states if name not in COLOURS]
+    palette = [colour for colour in SERIES if colour != INK]
+    if len(others) > len(palette):
+        palette = [to_hex(c) for c in colormaps["turbo"](np.linspace(0.05, 0.95, len(others)))]
+    known = COLOURS | dict(zip(others, palette, strict=False))
+    return {name: known[name] for name in states}
+
+
+def shades(colour: str) -> LinearSegmentedColormap:
+    return LinearSegmentedColormap.from_list(colour, ["white", colour, "#1A1A1A"])
 
 
 class _Figure(Figure):

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from tclfem.analysis.sweep import Sweep, errors_of
+from tclfem.analysis.sweep import Sweep, errors_of, measured
 from tclfem.model.arrays import Floats
 from tclfem.plot.labels import Units
 from tclfem.plot.style import SERIES, literal, panels
@@ -25,7 +25,7 @@ _UNITS = {"_kwh": "kWh", "_kw": "kW", "_degree_hours": "°C h per device", "_h":
 
 def curves(sweep: Sweep, units: Units) -> Figure:
     """One curve for each combination of the other keys, with its errors. A failure is a gap."""
-    names = [name for name in sweep.figures if not name.endswith("error")][:_MOST_PANELS]
+    names = measured(sweep)[:_MOST_PANELS]
     keys = list(sweep.axes)
     across = max(keys, key=lambda key: (_numeric(sweep.axes[key]), len(sweep.axes[key])))
     others = [key for key in keys if key != across]

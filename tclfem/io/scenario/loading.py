@@ -17,8 +17,8 @@ from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import sections
 from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.process import process_from
-from tclfem.io.scenario.validation import validated
 from tclfem.io.scenario.sections import Fetch, Keys
+from tclfem.io.scenario.validation import validated
 from tclfem.io.text import Source, located, read_source, shown, suggestion
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats

@@ -1,0 +1,54 @@
+"""What theory says of a discretisation: its name, its orders, and the meshes on which they show."""
+
+import numpy as np
+
+from tclfem.fem.system import System
+from tclfem.model.arrays import Floats
+
+_MOST_PIECES = 16
+
+
+def method_of(system: System) -> str:
+    """As in "continuous Galerkin"."""
+    space, noisy = system.space, system.process.diffusions > 0
+    if not noisy.any():
+        return "upwind discontinuous Galerkin"
+    inner = space.present[:, 1:] & space.present[:, :-1]
+    exceptions = ["on coarse cells"] * bool((space.broken[:, 1:-1] & inner)[noisy].any())
+    exceptions += ["in states without diffusion"] * (not noisy.all())
+    upwind = f" (upwind discontinuous {' and '.join(exceptions)})" * bool(exceptions)
+    return f"continuous Galerkin{upwind}"
+
+
+def functional_order(system: System) -> float:
+    """That in h of a share, a flux or a rate: the density's error times the adjoint's."""
+    return 2 * system.degree + (not system.process.diffusions.any())
+
+
+def density_order(system: System) -> float:
+    """That in h of the steady density in L2.
+
+    Without diffusion, a density goes like |x - pole|^(rτ - 1) at a pole that devices leave at the
+    rate r. Unless that is a polynomial, no degree does better than rτ - 1/2.
+    """
+    process, order = system.process, system.degree + 1.0
+    for well in system.scales.wells:
+        power = float(process.leaving(np.array([well.pole]))[well.state, 0] * well.tau)
+        if not process.diffusions[well.state] and 0 < power < order + 0.5:
+            order = order if abs(power - round(power)) < 1e-6 else power - 0.5
+    return order
+
+
+def asymptotic_mesh(system: System) -> Floats:
+    """Its vertices, with cells split until diffusion alone keeps continuous elements stable.
+
+    On wider cells the drift's errors, which are of other orders, hide those that last.
+    """
+    process, nodes, degree = system.process, system.nodes, system.degree
+    widths = np.diff(nodes)
+    middles, noisy = nodes[:-1] + widths / 2, process.diffusions > 0
+    speeds = (np.abs(process.drifts(middles)) * process.lives(middles))[noisy]
+    peclet = (speeds / process.diffusions[noisy, None]).max(axis=0, initial=0) * widths
+    pieces = np.ceil(peclet / (1.5 * degree * (degree + 1))).clip(1, _MOST_PIECES).astype(int)
+    cells = (np.linspace(a, b, n + 1) for a, b, n in zip(nodes, nodes[1:], pieces, strict=False))
+    return np.unique(np.concatenate(list(cells)))
