@@ -191,7 +191,7 @@ class Initial:
                     "Tabulated(x, values) or Profile(function, support)"
                 )
         if abs(sum(part.mass for part in self.parts.values()) - 1) > _MASS_SLACK:
-            shown = self.parts if others else {"on": on, "off": off}
+            shown = self.parts or {"on": on, "off": off}
             weights = " and ".join(f"{name} = {part.mass:.12g}" for name, part in shown.items())
             raise InputError(
                 f"the initial weights, {weights}, do not add up to 1; set weight on each so that "
