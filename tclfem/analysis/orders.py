@@ -31,11 +31,12 @@ def density_order(system: System) -> float:
     Without diffusion, a density goes like |x - pole|^(rτ - 1) at a pole that devices leave at the
     rate r. Unless that is a polynomial, no degree does better than rτ - 1/2.
     """
-    process, order = system.process, system.degree + 1.0
+    order = system.degree + 1.0
     for well in system.scales.wells:
-        power = float(process.leaving(np.array([well.pole]))[well.state, 0] * well.tau)
-        if not process.diffusions[well.state] and 0 < power < order + 0.5:
-            order = order if abs(power - round(power)) < 1e-6 else power - 0.5
+        power = well.rate * well.tau
+        is_bare = not well.width and well.rest == well.pole
+        if is_bare and power < order + 0.5 and abs(power - round(power)) > 1e-6:
+            order = power - 0.5
     return order
 
 

@@ -40,7 +40,7 @@ def converge(
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
-    """Errors, with observed and expected orders, as the mesh, the degree or the time step is refined.
+    """Errors and orders, observed and expected, as the mesh, the degree or the step is refined.
 
     In h and in degree, the steady state and the slowest rate are held against their exact values,
     or a much finer solve where there are none. In dt, the scenario's run is held against a much

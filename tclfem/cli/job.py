@@ -75,7 +75,7 @@ class Job:
         return {name: getattr(self.scenario, name) for name in ("initial", "events", "ambient")}
 
     def density_tol(self, given: float | None) -> dict[str, float]:
-        """The keyword of `evolve`, from --density-tol or else from the scenario, if either has it."""
+        """The keyword of `evolve`, if --density-tol or else the scenario gives it."""
         tol = self.scenario.density_tol if given is None else given
         return {} if tol is None else {"density_tol": tol}
 
@@ -120,7 +120,7 @@ class Job:
         return {"ambient": f"{self.ambient:g} °C{note}"}
 
     def take(self, result: object, *names: str) -> None:
-        """Put those of the named values that `result` defines into the JSON. `error` may be null."""
+        """Put the named values that `result` defines into the JSON. `error` may be null."""
         values = {name: getattr(result, name) for name in names if hasattr(result, name)}
         self.report |= {k: v for k, v in values.items() if _is_defined(v) or k == "error"}
 

@@ -41,7 +41,7 @@ def read_start(
     weight: float | None = None,
     **keys: str | None,
 ) -> Tabulated:
-    """The density of `state`, for which no column is taken that is named for another of `states`."""
+    """The density of `state`, never from a column that is named for another of `states`."""
     shape = _curve(file, "density", state, states, **keys)
     return shape if weight is None else Tabulated(shape.x, shape.values, weight)
 

@@ -91,9 +91,12 @@ def _scene(transient: Transient, samples: Samples, off_screen: bool) -> Any:
 
     colours = style.colours(samples.values)
     for name, values in samples.values.items():
-        if own := [boxed(a.at, transient.time[a.frame], 0) for a in atoms if a.state == name]:
+        if own := [(a.at, transient.time[a.frame], ranges[2, 1]) for a in atoms if a.state == name]:
+            heads = np.transpose(boxed(*np.transpose(own)))  # On stems, so that no sheet hides one.
             look = {"point_size": 16, "render_points_as_spheres": True}
-            plotter.add_points(np.array(own), color=colours[name], **look)
+            plotter.add_points(heads, color=colours[name], **look)
+            stems = np.stack([heads, heads * [1, 1, 0]], axis=1).reshape(-1, 3)
+            plotter.add_lines(stems, color=colours[name], width=2)
         sheet = pyvista.StructuredGrid(*boxed(x, time, values[:, shown]))
         sheet["density"] = values[:, shown].ravel(order="F")
         visible = sheet.clip_scalar(scalars="density", value=2e-3 * ranges[2, 1], invert=False)

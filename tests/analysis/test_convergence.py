@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.sparse.linalg import spsolve
 
 import tclfem
 
@@ -48,3 +49,46 @@ def test_crank_nicolson_is_of_order_two():
 def test_a_run_in_which_nothing_happens_is_refused():
     with pytest.raises(tclfem.InputError, match="stays in the steady state"):
         tclfem.converge_in_time(HARD, [0, 1])
+
+
+def cubic(kappa):
+    drifts = {"idle": lambda x: 2 - x, "busy": lambda x: -2 - x**3}
+    switches = [tclfem.Switch("idle", "busy", above=1), tclfem.Switch("busy", "idle", below=-1)]
+    return tclfem.Process({k: tclfem.State(drift, kappa) for k, drift in drifts.items()}, switches)
+
+
+@pytest.mark.parametrize(
+    ("subject", "method", "density", "rate"),
+    [
+        (cubic(0.3), "continuous Galerkin", 3, 4),
+        (cubic(0), "upwind discontinuous Galerkin", 3, 5),
+        (replace(HARD, kappa=0, switching=tclfem.Soft(0.7)), "upwind discontinuous", 0.2, 5),
+    ],
+)
+def test_observed_orders_are_the_expected_ones(subject, method, density, rate):
+    study = tclfem.converge_in_space(subject)
+    assert study.discretization.startswith(method)
+    for name, order in {"density": density, "slowest_rate": rate}.items():
+        assert study.expected_orders[name] == approx(order)
+        assert study.orders[name][-1] == approx(order, abs=0.1)
+
+
+def test_round_off_that_grows_with_the_mesh_gives_no_order():
+    model = replace(HARD, x_plus=3, kappa=0, switching=tclfem.Soft(2))
+    study = tclfem.converge_in_space(model, levels=7)
+    orders = study.orders["slowest_rate"]
+    assert study.at_floor["slowest_rate"][-1]
+    assert orders[np.isfinite(orders)] == approx(5, abs=0.4)
+
+
+def test_a_scheme_of_ones_own_is_studied_on_a_process():
+    class Euler:
+        order = 1
+
+        def step(self, system, state, time, dt):
+            return spsolve(system.mass + dt * system.stiffness, system.mass @ state)
+
+    start = tclfem.Initial(idle=tclfem.Gaussian(mean=0, std=0.2))
+    study = tclfem.converge_in_time(cubic(0.3), [1], levels=2, dt=0.01, scheme=Euler(), initial=start)
+    assert study.discretization.startswith("Euler") and study.expected_orders == {"shares": 1}
+    assert study.orders["shares"][-1] == approx(1, abs=0.1)

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.polynomial import Polynomial
 
 import tclfem
 from tclfem.io import saved
 from tclfem.io.text import Source
+from tclfem.model.coefficients import Interpolated, Relaxation
 from tclfem.model.summary import Result
 
 BAND = {"x_minus": -2, "x_down": -1, "x_up": 1, "x_plus": 2, "tau": 1}
@@ -22,9 +24,11 @@ WEATHER = tclfem.Weather([0, 1], [30, 32], datetime(2025, 7, 1))
 
 def plain(value):
     if dataclasses.is_dataclass(value):
-        return type(value), {name: plain(field) for name, field in vars(value).items()}
+        return type(value), {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return [(key, plain(item)) for key, item in value.items()]
     if isinstance(value, tuple):
-        return type(value), [plain(item) for item in value]
+        return type(value), getattr(value, "names", ()), [plain(item) for item in value]
     return (value.dtype, value.tolist()) if isinstance(value, np.ndarray) else value
 
 
@@ -90,14 +94,14 @@ def test_only_a_saved_result_is_replaced(tmp_path, good):
 def test_nothing_is_unpickled_or_imported(good):
     np.save(pickled := io.BytesIO(), np.array([{}], object))
     with pytest.raises(tclfem.InputError, match="allow_pickle"):
-        tclfem.load(altered(good, {"on/breaks.npy": pickled.getvalue()}))
+        tclfem.load(altered(good, {"densities/on/breaks.npy": pickled.getvalue()}))
     with pytest.raises(tclfem.InputError, match="no saved result"):
         tclfem.load(altered(good, result={"class": "fractions:Fraction", "fields": {}}))
 
 
 def test_a_later_format_asks_for_an_upgrade(good):
-    with pytest.raises(tclfem.InputError, match=r"format 2.*upgrade"):
-        tclfem.load(altered(good, format=2))
+    with pytest.raises(tclfem.InputError, match=r"format 3.*upgrade"):
+        tclfem.load(altered(good, format=3))
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
@@ -110,3 +114,50 @@ def test_damage_is_refused_or_harmless(good, where, flip, cut):
     except tclfem.InputError:
         return
     assert plain(result) == plain(tclfem.load(Source("good.npz", good)))
+
+
+def three_states(drift):
+    states = {"b": Relaxation(2, 1), "a b": Polynomial([-3, -1], domain=[-2, 2]), "self": drift}
+    switches = [
+        tclfem.Switch("b", "a b", above=1),
+        tclfem.Switch("a b", "self", rate=Interpolated((0.0, 1.0), (1.0, 2.0))),
+        tclfem.Switch("self", "b", below=0, rate=2),
+    ]
+    states = {name: tclfem.State(each, 0.3) for name, each in states.items()}
+    return tclfem.Process(states, switches, extent=(-3, 3), kinks=[0.5])
+
+
+POINT = tclfem.Initial(self=tclfem.PointMass(at=0.2))
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        tclfem.steady_state,
+        lambda p: tclfem.spectrum(p, count=2),
+        lambda p: tclfem.evolve(p, [0, 1], initial=POINT, keep_densities=True),
+        lambda p: tclfem.simulate(p, [0, 0.1], initial=POINT, devices=5, trajectories=2),
+    ],
+)
+def test_a_process_comes_back_whole(tmp_path, solve):
+    tclfem.save(result := solve(process := three_states(-1.0)), tmp_path / "result.npz")
+    loaded = tclfem.load(tmp_path / "result.npz")
+    assert result.model is process and loaded.model == process
+    np.testing.assert_equal(plain(loaded), plain(result))
+
+
+def test_a_function_is_saved_by_its_name_alone(tmp_path):
+    def cooling(x):
+        return -1 - np.tanh(x)
+
+    tclfem.save(modes := tclfem.spectrum(three_states(cooling), count=2), tmp_path / "modes.npz")
+    loaded = tclfem.load(tmp_path / "modes.npz")
+    assert loaded.expand(POINT).tolist() == modes.expand(POINT).tolist()
+    with pytest.raises(tclfem.InputError, match="function cooling was not saved"):
+        tclfem.steady_state(loaded.model)
+
+
+def test_a_field_that_a_file_lacks_takes_its_default(good):
+    result = json.loads(zipfile.ZipFile(io.BytesIO(good)).read("result.json"))["result"]
+    del result["fields"]["error"]
+    assert tclfem.load(altered(good, result=result)).error is None

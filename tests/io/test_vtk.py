@@ -7,6 +7,8 @@ from pytest import approx
 from scipy.integrate import trapezoid
 
 import tclfem
+from tclfem.io.sampling import sample
+from tclfem.results.density import Densities, Density
 
 BAND = {"x_minus": -2, "x_down": -1, "x_up": 1, "x_plus": 2, "tau": 1}
 HARD = tclfem.Model(**BAND, kappa=0.1, switching=tclfem.Hard())
@@ -40,7 +42,7 @@ def test_complex_modes_read_back(tmp_path):
     x = temperatures(mesh)
     for side in ("right", "left"):
         for index, mode in enumerate(getattr(spectrum, side)):
-            for state, function in mode._asdict().items():
+            for state, function in mode.items():
                 name = f"{side}_{index}_{state}"
                 assert mesh[f"{name}_re"] + 1j * mesh[f"{name}_im"] == approx(function(x))
     assert mesh["right_1_on_im"].any()
@@ -78,3 +80,27 @@ def test_what_cannot_be_written_is_refused(tmp_path):
     with pytest.raises(tclfem.InputError, match="no file name"):
         tclfem.write_vtk(tclfem.steady_state(HARD), tmp_path / "out", name="../up")
     assert not list(tmp_path.iterdir())
+
+
+def test_any_states_are_written_by_name_and_a_point_start_as_a_point(tmp_path):
+    names = ["a", "b", "c"]
+    switches = [tclfem.Switch(s, t, rate=1) for s, t in zip(names, "bca", strict=True)]
+    process = tclfem.Process(dict.fromkeys(names, tclfem.State(lambda x: -x, 0.1)), switches)
+    start = tclfem.Initial(b=tclfem.PointMass(at=0.5))
+    run = tclfem.evolve(process, [0, 0.001, 1], initial=start, keep_densities=True)
+    series, surface = tclfem.write_vtk(run, tmp_path)
+    sheet = pyvista.read(surface)
+    for mesh in pyvista.read(series)[0], sheet:
+        assert mesh.points[mesh["b_mass"] == 1].tolist() == [[0.5, 0, 0]]
+        assert not mesh["a_mass"].any() and not mesh["total"][mesh.points[:, 1] == 0].any()
+    for row, time in enumerate(run.time[1:], 1):
+        at = sheet.points[:, 1] == time
+        masses = [trapezoid(sheet[name][at], sheet.points[at, 0]) for name in names]
+        assert masses == approx([run.shares[name][row] for name in names], abs=2e-3)
+
+
+def test_a_fine_frame_leaves_points_for_a_coarse_one():
+    fine = Density(np.linspace(0, 1e-3, 5001), np.ones((5000, 2)))
+    coarse = Density(np.linspace(-1, 1, 11), np.ones((10, 5)))
+    x, _ = sample([Densities("a", [fine]), Densities("a", [coarse])], most_points=500)
+    assert len(x) <= 500 and np.diff(x).max() == approx(0.025)

@@ -90,3 +90,20 @@ def test_a_users_label_is_not_mathematics():
     style.legend(panel)
     figure.savefig(io.BytesIO())
     assert "\\frac{" in panel.get_legend().get_texts()[0].get_text()
+
+
+def test_any_number_of_states_is_drawn_by_name():
+    names = [f"s{index}" for index in range(7)]
+    switches = [tclfem.Switch(names[i - 1], name, rate=1 + i) for i, name in enumerate(names)]
+    process = tclfem.Process(dict.fromkeys(names, tclfem.State(lambda x: -x, 1)), switches)
+    start = tclfem.Initial(s2=tclfem.PointMass(at=0.5))
+    run = tclfem.evolve(process, [0, 1], initial=start, keep_densities=True, tol=1e-3)
+    lines = curves(tclfem.plot.figure(run).axes[0])
+    assert [lines[name].get_ydata()[1] for name in names] == [run.shares[k][1] for k in names]
+    assert len({lines[name].get_color() for name in names}) == len(names)
+    panels = tclfem.plot.surface(run).axes[: len(names)]
+    points = [curves(panel)["point mass"].get_xydata().tolist() for panel in panels]
+    assert points == [[[0, 0.5]] * (name == "s2") for name in names]
+    state = tclfem.steady_state(process, tol=1e-3)
+    line = curves(tclfem.plot.figure(state).axes[0])["s6"]
+    assert line.get_ydata() == approx(state.densities["s6"](line.get_xdata()), abs=1e-3)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from tclfem.io.scenario.document import Document, Key
-from tclfem.io.scenario.schema import FORMS, DistributionKeys, InitialSection, Section, Sections
+from tclfem.io.scenario.schema import FORMS, DistributionKeys, InitialSection, ProcessSection, Section, Sections
 from tclfem.io.text import shown, suggestion
 from tclfem.model import limits
 from tclfem.model.parameters import STATES
@@ -107,7 +107,9 @@ def _remedy(name: str, section: type[Section]) -> str:
         f"[{heading}]"
         for heading, field in Sections.model_fields.items()
         if heading != "spread" and name in (_section_in(field.annotation) or Section).model_fields
-    ] + ["[initial]"] * (name in STATES)
+    ] + ["[initial]"] * (name in STATES and section is not ProcessSection)
+    if section is ProcessSection and not (homes or suggestion(name, section.model_fields)):
+        return "put states under [process.states], and here only extent and kinks"
     for others, ours in _MEANT.items():
         if ours in section.model_fields and re.fullmatch(others, name.lower()):
             return f'did you mean "{ours}"? choose from {", ".join(section.model_fields)}'
