@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tclfem.analysis.answers import Answer, best_answer, nudged, shares_name
-from tclfem.analysis.orders import asymptotic_mesh, density_order, functional_order, method_of
+from tclfem.analysis.orders import (
+    asymptotic_mesh,
+    density_order,
+    functional_order,
+    method_of,
+    whole_mesh,
+)
 from tclfem.api.arguments import integrator
 from tclfem.api.discretization import discretize, graded_mesh
 from tclfem.api.transient import evolve
@@ -79,7 +85,7 @@ class Convergence(Result):
             columns |= {f"{name}_error": self.errors[name], f"{name}_order": orders}
             if name in self.expected_orders:
                 columns[f"{name}_expected_order"] = np.full(len(orders), self.expected_orders[name])
-            columns[f"{name}_at_floor"] = self.at_floor[name]
+            columns[f"{name}_at_floor"] = self.at_floor[name].astype(int)
         return columns
 
 
@@ -117,6 +123,8 @@ def converge_in_space(
     model = Model.of(process)
     on = partial(discretize, model or process, upwind=False)
     first = on(mesh, 2 if degree is None else degree)
+    if mesh is None:
+        first = on(whole_mesh(first), first.degree)
     nodes = asymptotic_mesh(first) if in_h and mesh is None else first.nodes
     # The finest comes first, so that a study past the limits is refused before any solve.
     systems = [

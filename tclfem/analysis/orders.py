@@ -34,10 +34,23 @@ def density_order(system: System) -> float:
     order = system.degree + 1.0
     for well in system.scales.wells:
         power = well.rate * well.tau
-        is_bare = not well.width and well.rest == well.pole
+        is_bare = not well.width and system.nodes[0] <= well.pole <= system.nodes[-1]
         if is_bare and power < order + 0.5 and abs(power - round(power)) > 1e-6:
             order = power - 0.5
     return order
+
+
+def whole_mesh(system: System) -> Floats:
+    """Its vertices, with an end that stops just short of a pole moved onto it.
+
+    Without diffusion, modes are steep there, and the gap would be an error that no level removes.
+    """
+    nodes = system.nodes.copy()
+    for well in () if system.process.extent else system.scales.wells:
+        for end, side in (0, -1), (-1, 1):
+            if not well.width and 0 < side * (well.pole - nodes[end]) < 1e-3 * np.ptp(nodes):
+                nodes[end] = well.pole
+    return nodes
 
 
 def asymptotic_mesh(system: System) -> Floats:

@@ -70,15 +70,17 @@ def test_observed_orders_are_the_expected_ones(subject, method, density, rate):
     assert study.discretization.startswith(method)
     for name, order in {"density": density, "slowest_rate": rate}.items():
         assert study.expected_orders[name] == approx(order)
-        assert study.orders[name][-1] == approx(order, abs=0.1)
+        assert study.orders[name][~study.at_floor[name]][-1] == approx(order, abs=0.1)
 
 
-def test_round_off_that_grows_with_the_mesh_gives_no_order():
-    model = replace(HARD, x_plus=3, kappa=0, switching=tclfem.Soft(2))
-    study = tclfem.converge_in_space(model, levels=7)
-    orders = study.orders["slowest_rate"]
-    assert study.at_floor["slowest_rate"][-1]
-    assert orders[np.isfinite(orders)] == approx(5, abs=0.4)
+@pytest.mark.parametrize("kappa", [0, 0.3])
+def test_levels_at_round_off_give_no_order(kappa):
+    model = replace(HARD, x_plus=3, kappa=kappa, switching=tclfem.Soft(2))
+    study = tclfem.converge_in_space(model, levels=6, degree=3)
+    for name in "cycle_flux", "slowest_rate":
+        orders = study.orders[name]
+        assert study.at_floor[name][-1] and study.errors[name][-1] < 1e-11
+        assert orders[np.isfinite(orders)][-1] == approx(study.expected_orders[name], abs=0.5)
 
 
 def test_a_scheme_of_ones_own_is_studied_on_a_process():
@@ -89,6 +91,8 @@ def test_a_scheme_of_ones_own_is_studied_on_a_process():
             return spsolve(system.mass + dt * system.stiffness, system.mass @ state)
 
     start = tclfem.Initial(idle=tclfem.Gaussian(mean=0, std=0.2))
-    study = tclfem.converge_in_time(cubic(0.3), [1], levels=2, dt=0.01, scheme=Euler(), initial=start)
+    study = tclfem.converge_in_time(
+        cubic(0.3), [1], levels=2, dt=0.01, scheme=Euler(), initial=start
+    )
     assert study.discretization.startswith("Euler") and study.expected_orders == {"shares": 1}
     assert study.orders["shares"][-1] == approx(1, abs=0.1)

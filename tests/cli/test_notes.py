@@ -32,10 +32,10 @@ def test_an_event_in_minutes_is_pointed_out_where_it_matters(shell):
 
 @pytest.mark.parametrize("command", ["steady", "spectrum --count 2", "evolve --tol 1e-3"])
 def test_a_mesh_that_turns_devices_back_is_pointed_out(shell, command):
-    Path("band.txt").write_text("\n".join(str(n / 8) for n in range(-8, 9)))
+    Path("band.txt").write_text("\n".join(str(n / 8) for n in range(-9, 10)))
     status, _, err = shell(f"{command} soft.toml --mesh band.txt")
     assert status == 0
-    assert "the mesh's ends, -1 and 1, turn back about" in err
+    assert "the mesh's ends, -1.125 and 1.125, turn back about" in err
     assert shell(f"{command} soft.toml --mesh mesh.txt").err == ""
 
 

@@ -60,7 +60,9 @@ def test_what_a_process_leaves_undefined_is_never_shown(shell, command):
 def test_shares_come_by_name(shell):
     assert shell.json("steady chain.toml --out out")["shares"] == approx({"1": 0.75, "error": 0.25})
     assert pd.read_csv("out/steady-shares.csv").share.tolist() == approx([0.75, 0.25])
-    assert shell.json("evolve chain.toml --out out")["shares"]["error"] == approx(IN_ERROR, abs=1e-6)
+    assert shell.json("evolve chain.toml --out out")["shares"]["error"] == approx(
+        IN_ERROR, abs=1e-6
+    )
     assert pd.read_csv("out/evolve.csv").share_error.tolist() == approx(IN_ERROR, abs=1e-6)
     sample = shell.json("simulate chain.toml --devices 2000 --trajectories 1")
     gaps = abs(sample["shares"]["error"] - IN_ERROR)
@@ -113,7 +115,9 @@ def test_closed_forms_refuse_any_other_process(shell, command):
     [("cycles", "mean"), ("steady --exact", "cycle_flux"), ("spectrum --compare", "mixing_time")],
 )
 def test_closed_forms_take_the_papers_process(shell, command, key):
-    assert shell.json(f"{command} paper.toml")[key] == approx(shell.json(f"{command} hard.toml")[key])
+    assert shell.json(f"{command} paper.toml")[key] == approx(
+        shell.json(f"{command} hard.toml")[key]
+    )
 
 
 def test_densities_are_refined_to_the_option_or_else_to_the_scenario(shell):

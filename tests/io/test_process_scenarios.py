@@ -26,7 +26,11 @@ def load(tmp_path, monkeypatch):
 
 
 def test_it_is_the_process_that_python_would_write(load):
-    drifts = {"off": lambda x: 2 - x, "low": lambda x: -1.5 - x, "high": lambda x: -4 - x - x**3 / 10}
+    drifts = {
+        "off": lambda x: 2 - x,
+        "low": lambda x: -1.5 - x,
+        "high": lambda x: -4 - x - x**3 / 10,
+    }
     written = tclfem.Process(
         {name: tclfem.State(drift, 0.1) for name, drift in drifts.items()},
         [
@@ -53,7 +57,12 @@ def test_a_rate_from_a_file_travels_with_its_scenario(load):
 
 
 def test_any_key_can_be_varied(load):
-    changes = {"states.off.drift.0": 3, "switches.1.rate.values.2": 9, "extent": (-3, 2), "kinks": 1.5}
+    changes = {
+        "states.off.drift.0": 3,
+        "switches.1.rate.values.2": 9,
+        "extent": (-3, 2),
+        "kinks": 1.5,
+    }
     process = load().varied({f"process.{key}": value for key, value in changes.items()}).subject
     assert process.states["off"].drift(0) == 3 and process.switches[1].rate(5) == 9
     assert (process.extent, process.kinks) == ((-3, 2), (1.5,))
@@ -74,7 +83,11 @@ def test_a_start_is_read_from_the_column_of_its_state(load):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[2, -1], d", '"2 - x", d', r'line 4: in \[process.states.off\], drift = "2 - x" .*coeffic'),
+        (
+            "[2, -1], d",
+            '"2 - x", d',
+            r'line 4: in \[process.states.off\], drift = "2 - x" .*coeffic',
+        ),
         ("[2, -1], d", "[2, nan], d", r"states.off\], drift\[1\] = nan is not finite"),
         ("diffusion = 0.1", "diffusion = -1", r"line 4: .*states.off\], diffusion = -1.0 is neg"),
         ("diffusion = 0.1", "kappa = 1", 'did you mean "diffusion"'),

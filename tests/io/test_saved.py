@@ -24,7 +24,9 @@ WEATHER = tclfem.Weather([0, 1], [30, 32], datetime(2025, 7, 1))
 
 def plain(value):
     if dataclasses.is_dataclass(value):
-        return type(value), {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return type(value), {
+            f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)
+        }
     if isinstance(value, dict):
         return [(key, plain(item)) for key, item in value.items()]
     if isinstance(value, tuple):

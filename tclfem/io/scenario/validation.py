@@ -1,6 +1,7 @@
 """A document held to the schema, and pydantic's complaints put in the user's terms."""
 
 import re
+from collections.abc import Collection
 from datetime import date
 from typing import Any, get_args, get_origin
 
@@ -8,7 +9,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from tclfem.io.scenario.document import Document, Key
-from tclfem.io.scenario.schema import FORMS, DistributionKeys, InitialSection, ProcessSection, Section, Sections
+from tclfem.io.scenario.schema import (
+    FORMS,
+    DistributionKeys,
+    InitialSection,
+    ProcessSection,
+    Section,
+    Sections,
+)
 from tclfem.io.text import shown, suggestion
 from tclfem.model import limits
 from tclfem.model.parameters import STATES
@@ -74,7 +82,7 @@ def _check_starts(document: Document) -> None:
     for name, value in initial.items():
         if name not in known:
             stated = shown(name) if isinstance(value, dict) else f"{name} = {shown(value)}"
-            remedy = f"{suggestion(name, known)}choose from {', '.join(known)}"
+            remedy = _remedy(name, InitialSection, known)
             raise document.error(f"{stated} is not known here; {remedy}", ("initial", name))
 
 
@@ -102,12 +110,13 @@ def _explained(error: ErrorDetails) -> tuple[str, Key]:
     return f"{stated} is of the wrong kind; give {wanted}", key
 
 
-def _remedy(name: str, section: type[Section]) -> str:
+def _remedy(name: str, section: type[Section], known: Collection[str] = ()) -> str:
+    known = known or section.model_fields
     homes = [
         f"[{heading}]"
         for heading, field in Sections.model_fields.items()
         if heading != "spread" and name in (_section_in(field.annotation) or Section).model_fields
-    ] + ["[initial]"] * (name in STATES and section is not ProcessSection)
+    ] + ["[initial]"] * (name in STATES and section not in (ProcessSection, InitialSection))
     if section is ProcessSection and not (homes or suggestion(name, section.model_fields)):
         return "put states under [process.states], and here only extent and kinks"
     for others, ours in _MEANT.items():
@@ -115,10 +124,10 @@ def _remedy(name: str, section: type[Section]) -> str:
             return f'did you mean "{ours}"? choose from {", ".join(section.model_fields)}'
     if name.endswith(("_f", "_k")) and (ours := f"{name[:-1]}c") in section.model_fields:
         return f"convert it to °C, and give it as {ours}"
-    near = suggestion(name, section.model_fields)
+    near = suggestion(name, known)
     if homes and (section is Sections or not near):
         return f"it belongs under {' or '.join(homes)}"
-    return f"{near}choose from {', '.join(section.model_fields)}"
+    return f"{near}choose from {', '.join(known)}"
 
 
 def _walked(location: Key) -> tuple[Key, type[Section]]:
