@@ -6,13 +6,14 @@ import os
 import re
 import shlex
 import stat
+import subprocess
 import sys
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from tclfem.errors import InputError
 from tclfem.io.plain_text import printable
@@ -127,7 +128,8 @@ def located(folder: Path, name: str) -> Path:
 
 def install_command(library: str) -> str:
     """For the Python that runs tclfem, which the `pip` on the path need not belong to."""
-    return shlex.join([sys.executable, "-m", "pip", "install", library])
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join([sys.executable, "-m", "pip", "install", library])
 
 
 def shown(value: object, most: int = 60) -> str:
@@ -135,6 +137,11 @@ def shown(value: object, most: int = 60) -> str:
     text = f'"{value}"'.replace("\n", "\\n") if isinstance(value, str) else str(value)
     text = text.lower() if isinstance(value, bool) else text
     return printable(text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def listed(given: Any) -> list[Any]:
+    """What a key holds that takes one value or several."""
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def words(name: str) -> list[str]:
