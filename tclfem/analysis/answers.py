@@ -28,6 +28,13 @@ class Answer:
         state, rates = steady_state(system), spectrum(system, count=5).rates
         return cls(dict(state.densities.items()), state.shares, state.cycle_flux, rates)
 
+    @property
+    def slowest_rate(self) -> complex:
+        """Where nothing decays, round-off orders the rates, and the fundamental is meant."""
+        rates = self.rates[1:]
+        tied = rates[rates.real <= rates[0].real + 1e-9 * np.abs(rates)]
+        return complex(tied[np.abs(tied).argmin()])
+
     def errors(self, truth: "Answer", system: System) -> dict[str, float]:
         """Against `truth`, of each quantity that the process defines."""
         points, weights = legendre.leggauss(system.degree + 3)
@@ -41,7 +48,7 @@ class Answer:
         if not math.isnan(truth.cycle_flux):
             errors["cycle_flux"] = abs(self.cycle_flux - truth.cycle_flux) / (truth.cycle_flux or 1)
         # The nearest, since a coarse mesh can put the slowest rates in another order.
-        return errors | {"slowest_rate": float(np.abs(self.rates / truth.rates[1] - 1).min())}
+        return errors | {"slowest_rate": float(np.abs(self.rates / truth.slowest_rate - 1).min())}
 
 
 def shares_name(system: System) -> str:
