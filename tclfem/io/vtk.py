@@ -53,7 +53,8 @@ def vtk_files(result: Result, folder: Path, name: str) -> list[str]:
         line = _line(np.asarray(columns["temperature"]), _states({k: columns[k] for k in STATES}))
         if isinstance(result, Propagator) and result.atom_mass:
             at, masses = result.atom_at, [(result.atom_state, result.atom_mass)]
-            near = {k: np.interp([at], line.points[:, 0], line.point_data[k]) for k in STATES}
+            x, values = line.points[:, 0], line.point_data
+            near = {str(k): np.interp([at], x, values[k]) for k in STATES}
             line = _with_vertices(line, _points([at]), near, masses)
         line.write(folder / f"{name}.vtu")
         return [f"{name}.vtu"]

@@ -59,7 +59,7 @@ def _shares(panel: Axes, time: np.ndarray, run: Transient | Simulation) -> None:
     _load_axis(panel, run)
     panel.set_ylabel("share of the devices")
     for name, colour in style.colours(run.shares).items():
-        look = _load_style(run) | {"color": colour, "label": style.literal(name)}
+        look: dict[str, Any] = _load_style(run) | {"color": colour, "label": style.literal(name)}
         panel.plot(time, run.shares[name], **look)
     if "on" not in run.shares and "off" in run.shares and len(run.shares) > 2:
         panel.plot(time, run.on_fraction, "--", color=style.INK, linewidth=1, label="on fraction")

@@ -15,7 +15,10 @@ CHAIN = """
 [process]
 states.1 = { drift = [1, -1], diffusion = 0.3 }
 states.error = { drift = [-1, -1], diffusion = 0.3 }
-switches = [{ source = "1", target = "error", rate = 1 }, { source = "error", target = "1", rate = 3 }]
+switches = [
+    { source = "1", target = "error", rate = 1 },
+    { source = "error", target = "1", rate = 3 },
+]
 [initial]
 1 = { at = 0.5 }
 [time]
@@ -26,7 +29,10 @@ PAPER = """
 [process]
 states.on = { drift = [-2, -1], diffusion = 0.1 }
 states.off = { drift = [2, -1], diffusion = 0.1 }
-switches = [{ source = "off", target = "on", above = 1 }, { source = "on", target = "off", below = -1 }]
+switches = [
+    { source = "off", target = "on", above = 1 },
+    { source = "on", target = "off", below = -1 },
+]
 """
 IN_ERROR = (1 - np.exp(-4 * np.array([0, 0.5, 1]))) / 4
 
