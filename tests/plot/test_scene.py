@@ -6,6 +6,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import tclfem
+from tclfem.io.sampling import sample_surface
 from tclfem.plot import scene, style
 
 
@@ -47,3 +48,12 @@ def test_a_screenshot_shows_both_states(run, tmp_path):
     for colour in np.array([to_rgb(style.ON), to_rgb(style.OFF)]):
         alike = pixels @ colour > 0.99 * np.linalg.norm(pixels, axis=1) * np.linalg.norm(colour)
         assert alike.mean() > 0.01
+
+
+def test_a_point_start_stands_above_the_sheets():
+    process = tclfem.Process({"a": tclfem.State(lambda x: -x, 0.5)})
+    start = tclfem.Initial(a=tclfem.PointMass(at=0.5))
+    run = tclfem.evolve(process, [0, 1], initial=start, keep_densities=True)
+    plotter = scene._scene(run, sample_surface(run), off_screen=True)
+    (head,) = (mesh.points[0] for mesh in plotter.meshes if mesh.n_points == 1)
+    assert head[1:].tolist() == [0, scene._BOX[2]]
