@@ -89,8 +89,8 @@ class Curve:
     def last_entry(self, corridor: float) -> Figure | None:
         """The time from which the curve stays within ±`corridor`, or None if that cannot be told.
 
-        A curve that ends inside may only be swinging through. It counts as staying if it has done
-        so for as long as its last swing took, or for half as long as all before.
+        A curve that ends inside may only be passing through. It counts as staying if it has done
+        so for as long as its last excursion took, or for half as long as all before.
         """
         size = np.abs(self.value)
         outside = size > corridor
