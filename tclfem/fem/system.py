@@ -32,6 +32,15 @@ class Term(NamedTuple):
     coefficient: Callable[[Any], Floats]
 
 
+class Family(NamedTuple):
+    """Systems that differ in a few numbers. A member adds its row of `coefficients`, times the
+    `matrices`, to the stiffness, and feels the input as strongly as its entry of `gains` says."""
+
+    matrices: tuple[sparse.csr_array, ...]
+    coefficients: Floats
+    gains: Floats
+
+
 class OwnForm(NamedTuple):
     """A caller's form, with the states of its test function and of its trial function."""
 
@@ -72,6 +81,7 @@ class System:
     stiffness: sparse.csr_array
     terms: tuple[Term, ...] = ()
     options: Options = Options()
+    family: Family | None = None
     model: Any = None
     device: Any = None
     ambient: Any = None

@@ -1,69 +1,109 @@
 """Step through one segment of a run, and hand over the state at each output time."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
-from typing import TypeVar
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from tclfem.errors import TooLargeError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.solve.schemes import Integrator
+from tclfem.solve.stepping.grids import Adaptive, Grid
 
 Prepared = TypeVar("Prepared")
+_Point: TypeAlias = tuple[float, Floats, Floats]  # A time, the state, and the integrals so far.
 
 _DAMPED_STEPS = 2  # Four half steps: enough to keep order 2 from a point mass.
 
 
 class Marcher:
-    """Holds the state, ∫ integrands · P dt since the start, and the count of steps."""
+    """Steps by `scheme` on `system`, and finds ∫ integrands · P dt on the way."""
 
-    def __init__(
-        self,
-        system: System,
-        scheme: Integrator,
-        integrands: Floats,
-        state: Floats,
-        time: float,
-    ) -> None:
-        self.state, self.time, self.steps = state, time, 0
-        self.integral = np.zeros(len(integrands))
+    def __init__(self, system: System, scheme: Integrator, integrands: Floats) -> None:
+        self._system, self._order, self._integrands, self.steps = system, scheme.order, integrands, 0
         self._step = reusing(scheme.prepare(system, integrands))
         self._damp = scheme.damper and reusing(scheme.damper.prepare(system, integrands))
 
     def through(
-        self, grid: Iterable[float], outputs: Floats, tick: Callable[[float], None]
+        self,
+        state: Floats,
+        grid: Grid | Adaptive,
+        outputs: Floats,
+        tick: Callable[[float], None],
+        most_steps: float = math.inf,
     ) -> Iterator[tuple[Floats, Floats]]:
-        """Step to each time of `grid`, yielding the state and the integrals at each output.
+        """The state and the integrals at each output, of which the last is the grid's end.
 
-        An output between two grid times gets a side step of its own, which the march does not
-        follow: asking for more outputs changes no answer.
+        An output between two steps gets a side step of its own, which the march does not follow.
         """
-        waiting = iter(outputs.tolist())
-        output = next(waiting, math.inf)
-        for time in grid:
-            slack = 1e-13 * time
-            while output < time - slack:
-                yield self._advanced(output)
-                output = next(waiting, math.inf)
-            self.state, self.integral = self._advanced(time)
-            self.time, self.steps = time, self.steps + 1
+        last: _Point = (float(grid.stops[0]), state, 0 * self._integrands.dot(state))
+        waiting, self.steps = iter(outputs.tolist()), 0
+        output = next(waiting)
+        points = self._fixed(last, grid) if isinstance(grid, Grid) else self._adapted(last, grid, outputs)
+        for point in points:
+            time, slack = point[0], 1e-13 * point[0]
             while output <= time + slack:
-                yield self.state, self.integral
+                yield (point if output >= time - slack else self._advanced(last, output))[1:]
                 output = next(waiting, math.inf)
+            last, self.steps = point, self.steps + 1
+            if max(self.steps, grid.steps) > most_steps:
+                raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
             if not self.steps % 64:
                 tick(time)
 
-    def _advanced(self, time: float) -> tuple[Floats, Floats]:
-        length = time - self.time
+    def _fixed(self, point: _Point, grid: Grid) -> Iterator[_Point]:
+        for time in grid:
+            yield (point := self._advanced(point, time))
+
+    def _adapted(self, point: _Point, grid: Adaptive, outputs: Floats) -> Iterator[_Point]:
+        """By step doubling: two half steps are kept if one whole step comes close to them."""
+        start, marks, length = point[0], outputs.tolist(), grid.opening / 8
+        for stop, cautious in zip(grid.stops[1:].tolist(), grid.cautious.tolist(), strict=True):
+            length = min(length or math.inf, cautious)
+            while (now := point[0]) < stop:
+                end = _landing(now, length, stop, marks)
+                middle = self._advanced(point, (now + end) / 2)
+                whole, halves = self._advanced(point, end), self._advanced(middle, end)
+                # What goes wrong long before the first output has died away by then.
+                allowed = grid.tol * max(1, grid.opening / (end - start)) ** 2
+                error = np.abs(self._cumulative.dot(whole[1] - halves[1])).max(axis=0).mean()
+                gain = 0.85 * (allowed / (error + 1e-300)) ** (1 / (self._order + 1))
+                if error <= allowed:
+                    yield middle
+                    yield (point := halves)
+                    length = max((end - now) * min(gain, 3), length * (gain > 1))
+                elif (length := (end - now) * max(0.2, min(gain, 0.7))) < 1e-14 * stop:
+                    raise TooLargeError("the steps have shrunk to nothing")
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        """Rows that give each state's mass below a vertex, which is the sense in which a density
+        must be right for the shares to be so later on."""
+        return self._system.space.cumulative(most=64)
+
+    def _advanced(self, point: _Point, end: float) -> _Point:
+        time, state, integrals = point
         if self._damp and self.steps < _DAMPED_STEPS:
-            half = self._damp(length / 2, time)
-            state, first = half(self.state, self.time)
-            state, second = half(state, self.time + length / 2)
-            return state, self.integral + first + second
-        state, part = self._step(length, time)(self.state, self.time)
-        return state, self.integral + part
+            half = self._damp((end - time) / 2, end)
+            state, first = half(state, time)
+            state, second = half(state, (time + end) / 2)
+            return end, state, integrals + first + second
+        state, part = self._step(end - time, end)(state, time)
+        return end, state, integrals + part
+
+
+def _landing(now: float, length: float, stop: float, outputs: list[float]) -> float:
+    """Where a step of about `length` ends: so that equal steps reach the next stop or output."""
+    if stop - now <= 1.1 * length:
+        return stop
+    within = max(bisect_right(outputs, now + 1.1 * length) - 1, bisect_right(outputs, now + length / 3))
+    goal = min(outputs[min(within, len(outputs) - 1)], stop)
+    count = math.ceil((goal - now) / length / 1.1)
+    return goal if count == 1 else now + (goal - now) / count
 
 
 def reusing(of_length: Callable[[float], Prepared]) -> Callable[[float, float], Prepared]:

@@ -1,0 +1,67 @@
+"""Many processes on one mesh, where each is a few coefficients of the same matrices."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.coefficients import Relaxation
+from tclfem.model.process import Process, State
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Processes that differ from one with linear drifts in these numbers, of which each member has
+    a row. State s drifts at (poles[s] - x)/tau + gain · input. `rates` are those of the switches,
+    if they have any."""
+
+    poles: Floats
+    taus: Floats
+    diffusions: Floats
+    gains: Floats
+    rates: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.taus)
+
+    def __getitem__(self, rows: Integers | slice) -> "Members":
+        return Members(*(None if v is None else v[rows] for v in vars(self).values()))  # type: ignore[arg-type]
+
+    def drifts(self, x: Floats, inputs: Sequence[float]) -> Floats:
+        """[least or most, state, ...] over the members, at `x` and with any of the `inputs`."""
+        free = (self.poles[:, :, None] - x.ravel()) / self.taus[:, None, None]
+        every = np.concatenate([free + self.gains[:, None, None] * u for u in inputs])
+        return np.array([every.min(axis=0), every.max(axis=0)]).reshape(2, -1, *x.shape)
+
+    def variations(self, process: Process) -> Iterator[tuple[Process, Floats]]:
+        """The stiffness is affine in pole/tau, 1/tau, the diffusion and the rates. For each: the
+        process with another value of it, and how many such changes lead to each member."""
+        states = dict(process.states)
+        drifts = [state.drift for state in states.values() if isinstance(state.drift, Relaxation)]
+        tau, kappa = drifts[0].tau, process.diffusions[0]
+
+        def varied(poles: Floats, tau: float = tau, kappa: float = kappa) -> Process:
+            new = (State(Relaxation(pole, tau), kappa) for pole in poles.tolist())
+            return replace(process, states=dict(zip(states, new, strict=True)))
+
+        poles = np.array([drift.pole for drift in drifts])
+        for own, pole, step in zip(self.poles.T, poles, tau * np.eye(len(poles)), strict=True):
+            yield varied(poles + step), own / self.taus - pole / tau
+        yield varied(poles / 2, tau / 2), tau / self.taus - 1
+        yield varied(poles, kappa=2 * kappa), self.diffusions / kappa - 1
+        for index, own in enumerate(() if self.rates is None else self.rates.T):
+            switches = list(process.switches)
+            switches[index] = replace(switches[index], rate=2 * (rate := switches[index].rate))  # type: ignore[operator]
+            yield replace(process, switches=switches), own / rate - 1
+
+
+class Family(NamedTuple):
+    """The same, assembled: a member adds its row of `coefficients` times the `matrices` to the
+    stiffness, and feels the input's term `gains` times as strongly."""
+
+    matrices: tuple[sparse.csr_array, ...]
+    coefficients: Floats
+    gains: Floats

@@ -1,0 +1,29 @@
+"""Carrying piecewise polynomials from one mesh to another, exactly."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from tclfem.model.arrays import Floats
+from tclfem.results.moments import gauss
+
+
+class Transfer:
+    """From Legendre coefficients on `source` to the moments ∫ P L_k dx on `target`. Each mesh is
+    its vertices and its degree. Mass beyond the target is put on its ends."""
+
+    def __init__(self, source: tuple[Floats, int], target: tuple[Floats, int]) -> None:
+        edges, (xi, weights) = np.union1d(source[0], target[0]), gauss((source[1] + target[1]) // 2 + 1)
+        middles, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges)[:, None] / 2
+        x, bases, cells = middles[:, None] + half * xi, [], []
+        for nodes, degree in source, target:
+            cells.append(cell := np.searchsorted(nodes[1:-1], middles))
+            local = 2 * (x - nodes[cell, None]) / np.diff(nodes)[cell, None] - 1
+            bases.append(legendre.legvander(local.clip(-1, 1), degree))
+        weights = half * weights * ((source[0][0] < middles) & (middles < source[0][-1]))[:, None]
+        self._blocks = (bases[1] * weights[..., None]).transpose(0, 2, 1) @ bases[0]
+        self._from, self._firsts = cells[0], np.searchsorted(cells[1], np.arange(len(target[0]) - 1))
+
+    def __call__(self, coefficients: Floats) -> Floats:
+        """Both are [..., cell, k]."""
+        parts = np.einsum("uji,...ui->...uj", self._blocks, coefficients[..., self._from, :])
+        return np.asarray(np.add.reduceat(parts, self._firsts, axis=-2))
