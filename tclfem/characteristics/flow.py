@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tclfem.characteristics.cells import Cells, distances, temperatures
 from tclfem.characteristics.cumulative import Cumulative, excess, unscaled
@@ -33,7 +34,8 @@ class Readings(NamedTuple):
 
     on_fraction: Floats
     time_on: Floats
-    discomfort: Floats
+    too_warm: Floats
+    too_cold: Floats
     in_doubt: Floats
 
 
@@ -50,7 +52,7 @@ class Cycling:
         self._cohorts = [_Cohort(model, comfort, *start, slack) for start in enumerate(starts)]
 
     def readings(self, times: Floats) -> Readings:
-        return Readings(*sum((c.readings(times) for c in self._cohorts), np.zeros((4, 1))))
+        return Readings(*sum((c.readings(times) for c in self._cohorts), np.zeros((5, 1))))
 
     def state(self, time: float) -> Ensemble:
         pieces = [piece for cohort in self._cohorts for piece in cohort.pieces(time)]
@@ -68,6 +70,7 @@ class _Cohort:
         self._cells, self._slack = cells, slack
         self._near, self._far = _band(model)
         self._comfort = _band(comfort)
+        self._rises = np.array([half.direction > 0 for half in model.half_cycles])
         self._durations = durations(model)
         self._period = float(self._durations.sum())
         self._below = Cumulative(cells, self._near[first])
@@ -89,7 +92,7 @@ class _Cohort:
             times, min(len(times) * self._piece_count // _CHUNK + 1, len(times))
         )
         readings = np.hstack([self._sums(chunk[:, None]) for chunk in chunks])
-        readings[1:3] -= readings[1:3, :1]
+        readings[1:-1] -= readings[1:-1, :1]
         return readings[:, 1:]
 
     def pieces(self, time: float) -> list[tuple[int, Cells]]:
@@ -130,8 +133,11 @@ class _Cohort:
         ahead = self._tau * np.stack(
             [
                 (state == 0) * (whole[2] + log_scale * mass),
-                excess(at_edges[..., :-1] - behind, far[state], log_scale)
-                - excess(beyond - at_edges[..., 1:], near[state], log_scale),
+                *warm_and_cold(
+                    self._rises[state],
+                    -excess(beyond - at_edges[..., 1:], near[state], log_scale),
+                    excess(at_edges[..., :-1] - behind, far[state], log_scale),
+                ),
             ]
         )
         own, other = self._crossing[:, [self._first, 1 - self._first], None, None].swapaxes(0, 1)
@@ -142,10 +148,11 @@ class _Cohort:
         return np.asarray(np.stack([mass * (state == 0), *integrals, in_doubt]).sum(axis=-1))
 
     def _potentials(self, state: Integers, u: Floats) -> Floats:
-        """Two functions of u that fall along a half cycle as time on and discomfort rise."""
+        """Functions of u that fall along a half cycle as time on, too warm and too cold rise."""
         point, (near, far) = np.stack([np.ones_like(u), u, np.log(u)]), self._comfort
-        outside = (u > far) * excess(point, far, 0.0) - (u < near) * excess(point, near, 0.0)
-        return self._tau * np.stack([(state == 0) * np.log(u), outside])
+        past, short = (u < near) * -excess(point, near, 0.0), (u > far) * excess(point, far, 0.0)
+        outside = warm_and_cold(self._rises[state], past, short)
+        return self._tau * np.stack([(state == 0) * np.log(u), *outside])
 
 
 class Held:
@@ -158,19 +165,20 @@ class Held:
         self._below = Cumulative(self._cells, min(self._near, self._half.overshoot))
 
     def readings(self, times: Floats) -> Readings:
-        # The distance from the band is (u - far)⁺ + (u - near)⁺ + near - u.
+        # A device is (u - far)⁺ short of the band, and (u - near)⁺ + near - u past it.
         mass, levels = self._cells.mass, (self._near, self._far)
         if isinstance(self._model.switching, Confined):
             wall = self._half.overshoot
-            discomfort = sum(self._above(max(level, wall), times) for level in levels)
-            at_wall = max(wall - self._far, self._near - wall, 0)
-            discomfort += at_wall * mass * times - self._above(wall, times)
+            past, short = (self._above(max(level, wall), times) for level in levels)
+            past += max(self._near - wall, 0) * mass * times - self._above(wall, times)
+            short += max(wall - self._far, 0) * mass * times
         else:
-            discomfort = sum(self._above(level, times) for level in levels)
+            past, short = (self._above(level, times) for level in levels)
             approach = self._model.tau * np.expm1(-times / self._model.tau)
-            discomfort += self._near * mass * times + self._cells.first_moment * approach
+            past += self._near * mass * times + self._cells.first_moment * approach
         on = np.full(len(times), mass * (self._held == 0))
-        return Readings(on, on * times, np.asarray(discomfort), np.zeros(len(times)))
+        warm, cold = warm_and_cold(self._half.direction > 0, past, short)
+        return Readings(on, on * times, warm, cold, np.zeros(len(times)))
 
     def state(self, time: float) -> Ensemble:
         cells = walled(
@@ -184,6 +192,11 @@ class Held:
         tail = self._below(np.array([np.inf])) - self._below(unscaled(level, log_scale))
         ahead = self._model.tau * excess(tail, level, log_scale)
         return np.asarray(ahead[0] - ahead[1:])
+
+
+def warm_and_cold(rises: ArrayLike, past: Floats, short: Floats) -> tuple[Floats, Floats]:
+    """A device whose temperature rises is too warm `past` the band, and too cold `short` of it."""
+    return np.where(rises, past, short), np.where(rises, short, past)
 
 
 def walled(cells: Cells, model: Model) -> Cells:

@@ -15,7 +15,7 @@ from itertools import count
 import numpy as np
 
 from tclfem.characteristics.cells import Cells, distances, temperatures
-from tclfem.characteristics.discomfort import distance_from_band
+from tclfem.characteristics.discomfort import distance_beyond
 from tclfem.characteristics.excursions import Threshold, delayed
 from tclfem.characteristics.flow import Ensemble, Readings
 from tclfem.characteristics.orbit import durations
@@ -86,11 +86,12 @@ class Renewing:
         generations = list(self._generations(fit, tick))
         fit = replace(fit, size=len(generations))
         self._sides = [self._visitors(state, generations[state::2], fit) for state in range(2)]
-        self._outside = distance_from_band(self._sides, comfort, max(self._last, AT_POLE), fit)
+        end = max(self._last, AT_POLE)
+        self._outside = [distance_beyond(way, self._sides, comfort, end, fit) for way in (1, -1)]
         self._final, fits = self._fitted(self._last)
 
         fits += [tally for side in self._sides for tally in (*side.stream, *side.bursts)]
-        self.error = accuracy + sum(each.error for each in (*generations, *fits, self._outside))
+        self.error = accuracy + sum(each.error for each in (*generations, *fits, *self._outside))
         self.generations = len(generations)
         moved = (len(generations) + 4) * JITTER * (offset + self._end)
         self.slack = slack + model.tau * (moved + AT_POLE)
@@ -107,8 +108,8 @@ class Renewing:
                 time_on += sign * switched.integral()(times)
                 slack = self.slack / model.tau * (times > 0)
                 in_doubt += np.abs(switched(times + slack) - switched(times - slack))
-        discomfort = model.tau * self._gap * self._outside(times)
-        return Readings(on, model.tau * time_on, discomfort, in_doubt)
+        warm, cold = (model.tau * self._gap * each(times) for each in self._outside)
+        return Readings(on, model.tau * time_on, warm, cold, in_doubt)
 
     def state(self, time: float) -> Ensemble:
         time /= self._model.tau

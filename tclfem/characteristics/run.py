@@ -60,9 +60,9 @@ def _followed(
     base = as_model(run.model)
     start, fitting = _start(base, initial, accuracy)
     now = densities(start, _frame(base))
-    readings, kept = np.zeros((4, len(run.times))), list[Densities]()
+    readings, kept = np.zeros((5, len(run.times))), list[Densities]()
     # Time on, discomfort and doubt carry over; the on-fraction does not.
-    gathered = np.zeros((4, 1))
+    gathered = np.zeros((5, 1))
     slack = base.tau * AT_POLE * (initial is None and not base.never_mixes)
     least, unknowns, steps = np.inf, 0, 0
     reach = base.x_plus - base.x_minus
@@ -104,10 +104,12 @@ def _followed(
         time=run.times,
         on_fraction=readings[0],
         time_on=readings[1],
-        discomfort=readings[2],
+        discomfort=readings[2] + readings[3],
+        too_warm=readings[2],
+        too_cold=readings[3],
         final=now,
         densities=tuple(kept),
-        error=float(readings[3].max() + rounding + fitting),
+        error=float(readings[4].max() + rounding + fitting),
         time_on_error=float(time_error),
         discomfort_error=float(time_error * reach),
         density_error=float(rounding + fitting) if keep_densities else None,

@@ -13,7 +13,8 @@ from tclfem.cli.terminal import progress_bar, tell
 from tclfem.errors import InputError
 
 _MOST_FRAMES = 10_000
-_REPORTED = ("time", "timestamps", "shares", "on_fraction", "power_kw", "energy_kwh", "discomfort")
+_REPORTED = ("time", "timestamps", "shares", "on_fraction", "power_kw", "energy_kwh")
+_REPORTED += ("discomfort", "too_warm", "too_cold")
 _COMPARED = ("shares", "on_fraction", "power_kw")
 _ERRORS = ("power_error_kw", "energy_error_kwh", "discomfort_error")
 

@@ -12,6 +12,7 @@ from tclfem.cli.terminal import progress_bar
 _REPORTED = (
     *("time", "timestamps", "on_fraction", "standard_error", "power_kw", "power_standard_error_kw"),
     *("energy_kwh", "energy_standard_error_kwh", "discomfort", "discomfort_standard_error"),
+    *("too_warm", "too_warm_standard_error", "too_cold", "too_cold_standard_error"),
     *("shares", "share_standard_errors", "devices", "seed"),
 )
 

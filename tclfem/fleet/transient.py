@@ -33,9 +33,9 @@ def averaged(
     solver = MemberSolver(quantity, executor, progress)
     average = fleet_average(fleet, Chart(fleet, ambient, run.times[-1]), solver, tol)
     asked = np.searchsorted(quantity.times, run.times)
-    on, time_on, discomfort = (v[:, asked] for v in np.split(average.values[:, :-1], 3, axis=1))
-    errors = average.errors[:, :-1].reshape(2, 3, -1).max(axis=2)
-    on_error, time_on_error, discomfort_error = errors.T
+    on, time_on, warm, cold = (v[:, asked] for v in np.split(average.values[:, :-1], 4, axis=1))
+    errors = average.errors[:, :-1].reshape(2, 4, -1).max(axis=2)
+    on_error, time_on_error, warm_error, cold_error = errors.T
     on_error = on_error + np.abs(average.values[:, -1]) + average.errors[:, -1]
     full = fleet.full_power_kw
     return Transient(
@@ -44,12 +44,14 @@ def averaged(
         start=run.start,
         on_fraction=on[BY_COUNT],
         time_on=time_on[BY_COUNT],
-        discomfort=discomfort[BY_COUNT],
+        discomfort=(warm + cold)[BY_COUNT],
+        too_warm=warm[BY_COUNT],
+        too_cold=cold[BY_COUNT],
         power_kw=full * on[BY_POWER],
         energy_kwh=full * time_on[BY_POWER],
         error=float(on_error.max()),
         time_on_error=float(time_on_error[BY_COUNT]),
-        discomfort_error=float(discomfort_error[BY_COUNT]),
+        discomfort_error=float((warm_error + cold_error)[BY_COUNT]),
         power_error_kw=full * float(on_error[BY_POWER]),
         energy_error_kwh=full * float(time_on_error[BY_POWER]),
         **vars(solver.evidence),
@@ -58,7 +60,7 @@ def averaged(
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A member's on-fraction, time on and discomfort, one after the other.
+    """A member's on-fraction, time on, too warm and too cold, one after the other.
 
     Last comes the error beyond the tolerance that the caller's own `dt` causes. It is averaged like
     an answer and then reported, since solving more members would not lessen it.
@@ -82,14 +84,14 @@ class Course:
 
     @property
     def size(self) -> int:
-        return 3 * len(self.times) + 1
+        return 4 * len(self.times) + 1
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         run = self.member(device, self.times, tol)
-        errors = np.array([run.error, run.time_on_error, run.discomfort_error, 0], float)
+        errors = np.array([run.error, run.time_on_error, *2 * [run.discomfort_error], 0], float)
         beyond = max(errors[0] - tol, 0) if self.has_fixed_steps else 0
         errors[0] -= beyond
-        values = np.concatenate([run.on_fraction, run.time_on, run.discomfort, [beyond]])
+        values = np.append([run.on_fraction, run.time_on, run.too_warm, run.too_cold], beyond)
         evidence = Evidence(run.mass_error, run.min_density, run.unknowns, run.steps)
         return Estimate(values, errors.repeat(len(self.times))[: self.size]), evidence
 

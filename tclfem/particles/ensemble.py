@@ -25,7 +25,7 @@ class Ensemble(ABC):
     ) -> None:
         self.run, self.x, self.time = run, x, 0.0
         self.cycle_counts = np.zeros(len(x), np.intp)
-        self.discomfort = np.zeros(len(x))
+        self.too_warm, self.too_cold = np.zeros((2, len(x)))
         self._centre, self._half_band, self._rng = centre, half_band, rng
         self._switching_times = np.zeros(len(x))  # Those of switching off, less those of on.
         # Each sample costs a step, so there is one to every eight outputs.
@@ -98,7 +98,8 @@ class Ensemble(ABC):
             self.cycle_counts[index] += change > 0
 
     def _sample_discomfort(self, index: Integers) -> None:
-        off_centre = np.abs(self.x[index] - pick(self._centre, index))
-        outside = np.maximum(off_centre - pick(self._half_band, index), 0)
-        self.discomfort[index] += self._sample_every * outside
+        off_centre = self.x[index] - pick(self._centre, index)
+        half_band = pick(self._half_band, index)
+        self.too_warm[index] += self._sample_every * np.maximum(off_centre - half_band, 0)
+        self.too_cold[index] += self._sample_every * np.maximum(-off_centre - half_band, 0)
         self._next_sample[index] += self._sample_every

@@ -22,6 +22,8 @@ class Means:
     on_fraction: Floats
     time_on: Floats
     discomfort: Floats
+    too_warm: Floats
+    too_cold: Floats
     power: Floats
     energy: Floats
     temperature: Floats
@@ -40,7 +42,7 @@ def sample_means(
     progress: Progress | None = None,
 ) -> Means:
     """`ensemble_of` starts the devices with the given numbers, `block` of them at a time."""
-    sums, squares = np.zeros((2, 5, len(run.times)))
+    sums, squares = np.zeros((2, 7, len(run.times)))
     counts = np.zeros((len(run.process.names), len(run.times)))
     followed = np.arange(trajectories) * devices // max(trajectories, 1)
     temperature = np.empty((len(run.times), trajectories))
@@ -52,7 +54,8 @@ def sample_means(
         kept = followed[columns] - first
         for output in ensemble.outputs():
             on, time_on, power = ensemble.on, ensemble.time_on, ensemble.power_kw
-            figures = on, time_on, ensemble.discomfort, power * on, power * time_on
+            warm, cold = ensemble.too_warm, ensemble.too_cold
+            figures = on, time_on, warm + cold, warm, cold, power * on, power * time_on
             for row, each in enumerate(figures):
                 sums[row, output] += each.sum()
                 squares[row, output] += np.einsum("i,i", each, each)
@@ -68,7 +71,9 @@ def sample_means(
         mean = total / devices
         return np.array([mean, np.sqrt(np.maximum(square / devices - mean**2, 0) / devices)])
 
-    on, time_on, discomfort, power, energy = map(estimate, sums, squares)
+    on, time_on, discomfort, warm, cold, power, energy = map(estimate, sums, squares)
     cycles = np.concatenate(cycle_counts) if count_cycles else None
     shares = estimate(counts, counts)
-    return Means(shares, on, time_on, discomfort, power, energy, temperature, state, cycles)
+    return Means(
+        shares, on, time_on, discomfort, warm, cold, power, energy, temperature, state, cycles
+    )

@@ -115,7 +115,8 @@ class Transient(Result):
     """The ensemble at each output time; at an event's time, just after the event.
 
     `time_on` is ∫ on_fraction dt since the start. `discomfort` is ∫ E[distance from the band] dt,
-    in degree-hours per device for devices, always against the band that no event has shifted. Both
+    in degree-hours per device for devices, always against the band that no event has shifted. It is
+    the sum of `too_warm` and `too_cold` (None in files of format 1), and its error bounds each. All
     are integrated by the solver's steps, so they do not depend on the spacing of the outputs.
 
     `steps` counts time steps, or solves where a segment was taken at once by Krylov projection, or
@@ -134,6 +135,8 @@ class Transient(Result):
     on_fraction: Floats
     time_on: Floats
     discomfort: Floats
+    too_warm: Floats | None = None
+    too_cold: Floats | None = None
     power_kw: Floats | None = None
     energy_kwh: Floats | None = None
     start: datetime | None = None
@@ -188,7 +191,8 @@ class Transient(Result):
         return rows | {"steps": f"{self.steps:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
-        return run_columns(self, ("on_fraction", "power_kw", "energy_kwh", "discomfort"))
+        names = "on_fraction", "power_kw", "energy_kwh", "discomfort", "too_warm", "too_cold"
+        return run_columns(self, names)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -22,6 +22,10 @@ _COLUMNS = (
     "energy_standard_error_kwh",
     "discomfort",
     "discomfort_standard_error",
+    "too_warm",
+    "too_warm_standard_error",
+    "too_cold",
+    "too_cold_standard_error",
 )
 
 
@@ -49,6 +53,10 @@ class Simulation(Result):
     time_on_standard_error: Floats
     discomfort: Floats
     discomfort_standard_error: Floats
+    too_warm: Floats | None = None
+    too_warm_standard_error: Floats | None = None
+    too_cold: Floats | None = None
+    too_cold_standard_error: Floats | None = None
     power_kw: Floats | None = None
     power_standard_error_kw: Floats | None = None
     energy_kwh: Floats | None = None

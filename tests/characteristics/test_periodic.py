@@ -32,8 +32,8 @@ def solve(model, times, initial=None, events=(), keep=False):
 
 
 def follow(run, x, state):
-    """On, time on, discomfort and temperature of one device at the output times."""
-    rows, time_on, discomfort = [], 0.0, 0.0
+    """On, time on, too warm, too cold and temperature of one device at the output times."""
+    rows, time_on, discomfort = [], 0.0, np.zeros(2)
     for segment in run.segments:
         model, now = tclfem.Model.of(segment.process), segment.start
         walled = isinstance(model.switching, tclfem.Confined)
@@ -51,18 +51,18 @@ def follow(run, x, state):
                     free = half.pole + (x - half.pole) * math.exp(-t / run.model.tau)
                     return min(max(free, walls[0]), walls[1])
 
-                def outside(t, path=path):
-                    return max(path(t) - run.model.x_up, run.model.x_down - path(t), 0)
+                def outside(t, side, path=path):
+                    return max((path(t) - run.model.x_up, run.model.x_down - path(t))[side], 0)
 
                 levels = (run.model.x_down, run.model.x_up, model.x_down, model.x_up)
                 ratios = [(half.pole - x) / (half.pole - level) for level in levels]
                 kinks = [model.tau * math.log(r) for r in ratios if r > 1]
-                discomfort += quad(outside, 0, span, points=kinks or None)[0]
+                discomfort += [quad(outside, 0, span, s, points=kinks or None)[0] for s in (0, 1)]
                 x, now, time_on = path(span), now + span, time_on + span * (state == 0)
                 if wait > span:
                     break
                 state = 1 - state
-            rows.append((state == 0, time_on, discomfort, x))
+            rows.append((state == 0, time_on, *discomfort, x))
         rows.pop()
     return np.array(rows).T
 
@@ -84,10 +84,11 @@ def test_the_steady_state_is_uniform_in_time():
 @pytest.mark.parametrize("state", [0, 1])
 def test_a_point_mass_moves_as_one_device(model, x, state):
     result = solve(model, TIMES, Initial(**{("on", "off")[state]: PointMass(at=x)}), EVENTS)
-    on, time_on, discomfort, path = follow(timeline(model, TIMES, EVENTS), x, state)
+    on, time_on, warm, cold, path = follow(timeline(model, TIMES, EVENTS), x, state)
     assert result.on_fraction == pytest.approx(on, abs=result.error)
     assert result.time_on == pytest.approx(time_on, abs=result.time_on_error)
-    assert result.discomfort == pytest.approx(discomfort, abs=result.discomfort_error)
+    for name, value in {"discomfort": warm + cold, "too_warm": warm, "too_cold": cold}.items():
+        assert getattr(result, name) == pytest.approx(value, abs=result.discomfort_error)
     assert max(result.error, result.time_on_error, result.discomfort_error) < 1e-9
     assert result.final[int(not on[-1])].atoms[0] == pytest.approx((path[-1], 1), abs=1e-11)
 
@@ -97,7 +98,7 @@ def test_a_density_moves_as_simulated_devices_do(model):
     result = solve(model, TIMES, WIDE, EVENTS, keep=True)
     devices = tclfem.simulate(model, TIMES, initial=WIDE, events=EVENTS, devices=10_000)
     assert np.all(np.abs(result.on_fraction - devices.on_fraction) < 0.02)
-    for name in ("time_on", "discomfort"):
+    for name in ("time_on", "too_warm", "too_cold"):
         gap = np.abs(getattr(result, name) - getattr(devices, name))
         assert np.all(gap <= 4 * getattr(devices, f"{name}_standard_error") + 1e-12)
     assert [kept.on.mass for kept in result.densities] == pytest.approx(

@@ -40,6 +40,7 @@ EVENTS = [
 ]
 TIMES = np.linspace(0, 12, 25)
 READINGS = {"on_fraction": "error", "time_on": "time_on_error", "discomfort": "discomfort_error"}
+READINGS |= {"too_warm": "discomfort_error", "too_cold": "discomfort_error"}
 
 
 def solve(model, times, initial=None, events=(), tol=1e-6):

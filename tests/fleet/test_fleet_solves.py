@@ -28,6 +28,8 @@ def test_types_are_weighted_by_count_and_by_power():
         ("on_fraction", run.error),
         ("time_on", run.time_on_error),
         ("discomfort", run.discomfort_error),
+        ("too_warm", run.discomfort_error),
+        ("too_cold", run.discomfort_error),
     ]:
         expected = (getattr(large, name) + 3 * getattr(small, name)) / 4
         assert getattr(run, name) == pytest.approx(expected, abs=error)

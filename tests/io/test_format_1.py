@@ -33,6 +33,7 @@ def test_densities_and_modes_get_their_names():
 
 def test_later_fields_are_filled_in():
     assert tclfem.load(FILE).shares["off"][0] == 1 - 0.271631948524001
+    assert tclfem.load(FILE).too_warm is None and "too_cold" not in tclfem.load(FILE).columns()
     sample = tclfem.load(FILE.with_stem("format-1-simulation"))
     assert sample.shares["off"].tolist() == [0, 0.75]
     assert sample.trajectory_state.tolist() == [[0, 0], [1, 0]]

@@ -175,6 +175,8 @@ def test_standard_errors_match_the_scatter_between_seeds():
         ("on_fraction", "standard_error"),
         ("energy_kwh", "energy_standard_error_kwh"),
         ("discomfort", "discomfort_standard_error"),
+        ("too_warm", "too_warm_standard_error"),
+        ("too_cold", "too_cold_standard_error"),
     ]:
         scatter = np.std([getattr(run, name) for run in runs], ddof=1)
         stated = math.sqrt(np.mean([getattr(run, error) ** 2 for run in runs]))

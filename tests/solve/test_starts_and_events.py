@@ -120,6 +120,8 @@ def test_discomfort_is_the_mean_distance_from_the_band_over_time():
     start = Initial(off=PointMass(at=3))
     result = tclfem.evolve(HARD, [2], initial=start, events=[ForceOff(at=0, until=3)])
     assert result.discomfort[0] == approx(integrate.quad(distance, 0, 2)[0], abs=1e-5)
+    assert result.too_warm == approx(result.discomfort, abs=result.discomfort_error)
+    assert result.too_cold == approx(0, abs=result.discomfort_error)
 
 
 @pytest.mark.parametrize(

@@ -16,13 +16,14 @@ _BATCH = 64
 
 
 def gaps(first: Transient, second: Transient) -> Floats:
-    """The largest differences in a share, in the time on, and in the discomfort."""
+    """The largest differences in a share, in the time on, and in the discomfort or its parts."""
 
     def rows(run: Transient) -> Floats:
-        return np.array([*run.shares.values(), run.on_fraction, run.time_on, run.discomfort])
+        integrals = run.time_on, run.discomfort, run.too_warm, run.too_cold
+        return np.array([*run.shares.values(), run.on_fraction, *integrals])
 
-    *shares, time_on, discomfort = np.abs(rows(first) - rows(second)).max(axis=1)
-    return np.array([np.nanmax(shares), time_on, discomfort])
+    largest = np.abs(rows(first) - rows(second)).max(axis=1)
+    return np.array([np.nanmax(largest[:-4]), largest[-4], largest[-3:].max()])
 
 
 def density_gap(coarse: Transient, fine: Transient, aim: float) -> tuple[float, list[Tabled]]:

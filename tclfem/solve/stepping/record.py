@@ -27,9 +27,9 @@ class Record:
             keep_densities,
             np.isin(run.times, asked),
         )
-        self.rows = np.empty((len(run.times), len(run.process.names) + 2))
+        self.rows = np.empty((len(run.times), len(run.process.names) + 3))
         self.kept: list[Densities] = []
-        self.totals, self.least = np.zeros(2), math.inf  # Time on and discomfort.
+        self.totals, self.least = np.zeros(3), math.inf  # Time on, too warm and too cold.
         self.done = self.unknowns = self.steps = 0
 
     def open(self, space: Space) -> None:
@@ -40,8 +40,9 @@ class Record:
                 f"keep_densities would hold {values:,} numbers, and the limit is "
                 f"{limits.KEPT_VALUES:,}; ask for fewer output times"
             )
-        distance = space.functional(space.distance(process.band))
-        self.integrands = np.array([process.on @ space.masses(), distance])
+        low, high = process.band or (-math.inf, math.inf)
+        beyond = space.distance((-math.inf, high)), space.distance((low, math.inf))
+        self.integrands = np.array([process.on @ space.masses(), *map(space.functional, beyond)])
 
     def read_start(self, process: Process, parts: Sequence[Distribution], moments: Floats) -> None:
         """Note an output at the very start of a segment. The `parts` that arrive are shown as they
@@ -70,7 +71,7 @@ class Record:
 
     def result(self, mass: float) -> Transient:
         """`mass` is what the shares should add up to."""
-        process, (*shares, time_on, discomfort) = self.run.process, self.rows.T.copy()
+        process, (*shares, time_on, warm, cold) = self.run.process, self.rows.T.copy()
         undefined = np.full(len(self.rows), np.nan)
         return Transient(
             model=self.run.model,
@@ -78,7 +79,9 @@ class Record:
             shares=dict(zip(process.names, shares, strict=True)),
             on_fraction=process.on @ shares if process.on.any() else undefined,
             time_on=time_on if process.on.any() else undefined,
-            discomfort=discomfort if process.band else undefined,
+            discomfort=warm + cold if process.band else undefined,
+            too_warm=warm if process.band else undefined,
+            too_cold=cold if process.band else undefined,
             final=self.kept[-1],
             densities=tuple(self.kept) if self.keep_densities else (),
             mass_error=float(np.abs(sum(shares) - mass).max()),
