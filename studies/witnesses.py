@@ -72,7 +72,7 @@ def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
     def unknowns(level) -> int:
         return mesher.systems(level.resolution).during(run.segments[0]).unknowns
 
-    above = dropwhile(lambda level: unknowns(level) <= result.unknowns, levels(run, 1e-2))
+    above = dropwhile(lambda level: unknowns(level) <= result.unknowns, levels(mesher, 1e-2))
     work = result.unknowns * result.steps
     finer = list(islice(above, 1, 6) if work < 2e5 else islice(above, 2))
     if work > 1e7:
@@ -83,6 +83,6 @@ def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
     longer = RunMesher(run, [tclfem.Tabulated(line, [1, 1], weight=1)])
     for level in finer:
         systems, grids = longer.systems(level.resolution), level.grids(run, mesher)
-        scheme = level.scheme(systems.during(run.segments[0]), grids, mesher)
-        witness = passes.Problem(mesher, run).solve(systems, grids, scheme, level.krylov_tol)
+        scheme = level.scheme(grids, mesher)
+        witness = passes.Problem(mesher, run).solve(systems, grids, scheme, level.krylov_tol).result()
         yield witness.on_fraction, 1e-13 + 4 * witness.mass_error

@@ -125,7 +125,7 @@ class _Request:
         elif self.scheme:
             result = transient.by_scheme(problem, self.scheme, self.dt, tol, self.density_tol)
         else:
-            result = transient.to_tolerance(problem, tol, self.density_tol)[0]
+            result = transient.to_tolerance(problem, tol, self.density_tol)
         if given:
             result = replace(result, error=None, time_on_error=None, discomfort_error=None)
         elif self.keep_densities:
@@ -140,7 +140,7 @@ class _Request:
         if generations > (0 if is_smooth else _FEW_GENERATIONS):
             work = min(_WORK_PER_GENERATION * generations, transient.WORK)
             try:
-                result = transient.to_tolerance(problem, tol, self.density_tol, work)[0]
+                result = transient.to_tolerance(problem, tol, self.density_tol, work)
                 if (
                     result.density_error or 0
                 ) <= self.density_tol or generations > _MOST_GENERATIONS:

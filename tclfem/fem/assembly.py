@@ -1,6 +1,7 @@
 """Mass and stiffness matrices: the forms on the cells, plus the fluxes at the vertices."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from typing import TypeAlias
 
 import numpy as np
@@ -52,15 +53,17 @@ class Assembler:
     ) -> None:
         self.process, self.space, self.cells = process, space, cells
         self.drifts, self.extremes, self.walled = drifts, extremes, walled
+        self._diffusions = process.diffusions  # These choose the fluxes, for all processes alike.
         self.slopes = end_slopes(space.degree, one=type(space.nodes[0])(1))
 
     def mass(self) -> Entries:
         return flattened([self._placed(self.cells.matrices(forms.mass))])
 
-    def stiffness(self, offset: float = 0.0) -> Entries:
-        """With `offset` added to every drift."""
-        drifts = self.drifts + offset
-        return flattened([*self._on_cells(offset), *self._jumps(drifts), *self._ends(drifts)])
+    def stiffness(self, offset: float = 0.0, like: Process | None = None) -> Entries:
+        """With `offset` added to every drift, and the coefficients of a process `like` this one."""
+        own, drifts = copy(self), (end_drifts(like, self.space.nodes) if like else self.drifts) + offset
+        own.process = like or self.process
+        return flattened([*own._on_cells(offset), *own._jumps(drifts), *own._ends(drifts)])
 
     def _on_cells(self, offset: float) -> Iterator[Entries]:
         process, x = self.process, self.cells.x
@@ -127,7 +130,7 @@ class Assembler:
             target = process.landing(x)[max(ways, key=ways.__getitem__, default=state), 0]
             inlet = test[state, 1 - side] if target == state else test[target, side]
             yield np.array([[test[state, side]], [inlet]]), trial, np.array([flux, -flux])
-        if absorbs or -outward.max() * space.widths[cell] > (space.degree + 2) * kappa:
+        if absorbs or -outward.max() * space.widths[cell] > (space.degree + 2) * self._diffusions[state]:
             # -kappa P v' n spares the adjoint the condition v' = 0, whose layer is thinner than
             # this cell. At a threshold, it completes Nitsche's form of P = 0.
             yield test[state], trial[side], diffusive

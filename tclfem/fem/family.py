@@ -30,11 +30,19 @@ class Members:
     def __getitem__(self, rows: Integers | slice) -> "Members":
         return Members(*(None if v is None else v[rows] for v in vars(self).values()))  # type: ignore[arg-type]
 
-    def drifts(self, x: Floats, inputs: Sequence[float]) -> Floats:
-        """[least or most, state, ...] over the members, at `x` and with any of the `inputs`."""
+    def process(self, like: Process, row: int) -> Process:
+        tau, kappa = float(self.taus[row]), float(self.diffusions[row])
+        states = (State(Relaxation(pole, tau), kappa) for pole in self.poles[row].tolist())
+        rates = [s.rate for s in like.switches] if self.rates is None else self.rates[row].tolist()
+        switches = [replace(s, rate=rate) for s, rate in zip(like.switches, rates, strict=True)]
+        return replace(like, states=dict(zip(like.names, states, strict=True)), switches=switches)
+
+    def drifts(self, x: Floats, inputs: Sequence[float], shifts: Sequence[float]) -> Floats:
+        """[least or most, state, ...] over the members, at `x` and with any such inputs and shifts."""
         free = (self.poles[:, :, None] - x.ravel()) / self.taus[:, None, None]
-        every = np.concatenate([free + self.gains[:, None, None] * u for u in inputs])
-        return np.array([every.min(axis=0), every.max(axis=0)]).reshape(2, -1, *x.shape)
+        offsets = np.outer(inputs, self.gains) - np.outer(shifts[::-1], 1 / self.taus)
+        least, most = free + offsets[:, :, None, None]
+        return np.array([least.min(axis=0), most.max(axis=0)]).reshape(2, -1, *x.shape)
 
     def variations(self, process: Process) -> Iterator[tuple[Process, Floats]]:
         """The stiffness is affine in pole/tau, 1/tau, the diffusion and the rates. For each: the

@@ -52,7 +52,7 @@ class Mesher(Scales):
         """
         fineness, noise = resolution.fineness, math.sqrt(self.process.diffusions.min() * self.tau)
         widest = max(5 * noise, span.width / 60) if shape else math.inf
-        if self.offsets[0] == self.offsets[1]:
+        if not any(self.offsets):
             by_drift = self.by_drift()
             sizes = [self._by_band(fineness), lambda x: np.minimum(by_drift(x), widest)]
             size = least([*sizes, within(*self.band, least([by_drift], fineness))])
@@ -61,7 +61,7 @@ class Mesher(Scales):
         size = least([lambda x: np.minimum(near + self.band.distance(x) / 4, widest)], fineness)
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
-        care = 0.0 if smooth and resolution.degree < 8 and not shape else 1.0
+        care = 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8)
         return self.layered(span, resolution, size, band, soonest, care)
 
     def layered(

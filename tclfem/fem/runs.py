@@ -13,10 +13,13 @@ from tclfem.fem.grading import Span
 from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.system import Options, System, assemble
 from tclfem.model.arrays import Floats
+from tclfem.model.controls import held
 from tclfem.model.initial import Distribution
 from tclfem.model.process import Process
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.results.moments import quadrature
+
+_FEW_SHIFTS = 4
 
 
 class Systems(NamedTuple):
@@ -30,7 +33,11 @@ class RunMesher:
     """What the meshes of a run depend on, worked out once for all resolutions.
 
     `start` has a distribution for each state, or is None for the steady state. With `shape`, meshes
-    follow the densities everywhere. A `given` system fixes the mesh and the degree.
+    follow the densities everywhere. A `given` system fixes the mesh and the degree. The
+    drifts may be off by `spread`.
+
+    Where the band moves often and the drifts are linear, one mesh `follows` it. Otherwise each
+    place of the band has a mesh of its own.
     """
 
     def __init__(
@@ -39,43 +46,67 @@ class RunMesher:
         start: Sequence[Distribution] | None,
         shape: bool = False,
         given: System | None = None,
+        spread: float = 0.0,
     ) -> None:
         self.run, self.start, self.shape, self.given = run, start, shape, given
         self._options = given.options if given else Options()
         if run.input:
             changes = {"input": run.input, "input_range": run.input_range, "gain": run.input.gain}
             self._options = replace(self._options, **changes)  # type: ignore[arg-type]
-        low, high = (self._options.gain * value for value in run.input_range)
-        walls = given and Span(*given.nodes[[0, -1]].tolist())
-        self.scales = cache(lambda process: Mesher(process, (low, high), walls))
+        shifts = [0.0, *(segment.shift for segment in run.segments)]
+        self.follows = len(set(shifts)) > _FEW_SHIFTS and not given and _is_movable(run.process)
+        offsets, walls = np.multiply(self._options.gain, run.input_range), given and given.scales.walls
+        offsets += [-spread, spread]
+        if self.follows:
+            self._options = replace(self._options, shifts=(min(shifts), max(shifts)))
+            offsets -= np.divide([max(shifts), min(shifts)], Mesher(run.process).tau)
+        self.scales = cache(lambda process: Mesher(process, tuple(offsets.tolist()), walls))
 
     def systems(self, resolution: Resolution) -> Systems:
         run, given, span = self.run, self.given, cache(lambda: self.span(resolution.depth))
+        mesh = lru_cache(8)(lambda p: fitted(p, given.nodes) if given else self.mesh(p, resolution, span()))
 
-        @lru_cache(maxsize=8)
-        def build(process: Process, in_effect: Process) -> System:
-            if given and in_effect == given.process and not run.input:
+        @lru_cache(maxsize=64 if self.follows else 8)
+        def build(process: Process, forced: str | None, shift: float) -> System:
+            if shift:
+                return build(process, forced, 0.0).shifted(shift)
+            if given and process == given.process and not (forced or run.input):
                 return given
-            nodes = (
-                fitted(process, given.nodes) if given else self.mesh(process, resolution, span())
-            )
-            return assemble(in_effect, nodes, (given or resolution).degree, self._options)
+            in_effect, degree = held(process, forced) if forced else process, (given or resolution).degree
+            return assemble(in_effect, mesh(process), degree, self.options(process, forced))
+
+        def during(segment: Segment) -> System:
+            return build(self._process(segment), segment.forced, segment.shift * self.follows)
 
         def at_rest() -> System:
             scales = self.scales(run.process)
             if not self._options.forms:
                 scales.require_unique()
-            if given or (len(scales.traps) < 2 and not run.input):
-                return given or build(run.process, run.process)
+            is_family = self.options(run.process, None).members
+            if given or is_family or not (scales.traps[1:] or any(scales.offsets)):
+                return given or build(run.process, None, 0.0)
             # How two traps share the devices depends on tails that a transient has no use for.
             return assemble(run.process, Mesher(run.process).steady(resolution), resolution.degree)
 
-        return Systems(lambda segment: build(segment.process, segment.in_effect), at_rest)
+        return Systems(during, at_rest)
+
+    @property
+    def is_autonomous(self) -> bool:
+        return not self.run.input and (not self.given or self.given.is_autonomous)
+
+    def options(self, process: Process, forced: str | None) -> Options:
+        return self._options
+
+    def scales_of(self, segment: Segment) -> Mesher:
+        return self.scales(self._process(segment))
+
+    def _process(self, segment: Segment) -> Process:
+        return segment.unshifted if self.follows else segment.process
 
     def mesh(self, process: Process, resolution: Resolution, span: Span) -> Floats:
         """The mesh while `process` holds. It has vertices on the unshifted band too."""
         # Forced devices drift toward the cut, where a blurred group would leak round.
-        shape = self.shape if self.run.input else self._is_forced and process.diffusions.any()
+        shape = self.shape if any(self.scales(process).offsets) else self._is_forced and process.diffusions.any()
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
         return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape))
 
@@ -85,7 +116,7 @@ class RunMesher:
 
     def crossing_time(self, segment: Segment, times: Floats, rough: bool) -> Floats:
         offsets = self.run.input.gain * self.run.input(times) if self.run.input else 0 * times
-        return self.scales(segment.process).crossing_time(offsets, rough)
+        return self.scales_of(segment).crossing_time(offsets, rough)
 
     def span(self, depth: float) -> Span:
         """All that the run visits. Time counts only while devices are forced: otherwise a line that
@@ -96,17 +127,21 @@ class RunMesher:
         ends = [x for part in self.start or () for x in _extent(part, math.exp(-depth))]
         core = [*ends, *(run.process.thresholds if self.start is None else ())]
         spans = [self.scales(run.process).span(depth)] if self.start is None else []
-        for segment in run.segments:
-            scales, core = self.scales(segment.process), [*core, *segment.process.thresholds]
+        if self.follows:  # What is shifted from under the devices leaves them that far out.
+            core = [x + side * np.ptp(self._options.shifts) for x in (*core, *run.process.thresholds) for side in (-1, 1)]
+        kinds = {(self._process(s), s.start if s.forced else None): s for s in run.segments}
+        for segment in kinds.values():
+            scales = self.scales_of(segment)
+            core = [*core, *scales.process.thresholds]
             core = [min(core), max(core)] if core else []
             spans.append(resting := scales.span(depth, Span(*core) if core else None))
             for side, start in zip((-1, 1), resting, strict=True) if segment.forced else ():
                 tail, duration = (
-                    self.scales(segment.in_effect).tail(side),
+                    self.scales(held(scales.process, segment.forced)).tail(side),
                     segment.end - segment.start,
                 )
                 moved = tail.drifted(side * start, duration)
-                spread = math.sqrt(4 * depth * segment.process.diffusions.max() * duration)
+                spread = math.sqrt(4 * depth * run.process.diffusions.max() * duration)
                 bulk = max((side * x for x in core), default=-math.inf)
                 end = side * min(moved + spread, tail.end(bulk, depth))
                 core += [end] * (moved > side * start)
@@ -130,6 +165,12 @@ class RunMesher:
             for time in (*self.run.times[segment.outputs][:2], segment.end)
         ]
         return min((wait for wait in waits if wait > 0), default=math.inf)
+
+
+def _is_movable(process: Process) -> bool:
+    """Whether moving its switches is the same as adding one number to every drift."""
+    taus = {getattr(state.drift, "tau", None) for state in process.states.values()}
+    return len(taus) == 1 and None not in taus and process.extent in (None, process.band)
 
 
 def fitted(process: Process, nodes: Floats) -> Floats:

@@ -10,19 +10,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from tclfem.fem.element import to_legendre
-from tclfem.fem.grading import Span
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.process import Process
 from tclfem.results.density import Densities, Density
+from tclfem.results.moments import gauss
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
     """`trial` is the unknown that multiplies each shape function, or -1 if it is left out, and
-    `test` is the equation that it joins. `present[state, cell]` is where a state can be, and
+    `test` is the equation that it joins. `present[state, cell]` is where a state can be, `landing`
+    is the state in which instant switches leave its devices there, and
     `broken[state, vertex]` is where its density may jump. `moment_cells[state, cell]` marks a cell
     around a pole that devices drift into and never diffuse out of.
 
@@ -40,9 +42,10 @@ class Space:
     present: NDArray[np.bool_]
     broken: NDArray[np.bool_]
     moment_cells: NDArray[np.bool_]
+    landing: Integers
     size: int
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         return np.diff(self.nodes)
 
@@ -58,13 +61,20 @@ class Space:
     def test_functions(self, weights: NDArray[Any]) -> Densities:
         return self.functions(weights[self.test] @ to_legendre(self.degree))
 
-    def functions(self, coefficients: NDArray[Any]) -> Densities:
-        return Densities(self.names, (Density(self.nodes, part) for part in coefficients))
+    def functions(self, coefficients: NDArray[Any], origin: float = 0.0) -> Densities:
+        nodes = self.nodes + origin
+        return Densities(self.names, (Density(nodes, part) for part in coefficients))
 
     def load(self, moments: Floats) -> Floats:
-        """∫ P v for each test function, from the moments ∫ P L_k [state, cell, k]."""
-        local = moments @ to_legendre(self.degree).T
-        return np.bincount(self.test.ravel(), local.ravel(), self.size).astype(float)
+        """∫ P v [test function, ...], from the moments ∫ P L_k [..., state, cell, k]."""
+        local, total = moments.dot(to_legendre(self.degree).T), np.zeros((self.size, *moments.shape[:-3]))
+        np.add.at(total, self.test.ravel(), local.reshape(*moments.shape[:-3], -1).T)
+        return total
+
+    def landed(self, moments: Floats) -> Floats:
+        """The shares [state, member] of the same moments, once instant switches have been made."""
+        ends_in = self.landing.ravel() == np.arange(len(self.names))[:, None]
+        return np.asarray(ends_in @ moments[..., 0].reshape(-1, self.landing.size).T)
 
     def functional(self, weight: Floats) -> Floats:
         """The vector f with f · unknowns = ∫ P g, for g with Legendre coefficients `weight`."""
@@ -74,11 +84,27 @@ class Space:
         kept = self.trial >= 0
         return np.bincount(self.trial[kept], local[kept], self.size).astype(float)
 
-    def distance(self, band: tuple[float, float] | None) -> Floats:
-        """The two Legendre coefficients, on each cell, of the distance from a band of vertices."""
-        ends = Span(*band or (-np.inf, np.inf)).distance(self.nodes)
-        return np.column_stack([(ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2])
+    def beyond(self, band: Floats) -> Floats:
+        """The rows that give the mean distances above a `band` and below it."""
+        (xi, weights), rows = gauss(self.degree // 2 + 2), []
+        for side, edge in (1, band[1]), (-1, band[0]):
+            cut = np.clip(edge, self.nodes[:-1], self.nodes[1:])[:, None]
+            half = ((self.nodes[1:] if side > 0 else self.nodes[:-1])[:, None] - cut) / 2
+            x, widths = cut + half * (1 + xi), self.widths[:, None]
+            basis = legendre.legvander(2 * (x - self.nodes[:-1, None]) / widths - 1, self.degree)
+            moments = np.einsum("cq,cqk->ck", half * weights * (x - edge), basis)
+            rows.append(self.functional(moments * (2 * np.arange(self.degree + 1) + 1) / widths))
+        return np.array(rows)
 
+    def cumulative(self, most: int) -> Floats:
+        """Rows that give each state's mass below each of at `most` about so many vertices."""
+        states, cells = np.indices(self.present.shape)[..., None]
+        groups = -(-len(self.widths) // most)
+        rows = np.zeros((len(self.names), len(self.widths) // groups + 1, self.size + 1))
+        np.add.at(rows, (states, cells // groups, self.trial), self.widths[:, None] * to_legendre(self.degree)[:, 0])
+        return rows.cumsum(axis=1)[..., :-1].reshape(-1, self.size)
+
+    @cached_property
     def masses(self) -> Floats:
         """A row for each state, which takes unknowns to its share."""
         return np.asarray(self.members() * self.mass)
@@ -166,5 +192,5 @@ def build_space(
         own[:, :, side] = np.where(omitted[:, :, side], twins, number[:, :, side])
     trial, test = np.where(omitted, -1, number), own[in_cell, cells]
     return Space(
-        process.names, nodes, degree, trial, test, present, broken, marked, int(used.sum())
+        process.names, nodes, degree, trial, test, present, broken, marked, in_cell, int(used.sum())
     )

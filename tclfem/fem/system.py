@@ -12,6 +12,7 @@ from skfem import BilinearForm, LinearForm
 
 from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
+from tclfem.fem.family import Family, Members
 from tclfem.fem.forms import Cells, gauss_rule
 from tclfem.fem.grading import Span
 from tclfem.fem.meshes import Mesher
@@ -32,15 +33,6 @@ class Term(NamedTuple):
     coefficient: Callable[[Any], Floats]
 
 
-class Family(NamedTuple):
-    """Systems that differ in a few numbers. A member adds its row of `coefficients`, times the
-    `matrices`, to the stiffness, and feels the input as strongly as its entry of `gains` says."""
-
-    matrices: tuple[sparse.csr_array, ...]
-    coefficients: Floats
-    gains: Floats
-
-
 class OwnForm(NamedTuple):
     """A caller's form, with the states of its test function and of its trial function."""
 
@@ -53,7 +45,8 @@ class OwnForm(NamedTuple):
 @dataclass(frozen=True)
 class Options:
     """What a system depends on besides its process, mesh and degree. See `build_space` and
-    `Assembler`. An input adds `gain` times a value within `input_range` to every drift."""
+    `Assembler`. An input adds `gain` times a value within `input_range` to every drift.
+    `shifts` is the range over which `System.shifted` is to move the band."""
 
     upwind: bool = True
     walled: bool = False
@@ -61,6 +54,8 @@ class Options:
     input: Callable[[Any], Floats] | None = None
     input_range: tuple[float, float] = (0.0, 0.0)
     gain: float = 0.0
+    shifts: tuple[float, float] = (0.0, 0.0)
+    members: Members | None = None
     forms: tuple[OwnForm, ...] = ()
     sources: tuple[OwnForm, ...] = ()
 
@@ -73,6 +68,8 @@ class System:
     rates. The basis is hierarchical and the states are interleaved, so the entries of P are not
     values: `system.space.densities(P)` gives the functions. With instant switches the mass matrix
     is not symmetric. `model`, `device` and `ambient` are what `discretize` was given.
+
+    With a `family` it stands for many systems. Temperatures are measured from `origin`.
     """
 
     process: Process
@@ -82,6 +79,8 @@ class System:
     terms: tuple[Term, ...] = ()
     options: Options = Options()
     family: Family | None = None
+    per_shift: sparse.csr_array | None = None
+    origin: float = 0.0
     model: Any = None
     device: Any = None
     ambient: Any = None
@@ -100,7 +99,12 @@ class System:
 
     @property
     def is_autonomous(self) -> bool:
-        return not (self.terms or self.options.sources)
+        """Whether there is one constant matrix, and no source."""
+        return not (self.terms or self.options.sources or self.family)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.conserves_mass and not self.options.sources
 
     @cached_property
     def scales(self) -> Mesher:
@@ -121,6 +125,16 @@ class System:
 
     def stiffness_at(self, time: float) -> sparse.csr_array:
         return sum((float(u(time)) * matrix for matrix, u in self.terms), self.stiffness)
+
+    def shifted(self, shift: float) -> "System":
+        """With the band and the mesh moved up together, which to linear drifts is an offset."""
+        if not (shift and self.per_shift is not None):
+            return self
+        if not (self.family and self.options.members):
+            return replace(self, stiffness=self.stiffness + shift * self.per_shift, origin=shift)
+        matrices, coefficients, gains = self.family
+        own = np.column_stack([coefficients, shift * self.scales.tau / self.options.members.taus])
+        return replace(self, family=Family((*matrices, self.per_shift), own, gains), origin=shift)
 
     def load(self, time: float) -> Floats:
         """The sources' vector f(t)."""
@@ -208,7 +222,12 @@ def assemble(
     if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     options, drifts = options or Options(), end_drifts(process, nodes)
-    extremes = np.array([drifts + options.gain * value for value in options.input_range])
+    tau = Mesher(process).tau if any(options.shifts) else 1.0
+    if members := options.members:
+        extremes = members.drifts(np.column_stack([nodes[:-1], nodes[1:]]), options.input_range, options.shifts)
+    else:
+        offsets = np.multiply(options.gain, options.input_range) - np.divide(options.shifts[::-1], tau)
+        extremes = drifts + offsets[:, None, None, None]
     space = build_space(process, nodes, degree, extremes, options.upwind, options.moment_cells)
     cells = Cells(nodes, gauss_rule(degree, process.degree))
     assembler = Assembler(process, space, cells, drifts, extremes, options.walled)
@@ -217,11 +236,16 @@ def assemble(
         rows, columns, values = entries
         return sparse.csr_array((values, (rows, columns)), shape=(space.size, space.size))
 
-    stiffness, terms = matrix(assembler.stiffness()), []
-    if options.input:
-        span = np.ptp(options.input_range)
-        moved = matrix(assembler.stiffness(options.gain * span))
-        terms.append(Term((moved - stiffness) / span, options.input))
+    stiffness, terms, more = matrix(assembler.stiffness()), [], dict[str, Any]()
+    if options.input or any(options.shifts):
+        offset = float(np.ptp(extremes, axis=0).max())
+        advection = (matrix(assembler.stiffness(offset)) - stiffness) / offset
+        terms = [Term(options.gain * advection, options.input)] if options.input else []
+        more["per_shift"] = advection / -tau if any(options.shifts) else None
+    if members:
+        varied, coefficients = zip(*members.variations(process), strict=True)
+        changes = tuple(matrix(assembler.stiffness(like=each)) - stiffness for each in varied)
+        more["family"] = Family(changes, np.column_stack(coefficients), members.gains / (options.gain or 1))
     for own in options.forms:
         cells = Cells(nodes, gauss_rule(degree, np.inf))
         (i, j), local = cells.rule.pairs, _finite("the form", cells.matrices, own.form)
@@ -232,7 +256,7 @@ def assemble(
             terms.append(Term(added, own.coefficient))
         else:
             stiffness = stiffness + added
-    return System(process, space, matrix(assembler.mass()), stiffness, tuple(terms), options)
+    return System(process, space, matrix(assembler.mass()), stiffness, tuple(terms), options, **more)
 
 
 def most_unknowns(degree: int) -> int:

@@ -3,25 +3,30 @@
 import numpy as np
 from numpy.polynomial import legendre
 
+from tclfem.fem.space import Space
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
 
 
 class Transfer:
-    """From Legendre coefficients on `source` to the moments ∫ P L_k dx on `target`. Each mesh is
-    its vertices and its degree. Mass beyond the target is put on its ends."""
+    """From Legendre coefficients on the mesh of `source` to the moments ∫ P L_k dx on that of
+    `target`, moved up by `shift`. Mass beyond the latter is put on its ends."""
 
-    def __init__(self, source: tuple[Floats, int], target: tuple[Floats, int]) -> None:
-        edges, (xi, weights) = np.union1d(source[0], target[0]), gauss((source[1] + target[1]) // 2 + 1)
+    def __init__(self, source: Space, target: Space, shift: float) -> None:
+        old, new = source.nodes, target.nodes + shift
+        edges, (xi, weights) = np.union1d(old, new), gauss((source.degree + target.degree) // 2 + 1)
         middles, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges)[:, None] / 2
         x, bases, cells = middles[:, None] + half * xi, [], []
-        for nodes, degree in source, target:
+        for nodes, degree in (old, source.degree), (new, target.degree):
             cells.append(cell := np.searchsorted(nodes[1:-1], middles))
             local = 2 * (x - nodes[cell, None]) / np.diff(nodes)[cell, None] - 1
             bases.append(legendre.legvander(local.clip(-1, 1), degree))
-        weights = half * weights * ((source[0][0] < middles) & (middles < source[0][-1]))[:, None]
+        weights = half * weights * ((old[0] < middles) & (middles < old[-1]))[:, None]
         self._blocks = (bases[1] * weights[..., None]).transpose(0, 2, 1) @ bases[0]
-        self._from, self._firsts = cells[0], np.searchsorted(cells[1], np.arange(len(target[0]) - 1))
+        self._from, self._firsts = (
+            cells[0],
+            np.searchsorted(cells[1], np.arange(len(new) - 1)),
+        )
 
     def __call__(self, coefficients: Floats) -> Floats:
         """Both are [..., cell, k]."""

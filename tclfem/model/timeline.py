@@ -43,15 +43,21 @@ class Input:
 class Segment:
     """From `start` to `end`, devices follow `process`, or are all held in its state `forced`.
 
-    `outputs` picks the output times that belong here. One that falls on an event belongs to the
-    segment that starts there, so the last segment may have no length.
+    `process` is `unshifted`, with its switches moved up by `shift`. `outputs` picks the output
+    times that belong here. One that falls on an event belongs to the segment that starts there, so
+    the last segment may have no length.
     """
 
     start: float
     end: float
-    process: Process
+    unshifted: Process
+    shift: float
     forced: str | None
     outputs: slice
+
+    @cached_property
+    def process(self) -> Process:
+        return controlled(self.unshifted, self.shift, None)
 
     @cached_property
     def in_effect(self) -> Process:
@@ -83,7 +89,7 @@ class Timeline:
 
     def is_undisturbed(self, segment: Segment) -> bool:
         """Whether no event has happened by then."""
-        return segment.start == 0 and segment.process is self.process and not segment.forced
+        return segment.unshifted is self.process and not (segment.start or segment.shift or segment.forced)
 
     def at(self, times: Floats) -> "Timeline":
         """The same run with other outputs, which end at the same time."""
@@ -125,19 +131,16 @@ def _segments(
     # Segments past the end are made too, so that a contradiction is refused wherever it lies.
     cuts = np.union1d([0.0, math.inf], spans)
 
-    @cache
-    def under(shift: float, rates: tuple[float, float] | None) -> Process:
-        if shift and isinstance(model, Model):  # Without noise, its band must stay within reach.
-            replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift)
-        return controlled(process, shift, rates)
-
+    under = cache(lambda rates: controlled(process, 0.0, rates))
     segments = []
     for start, end in pairwise(cuts.tolist()):
         holding = np.flatnonzero((spans[:, 0] <= start) & (start < spans[:, 1]))
         shift, rates, forced = in_force([events[index] for index in holding], process)
         outputs = slice(*np.searchsorted(times, [start, end]).tolist())
         end = min(end, float(times[-1]))
-        segments.append(Segment(start, end, under(shift, rates), forced, outputs))
+        if shift and isinstance(model, Model) and not model.kappa:  # Its band must stay in reach.
+            replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift)
+        segments.append(Segment(start, end, under(rates), shift, forced, outputs))
     return tuple(segment for segment in segments if segment.start <= times[-1])
 
 

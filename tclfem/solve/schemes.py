@@ -164,6 +164,12 @@ def _collocation(system: System, integrands: Floats, nodes: Floats) -> Callable[
     lagrange = np.linalg.inv(polynomial.polyvander(nodes, len(nodes) - 1))
     tableau, quadrature = (nodes[:, None] ** powers / powers) @ lagrange, (1 / powers) @ lagrange
     to_end = np.linalg.solve(tableau.T, quadrature)
+    if system.family or (system.unknowns * len(nodes) > 300 and not system.options.sources):
+        from tclfem.solve.batched import (
+            collocation,  # Less work would not repay loading a compiler.
+        )
+
+        return collocation(system, integrands, nodes, tableau, np.array([to_end, quadrature]))
     blocks = [(system.mass, np.eye(len(nodes))), (system.stiffness, tableau)]
     blocks += [(term.matrix, tableau) for term in system.terms]
     stored = bands(*(sparse.csr_array(sparse.kron(*block, format="csr")) for block in blocks))

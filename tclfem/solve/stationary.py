@@ -7,6 +7,7 @@ complement is a small Markov chain, for the algorithm of Grassmann, Taksar and H
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from tclfem.fem.scales import UNDERFLOW, Scales, Trap
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
+from tclfem.solve.schemes import Radau
 
 _DECISIVE = 60.0  # Between two barriers: the lower well is then empty to every digit.
 
@@ -66,6 +68,20 @@ def _flux(system: System, state: Floats) -> float:
                 rate * density * missing[landed, range(len(x))] * (on[landed] != on[source])
             )
     return flux
+
+
+def relaxed(system: System) -> Floats:
+    """The steady state of each member of a family, none of which has two traps: five steps of
+    implicit Euler, each hundreds of times longer than any member takes to forget its start."""
+    members, space = system.options.members, system.space
+    assert members
+    slowest = members.taus.max() if members.rates is None else max(members.taus.max(), 1 / members.rates.min())
+    frozen = replace(system, terms=(), options=replace(system.options, input=None))
+    step = Radau(stages=1).prepare(frozen, space.mass)(300 * slowest)
+    state = np.outer(space.members(first=2).any(axis=0), np.ones(len(members)))
+    for _ in range(5):
+        state = step(state, 0.0)[0]
+    return np.asarray(state / (space.mass @ state))
 
 
 def escape_rate(system: System, traps: Sequence[Trap]) -> float:

@@ -27,7 +27,7 @@ def on_system(system: System, scales: Scales) -> SteadyState:
     unknowns, flux = stationary(system, scales)
     coefficients = space.legendre(unknowns)
     masses = coefficients[..., 0] * space.widths
-    outside = space.distance(process.band)[:, 0] > 0
+    outside = scales.band.distance((space.nodes[1:] + space.nodes[:-1]) / 2) > 0
     return SteadyState(
         model=process,
         densities=space.functions(coefficients),

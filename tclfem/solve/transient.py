@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from tclfem.model.arrays import Floats
 from tclfem.results.records import Transient
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 from tclfem.solve.schemes import Integrator
-from tclfem.solve.stepping.differences import density_gap, gaps
-from tclfem.solve.stepping.grids import fixed_grid, graded_grid
+from tclfem.solve.stepping.differences import density_gap
+from tclfem.solve.stepping.grids import adaptive, fixed_grid
 from tclfem.solve.stepping.levels import AnyLevel, levels
 from tclfem.solve.stepping.problem import Problem
+from tclfem.solve.stepping.record import Record
 
 WORK = 1.3e8
 """Unknowns times the cost of their steps, after which refining stops: a minute or two in all."""
@@ -27,56 +29,114 @@ _DENSITY_SAFETY = 2.0  # An L1 difference has no cancellation in it, so it needs
 
 @dataclass(frozen=True, eq=False)
 class _Solved:
-    result: Transient
+    record: Record
     systems: Systems
     level: AnyLevel
     last_gaps: Floats | None  # From the level before, to which it keeps no reference.
 
 
-def to_tolerance(
-    problem: Problem, tol: float, density_tol: float, work: float = WORK
-) -> tuple[Transient, Systems]:
-    """With shares within `tol`, and the systems that it took. Densities that are kept are brought
-    within `density_tol` too, if that is in reach."""
+class _Vouched(NamedTuple):
+    """Two levels, and errors that hold for both."""
+
+    coarse: _Solved
+    fine: _Solved
+    errors: Floats
+    density_error: float | None
+
+
+def to_tolerance(problem: Problem, tol: float, density_tol: float, work: float = WORK) -> Transient:
+    """With shares within `tol`. Densities that are kept are brought within `density_tol` too, if
+    that is in reach.
+
+    The difference of two levels is about the error of the coarser, so that is the one for which the
+    estimate is sharp, and it is returned. Densities are looked at, and so come from the finer.
+    """
+    coarse, fine, errors, density_error = _refined(problem, tol, density_tol, work)
+    return _result((fine if problem.keep_densities else coarse).record, errors, density_error)
+
+
+def by_scheme(
+    problem: Problem, scheme: Integrator, dt: float | None, tol: float, density_tol: float
+) -> Transient:
+    """With steps of `dt`, or else with adaptive steps, tightened until the error is within `tol`.
+    The error is measured against the default scheme, on the mesh that this needed."""
+    run, mesher, probed = problem.run, problem.mesher, problem.probed()
+    fixed = dt and [fixed_grid(run, segment, dt) for segment in run.segments]
+    if fixed and mesher.given:
+        return problem.solve(
+            mesher.systems(next(levels(mesher, tol)).resolution), fixed, scheme
+        ).result()
+    _, reference, own, own_density = _refined(problem, tol / 2, density_tol / 2, WORK)
+    most_steps, step_tol, best = WORK / 3 / reference.record.unknowns, 3 * tol, None
+    while True:
+        grids = fixed or [adaptive(probed.run, s, mesher, step_tol) for s in probed.run.segments]
+        try:
+            record = probed.solve(
+                reference.systems, grids, scheme, None, math.inf if fixed else most_steps
+            )
+        except TooLargeError:
+            if best and (best.error or 0) <= tol:
+                return best
+            why = "this scheme needs too many steps; radau does not"
+            raise refusal(tol, best.error or 0 if best else math.inf, why) from None
+        gaps, density_error = record.gaps(reference.record), None
+        excess = gaps[0] / (tol - own[0])
+        if own_density is not None:
+            gap = density_gap(reference.record.kept, record.kept, math.inf)[0]
+            density_error = gap + own_density
+            if record.steps < _FOR_DENSITIES * most_steps:
+                excess = max(excess, 2 * gap / density_tol)
+        best = _result(record, gaps + own, density_error)
+        if fixed or excess <= 1:
+            return best
+        if not record.steps * excess ** (1 / scheme.order) < most_steps:
+            most_steps = 0
+        step_tol /= (1.5 * min(excess, 1e4)) ** (1 + 1 / scheme.order)
+
+
+def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _Vouched:
     probed, mesher = problem.probed(), problem.mesher
     local: list[Tabled] = []
-    met: list[tuple[Transient, Systems]] = []  # The last answer whose shares are within `tol`.
+    met: list[_Vouched] = []  # The last pair whose shares are within `tol`.
 
     def answers() -> Iterator[_Solved]:
         run, allowed, last = probed.run, 0.0, None
-        for level in levels(run, tol):
+        for level in levels(mesher, tol):
             systems = mesher.systems(replace(level.resolution, local=tuple(local)))
-            grids, system = level.grids(run, mesher), systems.during(run.segments[0])
-            share = _FOR_DENSITIES if met else 1.0
+            system, share = systems.during(run.segments[0]), _FOR_DENSITIES if met else 1.0
             # Projections count no steps, but have their cost.
             if last and not mesher.given and system.unknowns > share * min(_UNKNOWNS, work / 50):
                 raise TooLargeError("fronts this sharp take too fine a mesh")
-            cost = system.unknowns * level.step_cost(system)
+            grids, cost = (
+                level.grids(run, mesher),
+                system.unknowns * level.step_cost(system),
+            )
             # A run with very many outputs or kinks is allowed its first levels, whatever they cost.
-            first_levels = 30 * cost * sum(len(grid.counts) for grid in grids)
+            first_levels = 30 * cost * (len(run.times) + sum(len(grid.stops) for grid in grids))
             allowed = allowed or work * max(1, first_levels / WORK)
-            scheme = level.scheme(system, grids, mesher)
-            result = probed.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
-            if result.mass_error > tol:
-                raise TooLargeError(f"round-off has moved the mass by {result.mass_error:.0e}")
-            last = _Solved(result, systems, level, last and gaps(last.result, result))
+            scheme = level.scheme(grids, mesher)
+            record = probed.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
+            if record.mass_error > tol:
+                raise TooLargeError(f"round-off has moved the mass by {record.mass_error:.0e}")
+            last = _Solved(record, systems, level, last and record.gaps(last.record))
             yield last
 
     def estimate(coarse: _Solved, fine: _Solved) -> float:
         before = 0 if coarse.last_gaps is None else coarse.last_gaps / fine.level.most_gain
-        errors = fine.level.safety(probed.run) * np.maximum(
-            gaps(coarse.result, fine.result), before
-        )
-        errors[0] += SAFETY * np.nan_to_num(fine.result.mass_error) + ROUND_OFF
-        result, worst = _with_errors(fine.result, errors), float(errors[0])
+        errors = fine.level.safety(probed.run) * np.maximum(fine.last_gaps, before)
+        errors[0] += SAFETY * np.fmax(fine.record.mass_error, 0)
+        worst, density_error = float(errors[0]), None
         if problem.keep_densities and not mesher.given:
-            gap, sizes = density_gap(coarse.result, fine.result, density_tol / _DENSITY_SAFETY)
-            result = replace(result, density_error=_DENSITY_SAFETY * gap, density_tol=density_tol)
-            worst = max(worst, tol * _DENSITY_SAFETY * gap / density_tol)
+            gap, sizes = density_gap(
+                coarse.record.kept, fine.record.kept, density_tol / _DENSITY_SAFETY
+            )
+            density_error = _DENSITY_SAFETY * gap
+            worst = max(worst, tol * density_error / density_tol)
             local.extend(sizes)
+        errors[0] += ROUND_OFF
         if errors[0] <= tol:
-            met[:] = [(result._at(np.searchsorted(result.time, problem.run.times)), fine.systems)]
-        return worst - ROUND_OFF
+            met[:] = [_Vouched(coarse, fine, errors, density_error)]
+        return worst
 
     try:
         refine(answers(), estimate, tol)
@@ -86,48 +146,12 @@ def to_tolerance(
     return met[0]
 
 
-def by_scheme(
-    problem: Problem, scheme: Integrator, dt: float | None, tol: float, density_tol: float
-) -> Transient:
-    """With steps of `dt`, or else with steps that are shortened until the error is within `tol`.
-    The error is measured against the default scheme, on the mesh that this needed."""
-    run, mesher = problem.run, problem.mesher
-    fixed = dt and [fixed_grid(run, segment, dt) for segment in run.segments]
-    if fixed and mesher.given:
-        return problem.solve(mesher.systems(next(levels(run, tol)).resolution), fixed, scheme)
-    reference, systems = to_tolerance(problem, tol / 2, density_tol / 2)
-    own = np.array([reference.error, reference.time_on_error, reference.discomfort_error], float)
-    moving = [segment for segment in run.segments if not mesher.is_at_rest(segment) or run.input]
-    longest = (sum(s.end - s.start for s in moving) or 1.0) / max(2 * reference.steps, 1)
-    while True:
-        grids = fixed or [graded_grid(run, segment, mesher, longest) for segment in run.segments]
-        result = problem.solve(systems, grids, scheme)
-        gap = gaps(result, reference)
-        result, excess = _with_errors(result, gap + own), gap[0] / (tol - own[0])
-        work = sum(grid.steps for grid in grids) * result.unknowns
-        if reference.density_error is not None:
-            gap = density_gap(reference, result, math.inf)[0]
-            error = gap + reference.density_error
-            result = replace(result, density_error=error, density_tol=density_tol)
-            if work < _FOR_DENSITIES * WORK:
-                excess = max(excess, 2 * gap / density_tol)
-        if fixed or excess <= 1:
-            return result
-        shorter = min(0.5, 0.8 * excess ** (-1 / scheme.order))
-        if not work / shorter < 10 * WORK:
-            if (result.error or 0) <= tol:
-                return result
-            raise refusal(
-                tol, result.error or 0, "this scheme needs too many steps; radau does not"
-            )
-        longest *= shorter
-
-
-def _with_errors(result: Transient, errors: Floats) -> Transient:
-    shares, time_on, discomfort = errors.tolist()
+def _result(record: Record, errors: Floats, density_error: float | None) -> Transient:
+    result, (shares, time_on, discomfort) = record.result(), errors.tolist()
     return replace(
         result,
         error=shares,
         time_on_error=time_on + ROUND_OFF * abs(result.time_on[-1]),
         discomfort_error=discomfort + ROUND_OFF * abs(result.discomfort[-1]),
+        density_error=density_error,
     )

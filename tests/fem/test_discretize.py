@@ -19,7 +19,7 @@ def test_the_constant_is_a_left_null_vector_that_measures_mass(rule, kappa):
     system = tclfem.discretize(Model(**BAND, kappa=kappa, switching=rule), MESH, 3)
     one = system.space.members(first=2).any(axis=0) * 1.0
     assert_allclose(one @ system.stiffness, 0, atol=1e-13)
-    assert_allclose(one @ system.mass, system.space.masses().sum(axis=0), atol=1e-15)
+    assert_allclose(one @ system.mass, system.space.masses.sum(axis=0), atol=1e-15)
 
 
 @RULES

@@ -79,7 +79,7 @@ def test_radau_holds_its_order_with_fewer_stages(stages, dt, monkeypatch):
 @pytest.mark.parametrize("initial", [SMOOTH, POINT], ids=["smooth", "point mass"])
 def test_steps_chosen_for_a_tolerance_meet_it(rule, initial, tol):
     system = system_of(rule)
-    truth = by_exponential(system, initial) @ system.space.masses()[0]
+    truth = by_exponential(system, initial) @ system.space.masses[0]
     result = tclfem.evolve(system, TIMES, initial=initial, tol=tol)
     assert_allclose(result.on_fraction, truth, rtol=0, atol=tol)
 

@@ -217,7 +217,7 @@ def _with_exact_ends(scales: Mesher, system: System, modes: Modes) -> Modes:
             x = space.functional(
                 np.column_stack([space.nodes[1:] + space.nodes[:-1], space.widths])
             )
-            return np.array([space.mass, x if first == second else space.masses()[first]])
+            return np.array([space.mass, x if first == second else space.masses[first]])
 
         wanted = np.column_stack([marks(tails.space) @ stationary(tails, scales)[0], [0, 1]])
         mix = np.linalg.solve(marks(system.space) @ right[:, :2], wanted)

@@ -1,4 +1,4 @@
-"""How far two solutions of one run lie apart."""
+"""How far the densities of two solutions lie apart."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -10,27 +10,15 @@ from tclfem.fem.grading import Tabled
 from tclfem.model.arrays import Floats
 from tclfem.results.density import Densities
 from tclfem.results.moments import gauss
-from tclfem.results.records import Transient
 
 _BATCH = 64
 
 
-def gaps(first: Transient, second: Transient) -> Floats:
-    """The largest differences in a share, in the time on, and in the discomfort or its parts."""
-
-    def rows(run: Transient) -> Floats:
-        integrals = run.time_on, run.discomfort, run.too_warm, run.too_cold
-        return np.array([*run.shares.values(), run.on_fraction, *integrals])
-
-    largest = np.abs(rows(first) - rows(second)).max(axis=1)
-    return np.array([np.nanmax(largest[:-4]), largest[-4], largest[-3:].max()])
-
-
-def density_gap(coarse: Transient, fine: Transient, aim: float) -> tuple[float, list[Tabled]]:
-    """The largest L1 difference of their densities, and cell sizes that should bring it to `aim`:
+def density_gap(coarse: Sequence[Densities], fine: Sequence[Densities], aim: float) -> tuple[float, list[Tabled]]:
+    """The largest L1 difference of two runs' frames, and cell sizes that should bring it to `aim`:
     a fraction of the present ones, wherever a cell of `fine` has more than its share."""
     largest, sizes = 0.0, []
-    for breaks, cells in _by_cell(coarse.densities, fine.densities):
+    for breaks, cells in _by_cell(coarse, fine):
         largest, missed = max(largest, cells.sum(axis=1).max()), cells.sum(axis=1) > aim
         if missed.any():
             excess = cells[missed].max(axis=0) * min(len(breaks), 8) / aim

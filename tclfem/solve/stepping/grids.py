@@ -30,6 +30,24 @@ class Grid:
             yield end
 
 
+@dataclass(frozen=True)
+class Adaptive:
+    """Steps that land on the `stops`, and whose error is held to about `tol` each.
+
+    An L-stable step that spans many cycles damps the ringing, as its halves do, and the two agree.
+    So a step grows from a short one after rough data, whose `opening` is the time to the first
+    output, and starts no longer than `cautious` at each stop that may set off a ringing. Nothing is
+    known of a caller's own terms, which get steps of at most `longest`.
+    """
+
+    stops: Floats
+    tol: float
+    opening: float
+    cautious: Floats
+    longest: float
+    steps = 0
+
+
 def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
     """Steps of `dt` from the start of the segment and from each kink of the weather, with a
     shorter one to finish where `dt` does not fit."""
@@ -40,19 +58,20 @@ def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
     return Grid(stops[np.append(True, counts > 0)], counts[counts > 0])
 
 
-def graded_grid(run: Timeline, segment: Segment, mesher: RunMesher, longest: float) -> Grid:
-    """Steps that land on the outputs, and are no longer than `longest`. After a rough start they
-    grow like the root of the time gone by, which keeps a scheme of low order at its order. They
-    double now and then, so that few lengths occur. A steady state that is left alone needs none."""
-    if mesher.is_at_rest(segment):
-        stops = _stops(run, segment, run.times[segment.outputs])
-        is_still = not run.input and (mesher.given is None or mesher.given.is_autonomous)
-        return Grid(stops, np.ceil(np.diff(stops) / (math.inf if is_still else longest)).clip(1))
-    cycle = 2 * float(mesher.scales(segment.process).crossing_time())
-    ages = cycle / 4.0 ** np.arange(max(math.log2(cycle / longest), 0) + 1)
-    stops = _stops(run, segment, np.append(run.times[segment.outputs], segment.start + ages))
-    halvings = np.searchsorted(-ages, segment.start - (stops[1:] + stops[:-1]) / 2)
-    return Grid(stops, np.ceil(np.diff(stops) * 2.0**halvings / longest * (1 - 1e-9)))
+def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> Adaptive:
+    stops, is_rough = _stops(run, segment), not mesher.is_at_rest(segment)
+    cycles, outputs = mesher.crossing_time(segment, stops, rough=False), run.times[segment.outputs]
+    first = outputs[outputs > segment.start].min(initial=segment.end) - segment.start
+    levels = run.input(stops) if run.input else 0 * stops
+    bends = np.diff(np.diff(levels) / np.diff(stops), prepend=0) != 0
+    is_known = not mesher.given or mesher.given.is_autonomous
+    return Adaptive(
+        stops,
+        tol,
+        opening=min(first, float(mesher.scales_of(segment).crossing_time())) * is_rough,
+        cautious=np.where(bends, np.minimum(cycles[:-1], cycles[1:]), math.inf),
+        longest=math.inf if is_known else min(cycles[0], run.times[-1] / 8) / 2,
+    )
 
 
 def halved_grid(
@@ -61,24 +80,23 @@ def halved_grid(
     """Steps of few different lengths: each interval is halved until its steps are no longer than
     `longest` at that time, and then `halvings` more times."""
     stops = _stops(run, segment, run.times[segment.outputs])
-    needed = np.ceil(np.log2(_steps_needed(stops, longest)))
+    limit = longest(stops)
+    needed = np.ceil(np.log2(np.diff(stops) / np.minimum(limit[:-1], limit[1:])))
     return Grid(stops, 2 ** (np.maximum(needed, 0) + halvings))
 
 
 def fitted_grid(
     run: Timeline,
     segment: Segment,
-    longest: Callable[[Floats], Floats],
+    longest: float,
     opening: int,
     extra: int,
-    kink_steps: int,
 ) -> Grid:
-    """Steps that land on the outputs, within `longest` at that time, and `extra` more in each
+    """Steps that land on the outputs, no longer than `longest`, and `extra` more in each
     interval, so that two grids cannot round to the same number.
 
     Rough data needs `opening` steps before its first output, in which an L-stable scheme damps
-    what it cannot follow, and after that no step much longer than the time gone by. After a kink of
-    the weather come `kink_steps` short steps, each longer than the last.
+    what it cannot follow, and after that no step much longer than the time gone by.
     """
     stops = _stops(run, segment, run.times[segment.outputs])
     if opening:
@@ -88,25 +106,10 @@ def fitted_grid(
             for i in np.flatnonzero(ages[1:] > 2.2 * ages[:-1])
         ]
         stops = np.union1d(stops, segment.start + np.concatenate([[], *doublings]))
-    counts = np.ceil(_steps_needed(stops, longest) * (1 - 1e-9))
+    counts = np.ceil(np.diff(stops) / longest * (1 - 1e-9))
     counts = np.maximum(counts, 1) + extra
     counts[:1] = np.maximum(counts[:1], opening)
-    if run.input is None or not kink_steps:
-        return Grid(stops, counts)
-    kinks = _stops(run, segment)[:-1]
-    at = np.searchsorted(stops, kinks - 1e-13 * segment.end)
-    firsts = stops[at, None] + (np.diff(stops) / counts)[at, None] / 2.5 ** np.arange(
-        1, kink_steps + 1
-    )
-    finer = np.union1d(stops, firsts)
-    return Grid(
-        finer, np.where(np.isin(finer[1:], stops), counts[np.searchsorted(stops, finer[1:]) - 1], 1)
-    )
-
-
-def _steps_needed(stops: Floats, longest: Callable[[Floats], Floats]) -> Floats:
-    limit = longest(stops)
-    return np.asarray(np.diff(stops) / np.minimum(limit[:-1], limit[1:]))
+    return Grid(stops, counts)
 
 
 def _stops(run: Timeline, segment: Segment, outputs: Floats | None = None) -> Floats:

@@ -7,9 +7,9 @@ cheapest for smooth solutions. Later ones shrink cells and steps, as sharp front
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -19,32 +19,28 @@ from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.solve.schemes import Integrator, Radau
-from tclfem.solve.stepping.grids import Grid, fitted_grid, halved_grid
+from tclfem.solve.stepping.grids import Adaptive, Grid, adaptive, fitted_grid, halved_grid
 from tclfem.solve.stepping.magnus import Magnus
 
 
 @dataclass(frozen=True)
 class Level:
-    """A constant ambient is solved by projection to `krylov_tol`, or else by steps of `stages`.
+    """For an autonomous system: projection to `krylov_tol`, or else steps of so many `stages`, of
+    which a cycle takes about twice `pace`.
 
-    Weather couples the stages, which makes many of them dear, and each of its kinks starts a small
-    singularity that `kink_steps` steps close in on. A cycle takes about twice `pace` steps.
-
-    A low level is little finer than the last. If their difference falls by more than `most_gain`,
-    both may be blurring a front alike, and the fall is not believed.
+    An early level is little finer than the last. If their difference falls by more than
+    `most_gain`, both may be blurring a front alike, and the fall is not believed.
     """
 
     resolution: Resolution
     stages: int
-    weather_stages: int
-    kink_steps: int
-    krylov_tol: float
     pace: float
+    krylov_tol: float
     extra_steps: int = 0
     most_gain: float = 30.0
 
-    def scheme(self, system: System, grids: list[Grid], mesher: RunMesher) -> Integrator:
-        return Radau(self.stages if system.is_autonomous else self.weather_stages)
+    def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
+        return Radau(self.stages)
 
     def safety(self, run: Timeline) -> float:
         """How many differences make an estimate. Before a front is resolved, the error does not
@@ -53,19 +49,46 @@ class Level:
 
     def step_cost(self, system: System) -> float:
         """For each unknown, in units of about half a microsecond."""
-        return system.degree / 30 if system.is_autonomous else system.degree
+        return system.degree / 30
 
-    def grids(self, run: Timeline, mesher: RunMesher) -> list[Grid]:
-        return [self._grid(run, segment, mesher) for segment in run.segments]
+    def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Grid]:
+        def grid(segment: Segment) -> Grid:
+            rough = not mesher.is_at_rest(segment)
+            opening = (self.resolution.degree // 2 + self.extra_steps) * rough
+            longest = float(mesher.scales_of(segment).crossing_time(rough=rough)) / self.pace
+            return fitted_grid(run, segment, longest, opening, self.extra_steps)
 
-    def _grid(self, run: Timeline, segment: Segment, mesher: RunMesher) -> Grid:
-        rough = not mesher.is_at_rest(segment)
+        return [grid(segment) for segment in run.segments]
 
-        def longest(times: Floats) -> Floats:
-            return mesher.crossing_time(segment, times, rough) / self.pace
 
-        opening = (self.resolution.degree // 2 + self.extra_steps) if rough else 0
-        return fitted_grid(run, segment, longest, opening, self.extra_steps, self.kink_steps)
+@dataclass(frozen=True)
+class AdaptiveLevel:
+    """For any other: adaptive steps of few `stages`, since those must be solved for together."""
+
+    resolution: Resolution
+    stages: int
+    step_tol: float
+    krylov_tol = None
+    most_gain = 15.0
+
+    @classmethod
+    def numbered(cls, number: int) -> Self:
+        """Each gains about a digit on a smooth solution. Past the seventh, only cells shrink."""
+        fineness = 1.7 * 1.13**number * 1.35 ** max(number - 6, 0)
+        stages = 2 if not number else 3 if number < 4 else 4 if number < 7 else 5
+        return cls(Resolution(min(3 + number, 12), fineness), stages, max(4e-3 / 8**number, 1e-12))
+
+    def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
+        return Radau(self.stages)
+
+    def safety(self, run: Timeline) -> float:
+        return 5.0
+
+    def step_cost(self, system: System) -> float:
+        return self.stages**2 / 2
+
+    def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Adaptive]:
+        return [adaptive(run, segment, mesher, self.step_tol) for segment in run.segments]
 
 
 @dataclass(frozen=True)
@@ -77,7 +100,7 @@ class LongLevel:
     krylov_tol = None
     most_gain = math.inf
 
-    def scheme(self, system: System, grids: list[Grid], mesher: RunMesher) -> Integrator:
+    def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
         uses: Counter[float] = Counter()
         for grid in grids:
             lengths = (np.diff(grid.stops) / grid.counts).round(11).tolist()
@@ -94,7 +117,7 @@ class LongLevel:
     def step_cost(self, system: System) -> float:
         return system.unknowns / 300
 
-    def grids(self, run: Timeline, mesher: RunMesher) -> list[Grid]:
+    def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Grid]:
         def grid(segment: Segment) -> Grid:
             def longest(times: Floats) -> Floats:
                 return 0.4 * mesher.crossing_time(segment, times, rough=False)
@@ -104,19 +127,24 @@ class LongLevel:
         return [grid(segment) for segment in run.segments]
 
 
-AnyLevel: TypeAlias = Level | LongLevel
+AnyLevel: TypeAlias = Level | AdaptiveLevel | LongLevel
 
 _SMOOTH = (
-    Level(Resolution(4, 1.0), stages=2, weather_stages=3, kink_steps=0, krylov_tol=1e-4, pace=4),
-    Level(Resolution(6, 1.0), stages=3, weather_stages=4, kink_steps=0, krylov_tol=1e-5, pace=4),
-    Level(Resolution(8, 1.2), stages=4, weather_stages=4, kink_steps=1, krylov_tol=1e-6, pace=5),
-    Level(Resolution(10, 1.35), stages=6, weather_stages=5, kink_steps=3, krylov_tol=2e-8, pace=5),
-    Level(Resolution(12, 1.5), stages=8, weather_stages=6, kink_steps=5, krylov_tol=3e-10, pace=6),
+    Level(Resolution(4, 1.0), stages=2, pace=4, krylov_tol=1e-4),
+    Level(Resolution(6, 1.0), stages=3, pace=4, krylov_tol=1e-5),
+    Level(Resolution(8, 1.2), stages=4, pace=5, krylov_tol=1e-6),
+    Level(Resolution(10, 1.35), stages=6, pace=5, krylov_tol=2e-8),
+    Level(Resolution(12, 1.5), stages=8, pace=6, krylov_tol=3e-10),
 )
 
 
-def levels(run: Timeline, tol: float) -> Iterator[AnyLevel]:
+def adaptive_levels(tol: float) -> Iterator[AdaptiveLevel]:
+    return map(AdaptiveLevel.numbered, range(max(round(-math.log10(tol) - 2), 0), 18))
+
+
+def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
     """From the level at which, for most models, the first two already agree."""
+    run = mesher.run
     kinks = np.searchsorted(run.input.times, run.times[-1]) if run.input else 0
     if kinks > 200 and tol >= 1e-6:
         entry = sum(tol < bound for bound in (3e-4, 6e-5, 1e-5, 2e-6))
@@ -125,12 +153,14 @@ def levels(run: Timeline, tol: float) -> Iterator[AnyLevel]:
                 Resolution(degree, 1.07**halvings * 1.4 ** max(halvings - 5, 0)), halvings
             )
         return
+    if not mesher.is_autonomous:
+        yield from adaptive_levels(tol)
+        return
     yield from _SMOOTH[sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)) :]
     for extra in range(1, 13):
         yield replace(
             _SMOOTH[-1],
             resolution=Resolution(min(12 + extra, 16), 1.2 * 1.75**extra),
-            kink_steps=5 + extra,
             krylov_tol=2e-11 / extra**2,
             pace=6 * 1.75**extra,
             extra_steps=extra,

@@ -24,7 +24,12 @@ class Marcher:
     """Steps by `scheme` on `system`, and finds ∫ integrands · P dt on the way."""
 
     def __init__(self, system: System, scheme: Integrator, integrands: Floats) -> None:
-        self._system, self._order, self._integrands, self.steps = system, scheme.order, integrands, 0
+        self._system, self._order, self._integrands, self.steps = (
+            system,
+            scheme.order,
+            integrands,
+            0,
+        )
         self._step = reusing(scheme.prepare(system, integrands))
         self._damp = scheme.damper and reusing(scheme.damper.prepare(system, integrands))
 
@@ -43,7 +48,11 @@ class Marcher:
         last: _Point = (float(grid.stops[0]), state, 0 * self._integrands.dot(state))
         waiting, self.steps = iter(outputs.tolist()), 0
         output = next(waiting)
-        points = self._fixed(last, grid) if isinstance(grid, Grid) else self._adapted(last, grid, outputs)
+        points = (
+            self._fixed(last, grid)
+            if isinstance(grid, Grid)
+            else self._adapted(last, grid, outputs)
+        )
         for point in points:
             time, slack = point[0], 1e-13 * point[0]
             while output <= time + slack:
@@ -65,7 +74,7 @@ class Marcher:
         for stop, cautious in zip(grid.stops[1:].tolist(), grid.cautious.tolist(), strict=True):
             length = min(length or math.inf, cautious)
             while (now := point[0]) < stop:
-                end = _landing(now, length, stop, marks)
+                end = _landing(now, min(length, grid.longest), stop, marks)
                 middle = self._advanced(point, (now + end) / 2)
                 whole, halves = self._advanced(point, end), self._advanced(middle, end)
                 # What goes wrong long before the first output has died away by then.
@@ -100,7 +109,9 @@ def _landing(now: float, length: float, stop: float, outputs: list[float]) -> fl
     """Where a step of about `length` ends: so that equal steps reach the next stop or output."""
     if stop - now <= 1.1 * length:
         return stop
-    within = max(bisect_right(outputs, now + 1.1 * length) - 1, bisect_right(outputs, now + length / 3))
+    within = max(
+        bisect_right(outputs, now + 1.1 * length) - 1, bisect_right(outputs, now + length / 3)
+    )
     goal = min(outputs[min(within, len(outputs) - 1)], stop)
     count = math.ceil((goal - now) / length / 1.1)
     return goal if count == 1 else now + (goal - now) / count

@@ -3,24 +3,25 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
 
-from tclfem.errors import TooLargeError
 from tclfem.fem.runs import RunMesher, Systems
+from tclfem.fem.system import System
+from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Distribution
 from tclfem.model.timeline import Timeline
 from tclfem.results.moments import moments
-from tclfem.results.records import Transient
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.schemes import Integrator
-from tclfem.solve.stationary import stationary
-from tclfem.solve.stepping.grids import Grid
+from tclfem.solve.stationary import relaxed, stationary
+from tclfem.solve.stepping.grids import Adaptive, Grid
 from tclfem.solve.stepping.krylov import at_rest, projection
 from tclfem.solve.stepping.march import Marcher
-from tclfem.solve.stepping.record import Record
+from tclfem.solve.stepping.record import Frame, Record
 
 _FEW_STEPS = 20  # So few that they cost less than a projection.
 _BATCH_VALUES = 50_000  # States are read in batches: fast for small systems, lean for large ones.
@@ -48,8 +49,8 @@ class Problem:
             probed, shares = slice(None), np.arange(1, each + 1) / each
         else:
             probed, shares = slice(1), np.array([0.1])
-        for segment in run.segments:
-            own, scales = run.times[segment.outputs], self.mesher.scales(segment.process)
+        for segment in run.segments[: _ENOUGH_OUTPUTS if each == 0 else None]:
+            own, scales = run.times[segment.outputs], self.mesher.scales_of(segment)
             own = own[own > segment.start][probed, None]
             spans = np.minimum((own - segment.start) / 2, scales.crossing_time())
             probes.append((own - spans * shares).ravel())
@@ -58,58 +59,81 @@ class Problem:
     def solve(
         self,
         systems: Systems,
-        grids: Sequence[Grid],
+        grids: Sequence[Grid | Adaptive],
         scheme: Integrator,
         krylov_tol: float | None = None,
         most_steps: float = math.inf,
-    ) -> Transient:
+    ) -> Record:
         """Step by `scheme` on `grids`; with `krylov_tol`, only where projection will not do."""
-        run, record = self.run, Record(self.run, self.mesher.run.times, self.keep_densities)
-        start = self._start(systems)
-        mass = sum(part.mass for part in start)
+        run, mesher = self.run, self.mesher
+        record, last = Record(run, mesher.run.times, self.keep_densities), self._start(systems)
+        prepared = lru_cache(64)(lambda system: _Prepared(system, scheme, run))
+        transfer = lru_cache(256)(Transfer)
         for segment, grid in zip(run.segments, grids, strict=True):
             system, times = systems.during(segment), run.times[segment.outputs]
-            space, is_closed = system.space, system.conserves_mass and not system.options.sources
-            arriving = moments(segment.in_effect, start, space.nodes, space.degree)
-            record.open(space)
+            space, origin, own = system.space, system.origin, prepared(system)
+            if isinstance(last, Frame):
+                shift = round(origin - last.origin, 14)
+                arriving = transfer(last.space, space, shift)(last.coefficients)
+            else:
+                arriving = moments(segment.in_effect, last, space.nodes + origin, space.degree)
+            record.open(system, arriving)
             if len(times) and times[0] == segment.start:
-                record.read_start(segment.in_effect, start, arriving)
+                record.read_start(segment, last, arriving)
                 times = times[1:]
             if segment.end == segment.start:
                 continue
-            state = Factors(*bands(system.mass)).solve(space.load(arriving))
+            state = own.mass.solve(space.load(arriving))
             # The segment's end is visited too, though it is seldom an output of this segment.
-            visits, batch = np.union1d(times, segment.end), _BATCH_VALUES // space.size + 1
-            ages, projected, integrands = visits - segment.start, None, record.integrands
+            visits = times if segment.end in times[-1:] else np.append(times, segment.end)
+            ages, batch, projected = visits - segment.start, _BATCH_VALUES // state.size + 1, None
 
-            if krylov_tol and self.mesher.is_at_rest(segment) and system.is_autonomous:
-                projected = at_rest(integrands, state)
-            elif krylov_tol and grid.steps > _FEW_STEPS and system.is_autonomous and is_closed:
-                scales = self.mesher.scales(segment.process)
-                projected = projection(system, scales, integrands, state, ages, krylov_tol)
+            if krylov_tol and system.is_autonomous and mesher.is_at_rest(segment):
+                projected = at_rest(own.integrands, state)
+            elif (
+                krylov_tol and system.is_autonomous and grid.steps > _FEW_STEPS and system.is_closed
+            ):
+                scales = mesher.scales_of(segment)
+                projected = projection(system, scales, own.integrands, state, ages, krylov_tol)
             if projected:
                 states = projected.at(ages, batch)
-            elif record.steps + grid.steps <= most_steps:
-                marcher = Marcher(system, scheme, integrands, state, segment.start)
-                states = _batched(marcher.through(grid, visits, self._tick), batch)
             else:
-                raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
-
-            start = space.densities(record.read(states, len(times)))
-            record.steps += projected.solves if projected else int(grid.steps)
+                allowed = most_steps - record.steps
+                states = _batched(
+                    own.marcher.through(state, grid, visits, self._tick, allowed), batch
+                )
+            last = record.read(states, len(times))
+            record.steps += projected.solves if projected else own.marcher.steps
             self._tick(segment.end)
-        return record.result(mass if is_closed else math.nan)
+        return record
 
-    def _start(self, systems: Systems) -> Sequence[Distribution]:
+    def _start(self, systems: Systems) -> Frame | Sequence[Distribution]:
         if self.mesher.start is not None:
             return self.mesher.start
-        system = systems.at_rest()
+        system, scales = systems.at_rest(), self.mesher.scales(self.run.process)
         system = replace(system, options=replace(system.options, sources=()))
-        return system.space.densities(stationary(system, self.mesher.scales(self.run.process))[0])
+        state = relaxed(system) if system.family else stationary(system, scales)[0]
+        return Frame.of(system, state)
 
     def _tick(self, time: float) -> None:
         if self.progress:
             self.progress(time / self.run.times[-1])
+
+
+class _Prepared:
+    """What all the segments on one system share."""
+
+    def __init__(self, system: System, scheme: Integrator, run: Timeline) -> None:
+        space, band = system.space, run.process.band
+        beyond = (
+            space.beyond(np.subtract(band, system.origin)) if band else np.zeros((2, space.size))
+        )
+        self.integrands = np.vstack([run.process.on @ space.masses, beyond])
+        self.mass, self._system, self._scheme = Factors(*bands(system.mass)), system, scheme
+
+    @cached_property
+    def marcher(self) -> Marcher:
+        return Marcher(self._system, self._scheme, self.integrands)
 
 
 def _batched(visits: Iterator[tuple[Floats, Floats]], size: int) -> Iterator[tuple[Floats, Floats]]:

@@ -2,24 +2,43 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.fem.space import Space
+from tclfem.fem.system import System
 from tclfem.model import limits
 from tclfem.model.arrays import Floats
 from tclfem.model.initial import Distribution
-from tclfem.model.process import Process
-from tclfem.model.timeline import Timeline
+from tclfem.model.timeline import Segment, Timeline
 from tclfem.results.density import Densities, minimum
 from tclfem.results.moments import settled
 from tclfem.results.records import Transient
 
 
+class Frame(NamedTuple):
+    """The densities at one time: [member, if it is a family; state, cell, k]."""
+
+    space: Space
+    origin: float
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, system: System, state: Floats) -> Self:
+        return cls(system.space, system.origin, system.space.legendre(state.T))
+
+    def densities(self) -> Densities:
+        return self.space.functions(self.coefficients, self.origin)
+
+
 class Record:
-    """The shares and the integrals at each of the run's times. Of its densities, only those at
-    the `asked` times are looked at, and only the last is kept, unless `keep_densities`."""
+    """`rows[time, :, member]` has the shares, and then the time on, too warm and too cold.
+
+    Of the densities, only those at the `asked` times are looked at, and only the last is kept,
+    unless `keep_densities`. Of a family's, only the first member's are looked at.
+    """
 
     def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
         self.run, self.keep_densities, self.is_asked = (
@@ -27,55 +46,91 @@ class Record:
             keep_densities,
             np.isin(run.times, asked),
         )
-        self.rows = np.empty((len(run.times), len(run.process.names) + 3))
         self.kept: list[Densities] = []
-        self.totals, self.least = np.zeros(3), math.inf  # Time on, too warm and too cold.
-        self.done = self.unknowns = self.steps = 0
+        self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
+        self._unseen: list[Floats] = []
 
-    def open(self, space: Space) -> None:
-        self.space, self.unknowns, process = space, max(self.unknowns, space.size), self.run.process
-        values = int(self.is_asked.sum()) * space.trial.size
-        if self.keep_densities and values > limits.KEPT_VALUES:
+    def open(self, system: System, arriving: Floats) -> None:
+        """Begin a segment, at which those moments arrive."""
+        space = system.space
+        if not self.unknowns:
+            mass = arriving[..., 0].sum(axis=(-2, -1)).reshape(-1)
+            self.rows = np.empty((len(self.run.times), len(space.names) + 3, len(mass)))
+            self._totals, self._mass = (
+                np.zeros((3, len(mass))),
+                mass if system.is_closed else math.nan,
+            )
+            self._frames = int(self.is_asked.sum()) * self.keep_densities
+        self._system, self.unknowns = system, max(self.unknowns, space.size)
+        if (values := self._frames * space.trial.size) > limits.KEPT_VALUES:
             raise InputError(
                 f"keep_densities would hold {values:,} numbers, and the limit is "
                 f"{limits.KEPT_VALUES:,}; ask for fewer output times"
             )
-        low, high = process.band or (-math.inf, math.inf)
-        beyond = space.distance((-math.inf, high)), space.distance((low, math.inf))
-        self.integrands = np.array([process.on @ space.masses(), *map(space.functional, beyond)])
 
-    def read_start(self, process: Process, parts: Sequence[Distribution], moments: Floats) -> None:
+    def read_start(
+        self, segment: Segment, parts: Frame | Sequence[Distribution], arriving: Floats
+    ) -> None:
         """Note an output at the very start of a segment. The `parts` that arrive are shown as they
         are, since a mesh holds them only once their first instant has passed."""
-        self.rows[self.done], self.done = (*moments[..., 0].sum(1), *self.totals), self.done + 1
-        if self.keep_densities or self.done == len(self.rows):
-            self.kept.append(settled(process, parts))
-            self.least = min(self.least, minimum(self.kept[-1].coefficients))
+        self.rows[self.done] = np.vstack([self._system.space.landed(arriving), self._totals])
+        self.done += 1
+        if (self.keep_densities or self.done == len(self.rows)) and not self._system.family:
+            shown = parts.densities() if isinstance(parts, Frame) else parts
+            self.kept.append(settled(segment.in_effect, shown))
+            self.least = minimum(self.kept[-1].coefficients, self.least)
 
-    def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int) -> Floats:
+    def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int) -> Frame:
         """Note the first `outputs` states of a segment, and return its last."""
-        end, masses = self.done + outputs, self.space.masses().T
+        end, system, members = self.done + outputs, self._system, self.rows.shape[2]
         for states, integrals in batches:
-            count = min(len(states), end - self.done)
-            own, self.done = slice(self.done, self.done + count), self.done + count
-            self.rows[own] = np.hstack([states @ masses, self.totals + integrals])[:count]
-            if (asked := self.is_asked[own]).any():
-                frames = self.space.legendre(states[:count][asked])
-                self.least = minimum(frames, self.least)
-                if self.keep_densities or self.done == len(self.rows):
-                    self.kept += map(
-                        self.space.functions, frames[0 if self.keep_densities else -1 :]
-                    )
-        self.totals = self.totals + integrals[-1]
-        return np.asarray(states[-1])
+            integrals = self._totals + integrals.reshape(-1, 3, members)
+            if count := min(len(states), end - self.done):
+                own, self.done = slice(self.done, self.done + count), self.done + count
+                columns = states[:count].reshape(count, -1, members)
+                self.rows[own, :-3], self.rows[own, -3:] = (
+                    system.space.masses @ columns,
+                    integrals[:count],
+                )
+                self._look_at(system.space.legendre(columns[self.is_asked[own], :, 0]))
+        self._totals = integrals[-1]
+        return Frame.of(system, states[-1])
 
-    def result(self, mass: float) -> Transient:
-        """`mass` is what the shares should add up to."""
-        process, (*shares, time_on, warm, cold) = self.run.process, self.rows.T.copy()
-        undefined = np.full(len(self.rows), np.nan)
+    def _look_at(self, frames: Floats) -> None:
+        if self.keep_densities or self.done == len(self.rows):
+            shown, system = frames[0 if self.keep_densities else -1 :], self._system
+            self.kept += (system.space.functions(frame, system.origin) for frame in shown)
+        self._unseen.append(frames.reshape(-1, frames.shape[-1]))
+        if sum(map(len, self._unseen[-1:])) * len(self._unseen) > 50_000:
+            self.min_density()
+
+    def min_density(self) -> float:
+        """Most levels are never returned, so this is worked out late."""
+        if sum(map(len, self._unseen)):
+            self.least, self._unseen = minimum(np.concatenate(self._unseen), self.least), []
+        return self.least
+
+    @property
+    def mass_error(self) -> float:
+        return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
+
+    def gaps(self, other: "Record") -> Floats:
+        """The largest differences in a share, in the time on, and in the discomfort or its parts."""
+        change = (self.rows - other.rows)[..., 0]
+        shares, on, warm, cold = change[:, :-3], *change[:, -3:].T
+        groups = np.append(shares, shares @ self.run.process.on), on, [warm, cold, warm + cold]
+        return np.array([np.abs(group).max() for group in groups])
+
+    def result(self) -> Transient:
+        """At the asked times."""
+        process, (*shares, time_on, warm, cold) = (
+            self.run.process,
+            self.rows[self.is_asked, :, 0].T.copy(),
+        )
+        undefined = np.full(len(time_on), np.nan)
         return Transient(
             model=self.run.model,
-            time=self.run.times,
+            time=self.run.times[self.is_asked],
             shares=dict(zip(process.names, shares, strict=True)),
             on_fraction=process.on @ shares if process.on.any() else undefined,
             time_on=time_on if process.on.any() else undefined,
@@ -84,8 +139,8 @@ class Record:
             too_cold=cold if process.band else undefined,
             final=self.kept[-1],
             densities=tuple(self.kept) if self.keep_densities else (),
-            mass_error=float(np.abs(sum(shares) - mass).max()),
-            min_density=self.least,
+            mass_error=self.mass_error,
+            min_density=self.min_density(),
             unknowns=self.unknowns,
             steps=self.steps,
         )
