@@ -8,6 +8,7 @@ from .analysis.convergence import converge_in_time as converge_in_time
 from .analysis.demand import demand_response as demand_response
 from .analysis.executors import workers as workers
 from .analysis.response import Response as Response
+from .analysis.simulated import simulate_response as simulate_response
 from .analysis.sweep import Sweep as Sweep
 from .analysis.sweep import sweep as sweep
 from .api.discretization import discretize as discretize
@@ -20,6 +21,7 @@ from .api.stationary import tilted_rate_function as tilted_rate_function
 from .api.transient import evolve as evolve
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
 from .errors import TclfemError as TclfemError
 from .fem.system import System as System
 from .io.densities import read_density as read_density

@@ -11,6 +11,10 @@ class InputError(TclfemError, ValueError):
     """Bad input. The message names the value and the remedy. The command exits with 2."""
 
 
+class InputWarning(UserWarning):
+    """Input that is allowed, and is most likely not what was meant."""
+
+
 class AccuracyError(TclfemError, ArithmeticError):
     """The answer could not be had to the accuracy asked for. The command exits with 1.
 

@@ -170,7 +170,7 @@ def converge_in_time(
     """
     levels = checks.whole("levels", levels, 2, _MOST_LEVELS)
     times, order = checks.output_times(times), integrator(scheme).order
-    run: dict[str, Any] = {"initial": initial, "events": as_events(events)}
+    run: dict[str, Any] = {"initial": initial, "events": as_events(events, ambient)}
     if times[-1] == 0 or (initial is None and not run["events"] and not callable(ambient)):
         raise InputError(
             "this run stays in the steady state, so the time step makes no error; give it an "

@@ -39,6 +39,13 @@ def nearby_max(sizes: Floats, before: int, after: int) -> Floats:
     return np.asarray(windows.max(axis=1))
 
 
+def stays(time: Floats, entries: Sequence[int]) -> bool:
+    """A curve that entered a corridor at these samples may only be passing through. It stays if it
+    has done so for as long as its last excursion took, or for half as long as all before."""
+    last, before = time[entries[-1]], time[entries[max(len(entries) - 2, 0)]]
+    return bool(time[-1] - last >= min(last - before, (last - time[0]) / 2))
+
+
 def _last_crossing(spline: BSpline, close: Floats, corridor: float) -> list[float]:
     def beyond(time: Floats) -> Floats:
         return np.asarray(np.abs(spline(time)) - corridor)
@@ -87,18 +94,13 @@ class Curve:
         return height, self._among(top, *np.flatnonzero(high >= low)[[0, -1]])
 
     def last_entry(self, corridor: float) -> Figure | None:
-        """The time from which the curve stays within ±`corridor`, or None if that cannot be told.
-
-        A curve that ends inside may only be passing through. It counts as staying if it has done
-        so for as long as its last excursion took, or for half as long as all before.
-        """
+        """The time from which the curve stays within ±`corridor`; None if that cannot be told."""
         size = np.abs(self.value)
         outside = size > corridor
         if (size + self.margin)[-1] > corridor:
             return None
         entries = [0, *(np.flatnonzero(outside[:-1] & ~outside[1:]) + 1)]
-        last, before = self.time[entries[-1]], self.time[entries[max(len(entries) - 2, 0)]]
-        if self.time[-1] - last < min(last - before, (last - self.time[0]) / 2):
+        if not stays(self.time, entries):
             return None
         surely, maybe = (np.flatnonzero(size + side * self.margin > corridor) for side in (-1, 1))
         return self._among(entries[-1], surely.max(initial=0), maybe.max(initial=0))

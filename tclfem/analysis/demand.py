@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 
 from tclfem.analysis.excess import Excess
 from tclfem.analysis.response import Response
-from tclfem.analysis.spans import Samples, last_change_of, spans_of
-from tclfem.api.arguments import unpacked
+from tclfem.analysis.spans import Samples, edges_of, last_change_of, samples_of, spans_of
+from tclfem.api.arguments import setting, unpacked
 from tclfem.api.transient import evolve
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.scales import Scales
 from tclfem.fem.system import System
-from tclfem.model import checks
+from tclfem.model import checks, doubts
 from tclfem.model.arrays import Floats, Progress
+from tclfem.model.clock import output_times
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
@@ -27,6 +28,7 @@ from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
+from tclfem.results.simulation import Simulation
 from tclfem.solve.schemes import Scheme
 
 _PASSES = 4
@@ -53,50 +55,49 @@ def demand_response(
     settle_within: float = 0.05,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Response:
+) -> Response[Transient]:
     """`evolve` with `events` and without, and the figures that compare the two; see `Response`.
 
     Where `times` are too few to show the peak or the settling, both runs are solved at more. If a
     run is quick, that goes on until those figures are as sharp as `tol` allows; if not, closer
     `times` sharpen them further.
     """
-    times, tol = checks.output_times(times), checks.tolerance(tol)
-    settle_within = checks.positive("settle_within", settle_within)
-    if not (events := as_events(events)):
-        raise InputError(
-            "without events there is nothing to respond to; give one or more of ForceOff, "
-            "ForceOn, SetpointShift and RateChange"
-        )
+    source, given = setting(subject, ambient)
+    times, events = output_times(times, given), checked_events(events, given)
+    tol, settle_within = checks.tolerance(tol), checks.positive("settle_within", settle_within)
     options: dict[str, Any] = {"initial": initial, "ambient": ambient, "tol": tol}
     options |= {"scheme": scheme, "dt": dt}
-    quickest, kept = _quickest_change(subject, ambient), None
+    quickest, kept = quickest_change(subject, ambient), None
+    doubts.warn(source, given, times[-1])
+    quietly = doubts.silenced()(evolve)
     if keep_densities:  # At `times` alone: the closer samples would refine them for nothing.
-        shown = partial(evolve, subject, times, keep_densities=True, density_tol=density_tol)
+        shown = partial(quietly, subject, times, keep_densities=True, density_tol=density_tol)
         kept = shown(events=events, **options), shown(**options)
     spans = spans_of(events, float(times[-1]))
-    ends = [edge for span in spans for edge in (span.start, span.end)]
+    ends, full = edges_of(spans), getattr(source, "full_power_kw", 1)
     last_change = last_change_of(events, float(times[-1]))
 
     def comparing(solve: Callable[..., Transient]) -> Callable[[Samples], Excess]:
-        at_rest = initial is None and not isinstance(ambient, Weather)
+        at_rest = initial is None and not isinstance(given, Weather)
         rest = solve(np.unique([0, times[-1]])) if at_rest else None
 
         def excess_at(samples: Samples) -> Excess:
             moments = np.unique(np.concatenate([times, ends, *samples.values()]))
             run = solve(moments, events=events)
             baseline = _throughout(rest, moments) if rest else solve(moments)
-            return Excess(run, baseline, spans, samples, last_change, settle_within)
+            return Excess(run, baseline, spans, samples, last_change, settle_within, full)
 
         return excess_at
 
-    watched = [span for span in spans if not span.held or span.start >= last_change]
-    samples = {span: span.samples(times, len(watched), quickest) for span in watched}
+    samples = samples_of(spans, last_change, times, quickest)
     if isinstance(subject, Fleet) and not isinstance(ambient, Weather):
         # A whole fleet is costly to solve again, so one member shows where to look closely.
         with suppress(AccuracyError):  # The fleet's own solve says what the fleet can reach.
-            pilot = comparing(partial(evolve, subject.typical, **options))(samples)
+            pilot = comparing(partial(quietly, subject.typical, **options))(samples)
             samples = pilot.closer_samples(max(tol, _PILOT_GAP)) or samples
-    excess_at = comparing(partial(evolve, subject, executor=executor, progress=progress, **options))
+    excess_at = comparing(
+        partial(quietly, subject, executor=executor, progress=progress, **options)
+    )
     excess = excess_at(samples)
     for repeat in range(_PASSES - 1):
         gap = _WIDE_GAP if repeat else _GAP
@@ -113,16 +114,31 @@ def demand_response(
     return Response(
         transient=_at(excess.run, times, kept and kept[0]),
         baseline=_at(excess.baseline, times, kept and kept[1]),
+        detail=detail_of(excess.run, excess.baseline),
         errors={name: float(f.error) for name, f in found.items() if f and known},
         **values,
     )
+
+
+def checked_events(events: Iterable[Event], ambient: float | Weather | None) -> tuple[Event, ...]:
+    if not (events := as_events(events, ambient)):
+        raise InputError(
+            "without events there is nothing to respond to; give one or more of ForceOff, "
+            "ForceOn, SetpointShift and RateChange"
+        )
+    return events
+
+
+def detail_of(run: Transient | Simulation, baseline: Transient | Simulation) -> dict[str, Floats]:
+    draw = "on_fraction" if run.power_kw is None else "power_kw"
+    return {"time": run.time, "draw": getattr(run, draw), "baseline": getattr(baseline, draw)}
 
 
 def _is_cheap(run: Transient) -> bool:
     return run.unknowns * (run.steps + len(run.time)) < _CHEAP
 
 
-def _quickest_change(subject: Subject | Fleet | System, ambient: float | Weather | None) -> float:
+def quickest_change(subject: Subject | Fleet | System, ambient: float | Weather | None) -> float:
     """Half the time that the fastest drift takes to cross the band."""
     one, ambient = unpacked(subject.typical if isinstance(subject, Fleet) else subject, ambient)
     process = timeline(one, [0.0], ambient=ambient).process
@@ -147,4 +163,5 @@ def _throughout(rest: Transient, times: Floats) -> Transient:
     series = {k: v for k, v in vars(rest).items() if isinstance(v, np.ndarray)}
     fields: dict[str, Any] = {k: np.interp(times, rest.time, v) for k, v in series.items()}
     fields["shares"] = {k: np.interp(times, rest.time, v) for k, v in rest.shares.items()}
-    return replace(rest, **fields | {"time": times})
+    fields["time"] = times
+    return replace(rest, **fields)

@@ -3,16 +3,20 @@
 import numpy as np
 
 from tclfem.analysis.curve import Curve, Figure, doubts, nearby_max
-from tclfem.analysis.spans import Samples, Span, subdivided
+from tclfem.analysis.spans import Samples, Span, integrating, subdivided
 from tclfem.model.arrays import Floats
 from tclfem.results.records import Transient
 
+_ROUND_OFF = 1e-10  # Of the full draw. It matters where a run has no estimate of its error.
 _MOST_PARTS = 12
 _MOST_SAMPLES = 200_000
 
 
 class Excess:
-    """`run` minus `baseline`, both solved at the ends of all `spans` and at all `samples`."""
+    """`run` minus `baseline`, both solved at the ends of all `spans` and at all `samples`.
+
+    `full` is the draw when all devices are on.
+    """
 
     def __init__(
         self,
@@ -22,6 +26,7 @@ class Excess:
         samples: Samples,
         last_change: float,
         settle_within: float,
+        full: float,
     ) -> None:
         self.run, self.baseline = run, baseline
         self._spans, self._samples, self._last_change = spans, samples, last_change
@@ -30,6 +35,7 @@ class Excess:
         self._energy = ("energy_kwh", "energy_error_kwh") if in_kw else ("time_on", "time_on_error")
         self._draw, self._draw_error = self._difference(*draw)
         self._scale = max(getattr(side, draw[0]).max() for side in (run, baseline))
+        self._round_off = _ROUND_OFF * full
         mean = getattr(baseline, self._energy[0])[-1] / (run.time[-1] or 1)
         self._corridor = settle_within * mean
         shed = self._integral(held=True)
@@ -37,13 +43,21 @@ class Excess:
 
     def figures(self) -> dict[str, Figure | None]:
         held = self._integral(held=True)
-        discomfort, discomfort_error = self._difference("discomfort", "discomfort_error")
+        outside = {
+            name: self._difference(name, "discomfort_error")
+            for name in ("discomfort", "too_warm", "too_cold")
+        }
         peak = when = settling = None
         if free := [span for span in self._samples if not span.held]:
             height, when = self._curve(free).peak()
             peak = Figure(self._side * height.value, height.error)
+            when = when if height.value > height.error + self._round_off else None
         final = [span for span in self._samples if span.start >= self._last_change]
-        if final and (entry := self._curve(final).last_entry(self._corridor)):
+        if (
+            final
+            and self._corridor > self._round_off
+            and (entry := self._curve(final).last_entry(self._corridor))
+        ):
             settling = Figure(entry.value - final[0].start, entry.error)
         return {
             "energy_shed": Figure(0.0 - held.value, held.error),
@@ -51,8 +65,7 @@ class Excess:
             "rebound_time": when,
             "payback_energy": self._integral(held=False),
             "settling_time": settling,
-            "discomfort": Figure(discomfort[-1], discomfort_error),
-        }
+        } | {name: Figure(course[-1], error) for name, (course, error) in outside.items()}
 
     def closer_samples(self, aim: float) -> Samples | None:
         """More samples where a gap could hide the peak or the last exit from the corridor by more
@@ -84,10 +97,7 @@ class Excess:
 
     def _integral(self, held: bool) -> Figure:
         energy, error = self._difference(*self._energy)
-        signs = np.zeros(len(energy))
-        for span in self._spans:
-            if span.held == held:
-                signs[np.searchsorted(self.run.time, [span.start, span.end])] += -1, 1
+        signs = integrating(self._spans, self.run.time, held)
         return Figure(float(signs @ energy), float(np.abs(signs).sum()) * error)
 
     def _sampled(self, span: Span) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from tclfem.errors import InputError
-from tclfem.model import checks, limits
+from tclfem.model import checks, doubts, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.events import Event
@@ -47,6 +47,7 @@ class Task:
         if self.job == "cycles" and isinstance(self.subject, Process):
             as_model(self.subject)
 
+    @doubts.silenced()
     def __call__(self) -> Figures:
         subject, tol = self.subject, self.tol
         if self.times is not None and self.job == "evolve":
@@ -99,7 +100,7 @@ def _steady(subject: Subject | Fleet, ambient: float | None, tol: float) -> Figu
     from tclfem.api.stationary import fleet_steady_state, steady_state
 
     state = (
-        fleet_steady_state(subject, ambient=checks.finite("ambient", ambient), tol=tol)
+        fleet_steady_state(subject, ambient=ambient, tol=tol)
         if isinstance(subject, Fleet)
         else steady_state(subject, ambient=ambient, tol=tol)
     )

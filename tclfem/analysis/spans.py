@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from tclfem.model.arrays import Floats
-from tclfem.model.events import Event, RateChange
+from tclfem.model.events import Event, RateChange, span
 
 _SAMPLES = 128  # The fewest for a span, unless there are so many spans that they must share.
 _SHARED_SAMPLES = 16_384
@@ -49,19 +49,19 @@ class Span:
 Samples: TypeAlias = dict[Span, Floats]
 
 
-def _holds(events: Sequence[Event]) -> Floats:
+def holds(events: Sequence[Event]) -> Floats:
     """When each event that holds the fleet begins and ends, of shape (events, 2).
 
     Beside other events, a broadcast rate only shapes the recovery, and so is no hold.
     """
     holding = [event for event in events if not isinstance(event, RateChange)] or events
-    return np.array([(event.at, event.until or np.inf) for event in holding], float)
+    return np.array([span(event) for event in holding]).reshape(-1, 2)
 
 
 def spans_of(events: Sequence[Event], end: float) -> list[Span]:
     """The spans from the first hold to `end`."""
-    at, until = _holds(events).T
-    edges = [edge for event in events for edge in (event.at, event.until or end)]
+    at, until = holds(events).T
+    edges = [edge for event in events for edge in span(event)]
     cuts = np.unique(np.clip([*edges, end], min(at.min(), end), end))
     return [
         Span(start, stop, bool(np.any((at <= start) & (start < until))))
@@ -72,9 +72,30 @@ def spans_of(events: Sequence[Event], end: float) -> list[Span]:
 
 def last_change_of(events: Sequence[Event], end: float) -> float:
     """When the last of the holds that start before `end` starts or ends; `end` if none does."""
-    edges = _holds(events)
+    edges = holds(events)
     begun = edges[edges[:, 0] < end]
     return float(begun[begun < np.inf].max()) if len(begun) else end
+
+
+def edges_of(spans: list[Span]) -> Floats:
+    """Their ends, each with the moment before it, so that both sides of every jump are known."""
+    edges = np.array([edge for span in spans for edge in (span.start, span.end)], float)
+    return np.append(edges, edges * _JUST_BEFORE)
+
+
+def samples_of(spans: list[Span], last_change: float, outputs: Floats, quickest: float) -> Samples:
+    """For the spans in which a rebound or the settling is looked for."""
+    watched = [span for span in spans if not span.held or span.start >= last_change]
+    return {span: span.samples(outputs, len(watched), quickest) for span in watched}
+
+
+def integrating(spans: list[Span], time: Floats, held: bool) -> Floats:
+    """The row that takes a running total at `time` to its rise over the held or the free spans."""
+    signs = np.zeros(len(time))
+    for each in spans:
+        if each.held == held:
+            signs[np.searchsorted(time, [each.start, each.end])] += -1, 1
+    return signs
 
 
 def subdivided(times: Floats, parts: Floats) -> Floats:

@@ -22,6 +22,13 @@ def unpacked(
     return subject.device or subject.model or subject.process, subject.ambient
 
 
+def setting(
+    subject: object, ambient: float | Weather | None
+) -> tuple[object, float | Weather | None]:
+    """As `unpacked`, for a subject that may be a fleet."""
+    return unpacked(subject, ambient) if isinstance(subject, System) else (subject, ambient)
+
+
 def integrator(scheme: str | Scheme) -> Integrator:
     given: Any = (
         SCHEMES[checks.one_of("scheme", scheme, SCHEMES)] if isinstance(scheme, str) else scheme

@@ -10,21 +10,22 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import AccuracyError, InputError
-from tclfem.model import checks, limits
+from tclfem.model import checks, doubts, limits
 from tclfem.model.arrays import Floats, Integers, Progress
+from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
-from tclfem.model.device import Device
-from tclfem.model.events import Event
+from tclfem.model.device import ROOM, Device
+from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
-from tclfem.model.subjects import Subject
+from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.switching import Confined, Hard
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.particles.ensemble import Ensemble
 from tclfem.particles.heun import Heun
 from tclfem.particles.initial import Sampler
-from tclfem.particles.means import Means, sample_means
+from tclfem.particles.means import Batches, Means, sample_means
 from tclfem.particles.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from tclfem.particles.population import Column, Population, alike
 from tclfem.results.simulation import Simulation
@@ -54,6 +55,38 @@ def simulate(
     proportion to their counts; with `devices=fleet.count`, every device is simulated exactly once.
     `trajectories` devices have their states kept at every output time.
     """
+    times = output_times(times, ambient)
+    doubts.warn(subject, ambient, times[-1])
+    return simulate_in_batches(
+        subject,
+        times,
+        devices=devices,
+        seed=seed,
+        initial=initial,
+        events=as_events(events, ambient),
+        ambient=ambient,
+        trajectories=trajectories,
+        count_cycles=count_cycles,
+        batches=0,
+        progress=progress,
+    )[0]
+
+
+def simulate_in_batches(
+    subject: Subject | Fleet,
+    times: Floats,
+    *,
+    devices: int,
+    seed: int,
+    initial: Initial | Resumable | None,
+    events: tuple[Event, ...],
+    ambient: float | Weather | None,
+    trajectories: int,
+    count_cycles: bool,
+    batches: int,
+    progress: Progress | None,
+) -> tuple[Simulation, Batches]:
+    """The simulation, and the same devices as batches whose means are in its units."""
     devices = checks.whole("devices", devices, 1, limits.SIMULATED_DEVICES)
     seed = checks.whole("seed", seed, 0, 2**63 - 1)
     trajectories = checks.whole("trajectories", trajectories, 0, devices)
@@ -74,9 +107,15 @@ def simulate(
         block=(OrnsteinUhlenbeck if exact else Heun).BLOCK,
         trajectories=trajectories,
         count_cycles=count_cycles,
+        batches=batches,
         progress=progress,
     )
-    return _result(subject, run, means, devices, seed)
+    result = _result(subject, run, means, devices, seed)
+    sums, count = means.batches, subject.count if isinstance(subject, Device | Fleet) else 1
+    return (
+        replace(result, events=events, ambient_c=weather_at(subject, ambient, times)),
+        replace(sums, draw=count * sums.draw, energy=count * sums.energy),
+    )
 
 
 def _exact(
@@ -122,7 +161,8 @@ def _stand_in(subject: Subject | Fleet) -> Subject:
         return subject
     confined = any(isinstance(device.switching, Confined) for device in subject.types)
     switching = Confined() if confined else Hard()
-    return replace(subject.types[0], mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0)
+    device = max(subject.types, key=lambda device: device.is_exposed)
+    return replace(device, mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0)
 
 
 def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
@@ -133,10 +173,11 @@ def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
     resistance, power = members["resistance_c_per_kw"], members["electric_power_kw"]
     reach = resistance * members["cop"] * power / 2
     tau = resistance * members["capacitance_kwh_per_c"]
+    exposed = np.isnan(members[ROOM])
     columns = {
         "centre": members["setpoint_c"],
         "half_band": members["band_width_c"] / 2,
-        "middle": ambient_c + on_direction * reach,
+        "middle": np.where(exposed, ambient_c, members[ROOM]) + on_direction * reach,
         "reach": reach,
         "tau": tau,
         "thermal_width": members["noise_c_per_sqrt_h"] * np.sqrt(tau / 2),
@@ -145,6 +186,7 @@ def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
         "confined": np.array([isinstance(device.switching, Confined) for device in types]),
         "on_direction": on_direction,
         "power_kw": power,
+        "exposure": exposed.astype(float),
     }
     return Population(**{name: _shared(column) for name, column in columns.items()})
 

@@ -18,6 +18,7 @@ from tclfem.model.fleet import Fleet
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.process import Process
 from tclfem.model.subjects import Subject, as_model, as_process, at_ambient
+from tclfem.model.weather import constant
 from tclfem.results.records import FleetSteadyState, Spectrum, SteadyState, TiltedRateFunction
 from tclfem.solve import steady
 from tclfem.solve.refinement import ROUND_OFF
@@ -105,7 +106,7 @@ def tilted_rate_function(
 def fleet_steady_state(
     fleet: Fleet,
     *,
-    ambient: float,
+    ambient: float | None = None,
     tol: float = 1e-6,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -113,7 +114,7 @@ def fleet_steady_state(
     """`steady_state`, averaged over the fleet's members. They are solved on any `executor`."""
     from tclfem.fleet.steady import averaged
 
-    tol, ambient = checks.tolerance(tol), checks.finite("ambient", ambient)
+    tol, ambient = checks.tolerance(tol), None if ambient is None else constant(ambient)
     if not isinstance(fleet, Fleet):
         raise InputError(f"got a {type(fleet).__name__}; give a Fleet, or call steady_state")
     member = partial(steady_state, ambient=ambient)

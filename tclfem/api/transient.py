@@ -8,19 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem import characteristics
-from tclfem.api.arguments import integrator, unpacked
+from tclfem.api.arguments import integrator, setting, unpacked
 from tclfem.api.discretization import check_covers
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
-from tclfem.model import checks, limits
+from tclfem.model import checks, doubts, limits
 from tclfem.model.arrays import Progress
+from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
-from tclfem.model.subjects import Subject
+from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
@@ -64,26 +65,31 @@ def evolve(
     """
     tol, executor = checks.tolerance(tol), checks.executor(executor)
     is_default = scheme == "radau" and dt is None
+    source, air = setting(subject, ambient)
     request = _Request(
         None if initial is None else as_initial(initial),
-        as_events(events),
+        as_events(events, air),
         ambient,
         None if is_default else integrator(scheme),
         None if dt is None else checks.positive("dt", dt),
         bool(keep_densities),
         checks.positive("density_tol", density_tol),
     )
-    if not isinstance(subject, Fleet):
-        return request.solve(subject, times, tol, checks.progress(progress))
-    from tclfem.fleet.transient import Course, averaged
+    times, progress = output_times(times, air), checks.progress(progress)
+    doubts.warn(source, air, times[-1])
+    if isinstance(subject, Fleet):
+        from tclfem.fleet.transient import Course, averaged
 
-    if keep_densities:
-        raise InputError("a mixed fleet keeps no densities; evolve one of its devices to see them")
-    if ambient is None:
-        raise InputError("a fleet needs an ambient temperature; give ambient, in °C")
-    run = timeline(subject.typical, times, request.events, ambient)
-    course = Course.of(run, request.solve, bool(request.events or initial), dt is not None)
-    return averaged(subject, course, run, ambient, tol, executor, checks.progress(progress))
+        if keep_densities:
+            raise InputError(
+                "a mixed fleet keeps no densities; evolve one of its devices to see them"
+            )
+        run = timeline(subject.typical, times, request.events, ambient)
+        course = Course.of(run, request.solve, bool(request.events or initial), dt is not None)
+        result = averaged(subject, course, run, ambient, tol, executor, progress)
+    else:
+        result = request.solve(subject, times, tol, progress)
+    return replace(result, events=request.events, ambient_c=weather_at(source, air, times))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """`tclfem evolve`."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,13 +8,15 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.job import FRAMES, Job, running
 from tclfem.cli.notes import note_coarse_densities, note_slow_default
-from tclfem.cli.terminal import progress_bar, tell
+from tclfem.cli.responses import can_respond, report
+from tclfem.cli.terminal import progress_bar
 from tclfem.errors import InputError
 
 _MOST_FRAMES = 10_000
-_REPORTED = ("time", "timestamps", "shares", "on_fraction", "power_kw", "energy_kwh")
-_REPORTED += ("discomfort", "too_warm", "too_cold")
-_COMPARED = ("shares", "on_fraction", "power_kw")
+_REPORTED = (
+    *("time", "timestamps", "shares", "on_fraction", "power_kw", "energy_kwh"),
+    *("discomfort", "too_warm", "too_cold"),
+)
 _ERRORS = ("power_error_kw", "energy_error_kwh", "discomfort_error")
 
 
@@ -104,21 +105,10 @@ def _frames(job: Job, asked: int | None, density_tol: float | None) -> int:
 
 
 def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transient":
-    from tclfem.analysis.jobs import has_response
-
-    response = None
-    if job.scenario.events and not has_response(job.scenario.subject):
-        tell('note: the events act, but a report on them needs a band and a state "on" or "off"')
-    elif job.scenario.events:
-        response = tclfem.demand_response(subject, job.times, **keywords)
+    response = tclfem.demand_response(subject, job.times, **keywords) if can_respond(job) else None
     run = response.transient if response else tclfem.evolve(subject, job.times, **keywords)
     job.take(run, *_REPORTED, *o.EVIDENCE, *_ERRORS, "steps")
     job.course("Transient", run)
     if response:
-        baseline = {name: getattr(response.baseline, name) for name in _COMPARED}
-        job.report["baseline"] = {name: v for name, v in baseline.items() if v is not None}
-        job.report["demand_response"] = response.figures()
-        job.show("Demand response, against the ensemble left alone", response.summary())
-        bare = {k: replace(getattr(response, k), densities=()) for k in ("transient", "baseline")}
-        job.keep(replace(response, **bare), "response")
+        report(job, response)
     return run

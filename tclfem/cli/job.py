@@ -113,7 +113,7 @@ class Job:
 
     def ambient_rows(self) -> dict[str, str]:
         """For commands that hold the ambient constant: report which temperature that was."""
-        if self.ambient is None:
+        if self.ambient is None or not getattr(self.scenario.subject, "is_exposed", False):
             return {}
         self.report["ambient_c"] = self.ambient
         note = ", the weather's first temperature" * callable(self.scenario.ambient)
@@ -131,10 +131,10 @@ class Job:
         self.printouts.append(partial(terminal.print_table, columns))
 
     def course(self, title: str, run: "tclfem.Transient | tclfem.Simulation") -> None:
-        """Show and keep a run. Weather goes beside it, since the result does not hold that."""
+        """Show and keep a run, with the weather beside it."""
         columns: dict[str, Any] = run.columns()
-        if callable(weather := self.scenario.ambient):
-            columns["ambient_c"] = self.report["ambient_c"] = weather(run.time)
+        if run.ambient_c is not None:
+            columns["ambient_c"] = self.report["ambient_c"] = run.ambient_c
         self.show(title, run.summary())
         errors: dict[str, Any]
         if isinstance(run, tclfem.Simulation):
@@ -205,17 +205,18 @@ def running(
     variant: str = "",
 ) -> Iterator[Job]:
     """Run a command's body. Its files are named after the command and its `variant`."""
+    from tclfem.model.doubts import silenced
+
     scenario, name = tclfem.load_scenario(path), command + f"-{variant}" * bool(variant)
     job = Job(name, scenario, stage=None)
     if isinstance(scenario.ambient, tclfem.Weather):
         job.report["weather"] = scenario.ambient.origin
         job.show("Weather", {"read from": str(scenario.ambient.origin)})
     notes.note_doubts(scenario, in_time=command in ("evolve", "simulate"))
-    if out is None:
+    if warnings := notes.warn(scenario, in_time=command in ("evolve", "simulate", "sweep")):
+        job.report["warnings"] = warnings
+    with silenced(), nullcontext() if out is None else _writing(job, out, command, options):
         yield job
-    else:
-        with _writing(job, out, command, options):
-            yield job
     if as_json:
         terminal.print_json(job.report)
         return

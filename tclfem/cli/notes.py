@@ -22,6 +22,7 @@ _SCOUTED_TAUS = 10  # Simulating costs in proportion to the horizon, where solvi
 def note_doubts(scenario: "Scenario", in_time: bool) -> None:
     """Values that another unit would explain. Events matter only to a run `in_time`."""
     from tclfem.io.weather.temperatures import AIR_C
+    from tclfem.model.events import span
 
     ambient = scenario.ambient
     if isinstance(ambient, float) and not AIR_C[0] <= ambient <= AIR_C[1]:
@@ -30,19 +31,36 @@ def note_doubts(scenario: "Scenario", in_time: bool) -> None:
     devices = getattr(subject, "types", [subject] if isinstance(subject, tclfem.Device) else [])
     if hot := [d.setpoint_c for d in devices if d.mode == "cooling" and d.setpoint_c > _HOT_C]:
         tell(f"note: setpoint_c = {hot[0]:g} is hot for a cooling device; it is read as °C")
+    rooms = (d.room_temperature_c for d in devices if d.room_temperature_c is not None)
+    if (room := max(rooms, default=0)) > _HOT_C:
+        tell(f"note: room_temperature_c = {room:g} is hot for a room; it is read as °C")
+    if ambient is not None and not any(d.is_exposed for d in devices):
+        tell("note: every device has a room_temperature_c, so [ambient] acts on none")
     if not in_time or scenario.times is None:
         return
     end = scenario.times[-1]
-    if late := [n for n, event in enumerate(scenario.events, 1) if event.at > end]:
+    if late := [n for n, event in enumerate(scenario.events, 1) if span(event)[0] > end]:
         which = f"event {late[0]}" + f" and {len(late) - 1:,} more" * (len(late) > 1)
-        hours = "; times are hours from the run's start" * (ambient is not None)
+        hours = "; times are hours from the run's start" * bool(devices)
         tell(f"note: the run ends at {end:g}, before {which}{hours}")
+
+
+def warn(scenario: "Scenario", in_time: bool) -> list[str]:
+    """Tell and return what Python would warn of."""
+    from tclfem.model.doubts import doubts
+
+    end = scenario.times[-1] if in_time and scenario.times is not None else 0.0
+    found = doubts(scenario.subject, scenario.ambient, end)
+    for doubt in found:
+        tell(f"warning: {doubt}")
+    return found
 
 
 def note_slow_default(scenario: "Scenario") -> None:
     """For a transient at the default tolerance."""
     fleet = scenario.subject if isinstance(scenario.subject, tclfem.Fleet) else None
-    weather = scenario.ambient if isinstance(scenario.ambient, tclfem.Weather) else None
+    ambient, exposed = scenario.ambient, getattr(scenario.subject, "is_exposed", False)
+    weather = ambient if exposed and isinstance(ambient, tclfem.Weather) else None
     if fleet and (len(fleet.spread) >= _MANY_LAWS or len(fleet.types) >= _MANY_TYPES):
         cause = "a fleet this diverse"
     elif weather and fleet:

@@ -7,6 +7,7 @@ from typer import Option
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.job import Job, running
+from tclfem.cli.responses import can_respond, report
 from tclfem.cli.terminal import progress_bar
 
 _REPORTED = (
@@ -33,24 +34,26 @@ def simulate(
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
-    """The same run as `evolve`, by simulating devices one by one, with standard errors."""
+    """The run and the report of `evolve`, by simulating single devices, with standard errors."""
     if not as_json and out is None:
         o.refuse("without --json or --out", trajectories=trajectories or None)
     given = {"devices": devices, "seed": seed, "trajectories": trajectories}
     with running("simulate", scenario, given | {"count-cycles": count_cycles}, as_json, out) as job:
+        keywords = job.run
+        keywords.update(given, count_cycles=count_cycles)
+        subject, response, responds = job.scenario.subject, None, can_respond(job)
         with progress_bar("simulating") as progress:
-            run = tclfem.simulate(
-                job.scenario.subject,
-                job.times,
-                devices=devices,
-                seed=seed,
-                trajectories=trajectories,
-                count_cycles=count_cycles,
-                progress=progress,
-                **job.run,
-            )
+            if responds:
+                response = tclfem.simulate_response(
+                    subject, job.times, progress=progress, **keywords
+                )
+                run = response.transient
+            else:
+                run = tclfem.simulate(subject, job.times, progress=progress, **keywords)
         job.take(run, *_REPORTED)
         job.course("Simulation", run)
+        if response:
+            report(job, response)
         _trajectories(job, run)
         _cycle_counts(job, run)
 

@@ -42,7 +42,6 @@ def steady(
             elif mesh is not None or degree is not None:
                 state = tclfem.steady_state(job.system(mesh, degree))
             elif isinstance(subject, tclfem.Fleet):
-                assert job.ambient is not None
                 state = tclfem.fleet_steady_state(
                     subject, ambient=job.ambient, tol=tol, executor=executor, progress=progress
                 )

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 24
 _FIGURES_SHOWN = 6
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_CLOCK_TIMES = r"\d\d?:\d\d(:00)?(\s*,.*)?"
 _RANGE = re.compile(rf"({_NUMBER}):({_NUMBER})(?::([^:]*))?(?::(.*))?")
 
 
@@ -154,7 +155,7 @@ def _axes(vary: list[str]) -> dict[str, Collection[Any]]:
 def _values(text: str) -> Collection[Any]:
     if text.startswith("["):
         return list(tomllib.loads(f"values = {text}")["values"])
-    if match := _RANGE.fullmatch(text):
+    if (match := _RANGE.fullmatch(text)) and not re.fullmatch(_CLOCK_TIMES, text):
         first, last, count, spacing = match.groups(default="")
         if not (count.isdecimal() and 2 <= int(count) < 10**18) or spacing not in ("", "log"):
             raise ValueError("give FIRST:LAST:COUNT or FIRST:LAST:COUNT:log, with 2 or more values")

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.device import PARAMETERS, Device, varied
+from tclfem.model.device import PARAMETERS, ROOM, Device, varied
 from tclfem.model.fleet import Fleet, Members
 from tclfem.model.switching import Confined, Hard, Soft
-from tclfem.model.weather import Weather
+from tclfem.model.weather import Weather, constant
 
 BY_COUNT, BY_POWER = 0, 1
 """The two rows of weights, and of every average that is taken with them."""
@@ -38,20 +38,23 @@ class Sample:
     def device(self, row: int) -> Device:
         kind = self.fleet.types[self.members["type"][row]]
         rates = ("rate_on_per_h", "rate_off_per_h") if isinstance(kind.switching, Soft) else ()
-        return varied(kind, {name: self.members[name][row] for name in (*PARAMETERS, *rates)})
+        return varied(kind, {name: self.members[name][row] for name in (*PARAMETERS, ROOM, *rates)})
 
 
 class Chart:
     """Coordinates on which a device's behaviour depends, and in which it is nearly a ridge.
 
-    Resistance, capacitance, power and COP act only through tau and the two poles. A half cycle lasts about
-    tau · band / (distance to its pole), so in the logarithms of these the two durations that
-    matter most are linear, and a linear change of coordinates can single them out. Where a pole
-    comes near the band, or the weather moves it, asinh stands in for the logarithm.
+    Resistance, capacitance, power and COP act only through tau and the two poles. A half cycle
+    lasts about tau · band / (distance to its pole), so in the logarithms of these the two durations
+    that matter most are linear, and a linear change of coordinates can single them out. Where a
+    pole comes near the band, or the weather moves it, asinh stands in for the logarithm.
     """
 
-    def __init__(self, fleet: Fleet, ambient: float | Weather, end: float = 0.0) -> None:
-        weather = ambient(np.linspace(0, end, 1001)) if isinstance(ambient, Weather) else [ambient]
+    def __init__(self, fleet: Fleet, ambient: float | Weather | None, end: float = 0.0) -> None:
+        if isinstance(ambient, Weather):
+            weather = ambient(np.linspace(0, end, 1001))
+        else:
+            weather = np.array([constant(ambient) if fleet.is_exposed else np.nan])
         self._ambient, self._scatter = np.mean(weather), np.std(weather)
         self._cooling = np.array([device.mode == "cooling" for device in fleet.types])
         self._rules = np.array(
@@ -62,19 +65,23 @@ class Chart:
         """Shape (members, coordinates). Members with the same coordinates behave the same."""
         m = sample.members
         cooling, band, noise = self._cooling[m["type"]], m["band_width_c"], m["noise_c_per_sqrt_h"]
-        to_off_pole = np.where(cooling, 1, -1) * (self._ambient - m["setpoint_c"])
+        exposed = np.isnan(m[ROOM])
+        ambient = np.where(exposed, self._ambient, m[ROOM])
+        scatter = np.where(exposed, self._scatter, 0)
+        to_off_pole = np.where(cooling, 1, -1) * (ambient - m["setpoint_c"])
         to_on_pole = m["resistance_c_per_kw"] * (m["cop"] * m["electric_power_kw"]) - to_off_pole
         rates = m["rate_on_per_h"], m["rate_off_per_h"]
         return np.column_stack(
             [
                 np.log(m["resistance_c_per_kw"] * m["capacitance_kwh_per_c"]),
-                np.arcsinh(to_off_pole / (band + self._scatter)),
-                np.arcsinh(to_on_pole / (band + self._scatter)),
+                np.arcsinh(to_off_pole / (band + scatter)),
+                np.arcsinh(to_on_pole / (band + scatter)),
                 np.log(band),
                 np.log(np.where(noise > 0, noise, 1)),
                 *(np.log(np.where(np.isfinite(rate), rate, 1)) for rate in rates),
                 noise > 0,
                 cooling,
+                scatter > 0,
                 *self._rules[:, m["type"]],
             ]
         )

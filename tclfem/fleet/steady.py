@@ -18,7 +18,7 @@ from tclfem.results.records import FleetSteadyState, SteadyState
 def averaged(
     fleet: Fleet,
     member: Callable[..., SteadyState],
-    ambient: float,
+    ambient: float | None,
     tol: float,
     executor: Executor | None,
     progress: Progress | None,

@@ -24,7 +24,7 @@ def averaged(
     fleet: Fleet,
     quantity: "Course",
     run: Timeline,
-    ambient: float | Weather,
+    ambient: float | Weather | None,
     tol: float,
     executor: Executor | None,
     progress: Progress | None,

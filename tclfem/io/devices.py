@@ -6,7 +6,7 @@ from typing import Any
 from tclfem.errors import InputError
 from tclfem.io.text import words
 from tclfem.model import checks
-from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS, Device
+from tclfem.model.device import INDOOR_PRESETS, PARAMETERS, PRESETS, RATE_PARAMETERS, ROOM, Device
 from tclfem.model.parameters import MODES
 from tclfem.model.switching import Confined, Hard, Soft, Switching
 
@@ -69,6 +69,7 @@ def check_values(keys: Mapping[str, Any]) -> None:
     for name, value in keys.items():
         if name in PARAMETERS or name in RATE_PARAMETERS:
             PARAMETERS.get(name, checks.positive)(name, value)
+    checks.finite_or_none(ROOM, keys.get(ROOM))
     checks.one_of("mode", keys.get("mode", "cooling"), MODES)
     checks.one_of("switching", keys.get("switching", "hard"), _RULES)
 
@@ -80,5 +81,6 @@ def device_from(keys: Mapping[str, Any]) -> Device:
             noise = name == "noise_c_per_sqrt_h"
             remedy = "no preset has a noise level, so state it" if noise else "add it, or a preset"
             raise InputError(f"{name} is missing; {remedy}")
-    plain = {name: keys[name] for name in (*PARAMETERS, "mode", "count") if name in keys}
+    plain = {name: keys[name] for name in (*PARAMETERS, ROOM, "mode", "count") if name in keys}
+    plain["belongs_indoors"] = keys.get("preset") in INDOOR_PRESETS
     return Device(switching=switching_from(keys, RATE_PARAMETERS), **plain)

@@ -18,6 +18,7 @@ from tclfem.io.journal import open_journal
 from tclfem.io.scenario import Scenario, load_scenario
 from tclfem.io.scenario.loading import swept_files
 from tclfem.model.arrays import Progress
+from tclfem.model.doubts import warn
 
 _TRIAL_POINTS = 100
 
@@ -58,6 +59,7 @@ def sweep_scenario(
         return task_of(base.varied(point))
 
     _require_some_valid(task_at, grid)
+    warn(base.subject, base.ambient, 0 if base.times is None else base.times[-1])
     if journal is None:
         return run_grid(task_at, grid, executor, progress)
     with open_journal(Path(journal), restart=restart, retry=retry) as memory:

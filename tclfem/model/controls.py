@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Coefficient, Interpolated, evaluated
-from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
+from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift, span
 from tclfem.model.process import Process, Switch
 
 
@@ -21,7 +21,7 @@ def in_force(
     if forced and forced not in process.names:
         raise InputError(f"{(on + off)[0]} needs a state named {forced!r}; rename one, or drop it")
     shift = math.fsum(event.shift for event in active if isinstance(event, SetpointShift))
-    broadcasts = sorted((e for e in active if isinstance(e, RateChange)), key=lambda e: e.at)
+    broadcasts = sorted((e for e in active if isinstance(e, RateChange)), key=lambda e: span(e)[0])
     if not broadcasts:
         return shift, None, forced
     latest = broadcasts[-1]
@@ -35,7 +35,7 @@ def in_force(
             'lacks; name a state "on" or "off" and give its switches above or below, or drop it'
         )
     for earlier in broadcasts[:-1]:
-        superseded = earlier.until is None and earlier.at < latest.at
+        superseded = earlier.until is None and earlier.at != latest.at
         if not superseded and earlier.switching != latest.switching:
             raise _contradiction(earlier, latest)
     return shift, (latest.switching.rate_on, latest.switching.rate_off), forced

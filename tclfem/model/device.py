@@ -1,12 +1,13 @@
 """A real appliance, in hours, °C and kW."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.parameters import MODES, Mode, Model
 from tclfem.model.switching import Hard, Soft, Switching, check_switching
+from tclfem.model.weather import Weather, constant
 
 _PRESET_KEYS = (
     "mode",
@@ -27,6 +28,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "water heater": ("heating", 120.0, 0.4, 4.5, 1.0, 48.5, 3.0),
     }.items()
 }
+INDOOR_PRESETS = ("fridge", "water heater")
 
 PARAMETERS = {
     "resistance_c_per_kw": checks.positive,
@@ -39,6 +41,9 @@ PARAMETERS = {
 }
 """A device's continuous parameters, each with the check that it must pass."""
 
+ROOM = "room_temperature_c"
+"""The one continuous parameter that a device may lack."""
+
 RATE_PARAMETERS = ("rate_per_h", "rate_on_per_h", "rate_off_per_h")
 """The names under which scenarios, tables and spreads give a soft device's rates."""
 
@@ -48,6 +53,9 @@ class Device:
     """`count` like appliances: C dx = ((ambient - x)/R ∓ COP · power · [on]) dt + C noise dW.
 
     The band is the full width around the set point. Soft switching rates are per hour.
+
+    With a `room_temperature_c`, that is its ambient: it needs no other, and ignores the weather.
+    One that `belongs_indoors` and has none is warned about when it gets the weather.
     """
 
     mode: Mode = "cooling"
@@ -60,11 +68,13 @@ class Device:
     band_width_c: float
     noise_c_per_sqrt_h: float
     count: int = 1
+    room_temperature_c: float | None = None
+    belongs_indoors: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.one_of("mode", self.mode, MODES)
         check_switching(self.switching)
-        checks.keep(self, **PARAMETERS)
+        checks.keep(self, **PARAMETERS, room_temperature_c=checks.finite_or_none)
         object.__setattr__(self, "count", checks.whole("count", self.count, 1, 10**12))
 
     @classmethod
@@ -72,8 +82,9 @@ class Device:
         """An "air conditioner", "heat pump", "fridge" or "water heater" (with no water drawn)."""
         spaced = str(name).lower().replace("_", " ").replace("-", " ")
         defaults = PRESETS[checks.one_of("preset", spaced, PRESETS)]
+        defaults = defaults | {"belongs_indoors": spaced in INDOOR_PRESETS}
         for key in changes:
-            checks.one_of("key", key, [field.name for field in fields(cls)])
+            checks.one_of("key", key, [each.name for each in fields(cls)])
         return cls(noise_c_per_sqrt_h=noise_c_per_sqrt_h, **(defaults | changes))
 
     @property
@@ -81,9 +92,19 @@ class Device:
         """What all `count` devices draw when all are on."""
         return self.count * self.electric_power_kw
 
-    def model(self, ambient_c: float) -> Model:
+    @property
+    def is_exposed(self) -> bool:
+        """Whether the ambient acts on it."""
+        return self.room_temperature_c is None
+
+    def model(self, ambient_c: float | Weather | None = None) -> Model:
         """The same ensemble in the paper's variables, at a constant ambient temperature."""
-        ambient_c = checks.finite("ambient", ambient_c)
+        if self.room_temperature_c is None:
+            ambient_c = constant(ambient_c)
+        else:
+            if not isinstance(ambient_c, Weather | None):
+                constant(ambient_c)  # Unused, but a mistake in it is still one.
+            ambient_c = self.room_temperature_c
         lift = self.resistance_c_per_kw * self.cop * self.electric_power_kw
         x_minus = ambient_c - lift if self.mode == "cooling" else ambient_c
         x_plus = ambient_c if self.mode == "cooling" else ambient_c + lift
@@ -107,8 +128,10 @@ class Device:
 
 
 def varied(device: Device, values: dict[str, float]) -> Device:
-    """`device` with other values for any of `PARAMETERS` and `RATE_PARAMETERS`."""
+    """`device` with other values for any of `PARAMETERS`, `ROOM` and `RATE_PARAMETERS`."""
     changes: dict[str, Any] = {k: v for k, v in values.items() if k not in RATE_PARAMETERS}
+    if device.is_exposed:  # And so it stays.
+        changes.pop(ROOM, None)
     if rates := [name for name in values if name in RATE_PARAMETERS]:
         if not isinstance(device.switching, Soft):
             raise InputError(f'{rates[0]} needs soft switching; set switching = "soft" or drop it')

@@ -1,17 +1,24 @@
-"""What an aggregator can do to a fleet. An event holds from `at` up to, but not at, `until`."""
+"""What an aggregator can do to a fleet. An event holds from `at` up to, but not at, `until`.
 
+Under dated weather, each of the two may be a time of day or a date, which is kept as text until
+`as_events` turns it into hours.
+"""
+
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, cast
 
 from tclfem.errors import InputError
-from tclfem.model import checks, limits
+from tclfem.model import checks, clock, limits
+from tclfem.model.clock import Moment
 from tclfem.model.switching import Soft
 
 
 def _keep_span(event: "_Forcing | SetpointShift | RateChange") -> None:
-    checks.keep(event, at=checks.non_negative, until=checks.finite_or_none)
-    if event.until is not None and event.until <= event.at:
+    dated = clock.is_dated(event.until)
+    checks.keep(event, at=clock.checked, until=clock.checked if dated else checks.finite_or_none)
+    if isinstance(event.at, float) and isinstance(event.until, float) and event.until <= event.at:
         raise InputError(
             f"until = {event.until} is not after at = {event.at}; end the event after it starts"
         )
@@ -19,11 +26,12 @@ def _keep_span(event: "_Forcing | SetpointShift | RateChange") -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class _Forcing:
-    at: float
-    until: float
+    at: Moment
+    until: Moment
 
     def __post_init__(self) -> None:
-        checks.finite("until", self.until)
+        if self.until is None:
+            checks.finite("until", self.until)
         _keep_span(self)
 
 
@@ -41,9 +49,9 @@ class ForceOn(_Forcing):
 class SetpointShift:
     """Both thresholds move up by `shift`. Shifts that overlap add up."""
 
-    at: float
+    at: Moment
     shift: float
-    until: float | None = None
+    until: Moment | None = None
 
     def __post_init__(self) -> None:
         _keep_span(self)
@@ -57,11 +65,11 @@ class RateChange:
     Without `until`, the rate holds until the next broadcast takes its place.
     """
 
-    at: float
+    at: Moment
     rate: float | None = None
     rate_on: float | None = None
     rate_off: float | None = None
-    until: float | None = None
+    until: Moment | None = None
 
     def __post_init__(self) -> None:
         _keep_span(self)
@@ -75,8 +83,8 @@ class RateChange:
 Event: TypeAlias = ForceOff | ForceOn | SetpointShift | RateChange
 
 
-def as_events(given: Iterable[Event] | Event | None) -> tuple[Event, ...]:
-    """The events that a caller means: any number of them, a single one, or None."""
+def as_events(given: Iterable[Event] | Event | None, ambient: object = None) -> tuple[Event, ...]:
+    """The events that a caller means, timed by numbers: any number of them, one, or None."""
     if given is None:
         return ()
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
@@ -88,4 +96,23 @@ def as_events(given: Iterable[Event] | Event | None) -> tuple[Event, ...]:
             raise InputError(
                 f"{event!r} is not an event; give ForceOff, ForceOn, SetpointShift or RateChange"
             )
-    return events
+    return tuple(_in_hours(event, ambient) for event in events)
+
+
+def span(event: Event) -> tuple[float, float]:
+    """When one of `as_events` begins and ends."""
+    return cast(float, event.at), cast(float, event.until or math.inf)
+
+
+def _in_hours(event: Event, ambient: object) -> Event:
+    if not (isinstance(event.at, str) or isinstance(event.until, str)):
+        return event
+    at = clock.hours("at", event.at, ambient)
+    if event.until is None:
+        return replace(event, at=at)
+    if (until := clock.hours("until", event.until, ambient, after=at)) <= at:
+        raise InputError(
+            f"until = {event.until} is not after at = {event.at}, which is hour {at:g} of the run; "
+            "end the event after it starts"
+        )
+    return replace(event, at=at, until=until)

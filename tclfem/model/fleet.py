@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, TypeAlias
@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device, varied
+from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, ROOM, Device, varied
 from tclfem.model.laws import Law, kept_positive
 from tclfem.model.switching import Soft
 
 Members: TypeAlias = dict[str, NDArray[Any]]
-"""Devices as columns: each of `PARAMETERS`; "rate_on_per_h" and "rate_off_per_h", which are
-infinite unless switching is soft; and "type", the index in `Fleet.types` of the device that gives
-the mode and the switching rule."""
+"""Devices as columns: each of `PARAMETERS`; `ROOM`, which is NaN without one; "rate_on_per_h" and
+"rate_off_per_h", which are infinite unless switching is soft; and "type", the index in
+`Fleet.types` of the device that gives the mode and the switching rule."""
 
 _RATES = ("rate_on_per_h", "rate_off_per_h")
 
@@ -28,7 +28,8 @@ _RATES = ("rate_on_per_h", "rate_off_per_h")
 @dataclass(frozen=True, init=False, repr=False)
 class Fleet:
     """Device `types`, each with its count. A parameter named in `spread` follows that law in
-    every type instead, independently of the others."""
+    every type instead, independently of the others. A law of `room_temperature_c` is for the types
+    that have one, or if none has, for all."""
 
     types: tuple[Device, ...]
     spread: Mapping[str, Law]
@@ -47,6 +48,9 @@ class Fleet:
             raise InputError(f"spread = {spread!r} names no parameter; give {{name: law}}")
         laws = {name: _admissible(name, law) for name, law in (spread or {}).items()}
         _check_rates(types, [name for name in laws if name in RATE_PARAMETERS])
+        if ROOM in laws and all(device.is_exposed for device in types):
+            room = laws[ROOM].average
+            types = tuple(replace(device, room_temperature_c=room) for device in types)
         vars(self).update(types=types, spread=laws)
 
     @property
@@ -59,6 +63,11 @@ class Fleet:
         if law := self.spread.get("electric_power_kw"):
             return self.count * law.average
         return math.fsum(device.full_power_kw for device in self.types)
+
+    @property
+    def is_exposed(self) -> bool:
+        """Whether the ambient acts on any of its devices."""
+        return any(device.is_exposed for device in self.types)
 
     @property
     def dimensions(self) -> int:
@@ -93,11 +102,13 @@ class Fleet:
         members = {name: column[types] for name, column in self._columns.items()}
         for name, column in values.items():
             members |= dict.fromkeys(_RATES if name == "rate_per_h" else [name], column)
+        members[ROOM] = np.where(np.isnan(self._columns[ROOM][types]), np.nan, members[ROOM])
         return members
 
     @cached_property
     def _columns(self) -> Members:
-        columns = {name: np.array([getattr(d, name) for d in self.types]) for name in PARAMETERS}
+        names = *PARAMETERS, ROOM
+        columns = {name: np.array([getattr(d, name) for d in self.types], float) for name in names}
         for name in _RATES:
             rate = name.removesuffix("_per_h")
             columns[name] = np.array([getattr(d.switching, rate, math.inf) for d in self.types])
@@ -113,10 +124,10 @@ class Fleet:
 
 
 def _admissible(name: str, law: object) -> Law:
-    checks.one_of("spread", name, [*PARAMETERS, *RATE_PARAMETERS])
+    checks.one_of("spread", name, [*PARAMETERS, ROOM, *RATE_PARAMETERS])
     if not isinstance(law, Law):
         raise InputError(f"{name} = {law!r} is no law; give Uniform, Normal or LogNormal")
-    return law if name == "setpoint_c" else kept_positive(name, law)
+    return law if name in ("setpoint_c", ROOM) else kept_positive(name, law)
 
 
 def _check_rates(types: tuple[Device, ...], rates: list[str]) -> None:

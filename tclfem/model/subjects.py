@@ -3,8 +3,10 @@
 from typing import TypeAlias
 
 from tclfem.errors import InputError
+from tclfem.model.arrays import Floats
 from tclfem.model.cycle import simplified
 from tclfem.model.device import Device
+from tclfem.model.fleet import Fleet
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.weather import Weather
@@ -22,17 +24,8 @@ _INSTEAD = {
 
 
 def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | Model:
-    """A device needs an ambient, and becomes a model. Nothing else takes one."""
+    """A device becomes a model. Nothing else takes an ambient."""
     if isinstance(subject, Device):
-        if ambient is None:
-            raise InputError("a device needs an ambient temperature; give ambient, in °C")
-        if isinstance(ambient, Weather):
-            raise InputError(f"ambient = {ambient} changes in time; give one temperature, in °C")
-        if isinstance(ambient, list | tuple) or getattr(ambient, "shape", None):
-            raise InputError(
-                "ambient holds several values; give one temperature or, for a run through time, "
-                "Weather(time_h, temperature_c)"
-            )
         return subject.model(ambient)
     if not isinstance(subject, Process | Model):
         kind = type(subject).__name__
@@ -45,6 +38,12 @@ def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | M
         )
         raise InputError(f"ambient = {ambient} applies to devices; {has}, so leave it out")
     return subject
+
+
+def weather_at(subject: object, ambient: float | Weather | None, times: Floats) -> Floats | None:
+    """The ambient at `times`, if it is weather and acts on some device."""
+    exposed = isinstance(subject, Device | Fleet) and subject.is_exposed
+    return ambient(times) if exposed and isinstance(ambient, Weather) else None
 
 
 def as_process(subject: Subject, ambient: float | Weather | None = None) -> Process:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
-from tclfem.model import checks
 from tclfem.model.arrays import Floats
+from tclfem.model.clock import output_times
 from tclfem.model.controls import controlled, held, in_force
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
@@ -99,15 +99,15 @@ def timeline(
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
 ) -> Timeline:
-    times = checks.output_times(times)
-    change = start = None
-    if isinstance(ambient, Weather) and isinstance(subject, Device):
+    times, events = output_times(times, ambient), as_events(events, ambient)
+    change, start = None, ambient.start if isinstance(ambient, Weather) else None
+    if isinstance(ambient, Weather) and isinstance(subject, Device) and subject.is_exposed:
         if times[-1] > ambient.time_h[-1] * (1 + _SAME_TIME):
             raise InputError(
                 f"the run ends at {times[-1]:g} h, but the weather ends at "
                 f"{ambient.time_h[-1]:g} h; lower end, or choose an earlier start"
             )
-        weather, start, ambient = ambient, ambient.start, float(ambient(0.0))
+        weather, ambient = ambient, float(ambient(0.0))
         if np.ptp(weather(np.clip(weather.time_h, 0, times[-1]))) > 0:
             tau = subject.model(ambient).tau
             change = Input(weather.time_h, weather.temperature_c - ambient, 1 / tau)
@@ -117,9 +117,8 @@ def timeline(
 
 
 def _segments(
-    model: Model | Process, process: Process, times: Floats, events: Iterable[Event]
+    model: Model | Process, process: Process, times: Floats, events: tuple[Event, ...]
 ) -> tuple[Segment, ...]:
-    events = as_events(events)
     spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
     spans = _snapped(spans, times)
     # Segments past the end are made too, so that a contradiction is refused wherever it lies.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -57,6 +58,28 @@ class Weather:
         since = f" from {self.start:%Y-%m-%d %H:%M}" if self.start else ""
         low, high = self.temperature_c.min(), self.temperature_c.max()
         return f"Weather({self.time_h[-1]:g} h{since}, {low:g} to {high:g} °C)"
+
+
+def constant(ambient: object) -> float:
+    """An ambient that must be one temperature."""
+    if ambient is None:
+        raise InputError(
+            "a device needs an ambient temperature; give ambient, in °C, or give the device a "
+            "room_temperature_c"
+        )
+    if isinstance(ambient, Weather):
+        raise InputError(f"ambient = {ambient} changes in time; give one temperature, in °C")
+    if isinstance(ambient, str | PathLike):
+        raise InputError(
+            f"ambient = {str(ambient)!r} is not a number; give one in °C or, for a weather file, "
+            f'ambient=tclfem.read_weather({str(ambient)!r}, start="07-15 00:00")'
+        )
+    if isinstance(ambient, list | tuple) or getattr(ambient, "shape", None):
+        raise InputError(
+            "ambient holds several values; give one temperature or, for a run through time, "
+            "Weather(time_h, temperature_c)"
+        )
+    return checks.finite("ambient", ambient)
 
 
 def timestamps(start: datetime | None, time_h: Floats) -> NDArray[np.datetime64] | None:

@@ -12,6 +12,17 @@ from tclfem.particles.ensemble import Ensemble
 
 
 @dataclass(frozen=True)
+class Batches:
+    """Sums [batch, time] over independent batches, of `counts` devices."""
+
+    counts: Floats
+    draw: Floats
+    energy: Floats
+    too_warm: Floats
+    too_cold: Floats
+
+
+@dataclass(frozen=True)
 class Means:
     """Each figure is [2, ..., time]: its mean for one device, and the standard error of that.
 
@@ -29,6 +40,7 @@ class Means:
     temperature: Floats
     state: NDArray[np.int8]
     cycle_counts: Integers | None
+    batches: Batches
 
 
 def sample_means(
@@ -39,17 +51,21 @@ def sample_means(
     block: int,
     trajectories: int = 0,
     count_cycles: bool = False,
+    batches: int = 0,
     progress: Progress | None = None,
 ) -> Means:
-    """`ensemble_of` starts the devices with the given numbers, `block` of them at a time."""
+    """`ensemble_of` starts the devices with the given numbers, `block` of them at a time. They
+    are dealt in turn to the `batches`, in which a device without a power draws 1 while on."""
     sums, squares = np.zeros((2, 7, len(run.times)))
     counts = np.zeros((len(run.process.names), len(run.times)))
     followed = np.arange(trajectories) * devices // max(trajectories, 1)
     temperature = np.empty((len(run.times), trajectories))
     state = np.empty(temperature.shape, np.int8)
-    cycle_counts = []
+    cycle_counts, batches = [], min(batches, devices)
+    by_batch = np.zeros((4, batches, len(run.times)))
     for first in range(0, devices, block):
-        ensemble = ensemble_of(np.arange(first, min(first + block, devices)))
+        numbers = np.arange(first, min(first + block, devices))
+        ensemble, batch = ensemble_of(numbers), numbers % max(batches, 1)
         columns = slice(*np.searchsorted(followed, [first, first + block]))
         kept = followed[columns] - first
         for output in ensemble.outputs():
@@ -59,6 +75,10 @@ def sample_means(
             for row, each in enumerate(figures):
                 sums[row, output] += each.sum()
                 squares[row, output] += np.einsum("i,i", each, each)
+            if batches:
+                draws = figures[-2:] if np.any(power) else figures[:2]
+                for row, each in enumerate((*draws, warm, cold)):
+                    by_batch[row, :, output] += np.bincount(batch, each, batches)
             counts[:, output] += ensemble.counts()
             temperature[output, columns] = ensemble.x[kept]
             state[output, columns] = ensemble.states(kept)
@@ -74,6 +94,6 @@ def sample_means(
     on, time_on, discomfort, warm, cold, power, energy = map(estimate, sums, squares)
     cycles = np.concatenate(cycle_counts) if count_cycles else None
     shares = estimate(counts, counts)
-    return Means(
-        shares, on, time_on, discomfort, warm, cold, power, energy, temperature, state, cycles
-    )
+    sizes = np.array([len(range(first, devices, batches)) for first in range(batches)], float)
+    means = shares, on, time_on, discomfort, warm, cold, power, energy
+    return Means(*means, temperature, state, cycles, Batches(sizes, *by_batch))

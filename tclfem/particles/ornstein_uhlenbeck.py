@@ -73,8 +73,8 @@ class OrnsteinUhlenbeck(Ensemble):
             rings = ~watched & (wait < duration) & (wait > 0)
             duration, may_switch = np.where(rings, wait, duration), rings | (wait == 0)
 
-        ramp = direction * slope if slope else None
-        drift = Drift(devices.overshoot(direction, u), ramp, devices.tau)
+        ramp = direction * (slope * devices.exposure) if slope else None
+        drift = Drift(devices.overshoot(direction, u * devices.exposure), ramp, devices.tau)
         step = Step(gap, duration, drift, devices.thermal_width, rng)
         if rule.any_confined:
             step.reflect(2 * devices.half_band, -1, devices.confined)

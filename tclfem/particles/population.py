@@ -19,6 +19,7 @@ class Population:
 
     A device's state is its direction: +1 toward the upper pole and -1 toward the lower one.
     `on_direction` is the one in which it draws power. Rates are infinite unless switching is soft.
+    `exposure` is 1 where the input acts on a device, and 0 where it does not.
     """
 
     centre: Column
@@ -32,6 +33,7 @@ class Population:
     confined: Column
     on_direction: Column
     power_kw: Column
+    exposure: Column = 1.0
 
     def __getitem__(self, index: Integers) -> Self:
         return type(self)(*(pick(column, index) for column in vars(self).values()))

@@ -1,10 +1,13 @@
 """Where devices switch, as every figure over temperature shows it."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.plot import style
+from tclfem.plot.clock import Run, clock_of, shifts
 
 
 def thresholds(model: Model | Process | None) -> tuple[float, ...]:
@@ -13,12 +16,25 @@ def thresholds(model: Model | Process | None) -> tuple[float, ...]:
     return model.thresholds if model else ()
 
 
-def mark_band(panel: Axes, model: Model | Process | None, upright: bool = True) -> None:
+def mark_band(panel: Axes, model: Model | Process | None) -> None:
     """Shade the band, and dot the thresholds that are not its ends."""
-    span, line = (panel.axvspan, panel.axvline) if upright else (panel.axhspan, panel.axhline)
     others = thresholds(model)
     if len(others) > 1:
-        span(others[0], others[-1], color=style.BAND, zorder=0, label="band")
+        panel.axvspan(others[0], others[-1], color=style.BAND, zorder=0, label="band")
         others = others[1:-1]
     for index, x in enumerate(others):
-        line(x, color=style.REFERENCE, ls=":", linewidth=1, label=None if index else "threshold")
+        panel.axvline(x, color=style.REFERENCE, ls=":", lw=1, label=None if index else "threshold")
+
+
+def follow_band(panel: Axes, run: Run, shaded: bool) -> None:
+    """The thresholds through time, as the events move them."""
+    (time, shift), lines = shifts(run), thresholds(run.model)
+    x = clock_of(run)(time)
+    if shaded and len(lines) > 1:
+        look: dict[str, Any] = {"color": style.REFERENCE, "alpha": 0.18, "lw": 0, "zorder": 0.1}
+        panel.fill_between(x, lines[0] + shift, lines[-1] + shift, label="band", **look)
+        lines = lines[1:-1]
+    for index, line in enumerate(lines):
+        panel.plot(
+            x, line + shift, ":", color=style.INK, lw=1, label=None if index else "thresholds"
+        )

@@ -19,7 +19,8 @@ from tclfem.model.arrays import Floats
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.process import Process
 from tclfem.plot import style
-from tclfem.plot.bands import mark_band, thresholds
+from tclfem.plot.bands import follow_band, mark_band, thresholds
+from tclfem.plot.clock import clock_of, label_time
 from tclfem.plot.labels import Units, units_of
 from tclfem.results.records import Spectrum, SteadyState, Transient
 
@@ -87,7 +88,8 @@ def surface(transient: Transient) -> Figure:
     units, samples = units_of(transient), sample_surface(transient)
     top, atoms, count = usual_peak(samples), atoms_of(transient.densities), len(samples.values)
     span = occupied(samples.x, samples.total[1:], transient.model, [atom.at for atom in atoms])
-    ends, pixels = (transient.time[0], transient.time[-1]), np.linspace(*span, 600)
+    time = clock_of(transient)(transient.time)
+    ends, pixels = (time[0], time[-1]), np.linspace(*span, 600)
     across = math.ceil(math.sqrt(count / 3))
     figure, panels = style.panels(math.ceil(count / across), across, sharex=True, sharey=True)
     for panel, (name, colour) in zip(panels, style.colours(samples.values).items(), strict=False):
@@ -95,14 +97,13 @@ def surface(transient: Transient) -> Figure:
         look = {"cmap": style.shades(colour), "norm": PowerNorm(0.7, 0, top)}
         picture = NonUniformImage(panel, interpolation="bilinear", extent=(*ends, *span), **look)
         rows = [np.interp(pixels, samples.x, frame, left=0, right=0) for frame in values]
-        picture.set_data(transient.time, pixels, np.transpose(rows))
+        picture.set_data(time, pixels, np.transpose(rows))
         panel.add_image(picture)
         label = f"density {name} ({units.per_temperature})"
         figure.colorbar(picture, label=label, extend="max" if values.max() > top else "neither")
-        for index, x in enumerate(thresholds(transient.model)):
-            panel.axhline(x, color=style.INK, ls=":", lw=1, label=None if index else "thresholds")
+        follow_band(panel, transient, shaded=False)
         if atoms:
-            own = [(transient.time[atom.frame], atom.at) for atom in atoms if atom.state == name]
+            own = [(time[atom.frame], atom.at) for atom in atoms if atom.state == name]
             (dots,) = panel.plot(*np.reshape(own, (-1, 2)).T, "o", color=colour, label="point mass")
             dots.set(markersize=6 if len(own) < 20 else 3, clip_on=False, in_layout=False, zorder=3)
         panel.grid(visible=False)
@@ -110,7 +111,7 @@ def surface(transient: Transient) -> Figure:
     for panel in panels[count:]:
         panel.set_axis_off()
     for panel in panels[max(count - across, 0) : count]:
-        panel.set_xlabel(f"time ({units.time})")
+        label_time(panel, transient, units)
         panel.tick_params(labelbottom=True)
     if panels[0].lines:
         style.legend(panels[0])

@@ -22,6 +22,7 @@ REFERENCE = "#8C8C8C"
 SERIES = ("#009E73", "#CC79A7", "#E69F00", "#5D3A9B", INK, "#8C6D31", "#56B4E9")
 """For families of curves. Neither `ON` nor `OFF` is among them."""
 BAND = "#EDEDED"
+EVENT = "#FBF3D0"
 
 COLOURS = {"on": ON, "off": OFF}
 

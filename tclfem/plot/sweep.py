@@ -135,7 +135,7 @@ def _label(name: str, units: Units) -> str:
         units.per_time: r"cycle_flux|mixing_rate|angular_frequency|rate_\d+_(re|im)",
         units.time: r"cycle_mean|(rebound|settling)_time|time_on|energy_shed|payback_energy",
         f"{units.time}, squared": "cycle_variance",
-        units.discomfort: "(total_)?discomfort",
+        units.discomfort: "(total_)?discomfort|too_(warm|cold)",
         "on fraction": "rebound_peak",
     }
     known = (f" ({unit})" for unit, names in figures.items() if re.fullmatch(names, name))

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.model.digits import rounded
+from tclfem.model.events import Event
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
@@ -126,7 +127,7 @@ class Transient(Result):
     asked for. `density_error` then estimates their largest L1 error, summed over the states, and
     exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`.
     `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
-    `start` is None unless dated weather was.
+    `start` is None unless dated weather was. `ambient_c` is the weather, if any acted.
     """
 
     model: Model | Process | None
@@ -140,6 +141,8 @@ class Transient(Result):
     power_kw: Floats | None = None
     energy_kwh: Floats | None = None
     start: datetime | None = None
+    events: tuple[Event, ...] = ()
+    ambient_c: Floats | None = None
     final: Densities | None = None
     densities: tuple[Densities, ...] = ()
     error: float | None = None

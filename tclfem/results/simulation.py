@@ -1,13 +1,16 @@
 """What a simulation returns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tclfem.model.arrays import Floats, Integers
+from tclfem.model.digits import rounded, with_error
+from tclfem.model.events import Event
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.summary import Result, run_columns, share_rows, telling
@@ -62,6 +65,8 @@ class Simulation(Result):
     energy_kwh: Floats | None = None
     energy_standard_error_kwh: Floats | None = None
     start: datetime | None = None
+    events: tuple[Event, ...] = ()
+    ambient_c: Floats | None = None
     trajectory_temperature: Floats | None = None
     trajectory_on: NDArray[np.bool_] | None = None
     trajectory_state: NDArray[np.int8] | None = None
@@ -77,6 +82,16 @@ class Simulation(Result):
             )
         super().__post_init__()
 
+    def _at(self, rows: Integers) -> Self:
+        """The same at some of its outputs."""
+        fields: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, dict):
+                fields[name] = {state: course[rows] for state, course in value.items()}
+            elif isinstance(value, np.ndarray) and name != "cycle_counts":
+                fields[name] = value[rows]
+        return replace(self, **fields)
+
     @property
     def timestamps(self) -> NDArray[np.datetime64] | None:
         return timestamps(self.start, self.time)
@@ -84,13 +99,14 @@ class Simulation(Result):
     def summary(self) -> dict[str, str]:
         rows = {"time": f"{self.time[0]:g} to {self.time[-1]:g}, {len(self.time):,} outputs"}
         pairs = {name: (v, self.share_standard_errors[name]) for name, v in self.shares.items()}
-        rows |= share_rows(pairs, lambda pair: _course(pair[0], pair[1], ".4f"))
+        rows |= share_rows(pairs, lambda pair: _course(pair[0], pair[1]))
         if not math.isnan(self.on_fraction[0]):
-            rows["on fraction"] = _course(self.on_fraction, self.standard_error, ".4f")
+            rows["on fraction"] = _course(self.on_fraction, self.standard_error)
         if self.power_kw is not None and self.power_standard_error_kw is not None:
-            rows["power, kW"] = _course(self.power_kw, self.power_standard_error_kw, ",.5g")
+            rows["power, kW"] = _course(self.power_kw, self.power_standard_error_kw)
         if self.cycle_counts is not None:
-            rows["cycles"] = f"{self.cycle_counts.mean():.6g} per device"
+            error = self.cycle_counts.std() / math.sqrt(self.devices)
+            rows["cycles"] = f"{with_error(self.cycle_counts.mean(), error)} per device"
         return rows | {"devices": f"{self.devices:,}", "seed": str(self.seed)}
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -100,6 +116,8 @@ class Simulation(Result):
         }
 
 
-def _course(values: Floats, errors: Floats, style: str) -> str:
-    span = f"{values.min():{style}} to {values.max():{style}}"
-    return f"{span}, ending at {values[-1]:{style}} ± {errors[-1]:.2g}"
+def _course(values: Floats, errors: Floats) -> str:
+    """A standard error is given to two digits, as is usual."""
+    shown = values.min(), values.max(), values[-1], errors[-1]
+    texts = (rounded(float(v), errors.max() / 10, np.abs(values).max()) for v in shown)
+    return "{} to {}, ending at {} ± {}".format(*texts)

@@ -88,10 +88,12 @@ def test_a_member_that_cannot_be_solved_is_named():
 
 
 def test_a_member_that_falls_short_gives_a_tolerance_for_the_fleet(monkeypatch):
+    steady_state = tclfem.steady_state
+
     def limited(device, *, ambient, tol):
         if tol < 1e-5:
             raise tclfem.AccuracyError("round-off", reachable=1e-5)
-        return tclfem.steady_state(device, ambient=ambient, tol=tol)
+        return steady_state(device, ambient=ambient, tol=tol)
 
     monkeypatch.setattr("tclfem.api.stationary.steady_state", limited)
     fleet = Fleet(COOLER, {"cop": Uniform(2, 3), "setpoint_c": Uniform(22, 23)})

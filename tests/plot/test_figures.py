@@ -49,8 +49,9 @@ def test_a_response_is_drawn_in_kilowatts_against_its_baseline():
     response = tclfem.demand_response(DEVICE, [0, 0.2, 0.4], [event], ambient=32, tol=1e-3)
     power = tclfem.plot.figure(response).axes[0]
     assert power.get_ylabel() == "power (kW)"
-    assert curves(power)["with the events"].get_ydata() == approx(response.transient.power_kw)
-    assert curves(power)["left alone"].get_ydata() == approx(response.baseline.power_kw)
+    for label, run in ("with the events", response.transient), ("left alone", response.baseline):
+        time, drawn = curves(power)[label].get_data()
+        assert drawn[time.searchsorted(run.time)] == approx(run.power_kw)
 
 
 def test_a_surface_has_time_across_and_temperature_up():

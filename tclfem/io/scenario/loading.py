@@ -20,10 +20,10 @@ from tclfem.io.scenario.process import process_from
 from tclfem.io.scenario.sections import Fetch, Keys
 from tclfem.io.scenario.validation import validated
 from tclfem.io.text import Source, located, read_source, shown, suggestion
-from tclfem.model import checks, limits
+from tclfem.model import checks, clock, limits
 from tclfem.model.arrays import Floats
-from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, Device
-from tclfem.model.events import Event
+from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, ROOM, Device
+from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial
 from tclfem.model.parameters import STATES
@@ -160,21 +160,18 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         return earlier is not None and all(keys.get(h) == earlier.resolved.get(h) for h in headings)
 
     with document.blamed("time"):
-        times = sections.times(keys["time"]) if "time" in keys else None
         if (density_tol := keys.get("time", {}).get("density_tol")) is not None:
             checks.positive("density_tol", density_tol)
     if earlier and as_before(*_SUBJECT_SECTIONS):
         subject = earlier.subject
     else:
         subject = _subject(document, keys, fetch)
-    ambient, has_devices = None, isinstance(subject, Device | Fleet)
-    if earlier and as_before("ambient", "time", "model", "process"):
-        ambient = earlier.ambient
-    elif has_devices:
-        with document.blamed("ambient"):
-            ambient = sections.ambient(
-                keys.get("ambient", {}), keys.get("time", {}).get("end"), fetch
-            )
+    has_devices = isinstance(subject, Device | Fleet)
+    has_ambient = "ambient" in keys or (isinstance(subject, Device | Fleet) and subject.is_exposed)
+    if earlier and "ambient" in keys and as_before("ambient", "time"):
+        ambient, times = earlier.ambient, earlier.times
+    else:
+        ambient, times = _ambient_and_times(document, keys, has_ambient, fetch)
     states = subject.names if isinstance(subject, Process) else STATES
     initial = earlier.initial if earlier and as_before("initial") else None
     with document.blamed("initial"):
@@ -185,10 +182,10 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
                     f"result has devices in the state {name!r}, which is none of "
                     f"{', '.join(states)}; name a result with the same states"
                 )
-    events = []
+    events: list[Event] = []
     for index, event in enumerate(keys.get("events", [])):
         with document.blamed("events", index):
-            events.append(sections.event(event, in_hours=has_devices))
+            events += as_events(sections.event(event, in_hours=has_devices), ambient)
     with document.source.blamed():
         first = subject.types[0] if isinstance(subject, Fleet) else subject
         timeline(first, [0.0], events, ambient)
@@ -204,6 +201,21 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         files={table[key]: files[table[key]] for table, key in _file_keys(keys)},
         _document=document,
     )
+
+
+def _ambient_and_times(
+    document: Document, keys: Keys, has_ambient: bool, fetch: Fetch
+) -> tuple[float | Weather | None, Floats | None]:
+    def ambient(end: float) -> float | Weather | None:
+        with document.blamed("ambient"):
+            return sections.ambient(keys.get("ambient", {}), end, fetch) if has_ambient else None
+
+    if not (time := keys.get("time")):
+        return ambient(0), None
+    with document.blamed("time"):
+        end = sections.end(time, ambient(0) if clock.is_dated(time["end"]) else None)
+        times = sections.times(end, time["every"])
+    return ambient(end), times
 
 
 def _check_headings(document: Document, keys: Keys) -> None:
@@ -230,14 +242,14 @@ def _subject(document: Document, keys: Keys, fetch: Fetch) -> Subject | Fleet:
             return sections.model(keys["model"])
     device, spread = dict(keys.get("device", {})), {}
     for name, law in keys.get("spread", {}).items():
-        if name not in (known := [*PARAMETERS, *RATE_PARAMETERS]):
+        if name not in (known := [*PARAMETERS, ROOM, *RATE_PARAMETERS]):
             remedy = f"{suggestion(name, known)}choose from {', '.join(known)}"
             raise document.error(f"{shown(name)} is no parameter; {remedy}", ("spread", name))
         with document.blamed("spread", name):
             spread[name] = sections.law(law)
         # The law takes this value's place in every device, so [device] need not have one.
         rivals = RATE_PARAMETERS if name == "rate_per_h" else ("rate_per_h",)
-        if name in PARAMETERS or not device.keys() & rivals:
+        if name in PARAMETERS or (name != ROOM and not device.keys() & rivals):
             device.setdefault(name, spread[name].average)
     if "fleet" in keys:
         types = _table_of_types(document, keys["fleet"], device, fetch)

@@ -1,6 +1,6 @@
 """The keys of a scenario and their types. The model's own classes judge the values."""
 
-from datetime import date, datetime
+from datetime import date, datetime, time
 from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
@@ -16,6 +16,11 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
+def _written(value: object) -> object:
+    return value.isoformat() if isinstance(value, date | time) else value
+
+
+Moment = Annotated[float | str, BeforeValidator(_written)]
 Count = Annotated[int, BeforeValidator(_whole)]
 Numbers = Annotated[list[float], BeforeValidator(_listed)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -50,6 +55,7 @@ class DeviceSection(Section):
     setpoint_c: float | None = None
     band_width_c: float | None = None
     noise_c_per_sqrt_h: float | None = None
+    room_temperature_c: float | None = None
     rate_per_h: float | None = None
     rate_on_per_h: float | None = None
     rate_off_per_h: float | None = None
@@ -141,15 +147,15 @@ class ProcessSection(Section):
 
 
 class TimeSection(Section):
-    end: float
+    end: Moment
     every: float
     density_tol: float | None = None
 
 
 class EventKeys(Section):
     kind: str
-    at: float
-    until: float | None = None
+    at: Moment
+    until: Moment | None = None
     shift: float | None = None
     rate: float | None = None
     rate_on: float | None = None

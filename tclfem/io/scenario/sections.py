@@ -9,7 +9,7 @@ import numpy as np
 from tclfem.errors import InputError
 from tclfem.io.devices import MODEL_RATES, soft_from, switching_from
 from tclfem.io.text import Source, shown
-from tclfem.model import checks, limits
+from tclfem.model import checks, clock, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import RATE_PARAMETERS
 from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
@@ -62,9 +62,14 @@ def law(keys: Keys) -> Law:
     return _LAWS[name](*keys[name], **without(keys, name))
 
 
-def times(keys: Keys) -> Floats:
+def end(keys: Keys, ambient: float | Weather | None) -> float:
+    dated = clock.is_dated(given := keys["end"])
+    return checks.positive("end", clock.hours("end", given, ambient, after=0) if dated else given)
+
+
+def times(end: float, every: float) -> Floats:
     """From 0 in steps of `every`, and then `end` itself."""
-    end, every = checks.positive("end", keys["end"]), checks.positive("every", keys["every"])
+    every = checks.positive("every", every)
     steps = math.ceil(end / every * (1 - 1e-12))
     if steps >= limits.OUTPUT_TIMES:
         raise InputError(
@@ -121,13 +126,15 @@ def resumed(source: Source) -> Initial:
     return result.as_initial()
 
 
-def ambient(keys: Keys, end: float | None, fetch: Fetch) -> float | Weather:
+def ambient(keys: Keys, end: float, fetch: Fetch) -> float | Weather:
     if "temperature_c" in keys:
         expect(keys, "a constant ambient", ("temperature_c",))
         return checks.finite("temperature_c", keys["temperature_c"])
     if "file" not in keys:
-        raise InputError('temperature_c is missing; devices need it, or a weather file = "..."')
+        raise InputError(
+            'temperature_c is missing; devices need it, or a weather file = "...", or else a '
+            "room_temperature_c of their own"
+        )
     from tclfem.io.weather import read_weather
 
-    # Without [time], only the moment of the start is used.
-    return read_weather(fetch(keys["file"]), hours=end or 0.0, **without(keys, "file"))
+    return read_weather(fetch(keys["file"]), hours=end, **without(keys, "file"))

@@ -1,0 +1,178 @@
+"""The response to events from simulated devices, with standard errors by the bootstrap."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.analysis.curve import stays
+from tclfem.analysis.demand import checked_events, detail_of, quickest_change
+from tclfem.analysis.response import Response
+from tclfem.analysis.spans import (
+    Samples,
+    Span,
+    edges_of,
+    integrating,
+    last_change_of,
+    samples_of,
+    spans_of,
+)
+from tclfem.api.simulation import simulate_in_batches
+from tclfem.model import checks, doubts
+from tclfem.model.arrays import Floats, Progress
+from tclfem.model.clock import output_times
+from tclfem.model.events import Event
+from tclfem.model.fleet import Fleet
+from tclfem.model.initial import Initial, Resumable
+from tclfem.model.subjects import Subject
+from tclfem.model.weather import Weather
+from tclfem.particles.means import Batches
+from tclfem.results.simulation import Simulation
+
+_BATCHES, _LEAST_BATCHES = 100, 10
+_BATCH_VALUES = 2_000_000  # Batches times samples.
+_RESAMPLES = 200
+_SURE = 4.0  # Standard errors, which noise seldom reaches at any of some hundred samples.
+
+
+def simulate_response(
+    subject: Subject | Fleet,
+    times: ArrayLike,
+    events: Iterable[Event],
+    *,
+    devices: int = 10_000,
+    seed: int = 0,
+    initial: Initial | Resumable | None = None,
+    ambient: float | Weather | None = None,
+    settle_within: float = 0.05,
+    trajectories: int = 0,
+    count_cycles: bool = False,
+    progress: Progress | None = None,
+) -> Response[Simulation]:
+    """`simulate` with `events` and without, and the figures of `demand_response`.
+
+    Their `errors` are standard errors: the root mean square change of a figure when batches of
+    devices are drawn again with replacement. That takes in the bias of a noisy curve's maximum.
+    """
+    times, events = output_times(times, ambient), checked_events(events, ambient)
+    settle_within, tell = checks.positive("settle_within", settle_within), checks.progress(progress)
+    end, quickest = float(times[-1]), quickest_change(subject, ambient)
+    doubts.warn(subject, ambient, end)
+    spans, last_change = spans_of(events, end), last_change_of(events, end)
+    samples = samples_of(spans, last_change, times, quickest)
+    moments = np.unique(np.concatenate([times, edges_of(spans), *samples.values()]))
+
+    def simulated(done: float, **own: Any) -> tuple[Simulation, Batches]:
+        return simulate_in_batches(
+            subject,
+            moments,
+            devices=devices,
+            seed=seed,
+            initial=initial,
+            ambient=ambient,
+            batches=int(np.clip(_BATCH_VALUES / len(moments), _LEAST_BATCHES, _BATCHES)),
+            progress=tell and (lambda share: tell(done + share / 2)),
+            **own,
+        )
+
+    run, ours = simulated(0, events=events, trajectories=trajectories, count_cycles=count_cycles)
+    baseline, alone = simulated(0.5, events=(), trajectories=0, count_cycles=False)
+    at_rest = initial is None and baseline.ambient_c is None
+    if at_rest and end:  # The mean over the run is the better estimate of a constant.
+        alone = replace(alone, draw=alone.energy[:, -1:] / end)
+    figures = _Figures(moments, ours, alone, spans, samples, last_change, settle_within)
+    values, errors = figures.with_errors(np.random.default_rng(seed))
+    rows = np.searchsorted(moments, times)
+    return Response(
+        transient=run._at(rows),
+        baseline=baseline._at(rows),
+        detail=detail_of(run, baseline),
+        errors=errors,
+        **values,
+    )
+
+
+class _Figures:
+    """Those of the excess of `ours` over `alone`, under any weights of the batches."""
+
+    def __init__(
+        self,
+        time: Floats,
+        ours: Batches,
+        alone: Batches,
+        spans: list[Span],
+        samples: Samples,
+        last_change: float,
+        settle_within: float,
+    ) -> None:
+        self._time, self._counts, self._draw = time, ours.counts, ours.draw - alone.draw
+        energy = ours.energy - alone.energy
+        warm, cold = ours.too_warm - alone.too_warm, ours.too_cold - alone.too_cold
+        self._integrals = {
+            "energy_shed": -energy @ integrating(spans, time, held=True),
+            "payback_energy": energy @ integrating(spans, time, held=False),
+            "discomfort": warm[:, -1] + cold[:, -1],
+            "too_warm": warm[:, -1],
+            "too_cold": cold[:, -1],
+        }
+        self._corridors = settle_within * alone.energy[:, -1] / (time[-1] or 1)
+        self._free, self._final = (
+            np.searchsorted(time, np.concatenate([[], *(samples[span] for span in own)]))
+            for own in (
+                [span for span in samples if not span.held],
+                [span for span in samples if span.start >= last_change],
+            )
+        )
+
+    def with_errors(self, rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, float]]:
+        count = len(self._counts)
+        drawn = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+        weights = np.vstack([np.ones(count), drawn])
+        weights /= (weights @ self._counts)[:, None]
+        # Each figure's first value is that of the sample itself.
+        found = {name: weights @ sums for name, sums in self._integrals.items()}
+        noise = np.std(self._draw - np.outer(self._counts, weights[0] @ self._draw), axis=0)
+        noise *= np.sqrt(count) / self._counts.sum()
+        side = -1 if found["energy_shed"][0] < -_SURE * _spread(found["energy_shed"]) else 1
+        if len(free := self._free):
+            excess = side * self._draw[:, free]
+            tops = np.array([(each @ excess).argmax() for each in weights])
+            found["rebound_peak"] = side * np.einsum("rb,br->r", weights, excess[:, tops])
+            if side * found["rebound_peak"][0] > _SURE * noise[free[tops[0]]]:
+                found["rebound_time"] = self._time[free[tops]]
+        if len(self._final):
+            entries = [self._entry(each, noise[self._final]) for each in weights]
+            if entries[0] is not None:
+                whole = np.ptp(self._time[self._final])
+                found["settling_time"] = np.array([whole if e is None else e for e in entries])
+        errors = {name: _spread(each) for name, each in found.items()}
+        if "rebound_time" in errors:  # It lies anywhere within half a gap of its sample.
+            gap = np.diff(self._time[free])[max(tops[0] - 1, 0) : tops[0] + 1].max()
+            errors["rebound_time"] = float(np.hypot(errors["rebound_time"], gap / np.sqrt(12)))
+        values = {name: float(each[0]) + 0.0 for name, each in found.items()}
+        return dict.fromkeys(("rebound_peak", "rebound_time", "settling_time")) | values, errors
+
+    def _entry(self, weights: Floats, noise: Floats) -> float | None:
+        """How long the excess takes to stay in the corridor. An exit by less than a standard error
+        is taken for noise."""
+        time, size = self._time[self._final], np.abs((weights @ self._draw)[self._final])
+        beyond = size - (corridor := float(weights @ self._corridors))
+        if not corridor:
+            return None
+        if not len(exits := np.flatnonzero(beyond > noise)):
+            return 0.0
+        inside = beyond <= 0
+        entries = np.flatnonzero(~inside[:-1] & inside[1:]) + 1
+        if entries.max(initial=0) <= exits[-1]:
+            return None
+        entries = entries[np.unique(np.searchsorted(entries, exits))]
+        if not stays(time, [0, *entries]):
+            return None
+        pair = [entries[-1], entries[-1] - 1]
+        return float(np.interp(0, beyond[pair], time[pair]) - time[0])
+
+
+def _spread(values: Floats) -> float:
+    return float(np.sqrt(np.mean((values[1:] - values[0]) ** 2)))

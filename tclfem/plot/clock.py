@@ -1,0 +1,73 @@
+"""The time axis that all figures of a run share, and the events on it."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from numpy.typing import ArrayLike
+
+from tclfem.analysis.spans import holds
+from tclfem.model.arrays import Floats, Integers
+from tclfem.model.events import ForceOff, ForceOn, SetpointShift, span
+from tclfem.model.parameters import Model
+from tclfem.model.switching import Soft
+from tclfem.plot import style
+from tclfem.plot.labels import Units
+from tclfem.results.records import Transient
+from tclfem.results.simulation import Simulation
+
+Run: TypeAlias = Transient | Simulation
+Clock: TypeAlias = Callable[[ArrayLike], Floats]
+"""From the time since a run's start to the place on the axis."""
+
+
+def clock_of(run: Run) -> Clock:
+    if run.start is None:
+        return lambda time: np.asarray(time, float)
+    first = date2num(run.start.replace(tzinfo=None))  # type: ignore[no-untyped-call]
+    return lambda time: np.asarray(first + np.asarray(time) / 24)
+
+
+def label_time(panel: Axes, run: Run, units: Units) -> None:
+    if run.start is None:
+        panel.set_xlabel(f"time ({units.time})")
+        return
+    panel.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
+    dates = ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_formatter(dates)
+    panel.set_xlabel(f"date and time, from {run.start:%Y-%m-%d %H:%M}")
+
+
+def shade_events(panel: Axes, run: Run, label: str | None = "event") -> None:
+    spans = holds(run.events).clip(run.time[0], run.time[-1])
+    if bars := [(at, until - at) for at, until in clock_of(run)(spans) if at < until]:
+        look: dict[str, Any] = {"color": style.EVENT, "linewidth": 0, "zorder": 0, "label": label}
+        panel.broken_barh(bars, (0, 1), transform=panel.get_xaxis_transform(), **look)
+
+
+def shifts(run: Run) -> tuple[Floats, Floats]:
+    """The corners of the curve of how far the band has moved."""
+    shifted = [(*span(e), e.shift) for e in run.events if isinstance(e, SetpointShift)]
+    at, until, shift = np.reshape(shifted, (-1, 3)).T
+    ends = run.time[[0, -1]]
+    cuts = np.unique(np.concatenate([ends, at, until]).clip(*ends))
+    levels = [shift[(at <= cut) & (cut < until)].sum() for cut in cuts[:-1]]
+    return cuts.repeat(2)[1:-1], np.repeat(levels, 2)
+
+
+def upright(run: Run) -> tuple[Floats, Integers]:
+    """Times, and the rows to draw at them, such that the outputs on both sides of an event reach it
+    level. Soft switching makes a jump only where forcing starts."""
+    is_soft = isinstance(run.model, Model) and isinstance(run.model.switching, Soft)
+    edges = [span(e)[: isinstance(e, ForceOn | ForceOff) if is_soft else 2] for e in run.events]
+    jumps = np.unique(np.concatenate([[], *edges]))
+    jumps = jumps[(run.time[0] < jumps) & (jumps <= run.time[-1] * (1 + 1e-12))]
+    after = np.searchsorted(run.time, jumps * (1 - 1e-12))
+    # Between two jumps with no output in between, nothing is known.
+    alone = np.bincount(after, minlength=1)[after] == 1
+    jumps, after = jumps[alone], after[alone]
+    places, rows = after.repeat(2), np.column_stack([after - 1, after]).ravel()
+    time = np.insert(run.time, places, jumps.repeat(2))
+    return time, np.insert(np.arange(len(run.time)), places, rows)
