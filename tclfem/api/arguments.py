@@ -1,14 +1,19 @@
 """What several calls take: a subject that may be a system, and a time scheme."""
 
-from typing import Any
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-from tclfem.errors import InputError
+from tclfem.errors import AccuracyError, InputError, InputWarning
 from tclfem.fem.system import System
 from tclfem.model import checks
 from tclfem.model.subjects import Subject
 from tclfem.model.weather import Weather
 from tclfem.solve.schemes import SCHEMES, Integrator, OneStep, Scheme
 from tclfem.solve.stepping.schemes import Stepper
+
+Answer = TypeVar("Answer")
+DEFAULT_TOL, _RELAXED_TOL = 1e-6, 1e-3
 
 
 def unpacked(
@@ -44,3 +49,19 @@ def integrator(scheme: str | Scheme) -> Integrator:
     if isinstance(given, Integrator):
         return given
     return Stepper(given) if hasattr(given, "stepper") else OneStep(given)
+
+
+def within_reach(solve: Callable[[float], Answer], tol: float | None) -> tuple[Answer, float]:
+    """`solve(tol)`, and that tolerance. Only one that nobody asked for is ever loosened."""
+    try:
+        return solve(tol or DEFAULT_TOL), tol or DEFAULT_TOL
+    except AccuracyError as refusal:
+        if tol or (refusal.reachable or 0) > 10 * _RELAXED_TOL:
+            raise
+    warnings.warn(
+        f"the default tol = {DEFAULT_TOL:g} is out of reach for this run, so it is solved to tol = "
+        f"{_RELAXED_TOL:g}; name a tol to choose for yourself",
+        InputWarning,
+        stacklevel=3,
+    )
+    return solve(_RELAXED_TOL), _RELAXED_TOL

@@ -3,18 +3,19 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem import characteristics
-from tclfem.api.arguments import integrator, setting, unpacked
+from tclfem.api.arguments import DEFAULT_TOL, integrator, setting, unpacked, within_reach
 from tclfem.api.discretization import check_covers
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
 from tclfem.model import checks, doubts, limits
-from tclfem.model.arrays import Progress
+from tclfem.model.arrays import Floats, Progress
 from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
 from tclfem.model.device import Device
@@ -31,6 +32,7 @@ from tclfem.solve.stepping.problem import Problem
 
 _WORK_PER_GENERATION = 3e4  # Along the characteristics, in the units of `transient.WORK`.
 _FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
+_FEW_TYPES = 16
 
 
 def evolve(
@@ -40,7 +42,7 @@ def evolve(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     scheme: str | Scheme = "radau",
     dt: float | None = None,
     keep_densities: bool = False,
@@ -52,6 +54,7 @@ def evolve(
 
     The run starts from `initial`, which may be an earlier result, or else from the steady state.
     `tol` bounds the absolute error of every share; `AccuracyError` is raised if it cannot be met.
+    It is 1e-6 unless you name one, or if that would be refused, 1e-3 with a warning.
     `scheme` is "radau" (high order, L-stable), "crank-nicolson" or a `Scheme` of your own. A
     `System` fixes the mesh and the degree, and `dt` fixes the step: `tol` then governs only what is
     left to choose, and the estimate is None for a system, and includes the step's error for `dt`.
@@ -63,7 +66,7 @@ def evolve(
     own steady states or all from `initial`, and are solved on `executor` if one is given.
     `progress` is called with the share of each pass that is done.
     """
-    tol, executor = checks.tolerance(tol), checks.executor(executor)
+    tol, executor = tol if tol is None else checks.tolerance(tol), checks.executor(executor)
     is_default = scheme == "radau" and dt is None
     source, air = setting(subject, ambient)
     request = _Request(
@@ -78,17 +81,15 @@ def evolve(
     times, progress = output_times(times, air), checks.progress(progress)
     doubts.warn(source, air, times[-1])
     if isinstance(subject, Fleet):
-        from tclfem.fleet.transient import Course, averaged
-
-        if keep_densities:
-            raise InputError(
-                "a mixed fleet keeps no densities; evolve one of its devices to see them"
-            )
-        run = timeline(subject.typical, times, request.events, ambient)
-        course = Course.of(run, request.solve, bool(request.events or initial), dt is not None)
-        result = averaged(subject, course, run, ambient, tol, executor, progress)
+        solve = partial(request.average, subject, times, executor=executor, progress=progress)
     else:
-        result = request.solve(subject, times, tol, progress)
+        solve = partial(request.solve, subject, times, progress=progress)
+    result, met = within_reach(solve, tol)
+    result = replace(
+        result,
+        tol=None if result.error is None else met,
+        is_tol_relaxed=met != (tol or DEFAULT_TOL),
+    )
     return replace(result, events=request.events, ambient_c=weather_at(source, air, times))
 
 
@@ -137,6 +138,38 @@ class _Request:
         elif self.keep_densities:
             result = replace(result, density_tol=self.density_tol)
         return _in_kilowatts(result, source, run) if isinstance(source, Device) else result
+
+    def average(
+        self,
+        fleet: Fleet,
+        times: Floats,
+        tol: float,
+        executor: Executor | None,
+        progress: Progress | None,
+    ) -> Transient:
+        from tclfem.api.fleets import Together
+        from tclfem.fleet.transient import Course, averaged
+
+        if self.keep_densities:
+            raise InputError(
+                "a mixed fleet keeps no densities; evolve one of its devices to see them"
+            )
+        run = timeline(fleet.typical, times, self.events, self.ambient)
+        course = Course.of(run, self.solve, bool(self.events or self.initial), self.dt is not None)
+        # Alone, a member at a constant ambient is solved by projection, which wins at tight `tol`.
+        pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (tol >= 1e-5 or run.input)
+        batch = partial(Together, times=course.times, events=self.events, ambient=self.ambient)
+        is_usual = not (self.initial or self.scheme)
+        return averaged(
+            fleet,
+            course,
+            run,
+            self.ambient,
+            tol,
+            executor,
+            progress,
+            batch if pays and is_usual else None,
+        )
 
     def _without_noise(self, problem: Problem, tol: float) -> Transient:
         """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,

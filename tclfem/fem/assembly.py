@@ -61,7 +61,10 @@ class Assembler:
 
     def stiffness(self, offset: float = 0.0, like: Process | None = None) -> Entries:
         """With `offset` added to every drift, and the coefficients of a process `like` this one."""
-        own, drifts = copy(self), (end_drifts(like, self.space.nodes) if like else self.drifts) + offset
+        own, drifts = (
+            copy(self),
+            (end_drifts(like, self.space.nodes) if like else self.drifts) + offset,
+        )
         own.process = like or self.process
         return flattened([*own._on_cells(offset), *own._jumps(drifts), *own._ends(drifts)])
 
@@ -130,7 +133,10 @@ class Assembler:
             target = process.landing(x)[max(ways, key=ways.__getitem__, default=state), 0]
             inlet = test[state, 1 - side] if target == state else test[target, side]
             yield np.array([[test[state, side]], [inlet]]), trial, np.array([flux, -flux])
-        if absorbs or -outward.max() * space.widths[cell] > (space.degree + 2) * self._diffusions[state]:
+        if (
+            absorbs
+            or -outward.max() * space.widths[cell] > (space.degree + 2) * self._diffusions[state]
+        ):
             # -kappa P v' n spares the adjoint the condition v' = 0, whose layer is thinner than
             # this cell. At a threshold, it completes Nitsche's form of P = 0.
             yield test[state], trial[side], diffusive

@@ -55,7 +55,10 @@ class RunMesher:
             self._options = replace(self._options, **changes)  # type: ignore[arg-type]
         shifts = [0.0, *(segment.shift for segment in run.segments)]
         self.follows = len(set(shifts)) > _FEW_SHIFTS and not given and _is_movable(run.process)
-        offsets, walls = np.multiply(self._options.gain, run.input_range), given and given.scales.walls
+        offsets, walls = (
+            np.multiply(self._options.gain, run.input_range),
+            given and given.scales.walls,
+        )
         offsets += [-spread, spread]
         if self.follows:
             self._options = replace(self._options, shifts=(min(shifts), max(shifts)))
@@ -64,7 +67,9 @@ class RunMesher:
 
     def systems(self, resolution: Resolution) -> Systems:
         run, given, span = self.run, self.given, cache(lambda: self.span(resolution.depth))
-        mesh = lru_cache(8)(lambda p: fitted(p, given.nodes) if given else self.mesh(p, resolution, span()))
+        mesh = lru_cache(8)(
+            lambda p: fitted(p, given.nodes) if given else self.mesh(p, resolution, span())
+        )
 
         @lru_cache(maxsize=64 if self.follows else 8)
         def build(process: Process, forced: str | None, shift: float) -> System:
@@ -72,7 +77,10 @@ class RunMesher:
                 return build(process, forced, 0.0).shifted(shift)
             if given and process == given.process and not (forced or run.input):
                 return given
-            in_effect, degree = held(process, forced) if forced else process, (given or resolution).degree
+            in_effect, degree = (
+                held(process, forced) if forced else process,
+                (given or resolution).degree,
+            )
             return assemble(in_effect, mesh(process), degree, self.options(process, forced))
 
         def during(segment: Segment) -> System:
@@ -106,7 +114,11 @@ class RunMesher:
     def mesh(self, process: Process, resolution: Resolution, span: Span) -> Floats:
         """The mesh while `process` holds. It has vertices on the unshifted band too."""
         # Forced devices drift toward the cut, where a blurred group would leak round.
-        shape = self.shape if any(self.scales(process).offsets) else self._is_forced and process.diffusions.any()
+        shape = (
+            self.shape
+            if any(self.scales(process).offsets)
+            else self._is_forced and process.diffusions.any()
+        )
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
         return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape))
 
@@ -128,7 +140,11 @@ class RunMesher:
         core = [*ends, *(run.process.thresholds if self.start is None else ())]
         spans = [self.scales(run.process).span(depth)] if self.start is None else []
         if self.follows:  # What is shifted from under the devices leaves them that far out.
-            core = [x + side * np.ptp(self._options.shifts) for x in (*core, *run.process.thresholds) for side in (-1, 1)]
+            core = [
+                x + side * np.ptp(self._options.shifts)
+                for x in (*core, *run.process.thresholds)
+                for side in (-1, 1)
+            ]
         kinds = {(self._process(s), s.start if s.forced else None): s for s in run.segments}
         for segment in kinds.values():
             scales = self.scales_of(segment)

@@ -67,7 +67,10 @@ class Space:
 
     def load(self, moments: Floats) -> Floats:
         """∫ P v [test function, ...], from the moments ∫ P L_k [..., state, cell, k]."""
-        local, total = moments.dot(to_legendre(self.degree).T), np.zeros((self.size, *moments.shape[:-3]))
+        local, total = (
+            moments.dot(to_legendre(self.degree).T),
+            np.zeros((self.size, *moments.shape[:-3])),
+        )
         np.add.at(total, self.test.ravel(), local.reshape(*moments.shape[:-3], -1).T)
         return total
 
@@ -101,7 +104,11 @@ class Space:
         states, cells = np.indices(self.present.shape)[..., None]
         groups = -(-len(self.widths) // most)
         rows = np.zeros((len(self.names), len(self.widths) // groups + 1, self.size + 1))
-        np.add.at(rows, (states, cells // groups, self.trial), self.widths[:, None] * to_legendre(self.degree)[:, 0])
+        np.add.at(
+            rows,
+            (states, cells // groups, self.trial),
+            self.widths[:, None] * to_legendre(self.degree)[:, 0],
+        )
         return rows.cumsum(axis=1)[..., :-1].reshape(-1, self.size)
 
     @cached_property

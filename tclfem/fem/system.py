@@ -46,7 +46,8 @@ class OwnForm(NamedTuple):
 class Options:
     """What a system depends on besides its process, mesh and degree. See `build_space` and
     `Assembler`. An input adds `gain` times a value within `input_range` to every drift.
-    `shifts` is the range over which `System.shifted` is to move the band."""
+    `shifts` is the range over which `System.shifted` is to move the band. A family's
+    `members` get the fluxes that suit its `extremes`."""
 
     upwind: bool = True
     walled: bool = False
@@ -56,6 +57,7 @@ class Options:
     gain: float = 0.0
     shifts: tuple[float, float] = (0.0, 0.0)
     members: Members | None = None
+    extremes: Members | None = None
     forms: tuple[OwnForm, ...] = ()
     sources: tuple[OwnForm, ...] = ()
 
@@ -224,9 +226,13 @@ def assemble(
     options, drifts = options or Options(), end_drifts(process, nodes)
     tau = Mesher(process).tau if any(options.shifts) else 1.0
     if members := options.members:
-        extremes = members.drifts(np.column_stack([nodes[:-1], nodes[1:]]), options.input_range, options.shifts)
+        extremes = (options.extremes or members).drifts(
+            np.column_stack([nodes[:-1], nodes[1:]]), options.input_range, options.shifts
+        )
     else:
-        offsets = np.multiply(options.gain, options.input_range) - np.divide(options.shifts[::-1], tau)
+        offsets = np.multiply(options.gain, options.input_range) - np.divide(
+            options.shifts[::-1], tau
+        )
         extremes = drifts + offsets[:, None, None, None]
     space = build_space(process, nodes, degree, extremes, options.upwind, options.moment_cells)
     cells = Cells(nodes, gauss_rule(degree, process.degree))
@@ -245,7 +251,9 @@ def assemble(
     if members:
         varied, coefficients = zip(*members.variations(process), strict=True)
         changes = tuple(matrix(assembler.stiffness(like=each)) - stiffness for each in varied)
-        more["family"] = Family(changes, np.column_stack(coefficients), members.gains / (options.gain or 1))
+        more["family"] = Family(
+            changes, np.column_stack(coefficients), members.gains / (options.gain or 1)
+        )
     for own in options.forms:
         cells = Cells(nodes, gauss_rule(degree, np.inf))
         (i, j), local = cells.rule.pairs, _finite("the form", cells.matrices, own.form)
@@ -256,7 +264,9 @@ def assemble(
             terms.append(Term(added, own.coefficient))
         else:
             stiffness = stiffness + added
-    return System(process, space, matrix(assembler.mass()), stiffness, tuple(terms), options, **more)
+    return System(
+        process, space, matrix(assembler.mass()), stiffness, tuple(terms), options, **more
+    )
 
 
 def most_unknowns(degree: int) -> int:

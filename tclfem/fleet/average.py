@@ -12,6 +12,7 @@ from tclfem.fleet.populations import Continuum, Table
 from tclfem.fleet.reduction import reduced_averages
 from tclfem.fleet.sample import Chart, distinct_types
 from tclfem.model import limits
+from tclfem.model.arrays import Floats
 from tclfem.model.fleet import Fleet
 from tclfem.model.laws import Uniform
 
@@ -20,20 +21,24 @@ _GAUSS_TYPES = {1: 12, 2: 1}  # By the number of laws: the most types for which 
 _TAILS = 1e-3  # Of the tolerance: the share of devices, far out in the tails, that is left out.
 _TAIL_RANGE = 10.0  # How much larger than the usual an answer out there is allowed to be.
 _JUDGE_FROM = 400  # Solves, after which a reduction may be given up as hopeless:
-_BEST_ORDER = 4.0  # that is, if it would run out of solves even with an error like solves^-4.
+_HOPE = 1.5  # that is, if it would run out of solves even were its order to rise by this much.
 _MARGIN = 3.0  # On a tolerance that is called reachable: a looser run draws other devices.
 _SEED = 0
 
 
-def fleet_average(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Estimate:
-    """The average of the members' answers, by count and by power, to within `tol`."""
-    least = math.inf
-    for average in (_over_laws if fleet.spread else _over_table)(fleet, chart, solver, tol):
-        least = min(least, solver.error(average))
+def fleet_average(
+    fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float, known: Floats | float = 0.0
+) -> Estimate:
+    """The average of the members' answers, by count and by power, to within `tol`. That includes
+    the errors that are `known` beforehand."""
+    least = solver.in_reach = math.inf
+    methods, share = _over_laws if fleet.spread else _over_table, 0.5 if solver.batch else 1.0
+    for values, errors in methods(fleet, chart, solver, share * tol):
+        least = min(least, solver.error(average := Estimate(values, errors + known)))
         if least <= tol:
             return average
     obstacle = f"{solver.solves:,} solves show that this fleet's members differ too much for it"
-    raise refusal(tol, _MARGIN * least, obstacle)
+    raise refusal(tol, _MARGIN * min(least, solver.in_reach), obstacle)
 
 
 def _over_table(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Iterator[Estimate]:
@@ -61,8 +66,16 @@ def _over_laws(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> 
 
 
 def _hopeful(averages: Iterator[Estimate], solver: MemberSolver, tol: float) -> Iterator[Estimate]:
+    """Gives up once the errors so far show that the solves would run out first."""
+    history = []
     for average in averages:
         yield average
-        at_best = solver.error(average) * (solver.solves / limits.FLEET_SOLVES) ** _BEST_ORDER
-        if solver.solves >= _JUDGE_FROM and at_best > tol:
-            return
+        history.append((math.log(solver.solves), math.log(solver.error(average) + 1e-300)))
+        if solver.solves >= _JUDGE_FROM and len(history) > 2:
+            order, left = (
+                -np.polyfit(*np.transpose(history[-4:]), 1)[0],
+                solver.solves / limits.FLEET_SOLVES,
+            )
+            if solver.error(average) * left ** (max(order, 0) + _HOPE) > tol:
+                solver.in_reach = solver.error(average) * left ** np.clip(order - 0.25, 0, 2)
+                return

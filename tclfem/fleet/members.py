@@ -2,23 +2,29 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from loky import cpu_count
 from numpy.typing import ArrayLike
 
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fleet.sample import Sample
 from tclfem.model import limits
-from tclfem.model.arrays import Floats, Progress
+from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.device import PARAMETERS, Device
 
 _IN_FLIGHT = 512
 _LOOSEST_TOL = 1e-3
 _MOST_STRICTER = 10  # No member's tolerance is smaller than the fleet's by more than this factor.
+
+Mapper: TypeAlias = Callable[[Iterable[Callable[[], Any]]], Iterator[Any]]
+"""Runs tasks, and gives their results in order."""
 
 
 class Estimate(NamedTuple):
@@ -63,27 +69,47 @@ class Quantity(Protocol):
         """For each value, the factor that makes its error comparable with `tol`, or else 0."""
 
 
+class Batch(Protocol):
+    """The same quantity for many members at once, on a level of discretisation that is given."""
+
+    def takes(self, sample: Sample) -> Integers: ...
+
+    def __call__(
+        self, sample: Sample, level: int, mapper: Mapper
+    ) -> Iterator[tuple[Integers, Floats, Evidence]]: ...
+
+
 class MemberSolver:
-    """Solves members and keeps the tally. Answers come in order, whatever the executor does."""
+    """Solves members and keeps the tally. Answers do not depend on the executor.
+
+    Those that a `batch` takes are solved on `level`, and their errors are left to the caller.
+    """
 
     def __init__(
-        self, quantity: Quantity, executor: Executor | None, progress: Progress | None
+        self,
+        quantity: Quantity,
+        executor: Executor | None,
+        progress: Progress | None,
+        batch: Batch | None = None,
     ) -> None:
-        self.quantity = quantity
+        self.quantity, self.batch, self.level = quantity, batch, 0
         self._executor, self._progress = executor, progress
         self.evidence = Evidence()
-        self.solves = 0
+        self.solves, self.in_reach = 0, math.inf  # The latter is the least error that is foreseen.
 
-    def answers(self, sample: Sample, tol: ArrayLike) -> Iterator[Estimate]:
-        """Each member's answer, to within `tol`: one tolerance for all, or one for each."""
-        tols = np.broadcast_to(np.maximum(tol, limits.LEAST_TOL), len(sample))
-        tasks = ((sample.device(row), float(tols[row])) for row in range(len(sample)))
-        for done, (answer, evidence) in enumerate(self._solved(tasks), 1):
-            self.evidence |= evidence
-            self.solves += 1
-            if self._progress:
-                self._progress(done / len(sample))
-            yield answer
+    def answers(self, sample: Sample, tol: ArrayLike) -> Estimate:
+        """[member, value], to within `tol`: one tolerance for all, or one for each."""
+        values, errors = np.empty((2, len(sample), self.quantity.size))
+        for rows, answer in self._parts(sample, tol):
+            values[rows], errors[rows] = answer
+        return Estimate(values, errors)
+
+    def together(self, sample: Sample, level: int) -> Floats:
+        """The batch's values on that level, and zero for the members that it does not take."""
+        values = np.zeros((len(sample), self.quantity.size))
+        for rows, found, _ in self._batches(sample, level):
+            values[rows] = found
+        return values
 
     def total(self, sample: Sample, tol: float) -> Estimate:
         """The weighted sum of every member's answer, to within `tol` times the sum of the weights.
@@ -94,23 +120,52 @@ class MemberSolver:
         slack = 0.75 + 0.25 / (len(sample) * np.maximum(shares, 1e-30))
         tols = np.minimum(tol * slack, max(tol, _LOOSEST_TOL))
         values, errors = np.zeros((2, 2, self.quantity.size))
-        for row, answer in enumerate(self.answers(sample, tols)):
-            values += np.outer(sample.weights[:, row], answer.values)
-            errors += np.outer(sample.weights[:, row], answer.errors)
+        for rows, answer in self._parts(sample, tols):
+            values += sample.weights[:, rows] @ answer.values
+            errors += sample.weights[:, rows] @ answer.errors
         return Estimate(values, errors)
 
     def error(self, average: Estimate) -> float:
         """The one figure that `tol` bounds."""
         return float(np.max(average.errors * self.quantity.scales(average.values[0])))
 
-    def _solved(self, tasks: Iterable[tuple[Device, float]]) -> Iterator[tuple[Estimate, Evidence]]:
-        if self._executor is None:
-            yield from (_ask(self.quantity, *task) for task in tasks)
+    def _parts(self, sample: Sample, tol: ArrayLike) -> Iterator[tuple[Integers, Estimate]]:
+        tols, done = np.broadcast_to(np.maximum(tol, limits.LEAST_TOL), len(sample)), 0
+        alone = np.setdiff1d(range(len(sample)), self.batch.takes(sample) if self.batch else [])
+        tasks = (
+            partial(_ask, self.quantity, sample.device(row), float(tols[row])) for row in alone
+        )
+        for rows, answer, evidence in chain(
+            ((rows, Estimate(v, 0 * v), e) for rows, v, e in self._batches(sample, self.level)),
+            (
+                (alone[[i]], Estimate(*np.array(a)[:, None]), e)
+                for i, (a, e) in enumerate(self._mapped(tasks))
+            ),
+        ):
+            self.evidence |= evidence
+            self.solves, done = self.solves + len(rows), done + len(rows)
+            if self._progress:
+                self._progress(done / len(sample))
+            yield rows, answer
+
+    def _batches(self, sample: Sample, level: int) -> Iterator[tuple[Integers, Floats, Evidence]]:
+        if self.batch and (taken := self.batch.takes(sample)).size:
+            # The compiled steps leave Python's lock free, so threads do where no executor is given.
+            with ThreadPoolExecutor(cpu_count()) as threads:
+                mapper = partial(self._mapped, executor=self._executor or threads)
+                for rows, values, evidence in self.batch(sample[taken], level, mapper):
+                    yield taken[rows], values, evidence
+
+    def _mapped(
+        self, tasks: Iterable[Callable[[], Any]], executor: Executor | None = None
+    ) -> Iterator[Any]:
+        if not (executor := executor or self._executor):
+            yield from (task() for task in tasks)
             return
-        waiting: deque[Future[tuple[Estimate, Evidence]]] = deque()
+        waiting: deque[Future[Any]] = deque()
         try:
             for task in tasks:
-                waiting.append(self._executor.submit(_ask, self.quantity, *task))
+                waiting.append(executor.submit(task))
                 while waiting and (waiting[0].done() or len(waiting) >= _IN_FLIGHT):
                     yield waiting.popleft().result()
             while waiting:

@@ -68,7 +68,7 @@ class Continuum:
         self._fleet, self._tail, self._rng = fleet, tail, rng
 
     def pool(self) -> Sample:
-        return self._scramble(_POOL)
+        return self.scramble(_POOL)
 
     def settle(self, rows: Integers, answers: Estimate) -> None:
         """A single device has no weight in a continuum."""
@@ -93,11 +93,11 @@ class Continuum:
 
     def _by_sobol(self, total: Callable[[Sample], Floats]) -> Iterator[Estimate]:
         for points in _SOBOL_POINTS:
-            totals = np.array([total(self._scramble(points)) for _ in range(_SCRAMBLES)])
+            totals = np.array([total(self.scramble(points)) for _ in range(_SCRAMBLES)])
             errors = STANDARD_ERRORS * totals.std(axis=0, ddof=1) / math.sqrt(_SCRAMBLES)
             yield Estimate(totals.mean(axis=0), errors)
 
-    def _scramble(self, points: int) -> Sample:
+    def scramble(self, points: int) -> Sample:
         """Sobol points, drawn toward the ends of each bell-shaped law and weighted to make up.
 
         With u = 3v² - 2v³, a tail of 1e-8 holds one point in 17,000, so no device that matters

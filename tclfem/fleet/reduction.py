@@ -36,7 +36,7 @@ def reduced_averages(
     most = min(limits.FLEET_SOLVES, limits.KEPT_VALUES // (8 * solver.quantity.size))
 
     def solve(rows: Integers) -> Estimate:
-        return Estimate(*map(np.array, zip(*solver.answers(pool[rows], tol / 3), strict=True)))
+        return solver.answers(pool[rows], tol / 3)
 
     def stand_in(sample: Sample) -> Floats:
         return surrogate.total(coordinates(sample), sample.weights)

@@ -1,5 +1,6 @@
 """The transient of a mixed fleet."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -7,9 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from tclfem.errors import TooLargeError, refusal
 from tclfem.fleet.average import fleet_average
-from tclfem.fleet.members import Estimate, Evidence, MemberSolver
-from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart
+from tclfem.fleet.members import Batch, Estimate, Evidence, MemberSolver
+from tclfem.fleet.pilot import corrected, pool_of
+from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart, Sample
+from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
@@ -18,6 +22,7 @@ from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
 
 _LEAST_TIMES = 32
+_TIGHT = 1e-4
 
 
 def averaged(
@@ -28,10 +33,15 @@ def averaged(
     tol: float,
     executor: Executor | None,
     progress: Progress | None,
+    batch: Callable[[Sample], Batch] | None,
 ) -> Transient:
     """`tol` bounds the error of the on-fraction, and of the power as a share of the full power."""
-    solver = MemberSolver(quantity, executor, progress)
-    average = fleet_average(fleet, Chart(fleet, ambient, run.times[-1]), solver, tol)
+    chart, solver = Chart(fleet, ambient, run.times[-1]), MemberSolver(quantity, executor, progress)
+    if batch:
+        solver.batch = batch(pool := pool_of(fleet, tol))
+        average = _corrected_average(fleet, chart, solver, pool, tol)
+    else:
+        average = fleet_average(fleet, chart, solver, tol)
     asked = np.searchsorted(quantity.times, run.times)
     on, time_on, warm, cold = (v[:, asked] for v in np.split(average.values[:, :-1], 4, axis=1))
     errors = average.errors[:, :-1].reshape(2, 4, -1).max(axis=2)
@@ -56,6 +66,23 @@ def averaged(
         energy_error_kwh=full * float(time_on_error[BY_POWER]),
         **vars(solver.evidence),
     )
+
+
+def _corrected_average(
+    fleet: Fleet, chart: Chart, solver: MemberSolver, pool: Sample, tol: float
+) -> Estimate:
+    """Half of `tol` at most goes to the mesh and the steps, and the rest to the mean."""
+    if tol < _TIGHT and (len(fleet.spread) > 1 or len(fleet.types) > limits.FLEET_ROWS_SOLVED):
+        # The coarsest level shows, at a tenth of the cost, whether the mean is in reach at all.
+        solver.together(pool[:32], 0)
+        fleet_average(fleet, chart, solver, tol)
+        solver.solves, solver.evidence = 0, Evidence()
+    correction = corrected(pool, solver, tol / 2)
+    try:
+        mean = fleet_average(fleet, chart, solver, tol, correction.errors)
+    except TooLargeError as limit:
+        raise refusal(tol, math.inf, str(limit)) from None
+    return Estimate(mean.values + correction.values, mean.errors)
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,7 +89,9 @@ class Timeline:
 
     def is_undisturbed(self, segment: Segment) -> bool:
         """Whether no event has happened by then."""
-        return segment.unshifted is self.process and not (segment.start or segment.shift or segment.forced)
+        return segment.unshifted is self.process and not (
+            segment.start or segment.shift or segment.forced
+        )
 
     def at(self, times: Floats) -> "Timeline":
         """The same run with other outputs, which end at the same time."""

@@ -150,6 +150,8 @@ class Transient(Result):
     discomfort_error: float | None = None
     power_error_kw: float | None = None
     energy_error_kwh: float | None = None
+    tol: float | None = None
+    is_tol_relaxed: bool = False
     density_error: float | None = None
     density_tol: float | None = None
     mass_error: float
@@ -186,6 +188,8 @@ class Transient(Result):
         if self.power_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
         rows |= _evidence(self)
+        if self.is_tol_relaxed:
+            rows["tol"] = f"{self.tol:g}, since the default was out of reach"
         if self.density_error is not None and self.density_tol is not None:
             missed = f"; density_tol = {self.density_tol:g} is out of reach"
             rows["density error"] = f"{self.density_error:.1e} in L1" + missed * (

@@ -32,7 +32,12 @@ def collocation(
     own = [system.mass, system.stiffness, *(term.matrix for term in system.terms)]
     order, members, inverse = system.space.elimination_order(), len(gains), np.linalg.inv(tableau)
     pointers, columns, entries = _filled([*own, *variations], order)
-    pattern = (order.astype(np.uint64), pointers, columns, *_by_stage(pointers, columns, len(nodes)))
+    pattern = (
+        order.astype(np.uint64),
+        pointers,
+        columns,
+        *_by_stage(pointers, columns, len(nodes)),
+    )
     lanes = -(-members // -(-members // _LANES))
     blocks = np.arange(-(-members // lanes) * lanes).clip(max=members - 1).reshape(-1, lanes)
     stiffness = np.tile(entries[1 : len(own), :, None], (len(blocks), 1, 1, lanes))
@@ -42,10 +47,23 @@ def collocation(
     room = np.empty((len(columns) * len(nodes) ** 2, lanes)), np.empty((size * len(nodes), lanes))
 
     def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
-        inputs = np.array([nodes**0, *(term.coefficient(time + h * nodes) for term in system.terms)])
+        inputs = np.array(
+            [nodes**0, *(term.coefficient(time + h * nodes) for term in system.terms)]
+        )
         start, results = np.ascontiguousarray(state).reshape(size, -1), np.empty((2, size, members))
         wide = lanes if system.family else None
-        _step(pattern, entries[0], stiffness, inputs, inverse / h, readers, start, results, *room, wide)
+        _step(
+            pattern,
+            entries[0],
+            stiffness,
+            inputs,
+            inverse / h,
+            readers,
+            start,
+            results,
+            *room,
+            wide,
+        )
         after, mean = results.reshape(2, *state.shape)
         return after, h * integrands.dot(mean)
 

@@ -1,6 +1,7 @@
 """One pass through a run for many like processes at once, on one mesh and with the same steps."""
 
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -8,50 +9,98 @@ from tclfem.fem.family import Members
 from tclfem.fem.grading import Span
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import Options
+from tclfem.model.arrays import Floats
 from tclfem.model.process import Process
 from tclfem.model.timeline import Timeline
+from tclfem.solve.stepping.grids import Grid
 from tclfem.solve.stepping.levels import AdaptiveLevel
 from tclfem.solve.stepping.problem import Problem
-from tclfem.solve.stepping.record import Record
 
 _MOST_WORK = 3e7  # Unknowns times steps, for each member.
+_DEPTHS = (9.0, 49.0)  # Between these, a line's length goes about as the root of the depth.
 
 
-def solve(run: Timeline, members: Members, level: AdaptiveLevel) -> Record:
-    """Each member starts from its steady state. `run` is that of one in the middle."""
-    mesher = _FamilyMesher(run, members)
-    systems, grids = mesher.systems(level.resolution), level.grids(run, mesher)
+class Bounds(NamedTuple):
+    """The few members of a family that drift the fastest or get the furthest, and how far that is
+    at two depths."""
+
+    extremes: Members
+    spans: Floats
+
+    @classmethod
+    def of(cls, run: Timeline, members: Members) -> Self:
+        m, band = members, np.mean(run.process.thresholds)
+        poles = (m.poles.T[:, None] + np.outer(run.input_range, m.gains * m.taus)).reshape(
+            -1, len(m)
+        )
+        marks = [*poles, *(poles - band) / m.taus, m.diffusions * m.taus]
+        marks += () if m.rates is None else m.rates.T.tolist()
+        extremes = m[np.unique([pick(marks, axis=1) for pick in (np.argmin, np.argmax)])]
+        meshers = [RunMesher(_run_of(run, extremes, row), None) for row in range(len(extremes))]
+        spans = np.array([[mesher.span(depth) for depth in _DEPTHS] for mesher in meshers])
+        return cls(extremes, np.array([spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)]))
+
+
+class Pass(NamedTuple):
+    """The `rows` and the evidence of a `Record`, and the steps that were taken."""
+
+    rows: Floats
+    mass_error: float
+    min_density: float
+    unknowns: int
+    grids: list[Grid]
+
+
+def solve(
+    run: Timeline, bounds: Bounds, members: Members, number: int, grids: list[Grid] | None
+) -> Pass:
+    """On the level of that `number`, with adaptive steps unless `grids` are given. Each member
+    starts from its steady state. `run` is that of a typical one."""
+    mesher, level = _FamilyMesher(run, bounds, members), AdaptiveLevel.numbered(number)
+    systems, steps = mesher.systems(level.resolution), grids or level.grids(run, mesher)
     most_steps = _MOST_WORK / systems.during(run.segments[0]).unknowns
-    return Problem(mesher, run).solve(systems, grids, level.scheme(grids, mesher), None, most_steps)
+    record = Problem(mesher, run).solve(
+        systems, steps, level.scheme(steps, mesher), None, most_steps
+    )
+    return Pass(record.rows, record.mass_error, record.min_density(), record.unknowns, record.grids)
 
 
 class _FamilyMesher(RunMesher):
-    def __init__(self, run: Timeline, members: Members) -> None:
-        self._members = members
+    def __init__(self, run: Timeline, bounds: Bounds, members: Members) -> None:
+        self._bounds, self._members = bounds, members
+        drifts = (bounds.extremes.poles - np.mean(run.process.thresholds)) / bounds.extremes.taus[
+            :, None
+        ]
         # However alike they are, the mesh is that for drifts which vary.
-        super().__init__(run, None, spread=1e-9 + np.std(members.poles / members.taus[:, None], axis=0).min())
+        super().__init__(run, None, spread=1e-9 + float(np.ptp(drifts, axis=0).min()) / 4)
 
     def options(self, process: Process, forced: str | None) -> Options:
         """Members keep their own rates unless an event has set them, or stopped the switching."""
-        has_own = not forced and [s.rate for s in process.switches] == [s.rate for s in self.run.process.switches]
-        members = self._members if has_own else replace(self._members, rates=None)
-        return replace(super().options(process, forced), members=members)
+        rates = [[switch.rate for switch in each.switches] for each in (process, self.run.process)]
+        members = (
+            self._members
+            if rates[0] == rates[1] and not forced
+            else replace(self._members, rates=None)
+        )
+        return replace(
+            super().options(process, forced), members=members, extremes=self._bounds.extremes
+        )
 
     def span(self, depth: float) -> Span:
-        """Of the few members that get furthest."""
-        m, band = self._members, np.mean(self.run.process.thresholds)
-        poles = m.poles.T[:, None] + np.outer(self.run.input_range, m.gains * m.taus)
-        marks = [*poles.reshape(-1, len(m)), *((poles - band) / m.taus).reshape(-1, len(m))]
-        marks += [m.diffusions * m.taus, *(() if m.rates is None else m.rates.T)]
-        rows = {int(pick(mark)) for mark in marks for pick in (np.argmin, np.argmax)}
-        spans = [RunMesher(_run_of(self.run, m, row), None).span(depth) for row in sorted(rows)]
-        return Span(min(span.low for span in spans), max(span.high for span in spans))
+        return Span(
+            *(float(np.interp(depth**0.5, np.sqrt(_DEPTHS), ends)) for ends in self._bounds.spans)
+        )
 
 
 def _run_of(run: Timeline, members: Members, row: int) -> Timeline:
     own = members.process(run.process, row)
     segments = tuple(
-        replace(s, unshifted=own if s.unshifted is run.process else replace(s.unshifted, states=own.states))
+        replace(
+            s,
+            unshifted=own
+            if s.unshifted is run.process
+            else replace(s.unshifted, states=own.states),
+        )
         for s in run.segments
     )
     change = run.input and replace(run.input, gain=float(members.gains[row]))

@@ -75,7 +75,11 @@ def relaxed(system: System) -> Floats:
     implicit Euler, each hundreds of times longer than any member takes to forget its start."""
     members, space = system.options.members, system.space
     assert members
-    slowest = members.taus.max() if members.rates is None else max(members.taus.max(), 1 / members.rates.min())
+    slowest = (
+        members.taus.max()
+        if members.rates is None
+        else max(members.taus.max(), 1 / members.rates.min())
+    )
     frozen = replace(system, terms=(), options=replace(system.options, input=None))
     step = Radau(stages=1).prepare(frozen, space.mass)(300 * slowest)
     state = np.outer(space.members(first=2).any(axis=0), np.ones(len(members)))

@@ -14,7 +14,9 @@ from tclfem.results.moments import gauss
 _BATCH = 64
 
 
-def density_gap(coarse: Sequence[Densities], fine: Sequence[Densities], aim: float) -> tuple[float, list[Tabled]]:
+def density_gap(
+    coarse: Sequence[Densities], fine: Sequence[Densities], aim: float
+) -> tuple[float, list[Tabled]]:
     """The largest L1 difference of two runs' frames, and cell sizes that should bring it to `aim`:
     a fraction of the present ones, wherever a cell of `fine` has more than its share."""
     largest, sizes = 0.0, []

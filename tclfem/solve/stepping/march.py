@@ -21,7 +21,8 @@ _DAMPED_STEPS = 2  # Four half steps: enough to keep order 2 from a point mass.
 
 
 class Marcher:
-    """Steps by `scheme` on `system`, and finds ∫ integrands · P dt on the way."""
+    """Steps by `scheme` on `system`, and finds ∫ integrands · P dt on the way. `times` are those
+    to which it last stepped adaptively."""
 
     def __init__(self, system: System, scheme: Integrator, integrands: Floats) -> None:
         self._system, self._order, self._integrands, self.steps = (
@@ -46,7 +47,7 @@ class Marcher:
         An output between two steps gets a side step of its own, which the march does not follow.
         """
         last: _Point = (float(grid.stops[0]), state, 0 * self._integrands.dot(state))
-        waiting, self.steps = iter(outputs.tolist()), 0
+        waiting, self.steps, self.times = iter(outputs.tolist()), 0, [last[0]]
         output = next(waiting)
         points = (
             self._fixed(last, grid)
@@ -59,6 +60,8 @@ class Marcher:
                 yield (point if output >= time - slack else self._advanced(last, output))[1:]
                 output = next(waiting, math.inf)
             last, self.steps = point, self.steps + 1
+            if not isinstance(grid, Grid):
+                self.times.append(time)
             if max(self.steps, grid.steps) > most_steps:
                 raise TooLargeError("fronts this sharp, or a run this long, take too many steps")
             if not self.steps % 64:

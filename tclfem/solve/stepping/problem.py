@@ -81,6 +81,9 @@ class Problem:
             if len(times) and times[0] == segment.start:
                 record.read_start(segment, last, arriving)
                 times = times[1:]
+            record.grids.append(
+                grid if isinstance(grid, Grid) else Grid(grid.stops[:1], np.empty(0))
+            )
             if segment.end == segment.start:
                 continue
             state = own.mass.solve(space.load(arriving))
@@ -104,6 +107,8 @@ class Problem:
                 )
             last = record.read(states, len(times))
             record.steps += projected.solves if projected else own.marcher.steps
+            if isinstance(grid, Adaptive):
+                record.grids[-1] = Grid(np.array(own.marcher.times), np.ones(own.marcher.steps))
             self._tick(segment.end)
         return record
 

@@ -16,6 +16,7 @@ from tclfem.model.timeline import Segment, Timeline
 from tclfem.results.density import Densities, minimum
 from tclfem.results.moments import settled
 from tclfem.results.records import Transient
+from tclfem.solve.stepping.grids import Grid
 
 
 class Frame(NamedTuple):
@@ -48,6 +49,7 @@ class Record:
         )
         self.kept: list[Densities] = []
         self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
+        self.grids: list[Grid] = []
         self._unseen: list[Floats] = []
 
     def open(self, system: System, arriving: Floats) -> None:
