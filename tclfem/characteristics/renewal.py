@@ -35,9 +35,10 @@ from tclfem.model.timeline import Timeline
 
 def models(run: Timeline) -> list[Model]:
     """The model of each segment; none unless the whole run is the paper's, without noise."""
-    found = [Model.of(segment.process) for segment in run.segments]
-    usable = [model for model in found if model and not model.kappa]
-    return usable if len(usable) == len(found) and not run.input and Model.of(run.process) else []
+    if run.input or run.process.diffusions.any() or not Model.of(run.process):
+        return []
+    found = [model for segment in run.segments if (model := Model.of(segment.process))]
+    return found if len(found) == len(run.segments) else []
 
 
 def generation_count(run: Timeline) -> float:

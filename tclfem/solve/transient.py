@@ -79,7 +79,7 @@ def by_scheme(
                 return best
             why = "this scheme needs too many steps; radau does not"
             raise refusal(tol, best.error or 0 if best else math.inf, why) from None
-        gaps, density_error = record.gaps(reference.record), None
+        gaps, density_error = record.gaps(reference.record, probes=False), None
         excess = gaps[0] / (tol - own[0])
         if own_density is not None:
             gap = density_gap(reference.record.kept, record.kept, math.inf)[0]

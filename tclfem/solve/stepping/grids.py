@@ -1,8 +1,9 @@
 """The times to which a march steps."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -99,7 +100,7 @@ def fitted_grid(
     what it cannot follow, and after that no step much longer than the time gone by.
     """
     stops = _stops(run, segment, run.times[segment.outputs])
-    if opening:
+    if opening and len(stops) > 2:
         ages = stops[1:] - segment.start
         doublings = [
             ages[i] * 2.0 ** np.arange(1, math.ceil(math.log2(ages[i + 1] / ages[i]) - 0.1))
@@ -112,11 +113,10 @@ def fitted_grid(
     return Grid(stops, counts)
 
 
-def _stops(run: Timeline, segment: Segment, outputs: Floats | None = None) -> Floats:
+def _stops(run: Timeline, segment: Segment, outputs: Iterable[float] = ()) -> Floats:
     """The ends of the segment, and the outputs and kinks of the weather inside it."""
-    kinks = run.input.times if run.input else ()
-    inner = np.union1d(kinks, () if outputs is None else outputs)
-    slack = 1e-13 * segment.end
-    inner = inner[(segment.start < inner) & (inner < segment.end - slack)]
-    inner = inner[np.diff(inner, append=math.inf) > slack]
-    return np.unique([segment.start, *inner, segment.end])
+    kinks, slack = run.input.times if run.input else np.empty(0), 1e-13 * segment.end
+    inner = [*kinks[slice(*kinks.searchsorted((segment.start, segment.end)))], *outputs]
+    inner = sorted(time for time in inner if segment.start + slack < time < segment.end - slack)
+    apart = [time for time, later in pairwise([*inner, math.inf]) if later - time > slack]
+    return np.array([segment.start, *apart, segment.end][: None if segment.end > segment.start else 1])

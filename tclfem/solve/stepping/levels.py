@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -52,10 +53,12 @@ class Level:
         return system.degree / 30
 
     def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Grid]:
+        crossing_time = cache(lambda scales, rough: float(scales.crossing_time(rough=rough)))
+
         def grid(segment: Segment) -> Grid:
             rough = not mesher.is_at_rest(segment)
             opening = (self.resolution.degree // 2 + self.extra_steps) * rough
-            longest = float(mesher.scales_of(segment).crossing_time(rough=rough)) / self.pace
+            longest = crossing_time(mesher.scales_of(segment), rough) / self.pace
             return fitted_grid(run, segment, longest, opening, self.extra_steps)
 
         return [grid(segment) for segment in run.segments]
@@ -74,7 +77,7 @@ class AdaptiveLevel:
     @classmethod
     def numbered(cls, number: int) -> Self:
         """Each gains about a digit on a smooth solution. Past the seventh, only cells shrink."""
-        fineness = 1.7 * 1.13**number * 1.35 ** max(number - 6, 0)
+        fineness = 0.9 * 1.13**number * 1.35 ** max(number - 6, 0)
         stages = 2 if not number else 3 if number < 4 else 4 if number < 7 else 5
         return cls(Resolution(min(3 + number, 12), fineness), stages, max(4e-3 / 8**number, 1e-12))
 
@@ -150,7 +153,7 @@ def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
         entry = sum(tol < bound for bound in (3e-4, 6e-5, 1e-5, 2e-6))
         for halvings, degree in list(enumerate((5, 6, 7, 8, 9, 10, 11, 12, 14, 16)))[entry:]:
             yield LongLevel(
-                Resolution(degree, 1.07**halvings * 1.4 ** max(halvings - 5, 0)), halvings
+                Resolution(degree, 0.53 * 1.07**halvings * 1.4 ** max(halvings - 5, 0)), halvings
             )
         return
     if not mesher.is_autonomous:

@@ -115,7 +115,8 @@ def _landing(now: float, length: float, stop: float, outputs: list[float]) -> fl
     within = max(
         bisect_right(outputs, now + 1.1 * length) - 1, bisect_right(outputs, now + length / 3)
     )
-    goal = min(outputs[min(within, len(outputs) - 1)], stop)
+    goal = outputs[min(within, len(outputs) - 1)]
+    goal = goal if goal < stop * (1 - 1e-12) else stop
     count = math.ceil((goal - now) / length / 1.1)
     return goal if count == 1 else now + (goal - now) / count
 

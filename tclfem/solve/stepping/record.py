@@ -116,9 +116,9 @@ class Record:
     def mass_error(self) -> float:
         return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
 
-    def gaps(self, other: "Record") -> Floats:
+    def gaps(self, other: "Record", probes: bool = True) -> Floats:
         """The largest differences in a share, in the time on, and in the discomfort or its parts."""
-        change = (self.rows - other.rows)[..., 0]
+        change = (self.rows - other.rows)[self.is_asked | probes, :, 0]
         shares, on, warm, cold = change[:, :-3], *change[:, -3:].T
         groups = np.append(shares, shares @ self.run.process.on), on, [warm, cold, warm + cold]
         return np.array([np.abs(group).max() for group in groups])
