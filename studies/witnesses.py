@@ -84,5 +84,7 @@ def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
     for level in finer:
         systems, grids = longer.systems(level.resolution), level.grids(run, mesher)
         scheme = level.scheme(grids, mesher)
-        witness = passes.Problem(mesher, run).solve(systems, grids, scheme, level.krylov_tol).result()
+        witness = (
+            passes.Problem(mesher, run).solve(systems, grids, scheme, level.krylov_tol).result()
+        )
         yield witness.on_fraction, 1e-13 + 4 * witness.mass_error

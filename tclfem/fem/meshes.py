@@ -58,7 +58,9 @@ class Mesher(Scales):
             size = least([*sizes, within(*self.band, least([by_drift], fineness))])
             return self.layered(span, resolution, size, [*band, *self.poles()], soonest)
         near = max(0.35 * self.band.width, 1.7 * noise)
-        size = least([lambda x: np.minimum(near + self.band.distance(x) / 4, widest)], 1.9 * fineness)
+        size = least(
+            [lambda x: np.minimum(near + self.band.distance(x) / 4, widest)], 1.9 * fineness
+        )
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
         care = 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8)

@@ -57,6 +57,8 @@ def solve(
     """On the level of that `number`, with adaptive steps unless `grids` are given. Each member
     starts from its steady state. `run` is that of a typical one."""
     mesher, level = _FamilyMesher(run, bounds, members), AdaptiveLevel.numbered(number)
+    # A step costs the cube of its stages, and here there is no overhead to hide that.
+    level = replace(level, stages=2, step_tol=level.step_tol / 3) if number == 1 else level
     systems, steps = mesher.systems(level.resolution), grids or level.grids(run, mesher)
     most_steps = _MOST_WORK / systems.during(run.segments[0]).unknowns
     record = Problem(mesher, run).solve(

@@ -74,7 +74,9 @@ def test_the_flux_counts_switches_at_a_rate_beside_an_instant_one():
     back = Switch("on", "off", below=1, rate=0.7)
     state = steady(Process(LINEAR, [*THERMOSTAT, early, back]), tol=1e-9)
     slope = state.on(-1 + 1e-7) / 1e-7
-    assert state.cycle_flux == approx(0.7 * quad(state.on, -1, 1, points=[-0.9, 0])[0] + 0.02 * slope, rel=1e-5)
+    assert state.cycle_flux == approx(
+        0.7 * quad(state.on, -1, 1, points=[-0.9, 0])[0] + 0.02 * slope, rel=1e-5
+    )
 
 
 def test_a_table_and_a_function_with_unnamed_kinks_agree():

@@ -119,4 +119,6 @@ def _stops(run: Timeline, segment: Segment, outputs: Iterable[float] = ()) -> Fl
     inner = [*kinks[slice(*kinks.searchsorted((segment.start, segment.end)))], *outputs]
     inner = sorted(time for time in inner if segment.start + slack < time < segment.end - slack)
     apart = [time for time, later in pairwise([*inner, math.inf]) if later - time > slack]
-    return np.array([segment.start, *apart, segment.end][: None if segment.end > segment.start else 1])
+    return np.array(
+        [segment.start, *apart, segment.end][: None if segment.end > segment.start else 1]
+    )
