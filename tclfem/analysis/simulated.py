@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.analysis.curve import stays
+from tclfem.analysis.curve import Figure, stays
 from tclfem.analysis.demand import checked_events, detail_of, quickest_change
 from tclfem.analysis.response import Response
 from tclfem.analysis.spans import (
@@ -83,13 +83,14 @@ def simulate_response(
     if at_rest and end:  # The mean over the run is the better estimate of a constant.
         alone = replace(alone, draw=alone.energy[:, -1:] / end)
     figures = _Figures(moments, ours, alone, spans, samples, last_change, settle_within)
-    values, errors = figures.with_errors(np.random.default_rng(seed))
+    found = figures.with_errors(np.random.default_rng(seed))
+    values: dict[str, Any] = {name: figure and figure.value for name, figure in found.items()}
     rows = np.searchsorted(moments, times)
     return Response(
         transient=run._at(rows),
         baseline=baseline._at(rows),
         detail=detail_of(run, baseline),
-        errors=errors,
+        errors={name: figure.error for name, figure in found.items() if figure},
         **values,
     )
 
@@ -126,33 +127,39 @@ class _Figures:
             )
         )
 
-    def with_errors(self, rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, float]]:
+    def with_errors(self, rng: np.random.Generator) -> dict[str, Figure | None]:
         count = len(self._counts)
         drawn = rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-        weights = np.vstack([np.ones(count), drawn])
+        weights = np.vstack([np.ones(count), drawn])  # First the sample itself.
         weights /= (weights @ self._counts)[:, None]
-        # Each figure's first value is that of the sample itself.
-        found = {name: weights @ sums for name, sums in self._integrals.items()}
-        noise = np.std(self._draw - np.outer(self._counts, weights[0] @ self._draw), axis=0)
-        noise *= np.sqrt(count) / self._counts.sum()
-        side = -1 if found["energy_shed"][0] < -_SURE * _spread(found["energy_shed"]) else 1
-        if len(free := self._free):
-            excess = side * self._draw[:, free]
-            tops = np.array([(each @ excess).argmax() for each in weights])
-            found["rebound_peak"] = side * np.einsum("rb,br->r", weights, excess[:, tops])
-            if side * found["rebound_peak"][0] > _SURE * noise[free[tops[0]]]:
-                found["rebound_time"] = self._time[free[tops]]
-        if len(self._final):
-            entries = [self._entry(each, noise[self._final]) for each in weights]
-            if entries[0] is not None:
-                whole = np.ptp(self._time[self._final])
-                found["settling_time"] = np.array([whole if e is None else e for e in entries])
-        errors = {name: _spread(each) for name, each in found.items()}
-        if "rebound_time" in errors:  # It lies anywhere within half a gap of its sample.
-            gap = np.diff(self._time[free])[max(tops[0] - 1, 0) : tops[0] + 1].max()
-            errors["rebound_time"] = float(np.hypot(errors["rebound_time"], gap / np.sqrt(12)))
-        values = {name: float(each[0]) + 0.0 for name, each in found.items()}
-        return dict.fromkeys(("rebound_peak", "rebound_time", "settling_time")) | values, errors
+        residuals = self._draw - np.outer(self._counts, weights[0] @ self._draw)
+        noise = np.linalg.norm(residuals, axis=0) / self._counts.sum()
+        found = {name: _figure(weights @ sums) for name, sums in self._integrals.items()}
+        side = -1 if found["energy_shed"].value < -_SURE * found["energy_shed"].error else 1
+        peak, when = self._peak(side, weights, noise) if len(self._free) else (None, None)
+        settling = self._settling(weights, noise) if len(self._final) else None
+        return {**found, "rebound_peak": peak, "rebound_time": when, "settling_time": settling}
+
+    def _peak(self, side: int, weights: Floats, noise: Floats) -> tuple[Figure, Figure | None]:
+        time, excess = self._time[self._free], side * self._draw[:, self._free]
+        tops = np.array([(each @ excess).argmax() for each in weights])
+        heights, doubt = np.einsum("rb,br->r", weights, excess[:, tops]), noise[self._free[tops[0]]]
+        if heights[0] <= _SURE * doubt:
+            return _figure(side * heights), None
+        # Resampling does not see the gaps between samples, nor a top that is flat because every
+        # device is on.
+        gap = np.diff(time)[max(tops[0] - 1, 0) : tops[0] + 1].max()
+        flat = time[weights[0] @ excess >= heights[0] * (1 - 1e-12)] - time[tops[0]]
+        when = _figure(time[tops])
+        error = np.sqrt(when.error**2 + gap**2 / 12 + np.mean(flat**2))
+        return _figure(side * heights), Figure(when.value, float(error))
+
+    def _settling(self, weights: Floats, noise: Floats) -> Figure | None:
+        entries = [self._entry(each, noise[self._final]) for each in weights]
+        if entries[0] is None:
+            return None
+        longest = np.ptp(self._time[self._final])
+        return _figure(np.array([longest if entry is None else entry for entry in entries]))
 
     def _entry(self, weights: Floats, noise: Floats) -> float | None:
         """How long the excess takes to stay in the corridor. An exit by less than a standard error
@@ -174,5 +181,6 @@ class _Figures:
         return float(np.interp(0, beyond[pair], time[pair]) - time[0])
 
 
-def _spread(values: Floats) -> float:
-    return float(np.sqrt(np.mean((values[1:] - values[0]) ** 2)))
+def _figure(values: Floats) -> Figure:
+    """From the sample's value, followed by those of the resamples."""
+    return Figure(float(values[0]) + 0.0, float(np.sqrt(np.mean((values[1:] - values[0]) ** 2))))

@@ -85,7 +85,7 @@ def response(result: "Response[Any]", units: Units) -> Figure:
         where = sign * (load - alone) > 0
         shade = top.fill_between(x, load, alone, where, interpolate=True, label=label)
         shade.set(color=colour, alpha=0.2, linewidth=0)
-    style.legend(top, columns=5)
+    style.legend(top, columns=3)
     sides = {"too_warm": style.SERIES[2], "too_cold": style.SERIES[6]}
     for name, colour in ({"discomfort": style.INK} if run.too_warm is None else sides).items():
         excess = getattr(run, name) - getattr(baseline, name)
