@@ -12,6 +12,7 @@ from tclfem.cli.excerpts import spread_evenly
 from tclfem.cli.job import Job, running
 from tclfem.cli.terminal import progress_bar
 from tclfem.errors import InputError
+from tclfem.model.digits import significant
 
 _SHOWN = 11
 
@@ -100,7 +101,9 @@ def _rate_function(job: Job, statistics: Any, tilted: Any, everywhere: bool) -> 
         job.report["tilted"] = {"rate_function": tilted.rate_function, "error": tilted.error}
         with np.errstate(invalid="ignore"):  # Both are infinite where no device can keep pace.
             gaps = abs(tilted.rate_function - statistics.rate_function)
-        table |= {"tilted generator": tilted.rate_function, "difference": gaps}
+        errors = (tilted.error or np.nan) * np.maximum(tilted.rate_function, tilted.omega)
+        texts = [significant(s, e, 7) for s, e in zip(tilted.rate_function, errors, strict=True)]
+        table |= {"tilted generator": np.array(texts), "difference": np.char.mod("%.1e", gaps)}
         columns |= {"tilted_rate_function": tilted.rate_function}
     count = len(statistics.omega)
     rows = spread_evenly(count, count if everywhere else _SHOWN)

@@ -10,6 +10,7 @@ from tclfem.cli import options as o
 from tclfem.cli.durations import duration
 from tclfem.cli.job import Job, running
 from tclfem.cli.terminal import progress_bar
+from tclfem.model.digits import rate_text
 
 
 def spectrum(
@@ -64,7 +65,7 @@ def spectrum(
         else:
             evidence = {k: v for k, v in result.summary().items() if k in ("error", "unknowns")}
             job.show("Exact spectrum" if exact else "Spectrum", rows | evidence)
-            job.show_table(_table(result.rates, job.has_devices))
+            job.show_table(_table(result.rates, result.error, job.has_devices))
         job.keep(result)
         if job.stage and not exact:
             job.keep_figure(tclfem.plot.modes(result, device=job.has_devices), "modes")
@@ -82,14 +83,10 @@ def _time(angle: float, rate: float) -> float:
     return angle / float(rate) if rate > 0 else math.inf
 
 
-def _text(rate: complex, sign: str = "±") -> str:
-    return f"{rate.real:.10g}" + f" {sign} {abs(rate.imag):.10g}i" * bool(rate.imag)
-
-
-def _table(rates: Any, in_hours: bool) -> dict[str, list[str]]:
+def _table(rates: Any, error: float | None, in_hours: bool) -> dict[str, list[str]]:
     shown = rates[rates.imag >= 0]
     return {
-        "rate" + " (1/h)" * in_hours: [_text(rate) for rate in shown],
+        "rate" + " (1/h)" * in_hours: [rate_text(rate, error) for rate in shown],
         "decay time": [duration(_time(1, r.real), in_hours) if r else "" for r in shown],
         "period": [duration(_time(math.tau, r.imag), in_hours) if r.imag else "" for r in shown],
     }
@@ -99,8 +96,10 @@ def _side_by_side(comparison: "tclfem.Comparison") -> dict[str, list[str]]:
     computed = comparison.computed
     shown = computed.rates.imag >= 0
     table = {
-        "computed": [_text(rate) for rate in computed.rates[shown]],
-        "exact": [_text(rate) for rate in comparison.exact_rates[shown]],
+        "computed": [rate_text(rate, computed.error) for rate in computed.rates[shown]],
+        "exact": [
+            rate_text(rate, comparison.exact_error) for rate in comparison.exact_rates[shown]
+        ],
         "difference": [f"{gap:.1e}" for gap in comparison.differences[shown]],
     }
     if computed.errors is not None:

@@ -39,7 +39,7 @@ class ExactSteadyState(Result):
         return modes.densities(self.model, x)[1]
 
     def summary(self) -> dict[str, str]:
-        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
+        rows = steady_rows(self)
         return rows | {"error": f"{self.error:.1e}"}
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -80,7 +80,7 @@ class ExactSpectrum(Result):
         return modes.mode(self.model, complex(self.rates[index]), x)
 
     def summary(self) -> dict[str, str]:
-        rows = rate_rows(self.rates)
+        rows = rate_rows(self.rates, self.error)
         return rows | {"error": f"{self.error:.1e}"}
 
     def columns(self) -> dict[str, ArrayLike]:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-from tclfem.model.weather import Weather
+from tclfem.model.weather import Weather, constant
 
 Moment: TypeAlias = float | str | date | time | np.datetime64
 """A time since the run's start, a time of day, or a date with or without its year."""
@@ -45,6 +45,8 @@ def hours(name: str, moment: Any, ambient: object, after: float | None = None) -
     comes later than `after`."""
     if not isinstance(text := checked(name, moment), str):
         return text
+    if not isinstance(ambient, Weather | None):
+        constant(ambient)  # A file's name is the greater mistake.
     if not (isinstance(ambient, Weather) and ambient.start):
         raise InputError(
             f'{name} = "{text}" needs a calendar, which only dated weather gives; give a number, '

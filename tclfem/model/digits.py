@@ -17,6 +17,20 @@ def rounded(value: float, error: float | None, scale: float | None = None) -> st
     return _text(Decimal(value).quantize(_last_place(error, max(abs(value), scale or 0))))
 
 
+def significant(value: float, error: float | None, most: int = 10) -> str:
+    """`value` to at `most` so many digits, and none below the leading digit of `error`."""
+    if error and math.isfinite(error) and math.isfinite(value):
+        value = round(value, -Decimal(str(error)).adjusted())
+    return f"{value:z.{most}g}"
+
+
+def rate_text(rate: complex, relative_error: float | None) -> str:
+    """A real rate, or a conjugate pair."""
+    error = relative_error and relative_error * abs(rate)
+    real, imaginary = (significant(float(part), error) for part in (rate.real, abs(rate.imag)))
+    return real + f" ± {imaginary}i" * bool(rate.imag)
+
+
 def with_error(value: float, error: float | None) -> str:
     """As in "1.235 ± 0.003". The error is rounded up, and covers the rounding of the value."""
     if error is None or math.isnan(error):

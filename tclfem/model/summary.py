@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from tclfem.model.arrays import Complexes, freeze_arrays
+from tclfem.model.digits import rate_text, significant
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,17 +54,19 @@ class Result(ABC):
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
 
 
-def steady_rows(
-    on_fraction: float, cycle_flux: float, outside_band: float, power_kw: float | None
-) -> dict[str, str]:
+def steady_rows(state: Any) -> dict[str, str]:
     """The rows with which every steady state's summary opens."""
+    error = getattr(state, "error", None) or 0.0
     rows = {
-        "on fraction": f"{on_fraction:.10g}",
-        "cycle flux": f"{cycle_flux:.10g}",
-        "outside band": f"{outside_band:.6g}",
+        "on fraction": significant(state.on_fraction, error),
+        "cycle flux": significant(state.cycle_flux, error * state.cycle_flux),
+        "outside band": significant(state.outside_band, error, 6),
     }
     rows = {label: text for label, text in rows.items() if text != "nan"}
-    return rows if power_kw is None else rows | {"power": f"{power_kw:,.7g} kW"}
+    if state.power_kw is None:
+        return rows
+    full = abs(state.power_kw / state.on_fraction) if state.on_fraction else 0.0
+    return rows | {"power": f"{float(significant(state.power_kw, error * full)):,.7g} kW"}
 
 
 def share_rows(shares: Mapping[str, Any], shown: Callable[[Any], str]) -> dict[str, str]:
@@ -85,11 +88,10 @@ def run_columns(run: Any, names: Iterable[str]) -> dict[str, ArrayLike]:
     return columns | {k: v for k, v in named.items() if v is not None and not math.isnan(v[0])}
 
 
-def rate_rows(rates: Complexes) -> dict[str, str]:
+def rate_rows(rates: Complexes, error: float | None) -> dict[str, str]:
     """A row for each of the first few real rates or conjugate pairs."""
     shown = rates[rates.imag >= 0]
     rows = {
-        f"rate {index}": f"{rate.real:.10g}" + f" ± {rate.imag:.10g}i" * bool(rate.imag)
-        for index, rate in enumerate(shown[:_RATES_SHOWN])
+        f"rate {index}": rate_text(rate, error) for index, rate in enumerate(shown[:_RATES_SHOWN])
     }
     return rows if len(shown) <= _RATES_SHOWN else rows | {"…": f"{len(rates)} rates in all"}

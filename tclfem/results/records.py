@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
 from tclfem.model.arrays import Complexes, Floats, Integers
-from tclfem.model.digits import rounded
+from tclfem.model.digits import rounded, significant
 from tclfem.model.events import Event
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
@@ -64,8 +64,8 @@ class SteadyState(Result):
         return Initial.of_any_mass(dict(self.densities.items()))
 
     def summary(self) -> dict[str, str]:
-        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
-        return share_rows(self.shares, "{:.10g}".format) | rows | _evidence(self)
+        shares = share_rows(self.shares, lambda share: significant(share, self.error))
+        return shares | steady_rows(self) | _evidence(self)
 
     def columns(self) -> dict[str, ArrayLike]:
         values = {name: density.sampled()[1] for name, density in self.densities.items()}
@@ -103,7 +103,7 @@ class Spectrum(Result):
         return np.asarray(np.tensordot(np.array(left, complex), against, axes=3))
 
     def summary(self) -> dict[str, str]:
-        rows = rate_rows(self.rates)
+        rows = rate_rows(self.rates, self.error)
         return rows | {"error": _estimate(self.error), "unknowns": f"{self.unknowns:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -215,7 +215,7 @@ class FleetSteadyState(Result):
     solves: int
 
     def summary(self) -> dict[str, str]:
-        rows = steady_rows(self.on_fraction, self.cycle_flux, self.outside_band, self.power_kw)
+        rows = steady_rows(self)
         return rows | {"error": f"{self.error:.1e}", "members solved": f"{self.solves:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:

@@ -99,7 +99,8 @@ def test_adding_load_mirrors_shedding_it():
     assert off.energy_shed == pytest.approx(0.5, abs=off.errors["energy_shed"])
     for name, error in off.errors.items():
         sign = -1 if name in ("energy_shed", "rebound_peak", "payback_energy") else 1
-        assert getattr(on, name) == pytest.approx(sign * getattr(off, name), abs=2 * error)
+        image = getattr(on, {"too_warm": "too_cold", "too_cold": "too_warm"}.get(name, name))
+        assert image == pytest.approx(sign * getattr(off, name), abs=2 * error)
     assert set(off.errors) < set(off.figures())
 
 
@@ -157,3 +158,30 @@ def test_a_fleet_responds_as_the_sum_of_its_types():
 def test_no_events_are_refused():
     with pytest.raises(InputError, match="nothing to respond to"):
         tclfem.demand_response(MODEL, [0, 1], [])
+
+
+def test_a_warmer_night_is_not_set_against_a_warmer_afternoon():
+    evening, event = Weather([0, 1, 2, 6], [30, 30, 18, 18]), ForceOff(at=0.3, until=2)
+    response = tclfem.demand_response(COOLER, [0, 6], event, ambient=evening, tol=1e-3)
+    assert response.too_warm > 100 * response.errors["too_warm"]
+    assert response.too_cold < -response.errors["too_cold"]
+    assert response.too_warm + response.too_cold == pytest.approx(response.discomfort)
+    alone = tclfem.evolve(COOLER, [6], ambient=evening, tol=1e-3)
+    assert response.baseline.too_cold[-1] == pytest.approx(alone.too_cold[0], rel=1e-2)
+
+
+@pytest.mark.parametrize("respond", [tclfem.demand_response, tclfem.simulate_response])
+@pytest.mark.parametrize("ambient", [-19, Weather([0, 3], [-19, -15])])
+def test_a_fleet_that_never_cycles_has_no_rebound_time(respond, ambient):
+    with pytest.warns(tclfem.InputWarning, match="never cycle"):
+        response = respond(COOLER, [0, 2], [CURTAILMENT], ambient=ambient)
+    assert response.rebound_time is response.settling_time is None
+    rows = response.summary()
+    assert rows["left alone"] == "the devices stay off"
+    assert "no rebound" in rows["rebound time"] and "e-" not in rows["rebound peak"].split("±")[0]
+
+
+@pytest.mark.parametrize("subject", [MODEL, tclfem.discretize(MODEL)])
+def test_an_event_that_changes_nothing_has_no_rebound_time(subject):
+    response = tclfem.demand_response(subject, [0, 3], RateChange(at=0.5, until=1, rate=2))
+    assert response.rebound_time is None and response.settling_time == 0

@@ -4,7 +4,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from tclfem.model.digits import rounded, with_error
+import tclfem
+from tclfem.model.digits import rate_text, rounded, with_error
 
 
 @pytest.mark.parametrize(
@@ -37,3 +38,10 @@ def test_the_printed_interval_holds_the_true_one_and_is_not_much_wider():
 @pytest.mark.parametrize(("error", "text"), [(0.3, "0.0"), (None, "0.00"), (1e-12, "0.00")])
 def test_round_off_in_a_column_of_large_values_is_not_shown(error, text):
     assert rounded(-2.6e-7, error, scale=56000) == text
+
+
+def test_steady_states_and_rates_show_no_digits_below_their_errors():
+    figures = {"on_fraction": 0.33912345, "cycle_flux": 2.7123456, "outside_band": 3e-9}
+    state = tclfem.FleetSteadyState(**figures, power_kw=18991.234, error=2e-3, solves=9)
+    assert list(state.summary().values())[:4] == ["0.339", "2.712", "0", "19,000 kW"]
+    assert rate_text(1.23456 - 20.98765j, 1e-4) == "1.235 ± 20.988i"

@@ -84,7 +84,7 @@ def test_opposite_events_may_touch():
         (lambda: timeline(MODEL, [-1, 1]), r"times\[0\] = -1.0 is negative"),
         (lambda: timeline(MODEL, [0, 2, 1]), r"times\[2\] = 1.0 does not lie above"),
         (lambda: timeline(MODEL, [0, np.inf]), r"times\[1\] = inf is not finite"),
-        (lambda: timeline(MODEL, ["noon"]), "times holds something that is no real number"),
+        (lambda: timeline(MODEL, ["noon"]), "noon. is no time"),
         (lambda: timeline(MODEL, range(10**12)), "ask for at most 2,000,000 output times"),
     ],
 )
