@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from tclfem.analysis.response import Response
 
 _MOST_TRAJECTORIES = 5
-_LEAST_DISCOMFORT = 1e-3  # The least range of its axis, so that round-off never fills it.
+_LEAST_RANGE = 1e-3  # Of a vertical axis, so that round-off never fills it.
 
 
 def transient(run: Transient, units: Units) -> Figure:
@@ -92,7 +92,7 @@ def response(result: "Response[Any]", units: Units) -> Figure:
         bottom.plot(clock(run.time), excess, color=colour, label=name.replace("_", " "))
     bottom.axhline(0, color=style.INK, linewidth=0.5)
     low, high = bottom.get_ylim()
-    bottom.set_ylim(min(low, -_LEAST_DISCOMFORT), max(high, _LEAST_DISCOMFORT))
+    bottom.set_ylim(min(low, -_LEAST_RANGE), max(high, _LEAST_RANGE))
     bottom.set_ylabel(f"beyond the baseline\n({units.discomfort})")
     style.legend(bottom)
     return figure
@@ -153,7 +153,9 @@ def _load_axis(panel: Axes, run: Run) -> Floats:
     """Label the vertical axis, and give the values for it."""
     panel.set_ylabel("on fraction (share of the devices)" if run.power_kw is None else "power (kW)")
     panel.ticklabel_format(axis="y", useOffset=False)
-    panel.axhline(0, color=style.INK, linewidth=0.5)  # So that round-off never fills the picture.
+    panel.axhline(0, color=style.INK, linewidth=0.5)
+    error = getattr(run, "error" if run.power_kw is None else "power_error_kw", None) or 0
+    panel.update_datalim([(0, max(_LEAST_RANGE, 10 * error))], updatex=False)
     return run.on_fraction if run.power_kw is None else run.power_kw
 
 

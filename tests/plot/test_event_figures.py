@@ -54,3 +54,9 @@ def test_the_band_follows_a_shift_on_the_same_clock(response):
     paths = tclfem.simulate(COOLER, TIMES, **RUN, devices=1, trajectories=1)
     band = labelled(tclfem.plot.trajectories(paths).axes[0], "band").get_paths()[0].get_extents()
     assert [*hours(band.intervalx), band.height] == approx([0, 2, 1.125], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::tclfem.InputWarning")
+def test_round_off_is_not_drawn_as_a_rebound():
+    idle = tclfem.demand_response(COOLER, TIMES, tclfem.ForceOff(at=0.5, until=1), ambient=-19)
+    assert tclfem.plot.figure(idle).axes[0].get_ylim()[1] > 1000 * abs(idle.rebound_peak)
