@@ -77,6 +77,7 @@ def test_the_steady_state_is_drawn_and_kept(model):
     assert stats.ks_2samp(x[0, ::2], x[-1, 1::2]).pvalue > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::tclfem.InputWarning")
 def test_on_a_cool_night_devices_rest_at_the_ambient():
     """A cycle would take exp(300) hours."""
     for switching in (Hard(), Soft(12)):
