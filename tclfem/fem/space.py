@@ -24,7 +24,8 @@ from tclfem.results.moments import gauss
 class Space:
     """`trial` is the unknown that multiplies each shape function, or -1 if it is left out, and
     `test` is the equation that it joins. `present[state, cell]` is where a state can be, `landing`
-    is the state in which instant switches leave its devices there, and
+    is the state in which instant switches leave its devices there (with a column more for each end),
+    and
     `broken[state, vertex]` is where its density may jump. `moment_cells[state, cell]` marks a cell
     around a pole that devices drift into and never diffuse out of.
 
@@ -73,11 +74,6 @@ class Space:
         )
         np.add.at(total, self.test.ravel(), local.reshape(*moments.shape[:-3], -1).T)
         return total
-
-    def landed(self, moments: Floats) -> Floats:
-        """The shares [state, member] of the same moments, once instant switches have been made."""
-        ends_in = self.landing.ravel() == np.arange(len(self.names))[:, None]
-        return np.asarray(ends_in @ moments[..., 0].reshape(-1, self.landing.size).T)
 
     def functional(self, weight: Floats) -> Floats:
         """The vector f with f · unknowns = ∫ P g, for g with Legendre coefficients `weight`."""
@@ -197,7 +193,8 @@ def build_space(
     for side in 0, 1:
         twins = number[at_vertex[:, cells + side], cells, side]
         own[:, :, side] = np.where(omitted[:, :, side], twins, number[:, :, side])
+    landing = np.column_stack([at_vertex[:, 0], in_cell, at_vertex[:, -1]])
     trial, test = np.where(omitted, -1, number), own[in_cell, cells]
     return Space(
-        process.names, nodes, degree, trial, test, present, broken, marked, in_cell, int(used.sum())
+        process.names, nodes, degree, trial, test, present, broken, marked, landing, int(used.sum())
     )

@@ -10,7 +10,8 @@ from tclfem.results.moments import gauss
 
 class Transfer:
     """From Legendre coefficients on the mesh of `source` to the moments ∫ P L_k dx on that of
-    `target`, moved up by `shift`. Mass beyond the latter is put on its ends."""
+    `target`, moved up by `shift`. Mass beyond the latter is put on its ends, and all instant switches
+    are made."""
 
     def __init__(self, source: Space, target: Space, shift: float) -> None:
         old, new = source.nodes, target.nodes + shift
@@ -27,8 +28,11 @@ class Transfer:
             cells[0],
             np.searchsorted(cells[1], np.arange(len(new) - 1)),
         )
+        landing = target.landing[:, np.searchsorted(new, middles)]
+        self._switches = 1.0 * (landing == np.arange(len(landing))[:, None, None])
 
     def __call__(self, coefficients: Floats) -> Floats:
-        """Both are [..., cell, k]."""
+        """Both are [..., state, cell, k]."""
         parts = np.einsum("uji,...ui->...uj", self._blocks, coefficients[..., self._from, :])
+        parts = np.einsum("tsu,...suj->...tuj", self._switches, parts)
         return np.asarray(np.add.reduceat(parts, self._firsts, axis=-2))

@@ -118,7 +118,7 @@ class Course:
         errors = np.array([run.error, run.time_on_error, *2 * [run.discomfort_error], 0], float)
         beyond = max(errors[0] - tol, 0) if self.has_fixed_steps else 0
         errors[0] -= beyond
-        values = np.append([run.on_fraction, run.time_on, run.too_warm, run.too_cold], beyond)
+        values = np.append([run.on_fraction, run.time_on, run.too_warm, run.too_cold], [beyond])
         evidence = Evidence(run.mass_error, run.min_density, run.unknowns, run.steps)
         return Estimate(values, errors.repeat(len(self.times))[: self.size]), evidence
 

@@ -75,7 +75,9 @@ class Record:
     ) -> None:
         """Note an output at the very start of a segment. The `parts` that arrive are shown as they
         are, since a mesh holds them only once their first instant has passed."""
-        self.rows[self.done] = np.vstack([self._system.space.landed(arriving), self._totals])
+        self.rows[self.done] = np.vstack(
+            [arriving[..., 0].sum(axis=-1).reshape(self._totals.shape[1], -1).T, self._totals]
+        )
         self.done += 1
         if (self.keep_densities or self.done == len(self.rows)) and not self._system.family:
             shown = parts.densities() if isinstance(parts, Frame) else parts
