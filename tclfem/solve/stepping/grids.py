@@ -62,7 +62,7 @@ def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
 def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> Adaptive:
     stops, is_rough = _stops(run, segment), not mesher.is_at_rest(segment)
     cycles, outputs = mesher.crossing_time(segment, stops, rough=False), run.times[segment.outputs]
-    first = outputs[outputs > segment.start].min(initial=segment.end) - segment.start
+    first = outputs[outputs > segment.start * (1 + 1e-12)].min(initial=segment.end) - segment.start
     levels = run.input(stops) if run.input else 0 * stops
     bends = np.diff(np.diff(levels) / np.diff(stops), prepend=0) != 0
     is_known = not mesher.given or mesher.given.is_autonomous

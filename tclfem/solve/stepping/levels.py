@@ -148,9 +148,9 @@ def adaptive_levels(tol: float) -> Iterator[AdaptiveLevel]:
 def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
     """From the level at which, for most models, the first two already agree."""
     run = mesher.run
-    kinks = np.searchsorted(run.input.times, run.times[-1]) if run.input else 0
-    if kinks > 200 and tol >= 1e-6:
-        entry = sum(tol < bound for bound in (3e-4, 6e-5, 1e-5, 2e-6))
+    kinks = np.ptp(np.searchsorted(run.input.times, [0, run.times[-1]])) if run.input else 0
+    if kinks > 48 and tol >= 1e-5:
+        entry = sum(tol < bound for bound in (3e-4, 6e-5))
         for halvings, degree in list(enumerate((5, 6, 7, 8, 9, 10, 11, 12, 14, 16)))[entry:]:
             yield LongLevel(
                 Resolution(degree, 0.53 * 1.07**halvings * 1.4 ** max(halvings - 5, 0)), halvings
