@@ -106,6 +106,12 @@ class Scales:
     def tau(self) -> float:
         return float(self.taus.min())
 
+    @property
+    def peclet(self) -> float:
+        """Of the band, for the slowest drift across it and the least diffusion."""
+        speed = self.band.width / float(self.crossing_time())
+        return speed * self.band.width / (float(self.process.diffusions.min()) + 1e-300)
+
     def crossing_time(self, offset: ArrayLike = 0.0, rough: bool = True) -> Floats:
         """About half a cycle, with `offset` added to the drifts: the time that steps must follow.
 

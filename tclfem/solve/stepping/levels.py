@@ -141,8 +141,13 @@ _SMOOTH = (
 )
 
 
-def adaptive_levels(tol: float) -> Iterator[AdaptiveLevel]:
-    return map(AdaptiveLevel.numbered, range(max(round(-math.log10(tol) - 2), 0), 18))
+def _adaptive_levels(mesher: RunMesher, tol: float) -> Iterator[AdaptiveLevel]:
+    """Little noise leaves sharp fronts, which need a finer mesh from the start, and steps less so."""
+    peclet = mesher.scales(mesher.run.process).peclet
+    sharp = 0 if mesher.given else int(np.clip(math.log(peclet / 70 + 1e-9, 4), 0, 2))
+    for number in range(max(round(-math.log10(tol) - 2), 0) + sharp, 18):
+        level = AdaptiveLevel.numbered(number)
+        yield replace(level, step_tol=level.step_tol * 3**sharp)
 
 
 def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
@@ -157,7 +162,7 @@ def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
             )
         return
     if not mesher.is_autonomous:
-        yield from adaptive_levels(tol)
+        yield from _adaptive_levels(mesher, tol)
         return
     yield from _SMOOTH[sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)) :]
     for extra in range(1, 13):
