@@ -11,8 +11,10 @@ from typer.core import TyperCommand, TyperGroup
 from tclfem import __version__
 from tclfem.cli.converge import converge
 from tclfem.cli.cycles import cycles
+from tclfem.cli.dispatch import dispatch
 from tclfem.cli.evolve import evolve
 from tclfem.cli.example import example
+from tclfem.cli.linearize import linearize
 from tclfem.cli.simulate import simulate
 from tclfem.cli.spectrum import spectrum
 from tclfem.cli.steady import steady
@@ -55,7 +57,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
     epilog="Exit status: 0 done, 2 bad input, 1 a tolerance out of reach or another failure.",
 )
-for command in (example, steady, spectrum, evolve, simulate, cycles, converge, sweep, view):
+for command in (
+    example,
+    steady,
+    spectrum,
+    evolve,
+    simulate,
+    cycles,
+    linearize,
+    dispatch,
+    converge,
+    sweep,
+    view,
+):
     app.command(cls=_Command)(command)
 
 

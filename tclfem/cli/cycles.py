@@ -11,7 +11,6 @@ from tclfem.cli.durations import duration
 from tclfem.cli.excerpts import spread_evenly
 from tclfem.cli.job import Job, running
 from tclfem.cli.terminal import progress_bar
-from tclfem.errors import InputError
 
 _SHOWN = 11
 
@@ -54,7 +53,7 @@ def cycles(
     """
     if not (compare or densities or time is not None):
         o.refuse("without --compare, --densities or --time", tol=tol)
-    omegas = None if omega is None else _numbers(omega)
+    omegas = o.numbers("omega", omega)
     given = {"omega": omega, "compare": compare, "densities": densities, "time": time, "tol": tol}
     with running("cycles", scenario, given, as_json, out) as job, progress_bar("cycles"):
         subject = job.one_type("cycles")
@@ -70,15 +69,6 @@ def cycles(
             _densities(job, subject, statistics.model, keywords)
         if time is not None:
             _counts(job, tclfem.exact.cycle_counts(subject, time, **keywords))
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--omega {text!r} is no list of numbers; give them with commas between, as in 0.2,0.5"
-        ) from None
 
 
 def _moments(job: Job, statistics: Any) -> dict[str, str]:

@@ -210,7 +210,7 @@ def running(
     if isinstance(scenario.ambient, tclfem.Weather):
         job.report["weather"] = scenario.ambient.origin
         job.show("Weather", {"read from": str(scenario.ambient.origin)})
-    notes.note_doubts(scenario, in_time=command in ("evolve", "simulate"))
+    notes.note_doubts(scenario, in_time=command in ("evolve", "simulate", "dispatch"))
     if out is None:
         yield job
     else:
@@ -249,6 +249,7 @@ def _by_kind(files: list[str]) -> dict[str, str]:
         "tables": (".csv", ".json"),
         "VTK": (".vtu", ".pvd", f".frames{os.sep}"),
         "saved results": ".npz",
+        "MATLAB": ".mat",
         "to repeat": f".run{os.sep}",
     }
     rows = {kind: ", ".join(f for f in files if f.endswith(ends)) for kind, ends in kinds.items()}

@@ -102,6 +102,16 @@ def tolerance(tol: float | None) -> float:
     return DEFAULT_TOL if tol is None else tol
 
 
+def numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--{option} {text!r} is no list of numbers; give them with commas between, as in "
+            "0.2,0.5"
+        ) from None
+
+
 def refuse_idle_accuracy(
     exact: bool, tol: float | None, mesh: Path | None, degree: int | None
 ) -> None:

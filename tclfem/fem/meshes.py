@@ -36,10 +36,12 @@ class Resolution:
 class Mesher(Scales):
     """The scales of a process, and the meshes that follow from them."""
 
-    def steady(self, resolution: Resolution) -> Floats:
-        """Holds the density itself, and its tail up to a threshold that devices seldom reach."""
+    def steady(self, resolution: Resolution, soonest: float = math.inf) -> Floats:
+        """Holds the density itself, its tail up to a threshold that devices seldom reach, and the
+        layers that a small disturbance makes in the time `soonest`."""
         size = least([self._by_band(1.0), self.by_drift(), *self.tails()], resolution.fineness)
-        return self.layered(self.span(resolution.depth), resolution, size, self.poles(), care=2.0)
+        span = self.span(resolution.depth)
+        return self.layered(span, resolution, size, self.poles(), soonest, care=2.0)
 
     def transient(
         self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool

@@ -62,6 +62,9 @@ _CLASSES = {
     "Propagator": "tclfem.exact.one_device.results:Propagator",
     "Convergence": "tclfem.analysis.convergence:Convergence",
     "Comparison": "tclfem.analysis.comparison:Comparison",
+    "Signal": "tclfem.model.signals:Signal",
+    "LinearModel": "tclfem.control.linear_model:LinearModel",
+    "Dispatch": "tclfem.control.dispatched:Dispatch",
 }
 _NAMES = {place: name for name, place in _CLASSES.items()}
 _DAMAGE = (

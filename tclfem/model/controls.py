@@ -1,10 +1,12 @@
-"""What events make of a process."""
+"""What events and signals make of a process."""
 
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tclfem.errors import InputError
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Coefficient, Interpolated, evaluated
 from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift
 from tclfem.model.process import Process, Switch
@@ -67,6 +69,17 @@ def held(process: Process, name: str) -> Process:
     """With every device put in the state `name` at once, and kept there."""
     switches = [Switch(other, name, above=-math.inf) for other in process.names if other != name]
     return replace(process, switches=switches)
+
+
+def broadcast_targets(process: Process) -> Integers:
+    """[way, state]: where a signal to switch on, and one to switch off, send a device in the band.
+    That is along its state's first switch of that kind; without one, the device stays."""
+    targets = np.tile(np.arange(len(process.names)), (2, 1))
+    for switch in reversed(process.switches) if process.band else ():
+        if way := _broadcast(process, switch):
+            source, target = map(process.names.index, (switch.source, switch.target))
+            targets[int(way < 0), source] = target
+    return targets
 
 
 def _broadcast(process: Process, switch: Switch) -> int:

@@ -9,6 +9,7 @@ TIME_STEPS = 100_000_000
 KEPT_VALUES = 250_000_000
 """Numbers in the densities or trajectories that one run is asked to keep: 2 GB."""
 EVENTS = 10_000
+SCHEDULE_ROWS = 10_000
 SIMULATED_DEVICES = 50_000_000
 FLUXES = 10_000
 COUNTED_CYCLES = 1_000_000

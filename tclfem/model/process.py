@@ -139,6 +139,13 @@ class Process:
         return (self.thresholds[0], self.thresholds[-1]) if len(self.thresholds) > 1 else None
 
     @cached_property
+    def tau(self) -> float | None:
+        """The time constant, if every drift is (pole - x)/tau with the same one."""
+        drifts = (state.drift for state in self.states.values())
+        taus = {d.tau if isinstance(d, coefficients.Relaxation) else None for d in drifts}
+        return taus.pop() if len(taus) == 1 else None
+
+    @cached_property
     def degree(self) -> float:
         """The highest of the drifts and of x times the rates; infinite if one is no polynomial."""
         drifts = (coefficients.degree_of(state.drift) for state in self.states.values())

@@ -14,7 +14,7 @@ from typing import Any
 
 from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, with_preset
-from tclfem.io.scenario import sections
+from tclfem.io.scenario import control, sections
 from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.process import process_from
 from tclfem.io.scenario.sections import Fetch, Keys
@@ -28,6 +28,7 @@ from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial
 from tclfem.model.parameters import STATES
 from tclfem.model.process import Process
+from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
@@ -40,7 +41,8 @@ class Scenario:
     """A run as a file describes it. It holds all that it read, so it can travel by pickle.
 
     `resolved` has the keys as plain values, with presets filled in. `files` has the content of
-    every other file that was read, under the name that the scenario gives it.
+    every other file that was read, under the name that the scenario gives it. `dispatch` has the
+    target and the settings of [dispatch], as keywords of the function of that name.
     """
 
     subject: Subject | Fleet
@@ -48,6 +50,8 @@ class Scenario:
     times: Floats | None
     initial: Initial | None
     events: tuple[Event, ...]
+    signal: Signal | None = None
+    dispatch: Mapping[str, Any] | None = None
     density_tol: float | None = None
     path: Path
     resolved: dict[str, Any]
@@ -117,14 +121,16 @@ def _named_in(
     return trees, [place for each in trees.values() for tree in each for place in _file_keys(tree)]
 
 
-def _file_keys(keys: Keys) -> Iterator[tuple[Keys, str]]:
+def _file_keys(keys: Keys, heading: str = "") -> Iterator[tuple[Keys, str]]:
     """Each table that names a file, with the key that does."""
     for key, value in keys.items():
         if isinstance(value, dict):
-            yield from _file_keys(value)
+            yield from _file_keys(value, key)
         elif isinstance(value, list):
             yield from _file_keys({str(index): item for index, item in enumerate(value)})
-        elif key in ("file", "result") and isinstance(value, str):
+        elif isinstance(value, str) and (
+            key in ("file", "result") or (heading, key) == ("dispatch", "target")
+        ):
             yield keys, key
 
 
@@ -192,12 +198,19 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
     with document.source.blamed():
         first = subject.types[0] if isinstance(subject, Fleet) else subject
         timeline(first, [0.0], events, ambient)
+    signal = earlier.signal if earlier and as_before("signal", "ambient", "time") else None
+    with document.blamed("signal"):
+        signal = signal or control.signal(keys.get("signal"), times, ambient, fetch)
+    with document.blamed("dispatch"):
+        dispatch = control.dispatch(keys.get("dispatch"), times, ambient, fetch)
     return Scenario(
         subject=subject,
         ambient=ambient,
         times=times,
         initial=initial,
         events=tuple(events),
+        signal=signal,
+        dispatch=dispatch,
         density_tol=density_tol,
         path=path,
         resolved=keys,

@@ -159,6 +159,30 @@ class EventKeys(Section):
     rate_off_per_h: float | None = None
 
 
+class SeriesKeys(Section):
+    between: str | None = None
+    start: str | float | datetime | date | None = None
+    time_column: str | list[str] | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+
+class SignalSection(SeriesKeys):
+    file: str
+
+
+class DispatchSection(SeriesKeys):
+    target: str
+    control: str
+    every: float | None = None
+    max_rate_per_h: float | None = None
+    max_shift_c: float | None = None
+    discomfort_weight: float | None = None
+    switching_weight: float | None = None
+
+
 class Sections(Section):
     model: ModelSection | None = None
     process: ProcessSection | None = None
@@ -168,4 +192,6 @@ class Sections(Section):
     ambient: AmbientSection | None = None
     initial: InitialSection | None = None
     time: TimeSection | None = None
+    signal: SignalSection | None = None
+    dispatch: DispatchSection | None = None
     events: Annotated[list[EventKeys], Field(max_length=limits.EVENTS)] | None = None

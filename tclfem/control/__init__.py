@@ -1,0 +1,1 @@
+"""Steering a fleet: linear models, dispatch and feedback."""

@@ -1,0 +1,222 @@
+"""`linearize`: the response to small inputs, and a state-space model that has it."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.api.stationary import fleet_steady_state, steady_state
+from tclfem.control.linear_model import LinearModel
+from tclfem.control.perturbation import Perturbation, inputs_of, perturbations
+from tclfem.control.state_space import StateSpace, summed, truncated
+from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.scales import Scales
+from tclfem.fleet.average import fleet_average
+from tclfem.fleet.members import Estimate, Evidence, MemberSolver
+from tclfem.fleet.representatives import representatives
+from tclfem.fleet.sample import Chart
+from tclfem.model import checks, limits
+from tclfem.model.arrays import Complexes, Floats, Progress
+from tclfem.model.controls import broadcast_targets
+from tclfem.model.device import Device
+from tclfem.model.fleet import Fleet
+from tclfem.model.parameters import Model
+from tclfem.model.process import Process
+from tclfem.model.subjects import Subject, as_process
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
+
+_FEWEST_CYCLES = 1e-6  # In a time constant. Below it, next to no device is there to respond.
+_PROBES = np.append(np.geomspace(0.03, 30, 16), np.linspace(0.8, 1.25, 10))  # Times the cycle flux.
+_PROBE_TOL = 1e-3  # Of each input's peak: what a model is built to, unless it is asked for less.
+_DENSE = 900  # The most unknowns of which a dense model is made in a few seconds.
+_MEMBERS = (12, 36, 144)
+
+
+def linearize(
+    subject: Subject | Fleet,
+    frequencies: ArrayLike | None = None,
+    *,
+    ambient: float | None = None,
+    tol: float = 1e-6,
+    reduce_to: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> LinearModel:
+    """The response to the ambient, a shift and both broadcast rates, about the steady state.
+
+    `frequencies` are in cycles per unit time, by default from a hundredth of the cycle flux to 30
+    times it. `tol` bounds the relative error of each value. With `reduce_to`, balanced truncation
+    makes the state-space model as small as that error allows, as a share of each input's peak.
+    """
+    tol = checks.tolerance(tol)
+    if reduce_to is not None and not 1e-6 <= checks.finite("reduce_to", reduce_to) < 1:
+        raise InputError(f"reduce_to = {reduce_to} is out of range; give from 1e-06 to below 1")
+    process, flux = _cycling(subject, ambient)
+    asked = _frequencies(frequencies, flux)
+    aim = min(_PROBE_TOL, (reduce_to or 1) / 4)
+    question = _Question(np.append(asked, flux * _PROBES), len(asked), min(tol / aim, 1), ambient)
+    if isinstance(subject, Fleet):
+        solver = MemberSolver(question, checks.executor(executor), checks.progress(progress))
+        average = fleet_average(
+            subject, Chart(subject, checks.finite("ambient", ambient)), solver, tol
+        )
+        (values, errors), error = average, solver.error(average)
+        models = _of_fleet(subject, question, question.peaks(values[0]), aim)
+    else:
+        answer, error, levels = question.solve(process, tol)
+        values, errors = (np.array([part] * (1 + isinstance(subject, Device))) for part in answer)
+        finest = [level for level in levels if level.system.unknowns <= _DENSE] or levels[:1]
+        a, b, c, d = finest[-1].state_space()
+        models = iter([StateSpace(a, b, c.repeat(len(values), 0), d.repeat(len(values), 0))])
+
+    responses, peaks = np.array([*map(question.response, values)]), question.peaks(values[0])
+
+    def miss(model: StateSpace) -> float:
+        gaps = np.abs(model.response(question.frequency) - responses)
+        return float(np.max((gaps + np.abs([*map(question.response, errors)])) / peaks[:, None]))
+
+    for model in models:
+        if (model_error := miss(model)) <= 2 * aim:
+            break
+    bound = None
+    if reduce_to is not None:
+        if model_error >= reduce_to:
+            raise AccuracyError(
+                f"reduce_to = {reduce_to:g} cannot be met: the model that is to be reduced misses "
+                f"by {model_error:.1e} already; ask for {2 * model_error:.1g} or more"
+            )
+        model, bound = truncated(model, peaks, reduce_to - model_error)
+        model_error = miss(model)
+    units = np.array([1.0, getattr(subject, "full_power_kw", 0.0)])[: len(values), None]
+    by_input = [
+        dict(zip(inputs_of(process), unit * each[:, : len(asked)], strict=True))
+        for unit, each in zip(units, responses, strict=True)
+    ]
+    has_power = len(values) > 1
+    return LinearModel(
+        frequency=asked,
+        response=by_input[0],
+        power_response_kw=by_input[1] if has_power else None,
+        on_fraction=float(values[0, -1]),
+        power_kw=float(units[1, 0] * values[1, -1]) if has_power else None,
+        error=error,
+        **model._replace(c=units * model.c, d=units * model.d)._asdict(),
+        model_error=model_error,
+        bound=bound,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    """The response at each `frequency`, as real and imaginary parts, and then the on-fraction.
+
+    The first are `asked` for. The rest are probes for the state-space model, whose errors are
+    measured against each input's peak, and count with the weight `of_probes`.
+    """
+
+    frequency: Floats
+    asked: int
+    of_probes: float
+    ambient: float | None
+    rings = True
+
+    @property
+    def size(self) -> int:
+        return 8 * len(self.frequency) + 1
+
+    def response(self, values: Floats) -> Complexes:
+        return values[:-1].copy().view(complex).reshape(-1, len(self.frequency))
+
+    def peaks(self, values: Floats) -> Floats:
+        return np.asarray(np.abs(self.response(values)).max(axis=1))
+
+    def scales(self, mean: Floats) -> Floats:
+        sizes = np.abs(self.response(mean))
+        sizes[:, self.asked :] = self.peaks(mean)[:, None] / self.of_probes
+        return np.append(np.sqrt(2) / np.maximum(sizes, 1e-300).repeat(2), 1)
+
+    def solve(self, process: Process, tol: float) -> tuple[Estimate, float, list[Perturbation]]:
+        """The answer, its error as `tol` measures it, and the levels that it took."""
+        levels: list[Perturbation] = []
+
+        def answers() -> Iterator[Floats]:
+            for level in perturbations(process, self.frequency.max(), tol):
+                levels.append(level)
+                parts = np.ascontiguousarray(level.response(self.frequency)).view(float)
+                yield np.append(parts, level.on_fraction)
+
+        def estimate(coarse: Floats, fine: Floats) -> float:
+            # A fleet's member that does not cycle adds next to nothing, however roughly.
+            cycles = levels[-1].cycle_flux * Scales(process).tau > _FEWEST_CYCLES / 1e3
+            return SAFETY * float(np.max(np.abs(fine - coarse) * self.scales(fine))) * cycles
+
+        coarse, fine, error = refine(answers(), estimate, tol, patience=6)
+        return Estimate(fine, SAFETY * np.abs(fine - coarse) + ROUND_OFF * abs(fine)), error, levels
+
+    def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
+        # Members resonate at different frequencies, so their mean is smaller than they are.
+        tol = max(tol / 10, 10 * limits.LEAST_TOL)
+        return self.solve(_mixing(as_process(device, self.ambient)), tol)[0], Evidence()
+
+
+def _of_fleet(fleet: Fleet, question: _Question, peaks: Floats, aim: float) -> Iterator[StateSpace]:
+    """Sums over ever more members. Each sum is truncated as it grows, so that it stays small."""
+    assert question.ambient is not None
+    for most in _MEMBERS:
+        sample, parts = representatives(fleet, question.ambient, most), []
+        for row, weights in enumerate(sample.weights.T[:, :, None]):
+            process = as_process(sample.device(row), question.ambient)
+            levels = perturbations(process, question.frequency.max(), aim)
+            a, b, c, d = next(islice(levels, 1, None)).state_space()
+            member = StateSpace(a, b, weights * c, weights * d)
+            parts.append(truncated(member, peaks, aim / (4 * len(sample)))[0])
+            if sum(len(part.a) for part in parts) > 200 or row == len(sample) - 1:
+                parts = [truncated(summed(parts), peaks, aim / 20)[0]]
+        yield parts[0]
+        if not fleet.spread and len(fleet.types) <= most:
+            return
+
+
+def _cycling(subject: Subject | Fleet, ambient: float | None) -> tuple[Process, float]:
+    """The process of the subject or of its typical member, and the pace of its response: the cycle
+    flux, or 1/tau where devices seldom switch."""
+    is_fleet = isinstance(subject, Fleet)
+    process = _mixing(
+        as_process(subject.typical if isinstance(subject, Fleet) else subject, ambient)
+    )
+    if (broadcast_targets(process) == np.arange(len(process.names))).all(axis=1).any():
+        raise InputError(
+            "a linear model needs a band, and switches both on and off; give the process two "
+            'thresholds and a state named "on" or "off"'
+        )
+    state = (fleet_steady_state if is_fleet else steady_state)(subject, ambient=ambient, tol=1e-2)  # type: ignore[operator]
+    if not state.cycle_flux * Scales(process).tau > _FEWEST_CYCLES:
+        at, remedy = f"at ambient = {ambient} °C, ", "choose an ambient at which they do"
+        if ambient is None:
+            at, remedy = "", "move the poles beyond the band, or raise the diffusion"
+        raise InputError(
+            f"{at}the devices stay {'on' if state.on_fraction > 0.5 else 'off'} and do not cycle, "
+            f"so no small input moves their power; {remedy}"
+        )
+    return process, max(state.cycle_flux, 1 / Scales(process).tau)
+
+
+def _mixing(process: Process) -> Process:
+    if (model := Model.of(process)) and model.never_mixes:
+        raise InputError(
+            "without noise, hard switching rings for ever and has no stable linear model; give "
+            "noise_c_per_sqrt_h (or kappa) above 0, or soft switching"
+        )
+    return process
+
+
+def _frequencies(given: ArrayLike | None, flux: float) -> Floats:
+    if given is None:
+        return np.asarray(10 ** ((np.round(40 * np.log10(flux)) + np.arange(-80, 61)) / 40))
+    values = checks.finite_array("frequencies", given)
+    checks.whole("the number of frequencies", len(values), 1, limits.FLUXES)
+    checks.non_negative(f"frequencies[{values.argmin()}]", values.min())
+    return values

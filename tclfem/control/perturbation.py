@@ -1,0 +1,103 @@
+"""Small inputs about the steady state P* of one process:
+
+(s M + K) δP = -Σ u_j K_j P*,    H_j(s) = -c · (s M + K)⁻¹ K_j P*,    H_shift = -(1 + s tau) H_ambient
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from tclfem.control.state_space import StateSpace
+from tclfem.errors import TooLargeError
+from tclfem.fem.broadcast import broadcast_matrices
+from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.system import Options, System, assemble
+from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.inputs import Input
+from tclfem.model.process import Process
+from tclfem.solve.banded import Factors, bands
+from tclfem.solve.stationary import stationary
+
+INPUTS = ("ambient", "shift", "switch_on", "switch_off")
+_MOST_UNKNOWNS = 20_000
+
+
+def inputs_of(process: Process) -> tuple[str, ...]:
+    """An ambient means nothing without a time constant."""
+    return INPUTS if process.tau else INPUTS[2:]
+
+
+@dataclass(frozen=True, eq=False)
+class Perturbation:
+    """`loads` has a column -K_j P* for each input but the shift, and `output` is c."""
+
+    system: System
+    steady: Floats
+    cycle_flux: float
+    loads: Floats
+    output: Floats
+
+    @classmethod
+    def on_mesh(cls, mesher: Mesher, nodes: Floats, degree: int) -> Self:
+        process, options = mesher.process, Options()
+        if process.tau:
+            small = 0.0, mesher.band.width / 10
+            options = Options(input=Input.constant(0), input_range=small, gain=1 / process.tau)
+        system = assemble(process, nodes, degree, options)
+        steady, flux = stationary(system, mesher)
+        matrices = [*(t.matrix for t in system.terms), *broadcast_matrices(process, system.space)]
+        loads = -np.column_stack([matrix @ steady for matrix in matrices])
+        return cls(system, steady, flux, loads, process.on @ system.space.masses())
+
+    @property
+    def on_fraction(self) -> float:
+        return float(self.output @ self.steady)
+
+    def response(self, frequency: Floats) -> Complexes:
+        """[input, frequency]. One solve with the transpose serves all inputs."""
+        system, s = self.system, 2j * np.pi * frequency
+        mass, stiffness = bands(system.mass, system.stiffness)
+        # δP has no mass. Taking that part out of c keeps the pole at s = 0 from being excited.
+        output, rows = self.output - self.on_fraction * system.space.mass + 0j, []
+        pin = len(mass) // 3 * 2, np.argmax(self.steady * system.space.members(first=2).any(axis=0))
+        for point in s:
+            band = point * mass + stiffness
+            band[pin] += (point == 0) * np.abs(stiffness[:, pin[1]]).max()  # K alone is singular.
+            rows.append(Factors(band).solve(output, transposed=True))
+        values = (np.array(rows) @ self.loads).T
+        tau = system.process.tau
+        return np.insert(values, 1, -(1 + s * tau) * values[0], axis=0) if tau else values
+
+    def state_space(self) -> StateSpace:
+        """On the densities of no mass, which leaves out the eigenvalue 0."""
+        system = self.system
+        # Unknowns of like weight, or the thinnest cells would set the round-off of all.
+        unit = 1 / np.sqrt(system.mass.diagonal())
+        basis = linalg.null_space((system.space.mass * unit)[None])
+        right = np.hstack([-(system.stiffness @ (unit[:, None] * basis)), self.loads])
+        rates = basis.T @ (Factors(*bands(system.mass)).solve(right) / unit[:, None])
+        (a, b), c = np.hsplit(rates, [basis.shape[1]]), (self.output * unit @ basis)[None]
+        d = np.zeros((1, b.shape[1]))
+        if tau := system.process.tau:  # s c (s - a)⁻¹ b = c b + c (s - a)⁻¹ a b
+            d = np.insert(d, 1, -tau * c @ b[:, 0], axis=1)
+            b = np.insert(b, 1, -(b[:, 0] + tau * a @ b[:, 0]), axis=1)
+        return StateSpace(a, b, c, d)
+
+
+def perturbations(process: Process, highest: float, tol: float) -> Iterator[Perturbation]:
+    """On ever finer levels, with layers as thin as those of the `highest` frequency."""
+    mesher = Mesher(process)
+    mesher.require_unique()
+    soonest = 1 / (2 * math.pi * highest) if highest else math.inf
+    for level in range(sum(tol < bound for bound in (1e-3, 1e-6)), 20):
+        resolution = Resolution(
+            min(4 + 2 * level, 10 + level), 1.2**level * 1.5 ** max(level - 3, 0)
+        )
+        nodes = mesher.steady(resolution, soonest)
+        if len(process.names) * len(nodes) * resolution.degree > _MOST_UNKNOWNS:
+            raise TooLargeError("waves this short take too fine a mesh; ask for lower frequencies")
+        yield Perturbation.on_mesh(mesher, nodes, resolution.degree)

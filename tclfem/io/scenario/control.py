@@ -1,0 +1,44 @@
+"""The sections [signal] and [dispatch]."""
+
+from dataclasses import fields
+
+from tclfem.control.settings import Settings
+from tclfem.errors import InputError
+from tclfem.io.scenario.sections import Fetch, Keys, without
+from tclfem.model.arrays import Floats
+from tclfem.model.signals import Signal, check_covers
+from tclfem.model.weather import Weather
+
+
+def signal(
+    keys: Keys | None, times: Floats | None, ambient: float | Weather | None, fetch: Fetch
+) -> Signal | None:
+    if keys is None:
+        return None
+    from tclfem.io.signals import read_signal
+
+    found = read_signal(fetch(keys["file"]), **_dated(without(keys, "file"), ambient))
+    check_covers("the signal", found.time_h, found.between, 0, 0 if times is None else times[-1])
+    return found
+
+
+def dispatch(
+    keys: Keys | None, times: Floats | None, ambient: float | Weather | None, fetch: Fetch
+) -> Keys | None:
+    if keys is None:
+        return None
+    from tclfem.io.signals import read_target
+
+    if ambient is None:
+        raise InputError("a target in kW needs devices; give [device] or [fleet], or drop this")
+    if times is None:
+        raise InputError("a target needs a [time] table; add one, with end and every")
+    settings = {field.name: keys[field.name] for field in fields(Settings) if field.name in keys}
+    Settings(**settings).rows(times)
+    layout = _dated(without(keys, "target", *settings), ambient)
+    return settings | {"target_kw": read_target(fetch(keys["target"]), times, **layout)}
+
+
+def _dated(layout: Keys, ambient: float | Weather | None) -> Keys:
+    """A table with dates starts when the weather does, unless it is told otherwise."""
+    return {"start": getattr(ambient, "start", None)} | layout

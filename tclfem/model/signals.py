@@ -1,0 +1,94 @@
+"""What an operator broadcasts over time: shifts of the set point, and rates of switching."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import InputError
+from tclfem.model import checks
+from tclfem.model.arrays import Floats
+from tclfem.model.summary import Result
+
+Between: TypeAlias = Literal["hold", "linear"]
+BETWEEN = ("hold", "linear")
+RATES = ("switch_on_per_h", "switch_off_per_h")
+COLUMNS = ("shift_c", *RATES)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Signal(Result):
+    """Rows of inputs at `time_h`, each held until the next row or linear `between` them.
+
+    Both thresholds stand `shift_c` above their own place. Inside the band, off devices switch on at
+    the Poisson rate `switch_on_per_h`, and on devices off at `switch_off_per_h`; the thermostat
+    keeps the last word. A column that is not given is zero, and so is every input before time 0.
+    """
+
+    time_h: Floats
+    shift_c: Floats | None
+    switch_on_per_h: Floats | None
+    switch_off_per_h: Floats | None
+    between: Between
+
+    def __init__(
+        self,
+        time_h: ArrayLike,
+        *,
+        shift_c: ArrayLike | None = None,
+        switch_on_per_h: ArrayLike | None = None,
+        switch_off_per_h: ArrayLike | None = None,
+        between: Between = "hold",
+    ) -> None:
+        if hasattr(time_h, "columns"):
+            raise InputError("time_h is a whole table; make its signal with read_signal(table)")
+        times = checks.increasing("time_h", time_h)
+        given = dict(zip(COLUMNS, (shift_c, switch_on_per_h, switch_off_per_h), strict=True))
+        if all(values is None for values in given.values()):
+            raise InputError(f"the signal has no input; give any of {', '.join(COLUMNS)}")
+        columns = {k: None if v is None else _column(k, v, len(times)) for k, v in given.items()}
+        between = checks.one_of("between", between, BETWEEN)  # type: ignore[assignment]
+        vars(self).update(time_h=times, between=between, **columns)
+        self.__post_init__()
+
+    def columns(self) -> dict[str, ArrayLike]:
+        """As a signal file has them."""
+        return {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+
+    def summary(self) -> dict[str, str]:
+        rows = {name: f"{np.min(v):g} to {np.max(v):g}" for name, v in self.columns().items()}
+        return rows | {"rows": f"{len(self.time_h):,}", "between": self.between}
+
+
+def check_covers(what: str, time_h: Floats, between: str, first: float, last: float) -> None:
+    """Refuses rows that leave some of the time from `first` to `last` open. Of rows that are held
+    and evenly spaced, the last lasts as long as each of the others."""
+    steps, end = np.diff(time_h), time_h[-1]
+    if between == "hold" and len(steps) > 1 and np.ptp(steps) < 1e-6 * steps[0]:
+        end += steps[0]
+    if time_h[0] > first * (1 + 1e-12):
+        raise InputError(
+            f"{what} starts at {time_h[0]:g} h, after the run does; add a row for {first:g} h"
+        )
+    if end < last * (1 - 1e-12):
+        raise InputError(
+            f"the run ends at {last:g} h, but {what} has its last row at {time_h[-1]:g} h; add a "
+            f"row for {last:g} h, or lower end"
+        )
+
+
+def _column(name: str, values: ArrayLike, rows: int) -> Floats:
+    column = checks.finite_array(name, values)
+    if np.ndim(values) and len(column) != rows:
+        raise InputError(
+            f"time_h has {rows} entries and {name} has {len(column)}; give equally many"
+        )
+    for row in np.flatnonzero(column < 0)[:1] if name in RATES else ():
+        raise InputError(f"{name}[{row}] = {column[row]:g} {negative_rate(name)}")
+    return column * np.ones(rows)
+
+
+def negative_rate(name: str) -> str:
+    other = RATES[1 - RATES.index(name)]
+    return f"is negative; give 0 or more, and put rates of switching the other way in {other}"
