@@ -17,7 +17,6 @@ from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.system import Options, System, assemble
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.inputs import Input
 from tclfem.model.process import Process
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.stationary import stationary
@@ -46,12 +45,12 @@ class Perturbation:
         process, options = mesher.process, Options()
         if process.tau:
             small = 0.0, mesher.band.width / 10
-            options = Options(input=Input.constant(0), input_range=small, gain=1 / process.tau)
+            options = Options(input=np.zeros_like, input_range=small, gain=1 / process.tau)
         system = assemble(process, nodes, degree, options)
         steady, flux = stationary(system, mesher)
         matrices = [*(t.matrix for t in system.terms), *broadcast_matrices(process, system.space)]
         loads = -np.column_stack([matrix @ steady for matrix in matrices])
-        return cls(system, steady, flux, loads, process.on @ system.space.masses())
+        return cls(system, steady, flux, loads, process.on @ system.space.masses)
 
     @property
     def on_fraction(self) -> float:

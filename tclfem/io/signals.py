@@ -17,7 +17,7 @@ from tclfem.io.weather.time_columns import role_of, time_places
 from tclfem.io.weather.years import Clock
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-from tclfem.model.inputs import Input
+from tclfem.model.piecewise import Piecewise
 from tclfem.model.signals import (
     BETWEEN,
     COLUMNS,
@@ -55,7 +55,7 @@ def read_target(
     at, rule = checks.output_times(times), checks.one_of("between", between, BETWEEN)
     time_h, columns = _series(table, ("power_kw",), **layout)
     check_covers("the target", time_h, rule, at[0], at[-1])
-    return Input.through(time_h, columns["power_kw"][1], rule).after(at)
+    return Piecewise.through(time_h, columns["power_kw"][1], rule).after(at)
 
 
 def _series(

@@ -145,6 +145,11 @@ class Process:
         taus = {d.tau if isinstance(d, coefficients.Relaxation) else None for d in drifts}
         return taus.pop() if len(taus) == 1 else None
 
+    @property
+    def is_movable(self) -> bool:
+        """Whether moving its switches is the same as adding one number to every drift."""
+        return self.tau is not None and self.extent in (None, self.band)
+
     @cached_property
     def degree(self) -> float:
         """The highest of the drifts and of x times the rates; infinite if one is no polynomial."""

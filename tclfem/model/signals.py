@@ -52,6 +52,16 @@ class Signal(Result):
         vars(self).update(time_h=times, between=between, **columns)
         self.__post_init__()
 
+    @property
+    def active(self) -> tuple[float, float]:
+        """When it first leaves zero, and when it is back for good; infinite for never."""
+        columns = [v for name in COLUMNS if (v := getattr(self, name)) is not None]
+        rows, times = np.flatnonzero(np.any(columns, axis=0)), np.append(self.time_h, np.inf)
+        if not rows.size:
+            return np.inf, np.inf
+        first = max(rows[0] - (self.between == "linear"), 0)
+        return max(float(times[first]), 0.0), max(float(times[rows[-1] + 1]), 0.0)
+
     def columns(self) -> dict[str, ArrayLike]:
         """As a signal file has them."""
         return {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}

@@ -28,6 +28,8 @@ def test_types_are_weighted_by_count_and_by_power():
         ("on_fraction", run.error),
         ("time_on", run.time_on_error),
         ("discomfort", run.discomfort_error),
+        ("too_warm", run.discomfort_error),
+        ("too_cold", run.discomfort_error),
     ]:
         expected = (getattr(large, name) + 3 * getattr(small, name)) / 4
         assert getattr(run, name) == pytest.approx(expected, abs=error)
@@ -86,10 +88,12 @@ def test_a_member_that_cannot_be_solved_is_named():
 
 
 def test_a_member_that_falls_short_gives_a_tolerance_for_the_fleet(monkeypatch):
+    steady_state = tclfem.steady_state
+
     def limited(device, *, ambient, tol):
         if tol < 1e-5:
             raise tclfem.AccuracyError("round-off", reachable=1e-5)
-        return tclfem.steady_state(device, ambient=ambient, tol=tol)
+        return steady_state(device, ambient=ambient, tol=tol)
 
     monkeypatch.setattr("tclfem.api.stationary.steady_state", limited)
     fleet = Fleet(COOLER, {"cop": Uniform(2, 3), "setpoint_c": Uniform(22, 23)})

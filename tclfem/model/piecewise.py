@@ -1,6 +1,7 @@
-"""The functions of time that drive a run."""
+"""A signal's columns as the functions of time that drive a run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,10 +13,11 @@ _ROUNDING = 1e-14  # Relative: a step that ends on one of the times may pass it 
 
 
 @dataclass(frozen=True, eq=False)
-class Input:
+class Piecewise:
     """A function u(t) that goes on from each of its `times` with a value and a slope.
 
-    Where it jumps, a call gives the value before, as the step that ends there needs it.
+    Where it jumps, a call gives the value before, as the step that ends there needs it. `span` is
+    the least and the most that it is, with the 0 that it was before the run.
     """
 
     times: Floats
@@ -27,10 +29,6 @@ class Input:
         slopes = np.append(np.diff(values) / np.diff(times), 0)
         return cls(times, values, slopes * (between == "linear"))
 
-    @classmethod
-    def constant(cls, value: float) -> Self:
-        return cls(np.zeros(1), np.array([value]), np.zeros(1))
-
     def __call__(self, time: ArrayLike) -> Floats:
         return self._on(self._piece(time, -_ROUNDING), time)
 
@@ -41,15 +39,23 @@ class Input:
         """Just after `time`."""
         return np.asarray(self.slopes[self._piece(time, _ROUNDING)])
 
-    def range(self, end: float) -> tuple[float, float]:
-        """The least and the most that it is from time 0 to `end`."""
-        stops = np.clip(np.append(self.times, [0, end]), 0, end)
-        values = np.append(self.after(stops), self(stops[stops > 0]))
-        return float(values.min()), float(values.max())
+    def derivative(self) -> Self:
+        return type(self)(self.times, self.slopes, 0 * self.slopes)
+
+    def until(self, end: float) -> Self:
+        """The same from 0 to `end`, without the times at which it neither jumps nor bends."""
+        times = np.unique(np.append(self.times, [0, end]).clip(0, end))
+        values, slopes = self.after(times), self.slope(times) * (times < end)
+        kept = np.append(True, (np.diff(values) != 0) | (slopes[:-1] != 0) | (slopes[1:] != 0))
+        return type(self)(times[kept], values[kept], slopes[kept])
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        return float(self.values.min(initial=0)), float(self.values.max(initial=0))
 
     def _piece(self, time: ArrayLike, nudge: float) -> Integers:
-        side = "right" if nudge > 0 else "left"
-        return np.asarray(self.times[1:].searchsorted(np.multiply(time, 1 + nudge), side))  # type: ignore[call-overload]
+        moved = np.multiply(time, 1 + nudge)
+        return np.asarray(self.times[1:].searchsorted(moved, "right" if nudge > 0 else "left"))
 
     def _on(self, piece: Integers, time: ArrayLike) -> Floats:
         return np.asarray(self.values[piece] + self.slopes[piece] * (time - self.times[piece]))
