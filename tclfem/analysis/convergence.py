@@ -25,6 +25,7 @@ from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.events import Event, as_events
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.parameters import Model
+from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject, as_process
 from tclfem.model.summary import Result
 from tclfem.model.weather import Weather
@@ -161,6 +162,7 @@ def converge_in_time(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
     progress: Progress | None = None,
 ) -> Convergence:
     """Hold the shares at `times` against a much finer solve on the same mesh.
@@ -170,11 +172,11 @@ def converge_in_time(
     """
     levels = checks.whole("levels", levels, 2, _MOST_LEVELS)
     times, order = checks.output_times(times), integrator(scheme).order
-    run: dict[str, Any] = {"initial": initial, "events": as_events(events, ambient)}
-    if times[-1] == 0 or (initial is None and not run["events"] and not callable(ambient)):
+    run: dict[str, Any] = {"initial": initial, "events": as_events(events, ambient), "signal": signal}
+    if times[-1] == 0 or not (any(run.values()) or callable(ambient)):
         raise InputError(
             "this run stays in the steady state, so the time step makes no error; give it an "
-            "initial state, an event or weather, and an end after 0"
+            "initial state, an event, a signal or weather, and an end after 0"
         )
     first = np.median(np.diff(np.union1d(0, times))) if dt is None else checks.positive("dt", dt)
     steps = first / 2.0 ** np.arange(levels + 2)

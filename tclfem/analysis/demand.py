@@ -24,6 +24,7 @@ from tclfem.model.clock import output_times
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
+from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
@@ -43,10 +44,11 @@ _PILOT_GAP = 1e-4  # What a fleet's samples are chosen for. Closer ones would re
 def demand_response(
     subject: Subject | Fleet | System,
     times: ArrayLike,
-    events: Iterable[Event],
+    events: Iterable[Event] = (),
     *,
     initial: Initial | Resumable | None = None,
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
     tol: float = 1e-6,
     scheme: str | Scheme = "radau",
     dt: float | None = None,
@@ -56,14 +58,14 @@ def demand_response(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Response[Transient]:
-    """`evolve` with `events` and without, and the figures that compare the two; see `Response`.
+    """`evolve` with `events` and `signal` and without, and the figures that compare the two; see `Response`.
 
     Where `times` are too few to show the peak or the settling, both runs are solved at more. If a
     run is quick, that goes on until those figures are as sharp as `tol` allows; if not, closer
     `times` sharpen them further.
     """
     source, given = setting(subject, ambient)
-    times, events = output_times(times, given), checked_events(events, given)
+    times, events = output_times(times, given), checked_events(events, signal, given)
     tol, settle_within = checks.tolerance(tol), checks.positive("settle_within", settle_within)
     options: dict[str, Any] = {"initial": initial, "ambient": ambient, "tol": tol}
     options |= {"scheme": scheme, "dt": dt}
@@ -72,10 +74,10 @@ def demand_response(
     quietly = doubts.silenced()(evolve)
     if keep_densities:  # At `times` alone: the closer samples would refine them for nothing.
         shown = partial(quietly, subject, times, keep_densities=True, density_tol=density_tol)
-        kept = shown(events=events, **options), shown(**options)
-    spans = spans_of(events, float(times[-1]))
+        kept = shown(events=events, signal=signal, **options), shown(**options)
+    spans = spans_of(events, signal, float(times[-1]))
     ends, full = edges_of(spans), getattr(source, "full_power_kw", 1)
-    last_change = last_change_of(events, float(times[-1]))
+    last_change = last_change_of(events, signal, float(times[-1]))
 
     def comparing(solve: Callable[..., Transient]) -> Callable[[Samples], Excess]:
         at_rest = initial is None and not isinstance(given, Weather)
@@ -83,7 +85,7 @@ def demand_response(
 
         def excess_at(samples: Samples) -> Excess:
             moments = np.unique(np.concatenate([times, ends, *samples.values()]))
-            run = solve(moments, events=events)
+            run = solve(moments, events=events, signal=signal)
             baseline = _throughout(rest, moments) if rest else solve(moments)
             return Excess(run, baseline, spans, samples, last_change, settle_within, full)
 
@@ -120,11 +122,12 @@ def demand_response(
     )
 
 
-def checked_events(events: Iterable[Event], ambient: float | Weather | None) -> tuple[Event, ...]:
-    if not (events := as_events(events, ambient)):
+def checked_events(events: Iterable[Event], signal: Signal | None, ambient: float | Weather | None) -> tuple[Event, ...]:
+    events = as_events(events, ambient)
+    if not (as_signal(signal) or events):
         raise InputError(
             "without events there is nothing to respond to; give one or more of ForceOff, "
-            "ForceOn, SetpointShift and RateChange"
+            "ForceOn, SetpointShift and RateChange, or a signal"
         )
     return events
 

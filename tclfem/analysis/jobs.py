@@ -12,6 +12,7 @@ from tclfem.model.events import Event
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial
 from tclfem.model.process import Process
+from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject, as_model
 from tclfem.model.summary import telling
 from tclfem.model.weather import Weather
@@ -31,6 +32,7 @@ class Task:
     times: Floats | None
     initial: Initial | None
     events: tuple[Event, ...]
+    signal: Signal | None = None
     tol: float
     count: int
 
@@ -63,15 +65,14 @@ class Task:
         from tclfem.analysis.demand import demand_response
         from tclfem.api.transient import evolve
 
-        subject, initial, ambient, tol = self.subject, self.initial, self.ambient, self.tol
+        subject, names = self.subject, ("initial", "events", "ambient", "signal", "tol")
+        keywords = {name: getattr(self, name) for name in names}
         figures: Figures = {}
         if self.events and has_response(subject):
-            response = demand_response(
-                subject, times, self.events, initial=initial, ambient=ambient, tol=tol
-            )
+            response = demand_response(subject, times, **keywords)
             run, figures = response.transient, response.figures()
         else:
-            run = evolve(subject, times, initial=initial, ambient=ambient, tol=tol)
+            run = evolve(subject, times, **keywords)
         for name in telling(run.shares):
             figures |= _figure(f"final_share_{name}", run.shares[name][-1], run.error)
         figures |= _figure("final_on_fraction", run.on_fraction[-1], run.error)

@@ -26,6 +26,7 @@ from tclfem.model.clock import output_times
 from tclfem.model.events import Event
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
+from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject
 from tclfem.model.weather import Weather
 from tclfem.particles.means import Batches
@@ -40,27 +41,28 @@ _SURE = 4.0  # Standard errors, which noise seldom reaches at any of some hundre
 def simulate_response(
     subject: Subject | Fleet,
     times: ArrayLike,
-    events: Iterable[Event],
+    events: Iterable[Event] = (),
     *,
     devices: int = 10_000,
     seed: int = 0,
     initial: Initial | Resumable | None = None,
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
     settle_within: float = 0.05,
     trajectories: int = 0,
     count_cycles: bool = False,
     progress: Progress | None = None,
 ) -> Response[Simulation]:
-    """`simulate` with `events` and without, and the figures of `demand_response`.
+    """`simulate` with `events` and `signal` and without, and the figures of `demand_response`.
 
     Their `errors` are standard errors: the root mean square change of a figure when batches of
     devices are drawn again with replacement. That takes in the bias of a noisy curve's maximum.
     """
-    times, events = output_times(times, ambient), checked_events(events, ambient)
+    times, events = output_times(times, ambient), checked_events(events, signal, ambient)
     settle_within, tell = checks.positive("settle_within", settle_within), checks.progress(progress)
     end, quickest = float(times[-1]), quickest_change(subject, ambient)
     doubts.warn(subject, ambient, end)
-    spans, last_change = spans_of(events, end), last_change_of(events, end)
+    spans, last_change = spans_of(events, signal, end), last_change_of(events, signal, end)
     samples = samples_of(spans, last_change, times, quickest)
     moments = np.unique(np.concatenate([times, edges_of(spans), *samples.values()]))
 
@@ -77,8 +79,8 @@ def simulate_response(
             **own,
         )
 
-    run, ours = simulated(0, events=events, trajectories=trajectories, count_cycles=count_cycles)
-    baseline, alone = simulated(0.5, events=(), trajectories=0, count_cycles=False)
+    run, ours = simulated(0, events=events, signal=signal, trajectories=trajectories, count_cycles=count_cycles)
+    baseline, alone = simulated(0.5, events=(), signal=None, trajectories=0, count_cycles=False)
     at_rest = initial is None and baseline.ambient_c is None
     if at_rest and end:  # The mean over the run is the better estimate of a constant.
         alone = replace(alone, draw=alone.energy[:, -1:] / end)

@@ -9,11 +9,13 @@ import numpy as np
 
 from tclfem.model.arrays import Floats
 from tclfem.model.events import Event, RateChange, span
+from tclfem.model.signals import Signal
 
 _SAMPLES = 128  # The fewest for a span, unless there are so many spans that they must share.
 _SHARED_SAMPLES = 16_384
 _LEAST_SAMPLES = 16
 _MOST_SAMPLES = 50_000
+_MOST_ROWS = 500  # Of a signal, if each is to start a span. Closer rows make a curve rough, not bent.
 _INSTANT = 1e-6  # Relative to the time: a shorter span comes of rounding.
 _APART = 1e-8  # Likewise: a closer output is no sample of its own.
 _JUST_BEFORE = 1 - 1e-11
@@ -49,19 +51,25 @@ class Span:
 Samples: TypeAlias = dict[Span, Floats]
 
 
-def holds(events: Sequence[Event]) -> Floats:
+def holds(events: Sequence[Event], signal: Signal | None = None) -> Floats:
     """When each event that holds the fleet begins and ends, of shape (events, 2).
 
-    Beside other events, a broadcast rate only shapes the recovery, and so is no hold.
+    Beside other events, a broadcast rate or a signal only shapes the recovery, and so is no hold.
     """
+    if signal and not events:
+        return np.array([signal.active])
     holding = [event for event in events if not isinstance(event, RateChange)] or events
     return np.array([span(event) for event in holding]).reshape(-1, 2)
 
 
-def spans_of(events: Sequence[Event], end: float) -> list[Span]:
+def spans_of(events: Sequence[Event], signal: Signal | None, end: float) -> list[Span]:
     """The spans from the first hold to `end`."""
-    at, until = holds(events).T
+    at, until = holds(events, signal).T
     edges = [edge for event in events for edge in span(event)]
+    if signal:
+        first, last = signal.active
+        rows = signal.time_h[(first < signal.time_h) & (signal.time_h < min(last, end))]
+        edges += [first, last, *(rows if events and len(rows) <= _MOST_ROWS else ())]
     cuts = np.unique(np.clip([*edges, end], min(at.min(), end), end))
     return [
         Span(start, stop, bool(np.any((at <= start) & (start < until))))
@@ -70,9 +78,9 @@ def spans_of(events: Sequence[Event], end: float) -> list[Span]:
     ]
 
 
-def last_change_of(events: Sequence[Event], end: float) -> float:
+def last_change_of(events: Sequence[Event], signal: Signal | None, end: float) -> float:
     """When the last of the holds that start before `end` starts or ends; `end` if none does."""
-    edges = holds(events)
+    edges = holds(events, signal)
     begun = edges[edges[:, 0] < end]
     return float(begun[begun < np.inf].max()) if len(begun) else end
 

@@ -16,6 +16,7 @@ from tclfem.model.device import Device
 from tclfem.model.events import Event
 from tclfem.model.initial import Distribution, Initial, Resumable, as_initial
 from tclfem.model.process import Process
+from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
@@ -32,12 +33,13 @@ def graded_mesh(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
 ) -> Floats:
     """Vertices graded toward the thresholds, their layers and the poles that devices reach.
 
     Given the arguments of a run, as `evolve` takes them, the mesh covers all that the run visits.
     """
-    run = timeline(subject, times, events, ambient)
+    run = timeline(subject, times, events, ambient, signal)
     start = None if initial is None else as_initial(initial).in_order(run.process.names)
     mesher = RunMesher(run, start, shape=True)
     processes, span = (
@@ -83,6 +85,11 @@ def discretize(
 def check_covers(system: System, run: Timeline, start: Sequence[Distribution] | None) -> None:
     """Refuses a run that takes devices off the system's mesh."""
     low, high = ends = system.nodes[[0, -1]]
+    if "shift" in run.signal and (system.options.walled or system.options.forms or system.options.sources):
+        raise InputError(
+            "a signal's shift carries the mesh with the band, which would move this system's own "
+            "walls, forms or sources too; give the shifts as SetpointShift events"
+        )
     if run.process.extent:
         return
     if start:
@@ -92,12 +99,12 @@ def check_covers(system: System, run: Timeline, start: Sequence[Distribution] | 
                 f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
                 "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
             )
-    if system.options.walled or (not run.input and all(map(run.is_undisturbed, run.segments))):
+    if system.options.walled or (not (run.input or run.signal) and all(map(run.is_undisturbed, run.segments))):
         return
     visited, at_rest = RunMesher(run, None).span(7), Mesher(run.process).span(7)
     if visited.low < min(low, at_rest.low) or visited.high > max(high, at_rest.high):
         raise InputError(
-            f"mesh runs from {low:g} to {high:g}, but the events or the weather take devices from "
+            f"mesh runs from {low:g} to {high:g}, but the events or the inputs take devices from "
             f"{visited.low:.4g} to {visited.high:.4g}; lengthen the mesh, or make it with "
             "graded_mesh, given the arguments of the run"
         )

@@ -18,6 +18,7 @@ from tclfem.model.device import ROOM, Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.switching import Confined, Hard
 from tclfem.model.timeline import Timeline, timeline
@@ -43,6 +44,7 @@ def simulate(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
     trajectories: int = 0,
     count_cycles: bool = False,
     progress: Progress | None = None,
@@ -65,6 +67,7 @@ def simulate(
         initial=initial,
         events=as_events(events, ambient),
         ambient=ambient,
+        signal=signal,
         trajectories=trajectories,
         count_cycles=count_cycles,
         batches=0,
@@ -81,6 +84,7 @@ def simulate_in_batches(
     initial: Initial | Resumable | None,
     events: tuple[Event, ...],
     ambient: float | Weather | None,
+    signal: Signal | None,
     trajectories: int,
     count_cycles: bool,
     batches: int,
@@ -88,41 +92,49 @@ def simulate_in_batches(
 ) -> tuple[Simulation, Batches]:
     """The simulation, and the same devices as batches whose means are in its units."""
     devices = checks.whole("devices", devices, 1, limits.SIMULATED_DEVICES)
-    seed = checks.whole("seed", seed, 0, 2**63 - 1)
     trajectories = checks.whole("trajectories", trajectories, 0, devices)
     progress = checks.progress(progress)
-    run = timeline(_stand_in(subject), times, events, ambient)
+    run = timeline(stand_in(subject), times, events, ambient, signal)
     if trajectories * len(run.times) > limits.KEPT_VALUES:
         raise InputError(
             f"trajectories = {trajectories} at {len(run.times):,} times are too many to keep; ask "
             f"for at most {limits.KEPT_VALUES // len(run.times):,}"
         )
-    start = None if initial is None else Sampler(as_initial(initial), run.process.names)
-    rng = np.random.Generator(np.random.SFC64(seed))
-    exact = _exact(subject, run, start, devices, rng)
+    ensemble_of, block = ensembles(subject, run, initial, devices, seed)
     means = sample_means(
         run,
-        exact or _stepped(run, start, devices, rng),
+        ensemble_of,
         devices=devices,
-        block=(OrnsteinUhlenbeck if exact else Heun).BLOCK,
+        block=block,
         trajectories=trajectories,
         count_cycles=count_cycles,
         batches=batches,
         progress=progress,
     )
-    result = _result(subject, run, means, devices, seed)
+    result = _result(subject, run, means, devices, int(seed))
     sums, count = means.batches, subject.count if isinstance(subject, Device | Fleet) else 1
     return (
-        replace(result, events=events, ambient_c=weather_at(subject, ambient, times)),
+        replace(result, events=events, signal=signal, ambient_c=weather_at(subject, ambient, times)),
         replace(sums, draw=count * sums.draw, energy=count * sums.energy),
     )
+
+
+def ensembles(
+    subject: Subject | Fleet, run: Timeline, initial: Initial | Resumable | None, devices: int, seed: int
+) -> tuple[Callable[[Integers], Ensemble], int]:
+    """What starts the devices with given numbers, and how many it best takes at a time."""
+    rng = np.random.Generator(np.random.SFC64(checks.whole("seed", seed, 0, 2**63 - 1)))
+    start = None if initial is None else Sampler(as_initial(initial), run.process.names)
+    if exact := _exact(subject, run, start, devices, rng):
+        return exact, OrnsteinUhlenbeck.BLOCK
+    return _stepped(run, start, devices, rng), Heun.BLOCK
 
 
 def _exact(
     subject: Subject | Fleet, run: Timeline, start: Sampler | None, devices: int, rng: Generator
 ) -> Callable[[Integers], Ensemble] | None:
     halves = half_cycles(run.process)
-    if not (halves and all(half_cycles(segment.process) for segment in run.segments)):
+    if not (halves and all(map(half_cycles, {segment.process for segment in run.segments}))):
         return None
 
     def ensemble(block: Integers) -> Ensemble:
@@ -155,7 +167,7 @@ def _stepped(
     return lambda block: Heun(run, *start.draw(len(block), rng), bias, rng)
 
 
-def _stand_in(subject: Subject | Fleet) -> Subject:
+def stand_in(subject: Subject | Fleet) -> Subject:
     """For a fleet, a device whose timeline shows the events, and the ambient as off's pole."""
     if not isinstance(subject, Fleet):
         return subject

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,7 @@ from tclfem.model import checks, limits
 from tclfem.model.arrays import Complexes, Floats, Progress
 from tclfem.model.controls import broadcast_targets
 from tclfem.model.device import Device
+from tclfem.model.doubts import silenced
 from tclfem.model.fleet import Fleet
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
@@ -61,7 +63,7 @@ def linearize(
     if isinstance(subject, Fleet):
         solver = MemberSolver(question, checks.executor(executor), checks.progress(progress))
         average = fleet_average(
-            subject, Chart(subject, checks.finite("ambient", ambient)), solver, tol
+            subject, Chart(subject, ambient), solver, tol
         )
         (values, errors), error = average, solver.error(average)
         models = _of_fleet(subject, question, question.peaks(values[0]), aim)
@@ -164,7 +166,6 @@ class _Question:
 
 def _of_fleet(fleet: Fleet, question: _Question, peaks: Floats, aim: float) -> Iterator[StateSpace]:
     """Sums over ever more members. Each sum is truncated as it grows, so that it stays small."""
-    assert question.ambient is not None
     for most in _MEMBERS:
         sample, parts = representatives(fleet, question.ambient, most), []
         for row, weights in enumerate(sample.weights.T[:, :, None]):
@@ -183,7 +184,6 @@ def _of_fleet(fleet: Fleet, question: _Question, peaks: Floats, aim: float) -> I
 def _cycling(subject: Subject | Fleet, ambient: float | None) -> tuple[Process, float]:
     """The process of the subject or of its typical member, and the pace of its response: the cycle
     flux, or 1/tau where devices seldom switch."""
-    is_fleet = isinstance(subject, Fleet)
     process = _mixing(
         as_process(subject.typical if isinstance(subject, Fleet) else subject, ambient)
     )
@@ -192,10 +192,14 @@ def _cycling(subject: Subject | Fleet, ambient: float | None) -> tuple[Process, 
             "a linear model needs a band, and switches both on and off; give the process two "
             'thresholds and a state named "on" or "off"'
         )
-    state = (fleet_steady_state if is_fleet else steady_state)(subject, ambient=ambient, tol=1e-2)  # type: ignore[operator]
+    solve: Any = fleet_steady_state if isinstance(subject, Fleet) else steady_state
+    with silenced():
+        state = solve(subject, ambient=ambient, tol=1e-2)
     if not state.cycle_flux * Scales(process).tau > _FEWEST_CYCLES:
         at, remedy = f"at ambient = {ambient} °C, ", "choose an ambient at which they do"
-        if ambient is None:
+        if isinstance(subject, Device | Fleet) and not subject.is_exposed:
+            at, remedy = "in their room, ", "choose a room_temperature_c at which they do"
+        elif ambient is None:
             at, remedy = "", "move the poles beyond the band, or raise the diffusion"
         raise InputError(
             f"{at}the devices stay {'on' if state.on_fraction > 0.5 else 'off'} and do not cycle, "

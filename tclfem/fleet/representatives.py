@@ -9,13 +9,14 @@ from tclfem.fleet.sample import BY_COUNT, Chart, Sample, distinct_types
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.weather import Weather
 
 _TAIL = 1e-6
 _POOL = 2**12
 _FEWEST_NODES = 2  # The level of Gauss rule, with six nodes a law, below which clusters do better.
 
 
-def representatives(subject: Device | Fleet, ambient: float, most: int) -> Sample:
+def representatives(subject: Device | Fleet, ambient: float | Weather | None, most: int) -> Sample:
     """At most `most` members: the whole table, a Gauss rule, or one from each of as many clusters."""
     fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
     chart, laws = Chart(fleet, ambient), len(fleet.spread)

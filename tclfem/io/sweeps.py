@@ -52,7 +52,7 @@ def sweep_scenario(
     chosen = ("steady" if base.times is None else "evolve") if job is None else job
 
     def task_of(varied: Scenario) -> Task:
-        parts = ("subject", "ambient", "times", "initial", "events")
+        parts = ("subject", "ambient", "times", "initial", "events", "signal")
         return Task(job=chosen, tol=tol, count=count, **{p: getattr(varied, p) for p in parts})
 
     def task_at(point: Point) -> Task:

@@ -71,6 +71,14 @@ class Signal(Result):
         return rows | {"rows": f"{len(self.time_h):,}", "between": self.between}
 
 
+def as_signal(given: object) -> Signal | None:
+    if not isinstance(given, Signal | None):
+        raise InputError(
+            f"signal is a {type(given).__name__}; give a Signal, such as read_signal(table)"
+        )
+    return given
+
+
 def check_covers(what: str, time_h: Floats, between: str, first: float, last: float) -> None:
     """Refuses rows that leave some of the time from `first` to `last` open. Of rows that are held
     and evenly spaced, the last lasts as long as each of the others."""

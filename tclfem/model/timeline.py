@@ -19,7 +19,7 @@ from tclfem.model.events import Event, as_events
 from tclfem.model.parameters import Model
 from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process
-from tclfem.model.signals import COLUMNS, Signal, check_covers
+from tclfem.model.signals import COLUMNS, Signal, as_signal, check_covers
 from tclfem.model.subjects import Subject, as_process, at_ambient
 from tclfem.model.weather import Weather
 
@@ -145,6 +145,7 @@ def timeline(
     process = as_process(model)
     spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
     spans = _snapped(spans, times)
+    signal = as_signal(signal)
     inputs = {} if signal is None else _inputs(signal, process, np.union1d(times, spans[spans < times[-1]]))
     segments = _segments(model, process, times, events, spans)
     if "shift" in inputs and "shift_rate" not in inputs:
@@ -156,10 +157,6 @@ def timeline(
 
 def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piecewise]:
     """Rows that miss one of the `moments` by rounding are put on it. The last ends the run."""
-    if not isinstance(signal, Signal):
-        raise InputError(
-            f"signal is a {type(signal).__name__}; give a Signal, such as read_signal(table)"
-        )
     check_covers("the signal", signal.time_h, signal.between, 0.0, moments[-1])
     times, inputs = _snapped(signal.time_h, moments), {}
     distinct = np.diff(times, append=math.inf) > 0

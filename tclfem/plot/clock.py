@@ -12,6 +12,7 @@ from tclfem.analysis.spans import holds
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.events import ForceOff, ForceOn, SetpointShift, span
 from tclfem.model.parameters import Model
+from tclfem.model.piecewise import Piecewise
 from tclfem.model.switching import Soft
 from tclfem.plot import style
 from tclfem.plot.labels import Units
@@ -52,9 +53,15 @@ def shifts(run: Run) -> tuple[Floats, Floats]:
     shifted = [(*span(e), e.shift) for e in run.events if isinstance(e, SetpointShift)]
     at, until, shift = np.reshape(shifted, (-1, 3)).T
     ends = run.time[[0, -1]]
-    cuts = np.unique(np.concatenate([ends, at, until]).clip(*ends))
+    given, signal = run.signal, None
+    if given and given.shift_c is not None:
+        signal = Piecewise.through(given.time_h, given.shift_c, given.between)
+    cuts = np.unique(np.concatenate([ends, at, until, signal.times if signal else ()]).clip(*ends))
     levels = [shift[(at <= cut) & (cut < until)].sum() for cut in cuts[:-1]]
-    return cuts.repeat(2)[1:-1], np.repeat(levels, 2)
+    corners, moved = cuts.repeat(2)[1:-1], np.repeat(levels, 2)
+    if signal:
+        moved += np.column_stack([signal.after(cuts[:-1]), signal(cuts[1:])]).ravel()
+    return corners, moved
 
 
 def upright(run: Run) -> tuple[Floats, Integers]:

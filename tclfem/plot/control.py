@@ -7,9 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tclfem.model.arrays import Floats
+from tclfem.model.piecewise import Piecewise
 from tclfem.model.signals import Signal
 from tclfem.plot import style
-from tclfem.plot.labels import Units
+from tclfem.plot.clock import Clock, clock_of, label_time, shade_events, upright
+from tclfem.plot.labels import DEVICE, Units
 
 if TYPE_CHECKING:
     from tclfem.control.dispatched import Dispatch
@@ -44,35 +47,45 @@ def bode(model: "LinearModel", units: Units) -> Figure:
     return figure
 
 
-def signal(schedule: Signal, units: Units) -> Figure:
-    has_both = schedule.shift_c is not None and len(schedule.columns()) > 2
-    figure, panels = style.panels(1 + has_both, sharex=True)
-    _schedule(schedule, panels[0], panels[-1])
+def signal(rows: Signal, units: Units) -> Figure:
+    figure, panels = style.panels(panels_for(rows), sharex=True)
+    draw_signal(rows, panels, np.asarray, rows.time_h[[0, -1]])
+    panels[-1].set_xlabel("time (h)")
     return figure
 
 
 def dispatch(result: "Dispatch", units: Units) -> Figure:
     figure, (top, bottom) = style.panels(2, sharex=True, height_ratios=[2, 1])
-    top.plot(result.time, result.baseline_kw, color=style.REFERENCE, label="without control")
-    top.plot(result.time, result.power_kw, color=style.ON, linewidth=2, label="with the schedule")
-    top.plot(result.time, result.target_kw, "--", color=style.INK, linewidth=1, label="target")
+    run, clock = result.transient, clock_of(result.transient)
+    time, rows = upright(run)
+    x = clock(time)
+    top.plot(x, result.baseline_kw[rows], color=style.REFERENCE, label="without control")
+    top.plot(x, result.power_kw[rows], color=style.ON, linewidth=2, label="with the schedule")
+    top.plot(x, result.target_kw[rows], "--", color=style.INK, linewidth=1, label="target")
     top.axhline(0, color=style.INK, linewidth=0.5)
     top.set_ylabel("power (kW)")
+    shade_events(top, run)
+    shade_events(bottom, run, None)
     style.legend(top)
-    _schedule(result.schedule, bottom, bottom)
-    if start := result.transient.start:
-        bottom.set_xlabel(f"time (h from {start:%Y-%m-%d %H:%M})")
+    draw_signal(result.schedule, [bottom], clock, run.time[[0, -1]])
+    label_time(bottom, run, DEVICE)
+    figure.align_ylabels()
     return figure
 
 
-def _schedule(schedule: Signal, shifts: Axes, rates: Axes) -> None:
-    steps = "steps-post" if schedule.between == "hold" else "default"
-    for column, values in list(schedule.columns().items())[1:]:
+def panels_for(rows: Signal) -> int:
+    """One for the shift, and one for the rates."""
+    return len({name[:2] for name in rows.columns()}) - 1
+
+
+def draw_signal(rows: Signal, panels: list[Axes], clock: Clock, ends: Floats) -> None:
+    time = np.unique(np.append(rows.time_h, ends).clip(*ends))
+    for column, values in list(rows.columns().items())[1:]:
         name = column.removesuffix("_c").removesuffix("_per_h")
-        panel, label = (shifts, "shift (°C)") if name == "shift" else (rates, "rate (1/h)")
-        colour, text = _COLOURS[name], name.replace("_", " ")
-        panel.plot(schedule.time_h, values, drawstyle=steps, color=colour, label=text)
+        shown = Piecewise.through(rows.time_h, np.asarray(values), rows.between).after(time)
+        panel, label = (panels[0], "shift (°C)") if name == "shift" else (panels[-1], "rate (1/h)")
+        (curve,) = panel.plot(clock(time), shown, color=_COLOURS[name], label=name.replace("_", " "))
+        curve.set_drawstyle("steps-post" if rows.between == "hold" else "default")
         panel.set_ylabel(label)
         if name != "shift":
             style.legend(panel)
-    rates.set_xlabel("time (h)")

@@ -14,6 +14,7 @@ from tclfem.model.summary import telling
 from tclfem.plot import style
 from tclfem.plot.bands import follow_band
 from tclfem.plot.clock import Run, clock_of, label_time, shade_events, upright
+from tclfem.plot.control import draw_signal, panels_for
 from tclfem.plot.labels import Units, units_of
 from tclfem.results.records import Transient
 from tclfem.results.simulation import Simulation
@@ -79,7 +80,7 @@ def response(result: "Response[Any]", units: Units) -> Figure:
         shown = result.detail["time"] >= run.time[0]
         time, load, alone = (result.detail[name][shown] for name in ("time", "draw", "baseline"))
     x = clock(time)
-    top.plot(x, load, label="with the events", **_load_style(run, time))
+    top.plot(x, load, label="with the events" if run.events else "with the signal", **_load_style(run, time))
     top.plot(x, alone, "--", color=style.INK, linewidth=1, label="left alone")
     for label, sign, colour in (("load shed", -1, style.OFF), ("load added", 1, style.ON)):
         where = sign * (load - alone) > 0
@@ -99,12 +100,15 @@ def response(result: "Response[Any]", units: Units) -> Figure:
 
 
 def _panels(run: Run, units: Units, heights: list[float]) -> tuple[Figure, list[Axes]]:
-    """Panels on one clock, with the events shaded. Any weather gets one more, below."""
-    ratios = heights + [0.35] * (run.ambient_c is not None)
+    """Panels on one clock, with the events shaded. A signal and weather get more, below."""
+    inputs = panels_for(run.signal) if run.signal else 0
+    ratios = heights + [0.4] * inputs + [0.35] * (run.ambient_c is not None)
     size = 7.2, 0.9 + 3.3 * sum(ratios)
     figure, panels = style.panels(len(ratios), size=size, sharex=True, height_ratios=ratios)
     for index, panel in enumerate(panels):
         shade_events(panel, run, None if index else "event")
+    if run.signal:
+        draw_signal(run.signal, panels[len(heights) :][:inputs], clock_of(run), run.time[[0, -1]])
     if run.ambient_c is not None:
         panels[-1].plot(clock_of(run)(run.time), run.ambient_c, color=style.SERIES[0])
         panels[-1].set_ylabel(f"ambient ({units.temperature})")

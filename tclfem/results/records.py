@@ -23,6 +23,7 @@ from tclfem.model.events import Event
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
+from tclfem.model.signals import Signal
 from tclfem.model.summary import Result, rate_rows, run_columns, share_rows, steady_rows
 from tclfem.model.weather import timestamps
 from tclfem.results.density import Densities, Density
@@ -142,6 +143,7 @@ class Transient(Result):
     energy_kwh: Floats | None = None
     start: datetime | None = None
     events: tuple[Event, ...] = ()
+    signal: Signal | None = None
     ambient_c: Floats | None = None
     final: Densities | None = None
     densities: tuple[Densities, ...] = ()

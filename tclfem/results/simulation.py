@@ -13,6 +13,7 @@ from tclfem.model.digits import rounded, with_error
 from tclfem.model.events import Event
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
+from tclfem.model.signals import Signal
 from tclfem.model.summary import Result, run_columns, share_rows, telling
 from tclfem.model.weather import timestamps
 
@@ -66,6 +67,7 @@ class Simulation(Result):
     energy_standard_error_kwh: Floats | None = None
     start: datetime | None = None
     events: tuple[Event, ...] = ()
+    signal: Signal | None = None
     ambient_c: Floats | None = None
     trajectory_temperature: Floats | None = None
     trajectory_on: NDArray[np.bool_] | None = None
