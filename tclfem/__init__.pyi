@@ -19,9 +19,14 @@ from .api.stationary import spectrum as spectrum
 from .api.stationary import steady_state as steady_state
 from .api.stationary import tilted_rate_function as tilted_rate_function
 from .api.transient import evolve as evolve
+from .control.density_plant import DensityPlant as DensityPlant
 from .control.dispatched import Dispatch as Dispatch
+from .control.dispatching import dispatch as dispatch
+from .control.feedback import TrackingController as TrackingController
 from .control.linear_model import LinearModel as LinearModel
 from .control.linearization import linearize as linearize
+from .control.plant import Plant as Plant
+from .control.simulated_plant import SimulatedPlant as SimulatedPlant
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning

@@ -122,7 +122,9 @@ def demand_response(
     )
 
 
-def checked_events(events: Iterable[Event], signal: Signal | None, ambient: float | Weather | None) -> tuple[Event, ...]:
+def checked_events(
+    events: Iterable[Event], signal: Signal | None, ambient: float | Weather | None
+) -> tuple[Event, ...]:
     events = as_events(events, ambient)
     if not (as_signal(signal) or events):
         raise InputError(

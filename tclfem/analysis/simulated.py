@@ -79,7 +79,9 @@ def simulate_response(
             **own,
         )
 
-    run, ours = simulated(0, events=events, signal=signal, trajectories=trajectories, count_cycles=count_cycles)
+    run, ours = simulated(
+        0, events=events, signal=signal, trajectories=trajectories, count_cycles=count_cycles
+    )
     baseline, alone = simulated(0.5, events=(), signal=None, trajectories=0, count_cycles=False)
     at_rest = initial is None and baseline.ambient_c is None
     if at_rest and end:  # The mean over the run is the better estimate of a constant.

@@ -85,7 +85,9 @@ def discretize(
 def check_covers(system: System, run: Timeline, start: Sequence[Distribution] | None) -> None:
     """Refuses a run that takes devices off the system's mesh."""
     low, high = ends = system.nodes[[0, -1]]
-    if "shift" in run.signal and (system.options.walled or system.options.forms or system.options.sources):
+    if "shift" in run.signal and (
+        system.options.walled or system.options.forms or system.options.sources
+    ):
         raise InputError(
             "a signal's shift carries the mesh with the band, which would move this system's own "
             "walls, forms or sources too; give the shifts as SetpointShift events"
@@ -99,7 +101,9 @@ def check_covers(system: System, run: Timeline, start: Sequence[Distribution] | 
                 f"mesh runs from {low:g} to {high:g}, but a share of {beyond:.2g} of the devices "
                 "starts outside it; lengthen the mesh, or make it with graded_mesh(initial=...)"
             )
-    if system.options.walled or (not (run.input or run.signal) and all(map(run.is_undisturbed, run.segments))):
+    if system.options.walled or (
+        not (run.input or run.signal) and all(map(run.is_undisturbed, run.segments))
+    ):
         return
     visited, at_rest = RunMesher(run, None).span(7), Mesher(run.process).span(7)
     if visited.low < min(low, at_rest.low) or visited.high > max(high, at_rest.high):

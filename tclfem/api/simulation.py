@@ -114,13 +114,19 @@ def simulate_in_batches(
     result = _result(subject, run, means, devices, int(seed))
     sums, count = means.batches, subject.count if isinstance(subject, Device | Fleet) else 1
     return (
-        replace(result, events=events, signal=signal, ambient_c=weather_at(subject, ambient, times)),
+        replace(
+            result, events=events, signal=signal, ambient_c=weather_at(subject, ambient, times)
+        ),
         replace(sums, draw=count * sums.draw, energy=count * sums.energy),
     )
 
 
 def ensembles(
-    subject: Subject | Fleet, run: Timeline, initial: Initial | Resumable | None, devices: int, seed: int
+    subject: Subject | Fleet,
+    run: Timeline,
+    initial: Initial | Resumable | None,
+    devices: int,
+    seed: int,
 ) -> tuple[Callable[[Integers], Ensemble], int]:
     """What starts the devices with given numbers, and how many it best takes at a time."""
     rng = np.random.Generator(np.random.SFC64(checks.whole("seed", seed, 0, 2**63 - 1)))

@@ -3,24 +3,26 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem import characteristics
-from tclfem.api.arguments import integrator, setting, unpacked
+from tclfem.api.arguments import DEFAULT_TOL, integrator, setting, unpacked, within_reach
 from tclfem.api.discretization import check_covers
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
 from tclfem.model import checks, doubts, limits
-from tclfem.model.arrays import Progress
+from tclfem.model.arrays import Floats, Progress
 from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
+from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
@@ -31,6 +33,7 @@ from tclfem.solve.stepping.problem import Problem
 
 _WORK_PER_GENERATION = 3e4  # Along the characteristics, in the units of `transient.WORK`.
 _FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
+_FEW_TYPES = 16
 
 
 def evolve(
@@ -40,7 +43,8 @@ def evolve(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
-    tol: float = 1e-6,
+    signal: Signal | None = None,
+    tol: float | None = None,
     scheme: str | Scheme = "radau",
     dt: float | None = None,
     keep_densities: bool = False,
@@ -51,7 +55,9 @@ def evolve(
     """Solve M dP/dt = -K P + f from time 0, and report at `times`.
 
     The run starts from `initial`, which may be an earlier result, or else from the steady state.
+    `events`, weather and a `signal` act together.
     `tol` bounds the absolute error of every share; `AccuracyError` is raised if it cannot be met.
+    It is 1e-6 unless you name one, or if that would be refused, 1e-3 with a warning.
     `scheme` is "radau" (high order, L-stable), "crank-nicolson" or a `Scheme` of your own. A
     `System` fixes the mesh and the degree, and `dt` fixes the step: `tol` then governs only what is
     left to choose, and the estimate is None for a system, and includes the step's error for `dt`.
@@ -63,13 +69,14 @@ def evolve(
     own steady states or all from `initial`, and are solved on `executor` if one is given.
     `progress` is called with the share of each pass that is done.
     """
-    tol, executor = checks.tolerance(tol), checks.executor(executor)
+    tol, executor = tol if tol is None else checks.tolerance(tol), checks.executor(executor)
     is_default = scheme == "radau" and dt is None
     source, air = setting(subject, ambient)
     request = _Request(
         None if initial is None else as_initial(initial),
         as_events(events, air),
         ambient,
+        as_signal(signal),
         None if is_default else integrator(scheme),
         None if dt is None else checks.positive("dt", dt),
         bool(keep_densities),
@@ -78,18 +85,18 @@ def evolve(
     times, progress = output_times(times, air), checks.progress(progress)
     doubts.warn(source, air, times[-1])
     if isinstance(subject, Fleet):
-        from tclfem.fleet.transient import Course, averaged
-
-        if keep_densities:
-            raise InputError(
-                "a mixed fleet keeps no densities; evolve one of its devices to see them"
-            )
-        run = timeline(subject.typical, times, request.events, ambient)
-        course = Course.of(run, request.solve, bool(request.events or initial), dt is not None)
-        result = averaged(subject, course, run, ambient, tol, executor, progress)
+        solve = partial(request.average, subject, times, executor=executor, progress=progress)
     else:
-        result = request.solve(subject, times, tol, progress)
-    return replace(result, events=request.events, ambient_c=weather_at(source, air, times))
+        solve = partial(request.solve, subject, times, progress=progress)
+    result, met = within_reach(solve, tol)
+    result = replace(
+        result,
+        tol=None if result.error is None else met,
+        is_tol_relaxed=met != (tol or DEFAULT_TOL),
+    )
+    return replace(
+        result, events=request.events, signal=signal, ambient_c=weather_at(source, air, times)
+    )
 
 
 @dataclass(frozen=True)
@@ -99,6 +106,7 @@ class _Request:
     initial: Initial | None
     events: tuple[Event, ...]
     ambient: float | Weather | None
+    signal: Signal | None
     scheme: Integrator | None
     dt: float | None
     keep_densities: bool
@@ -112,7 +120,7 @@ class _Request:
         progress: Progress | None = None,
     ) -> Transient:
         source, ambient = unpacked(subject, self.ambient)
-        run = timeline(source, times, self.events, ambient)
+        run = timeline(source, times, self.events, ambient, self.signal)
         _check_run(run, self.dt)
         start = self.initial and self.initial.in_order(run.process.names)
         given = subject if isinstance(subject, System) else None
@@ -137,6 +145,48 @@ class _Request:
         elif self.keep_densities:
             result = replace(result, density_tol=self.density_tol)
         return _in_kilowatts(result, source, run) if isinstance(source, Device) else result
+
+    def average(
+        self,
+        fleet: Fleet,
+        times: Floats,
+        tol: float,
+        executor: Executor | None,
+        progress: Progress | None,
+    ) -> Transient:
+        from tclfem.api.fleets import Together
+        from tclfem.fleet.transient import Course, averaged
+
+        if self.keep_densities:
+            raise InputError(
+                "a mixed fleet keeps no densities; evolve one of its devices to see them"
+            )
+        run = timeline(fleet.typical, times, self.events, self.ambient, self.signal)
+        course = Course.of(
+            run, self.solve, bool(self.events or self.initial or run.signal), self.dt is not None
+        )
+        # Alone, a member at a constant ambient is solved by projection, which wins at tight `tol`.
+        pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (
+            tol >= 1e-5 or run.input or run.signal
+        )
+        batch = partial(
+            Together,
+            times=course.times,
+            events=self.events,
+            ambient=self.ambient,
+            signal=self.signal,
+        )
+        is_usual = not (self.initial or self.scheme)
+        return averaged(
+            fleet,
+            course,
+            run,
+            self.ambient,
+            tol,
+            executor,
+            progress,
+            batch if pays and is_usual else None,
+        )
 
     def _without_noise(self, problem: Problem, tol: float) -> Transient:
         """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,
@@ -165,13 +215,16 @@ def _check_run(run: Timeline, dt: float | None) -> None:
             f"dt = {dt:g} takes {run.times[-1] / dt:.2g} steps to reach {run.times[-1]:g}, and the "
             f"limit is {limits.TIME_STEPS:,}; raise dt"
         )
-    if run.input and not run.process.diffusions.any():
-        halves = (half for segment in run.segments for half in half_cycles(segment.process) or ())
+    if (run.input or run.signal) and not run.process.diffusions.any():
+        moves = np.subtract(run.input_range, run.signal_span("shift")[::-1])
+        halves = (
+            half for each in {s.process for s in run.segments} for half in half_cycles(each) or ()
+        )
         for half in halves:
-            least = min(half.direction * value for value in run.input_range)
+            least = min(half.direction * value for value in moves)
             if np.isinf(half.rate) and half.overshoot + least <= 0:
                 raise InputError(
-                    "with noise_c_per_sqrt_h = 0, this weather leaves devices unable to reach a "
+                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} leaves devices unable to reach a "
                     "threshold, so that they pile up at one temperature; give a noise above 0"
                 )
 

@@ -37,7 +37,11 @@ def models(run: Timeline) -> list[Model]:
     """The model of each segment; none unless the whole run is the paper's, without noise."""
     found = [Model.of(segment.process) for segment in run.segments]
     usable = [model for model in found if model and not model.kappa]
-    return usable if len(usable) == len(found) and not run.input and Model.of(run.process) else []
+    return (
+        usable
+        if len(usable) == len(found) and not (run.input or run.signal) and Model.of(run.process)
+        else []
+    )
 
 
 def generation_count(run: Timeline) -> float:

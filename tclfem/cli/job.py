@@ -214,7 +214,9 @@ def running(
         job.report["weather"] = scenario.ambient.origin
         job.show("Weather", {"read from": str(scenario.ambient.origin)})
     notes.note_doubts(scenario, in_time=command in ("evolve", "simulate", "dispatch"))
-    if warnings := notes.warn(scenario, in_time=command in ("evolve", "simulate", "dispatch", "sweep")):
+    if warnings := notes.warn(
+        scenario, in_time=command in ("evolve", "simulate", "dispatch", "sweep")
+    ):
         job.report["warnings"] = warnings
     with silenced(), nullcontext() if out is None else _writing(job, out, command, options):
         yield job

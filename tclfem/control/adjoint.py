@@ -23,7 +23,7 @@ from tclfem.fem.system import INPUTS, System
 from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats, Integers
 from tclfem.solve.banded import Factors, bands
-from tclfem.solve.stepping.comfort import beyond_band
+from tclfem.solve.stepping.comfort import integrands_by_shift
 from tclfem.solve.stepping.problem import arrival, start_of
 
 _RESOLUTION = Resolution(4, 1.4)
@@ -52,8 +52,10 @@ class Cost:
     """Called with the choices of `Settings.signal` and a target, it returns J and its gradient.
     Powers are shares of the full power. The `meshers` are those of the members' runs."""
 
-    def __init__(self, meshers: Sequence[RunMesher], weights: Floats, settings: Settings, rows: Floats) -> None:
-        self._settings, run = settings, meshers[0].run
+    def __init__(
+        self, meshers: Sequence[RunMesher], weights: Floats, settings: Settings, rows: Floats
+    ) -> None:
+        self._settings, run, runs = settings, meshers[0].run, [mesher.run for mesher in meshers]
         systems = [mesher.systems(_RESOLUTION) for mesher in meshers]
         stops, self._counts = _intervals(meshers, rows)
         self._lengths = np.diff(stops) / self._counts
@@ -65,21 +67,38 @@ class Cost:
         self._by_choice, self._parts = _by_choice(settings, rows, stops), list[_Part]()
         stacked, before = cache(lambda *own: Stack(own, weights)), None
         for segments in zip(*(mesher.run.segments for mesher in meshers), strict=True):
-            own, segment = [s.during(each) for s, each in zip(systems, segments, strict=True)], segments[0]
+            own, segment = (
+                [s.during(each) for s, each in zip(systems, segments, strict=True)],
+                segments[0],
+            )
             if before:
                 arriving = [_carried(*pair) for pair in zip(before, own, strict=True)]
             else:
                 starts = map(start_of, meshers, systems)
-                arriving = [arrival(*each)[None] for each in zip(starts, segments, own, strict=True)]
-            loads = [Factors(*bands(s.mass)).solve(s.space.load(a)) for s, a in zip(own, arriving, strict=True)]
+                arriving = [
+                    arrival(*each)[None] for each in zip(starts, runs, segments, own, strict=True)
+                ]
+            loads = [
+                Factors(*bands(s.mass)).solve(s.space.load(a))
+                for s, a in zip(own, arriving, strict=True)
+            ]
             on = [run.process.on @ s.space.landed(a) for s, a in zip(own, arriving, strict=True)]
             stack, outputs = stacked(*own), range(len(run.times))[segment.outputs]
-            first, last = np.searchsorted(stops, np.multiply([segment.start, segment.end], 1 - 1e-12))
+            first, last = np.searchsorted(
+                stops, np.multiply([segment.start, segment.end], 1 - 1e-12)
+            )
             entry = sparse.csr_array(sparse.block_diag([sparse.csr_array(x) for x in loads]))
             at_start = bool(outputs) and run.times[outputs[0]] == segment.start
-            self._parts.append(_Part(stack, range(first, last), entry, stack.rows(on)[1], outputs, at_start))
+            self._parts.append(
+                _Part(stack, range(first, last), entry, stack.rows(on)[1], outputs, at_start)
+            )
             before = own
-        self._comfort = cache(lambda stack: [beyond_band(system, run) for system, run in zip(stack.systems, (m.run for m in meshers), strict=True)])
+        self._comfort = cache(
+            lambda stack: [
+                integrands_by_shift(system, run)
+                for system, run in zip(stack.systems, runs, strict=True)
+            ]
+        )
         self._switches = cache(lambda stack: stack.rows([*map(_switching_on, stack.systems)])[0])
         self._outputs = len(run.times)
 
@@ -98,7 +117,9 @@ class Cost:
                 integrals = np.add.reduceat((WEIGHT * states).real, firsts) * lengths
                 prices, by_inputs[span] = self._prices(stack, inputs[span], integrals)
                 cost, duals = cost + float(np.vdot(prices, integrals)), []
-                for index, price in zip(part.intervals[::-1], (prices * lengths)[::-1], strict=True):
+                for index, price in zip(
+                    part.intervals[::-1], (prices * lengths)[::-1], strict=True
+                ):
                     if self._is_read[index] and self._read[index] in part.outputs:
                         adjoint = adjoint + by_power[self._read[index]] * stack.on[1]
                     for _ in range(self._counts[index]):
@@ -107,7 +128,9 @@ class Cost:
                 backward = np.array(duals[::-1])
                 for column, matrix in enumerate(stack.matrices[1:]):
                     products = np.einsum("sn,ns->s", backward, matrix @ states.T)
-                    by_inputs[span, column] -= (POLE * np.add.reduceat(products, firsts)).real * lengths[:, 0]
+                    by_inputs[span, column] -= (
+                        POLE * np.add.reduceat(products, firsts)
+                    ).real * lengths[:, 0]
             adjoint = adjoint @ part.entry
             if part.starts_on_output:
                 adjoint += by_power[part.outputs[0]] * part.arriving
@@ -134,16 +157,26 @@ class Cost:
 
     def _prices(self, stack: Stack, inputs: Floats, integrals: Floats) -> tuple[Floats, Floats]:
         """What each interval's ∫ P dt costs, and how that cost changes with the inputs."""
-        prices, by_inputs, settings = np.zeros_like(integrals), np.zeros_like(inputs), self._settings
+        prices, by_inputs, settings = (
+            np.zeros_like(integrals),
+            np.zeros_like(inputs),
+            self._settings,
+        )
         if weight := settings.discomfort_weight:
             prices, slopes = (
-                weight * stack.rows([f(inputs[:, _SHIFT], order).sum(axis=1) for f in self._comfort(stack)])[0]
+                weight
+                * stack.rows(
+                    [f(inputs[:, _SHIFT], order)[:, 1:].sum(axis=1) for f in self._comfort(stack)]
+                )[0]
                 for order in (0, 1)
             )
             by_inputs[:, _SHIFT] = np.einsum("in,in->i", slopes, integrals)
         if weight := settings.switching_weight:
             rows = weight * self._switches(stack)
-            prices, by_inputs = prices + rows[0] + inputs @ rows[1:], by_inputs + integrals @ rows[1:].T
+            prices, by_inputs = (
+                prices + rows[0] + inputs @ rows[1:],
+                by_inputs + integrals @ rows[1:].T,
+            )
         return prices, by_inputs
 
 
@@ -156,7 +189,10 @@ def _intervals(meshers: Sequence[RunMesher], rows: Floats) -> tuple[Floats, Inte
     crossing = np.median([m.scales_of(m.run.segments[0]).crossing_time() for m in meshers])
     longest = crossing / _STEPS_PER_CROSSING
     pieces = np.ceil(np.diff(stops) / (_STEPS_PER_INTERVAL * longest)).astype(int)
-    cut = (np.linspace(*ends, count, endpoint=False) for ends, count in zip(pairwise(stops), pieces, strict=True))
+    cut = (
+        np.linspace(*ends, count, endpoint=False)
+        for ends, count in zip(pairwise(stops), pieces, strict=True)
+    )
     stops = np.concatenate([*cut, stops[-1:]])
     return stops, np.maximum(np.ceil(np.diff(stops) / longest), 2).astype(int)
 
@@ -171,11 +207,18 @@ def _by_choice(settings: Settings, rows: Floats, stops: Floats) -> sparse.csr_ar
         entries = [("shift", row, share), ("shift", row - 1, 1 - share)]
         entries += [("shift_rate", row, 1 / width), ("shift_rate", row - 1, -1 / width)]
     else:
-        entries = [("switch_on", row, 1 + 0 * middles), ("switch_off", row + count, 1 + 0 * middles)]
-    places = np.concatenate([np.arange(len(row)) * len(INPUTS) + INPUTS.index(e[0]) for e in entries])
+        entries = [
+            ("switch_on", row, 1 + 0 * middles),
+            ("switch_off", row + count, 1 + 0 * middles),
+        ]
+    places = np.concatenate(
+        [np.arange(len(row)) * len(INPUTS) + INPUTS.index(e[0]) for e in entries]
+    )
     columns, values = (np.concatenate([entry[k] for entry in entries]) for k in (1, 2))
     kept, shape = columns >= 0, (len(row) * len(INPUTS), columns.max() + 1)
-    return sparse.csr_array((settings.bound * values[kept], (places[kept], columns[kept])), shape=shape)
+    return sparse.csr_array(
+        (settings.bound * values[kept], (places[kept], columns[kept])), shape=shape
+    )
 
 
 def _carried(old: System, new: System) -> Floats:

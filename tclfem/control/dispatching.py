@@ -64,7 +64,9 @@ def dispatch(
     replayed by `evolve`, to `tol`.
     """
     if not isinstance(subject, Device | Fleet):
-        raise InputError(f"got a {type(subject).__name__}; a target in kW needs a Device or a Fleet")
+        raise InputError(
+            f"got a {type(subject).__name__}; a target in kW needs a Device or a Fleet"
+        )
     settings = Settings(
         control=control,
         every=every,
@@ -73,9 +75,21 @@ def dispatch(
         discomfort_weight=discomfort_weight,
         switching_weight=switching_weight,
     )
-    times, events, tol = output_times(times, ambient), as_events(events, ambient), checks.tolerance(tol)
+    times, events, tol = (
+        output_times(times, ambient),
+        as_events(events, ambient),
+        checks.tolerance(tol),
+    )
     target, rows, full = _target(target_kw, times), settings.rows(times), subject.full_power_kw
-    solve = partial(evolve, subject, times, initial=initial, ambient=ambient, executor=executor, progress=progress)
+    solve = partial(
+        evolve,
+        subject,
+        times,
+        initial=initial,
+        ambient=ambient,
+        executor=executor,
+        progress=progress,
+    )
     baseline, rough = solve(events=events, tol=tol), max(tol, _ROUGH_TOL)
 
     def share(**keywords: Any) -> Floats:
@@ -90,7 +104,9 @@ def dispatch(
     tried, defect, iterations = [], np.zeros(len(times)), 0
     for _ in range(1 + _CORRECTIONS):
         # The coarse model aims off the target by as much as it was wrong on the last schedule.
-        found = _search(partial(cost, target=goal - defect), choices, -(control == "shift"), progress)
+        found = _search(
+            partial(cost, target=goal - defect), choices, -(control == "shift"), progress
+        )
         choices, iterations = found.x, iterations + found.nit
         power, before = share(events=events, signal=settings.signal(rows, choices)), defect
         defect = power - cost.power(choices)
@@ -131,7 +147,10 @@ def cost_of(
 
 
 def _search(
-    cost: Callable[[Floats], tuple[float, Floats]], guess: Floats, lowest: float, progress: Progress | None
+    cost: Callable[[Floats], tuple[float, Floats]],
+    guess: Floats,
+    lowest: float,
+    progress: Progress | None,
 ) -> OptimizeResult:
     costs: list[float] = []
 
@@ -144,7 +163,15 @@ def _search(
             raise StopIteration
 
     options = {"maxiter": _ITERATIONS, "maxcor": 30, "ftol": 0, "gtol": 1e-12}
-    return minimize(cost, guess, jac=True, method="L-BFGS-B", bounds=Bounds(lowest, 1), callback=watch, options=options)
+    return minimize(
+        cost,
+        guess,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(lowest, 1),
+        callback=watch,
+        options=options,
+    )
 
 
 def _by_energy(members: Sample, rows: Floats, times: Floats, extra: Floats) -> Floats:

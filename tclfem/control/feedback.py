@@ -24,6 +24,10 @@ class TrackingController:
         """The keywords of `plant.step(dt, ...)`."""
         power, dt = plant.power_kw, checks.positive("dt", dt)
         gap = checks.finite("target_kw", target_kw) - power
-        name, room = ("switch_on_per_h", plant.full_power_kw - power) if gap > 0 else ("switch_off_per_h", power)
+        name, room = (
+            ("switch_on_per_h", plant.full_power_kw - power)
+            if gap > 0
+            else ("switch_off_per_h", power)
+        )
         wanted = self.gain * abs(gap) / dt
         return {name: wanted / room if wanted < self.max_rate_per_h * room else self.max_rate_per_h}

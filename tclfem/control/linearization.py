@@ -62,9 +62,7 @@ def linearize(
     question = _Question(np.append(asked, flux * _PROBES), len(asked), min(tol / aim, 1), ambient)
     if isinstance(subject, Fleet):
         solver = MemberSolver(question, checks.executor(executor), checks.progress(progress))
-        average = fleet_average(
-            subject, Chart(subject, ambient), solver, tol
-        )
+        average = fleet_average(subject, Chart(subject, ambient), solver, tol)
         (values, errors), error = average, solver.error(average)
         models = _of_fleet(subject, question, question.peaks(values[0]), aim)
     else:

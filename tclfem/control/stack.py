@@ -39,7 +39,9 @@ class Stack:
 
     def rows(self, rows: Sequence[Floats]) -> Floats:
         """[by count or by power, ..., unknown]: the weighted sum of the members' functionals."""
-        return np.concatenate([np.multiply.outer(w, row) for w, row in zip(self.weights.T, rows, strict=True)], -1)
+        return np.concatenate(
+            [np.multiply.outer(w, row) for w, row in zip(self.weights.T, rows, strict=True)], -1
+        )
 
     def split(self, state: Floats) -> list[Floats]:
         return np.split(state, np.cumsum([system.unknowns for system in self.systems])[:-1])
@@ -56,7 +58,9 @@ class Stack:
         stage = factors.solve(self.mass @ state)
         return state + (GAIN * (stage - state)).real, stage
 
-    def step_back(self, factors: Factors, adjoint: Floats, by_integral: Floats) -> tuple[Floats, Complexes]:
+    def step_back(
+        self, factors: Factors, adjoint: Floats, by_integral: Floats
+    ) -> tuple[Floats, Complexes]:
         """From a cost's gradients in P₁ and in ∫ P dt/h, its gradient in P₀, and the Z with which
         that in u_j is -Re(a h Z · K_j S)."""
         stage = factors.solve(GAIN * adjoint + WEIGHT * by_integral, transposed=True)

@@ -99,6 +99,10 @@ class Timeline:
         """That of the signal."""
         return float(self.signal["shift"].after(time)) if "shift" in self.signal else 0.0
 
+    def opening(self, segment: Segment) -> Process:
+        """What is in effect as `segment` starts, with the band where the signal has put it."""
+        return controlled(segment.in_effect, self.shift_after(segment.start), None)
+
     def signal_span(self, name: str) -> tuple[float, float]:
         return self.signal[name].span if name in self.signal else (0.0, 0.0)
 
@@ -112,7 +116,9 @@ class Timeline:
 
     def is_undisturbed(self, segment: Segment) -> bool:
         """Whether no event has happened by then."""
-        return segment.unshifted is self.process and not (segment.start or segment.shift or segment.forced or self.shift_after(0))
+        return segment.unshifted is self.process and not (
+            segment.start or segment.shift or segment.forced or self.shift_after(0)
+        )
 
     def at(self, times: Floats) -> "Timeline":
         """The same run with other outputs, which end at the same time."""
@@ -146,7 +152,11 @@ def timeline(
     spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
     spans = _snapped(spans, times)
     signal = as_signal(signal)
-    inputs = {} if signal is None else _inputs(signal, process, np.union1d(times, spans[spans < times[-1]]))
+    inputs = (
+        {}
+        if signal is None
+        else _inputs(signal, process, np.union1d(times, spans[spans < times[-1]]))
+    )
     segments = _segments(model, process, times, events, spans)
     if "shift" in inputs and "shift_rate" not in inputs:
         # Unless one mesh can follow the band, each of its places is a process of its own.
@@ -162,7 +172,9 @@ def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piec
     distinct = np.diff(times, append=math.inf) > 0
     for name, column in zip(("shift", "switch_on", "switch_off"), COLUMNS, strict=True):
         if (values := getattr(signal, column)) is not None:
-            u = Piecewise.through(times[distinct], values[distinct], signal.between).until(moments[-1])
+            u = Piecewise.through(times[distinct], values[distinct], signal.between).until(
+                moments[-1]
+            )
             inputs |= {name: u} if u.values.any() else {}
     if "shift" in inputs and inputs["shift"].slopes.any():
         inputs["shift_rate"] = inputs["shift"].derivative()
@@ -193,7 +205,11 @@ def _cut(segments: tuple[Segment, ...], shift: Piecewise, adds: bool) -> tuple[S
 
 
 def _segments(
-    model: Model | Process, process: Process, times: Floats, events: tuple[Event, ...], spans: Floats
+    model: Model | Process,
+    process: Process,
+    times: Floats,
+    events: tuple[Event, ...],
+    spans: Floats,
 ) -> tuple[Segment, ...]:
     # Segments past the end are made too, so that a contradiction is refused wherever it lies.
     cuts = np.union1d([0.0, math.inf], spans)

@@ -93,18 +93,11 @@ class Heun(Ensemble):
         states, clock = self._state[index], clock.copy()
         for state in range(len(self._on)):
             if (own := np.flatnonzero(states == state)).size:
-                clock[own] = self._step_in(
-                    state, index[own], clock[own], stop[own], drive
-                )
+                clock[own] = self._step_in(state, index[own], clock[own], stop[own], drive)
         return clock
 
     def _step_in(
-        self,
-        state: int,
-        index: Integers,
-        clock: Floats,
-        stop: Floats,
-        drive: Drive
+        self, state: int, index: Integers, clock: Floats, stop: Floats, drive: Drive
     ) -> Floats:
         dynamics, rng, x = self._dynamics[state], self._rng, self.x[index]
         drift = dynamics.drift(x)

@@ -62,7 +62,9 @@ class OrnsteinUhlenbeck(Ensemble):
 
     def _obey(self, index: Integers, time: Floats) -> None:
         devices = self._rule.devices[index]
-        inside = (np.abs(self.x[index] - devices.centre) < devices.half_band) & (not self._rule.forced)
+        inside = (np.abs(self.x[index] - devices.centre) < devices.half_band) & (
+            not self._rule.forced
+        )
         self._switch(index[inside], time[inside])
 
     def _step(self, index: Integers, clock: Floats, stop: Floats, drive: Drive) -> Floats:

@@ -44,7 +44,9 @@ def rule_for(devices: Population, run: Timeline, segment: Segment) -> Rule:
     if run.input is not None:
         change = np.diff(run.input.values) / np.diff(run.input.times)
         distance += np.abs(run.input.values).max() + devices.tau * np.abs(change).max()
-    distance += np.ptp(run.signal_span("shift")) + devices.tau * np.ptp(run.signal_span("shift_rate"))
+    distance += np.ptp(run.signal_span("shift")) + devices.tau * np.ptp(
+        run.signal_span("shift_rate")
+    )
     # Times are in units of tau. Between walls, a step must not span the band, even at 5 sigma.
     by_drift, by_noise = distance / band, (width / band) ** 2
     crossing = 1 / (by_drift + by_noise)

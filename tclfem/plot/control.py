@@ -84,7 +84,9 @@ def draw_signal(rows: Signal, panels: list[Axes], clock: Clock, ends: Floats) ->
         name = column.removesuffix("_c").removesuffix("_per_h")
         shown = Piecewise.through(rows.time_h, np.asarray(values), rows.between).after(time)
         panel, label = (panels[0], "shift (°C)") if name == "shift" else (panels[-1], "rate (1/h)")
-        (curve,) = panel.plot(clock(time), shown, color=_COLOURS[name], label=name.replace("_", " "))
+        (curve,) = panel.plot(
+            clock(time), shown, color=_COLOURS[name], label=name.replace("_", " ")
+        )
         curve.set_drawstyle("steps-post" if rows.between == "hold" else "default")
         panel.set_ylabel(label)
         if name != "shift":

@@ -80,7 +80,12 @@ def response(result: "Response[Any]", units: Units) -> Figure:
         shown = result.detail["time"] >= run.time[0]
         time, load, alone = (result.detail[name][shown] for name in ("time", "draw", "baseline"))
     x = clock(time)
-    top.plot(x, load, label="with the events" if run.events else "with the signal", **_load_style(run, time))
+    top.plot(
+        x,
+        load,
+        label="with the events" if run.events else "with the signal",
+        **_load_style(run, time),
+    )
     top.plot(x, alone, "--", color=style.INK, linewidth=1, label="left alone")
     for label, sign, colour in (("load shed", -1, style.OFF), ("load added", 1, style.ON)):
         where = sign * (load - alone) > 0

@@ -49,7 +49,7 @@ class Adaptive:
 
 
 def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
-    """Steps of `dt` from the start of the segment and from each kink of the weather, with a
+    """Steps of `dt` from the start of the segment and from each kink of an input, with a
     shorter one to finish where `dt` does not fit."""
     kinks = _stops(run, segment)
     whole = np.floor(np.diff(kinks) / dt * (1 - 1e-12))
@@ -69,7 +69,7 @@ def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> 
         stops,
         tol,
         opening=min(first, float(mesher.scales_of(segment).crossing_time())) * is_rough,
-        cautious=np.where(bends, np.minimum(cycles[:-1], cycles[1:]), math.inf),
+        cautious=np.where(bends | bool(run.signal), np.minimum(cycles[:-1], cycles[1:]), math.inf),
         longest=math.inf if is_known else min(cycles[0], run.times[-1] / 8) / 2,
     )
 
@@ -113,9 +113,8 @@ def fitted_grid(
 
 
 def _stops(run: Timeline, segment: Segment, outputs: Floats | None = None) -> Floats:
-    """The ends of the segment, and the outputs and kinks of the weather inside it."""
-    kinks = run.input.times if run.input else ()
-    inner = np.union1d(kinks, () if outputs is None else outputs)
+    """The ends of the segment, and the outputs and kinks of the inputs inside it."""
+    inner = np.union1d(run.knots_in(segment), () if outputs is None else outputs)
     slack = 1e-13 * segment.end
     inner = inner[(segment.start < inner) & (inner < segment.end - slack)]
     inner = inner[np.diff(inner, append=math.inf) > slack]

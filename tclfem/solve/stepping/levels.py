@@ -146,7 +146,7 @@ def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
     """From the level at which, for most models, the first two already agree."""
     run = mesher.run
     kinks = np.searchsorted(run.input.times, run.times[-1]) if run.input else 0
-    if kinks > 200 and tol >= 1e-6:
+    if kinks > 200 and tol >= 1e-6 and not run.signal:
         entry = sum(tol < bound for bound in (3e-4, 6e-5, 1e-5, 2e-6))
         for halvings, degree in list(enumerate((5, 6, 7, 8, 9, 10, 11, 12, 14, 16)))[entry:]:
             yield LongLevel(

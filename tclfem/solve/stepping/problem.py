@@ -1,7 +1,7 @@
 """One pass through a run at one resolution: segment by segment, handing the state across."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -13,11 +13,12 @@ from tclfem.fem.system import System
 from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Distribution
-from tclfem.model.timeline import Timeline
+from tclfem.model.timeline import Segment, Timeline
 from tclfem.results.moments import moments
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.schemes import Integrator
 from tclfem.solve.stationary import relaxed, stationary
+from tclfem.solve.stepping.comfort import Following, integrands_at
 from tclfem.solve.stepping.grids import Adaptive, Grid
 from tclfem.solve.stepping.krylov import at_rest, projection
 from tclfem.solve.stepping.march import Marcher
@@ -66,21 +67,20 @@ class Problem:
     ) -> Record:
         """Step by `scheme` on `grids`; with `krylov_tol`, only where projection will not do."""
         run, mesher = self.run, self.mesher
-        record, last = Record(run, mesher.run.times, self.keep_densities), self._start(systems)
+        record, last = Record(run, mesher.run.times, self.keep_densities), start_of(mesher, systems)
         prepared = lru_cache(64)(lambda system: _Prepared(system, scheme, run))
         transfer = lru_cache(256)(Transfer)
         for segment, grid in zip(run.segments, grids, strict=True):
             system, times = systems.during(segment), run.times[segment.outputs]
-            space, origin, own = system.space, system.origin, prepared(system)
-            if isinstance(last, Frame):
-                shift = round(origin - last.origin, 14)
-                arriving = transfer(last.space, space, shift)(last.coefficients)
-            else:
-                arriving = moments(segment.in_effect, last, space.nodes + origin, space.degree)
+            space, own = system.space, prepared(system)
+            arriving = arrival(last, run, segment, system, transfer)
             record.open(system, arriving)
             if len(times) and times[0] == segment.start:
                 record.read_start(segment, last, arriving)
                 times = times[1:]
+            record.grids.append(
+                grid if isinstance(grid, Grid) else Grid(grid.stops[:1], np.empty(0))
+            )
             if segment.end == segment.start:
                 continue
             state = own.mass.solve(space.load(arriving))
@@ -102,33 +102,47 @@ class Problem:
                 states = _batched(
                     own.marcher.through(state, grid, visits, self._tick, allowed), batch
                 )
-            last = record.read(states, len(times))
+            last = record.read(states, len(times), segment.end)
             record.steps += projected.solves if projected else own.marcher.steps
+            if isinstance(grid, Adaptive):
+                record.grids[-1] = Grid(np.array(own.marcher.times), np.ones(own.marcher.steps))
             self._tick(segment.end)
         return record
-
-    def _start(self, systems: Systems) -> Frame | Sequence[Distribution]:
-        if self.mesher.start is not None:
-            return self.mesher.start
-        system, scales = systems.at_rest(), self.mesher.scales(self.run.process)
-        system = replace(system, options=replace(system.options, sources=()))
-        state = relaxed(system) if system.family else stationary(system, scales)[0]
-        return Frame.of(system, state)
 
     def _tick(self, time: float) -> None:
         if self.progress:
             self.progress(time / self.run.times[-1])
 
 
+def start_of(mesher: RunMesher, systems: Systems) -> Frame | Sequence[Distribution]:
+    """What was given, or else the steady state."""
+    if mesher.start is not None:
+        return mesher.start
+    system, scales = systems.at_rest(), mesher.scales(mesher.run.process)
+    system = replace(system, options=replace(system.options, sources=()))
+    return Frame.of(system, relaxed(system) if system.family else stationary(system, scales)[0])
+
+
+def arrival(
+    last: Frame | Sequence[Distribution],
+    run: Timeline,
+    segment: Segment,
+    system: System,
+    transfer: Callable[..., Transfer] = Transfer,
+) -> Floats:
+    """The moments of `last` on the mesh with which `segment` starts."""
+    space, origin = system.space, system.origin + run.shift_after(segment.start)
+    if isinstance(last, Frame):
+        return transfer(last.space, space, round(origin - last.origin, 14))(last.coefficients)
+    return moments(run.opening(segment), last, space.nodes + origin, space.degree)
+
+
 class _Prepared:
     """What all the segments on one system share."""
 
     def __init__(self, system: System, scheme: Integrator, run: Timeline) -> None:
-        space, band = system.space, run.process.band
-        beyond = (
-            space.beyond(np.subtract(band, system.origin)) if band else np.zeros((2, space.size))
-        )
-        self.integrands = np.vstack([run.process.on @ space.masses, beyond])
+        self.integrands = integrands_at(system, run)
+        scheme = Following(scheme, run) if "shift" in run.signal else scheme
         self.mass, self._system, self._scheme = Factors(*bands(system.mass)), system, scheme
 
     @cached_property
