@@ -16,8 +16,7 @@ _ROUNDING = 1e-14  # Relative: a step that ends on one of the times may pass it 
 class Piecewise:
     """A function u(t) that goes on from each of its `times` with a value and a slope.
 
-    Where it jumps, a call gives the value before, as the step that ends there needs it. `span` is
-    the least and the most that it is, with the 0 that it was before the run.
+    Where it jumps, a call gives the value before, as the step that ends there needs it.
     """
 
     times: Floats
@@ -39,6 +38,12 @@ class Piecewise:
         """Just after `time`."""
         return np.asarray(self.slopes[self._piece(time, _ROUNDING)])
 
+    def line(self, time: float) -> tuple[float, float]:
+        """`after` and `slope` at one time, for a fraction of their cost."""
+        piece = self.times[1:].searchsorted(time * (1 + _ROUNDING), "right")
+        slope = self.slopes.item(piece)
+        return self.values.item(piece) + slope * (time - self.times.item(piece)), slope
+
     def derivative(self) -> Self:
         return type(self)(self.times, self.slopes, 0 * self.slopes)
 
@@ -51,11 +56,18 @@ class Piecewise:
 
     @cached_property
     def span(self) -> tuple[float, float]:
+        """The least and the most of its values, and of the 0 that it was before the run."""
         return float(self.values.min(initial=0)), float(self.values.max(initial=0))
+
+    @cached_property
+    def _is_held(self) -> bool:
+        return not self.slopes.any()
 
     def _piece(self, time: ArrayLike, nudge: float) -> Integers:
         moved = np.multiply(time, 1 + nudge)
         return np.asarray(self.times[1:].searchsorted(moved, "right" if nudge > 0 else "left"))
 
     def _on(self, piece: Integers, time: ArrayLike) -> Floats:
+        if self._is_held:
+            return np.asarray(self.values[piece])
         return np.asarray(self.values[piece] + self.slopes[piece] * (time - self.times[piece]))

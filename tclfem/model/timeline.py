@@ -97,7 +97,7 @@ class Timeline:
 
     def shift_after(self, time: float) -> float:
         """That of the signal."""
-        return float(self.signal["shift"].after(time)) if "shift" in self.signal else 0.0
+        return self.signal["shift"].line(time)[0] if "shift" in self.signal else 0.0
 
     def opening(self, segment: Segment) -> Process:
         """What is in effect as `segment` starts, with the band where the signal has put it."""

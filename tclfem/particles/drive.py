@@ -27,7 +27,7 @@ class Drive(NamedTuple):
     @classmethod
     def of(cls, run: Timeline, start: float, end: float) -> Self:
         lines = {
-            name: Line(float(u.after(start)), float(u.slope(start)))
+            name: Line(*u.line(start))
             for name, u in run.signal.items()
             if name in cls._fields
         }

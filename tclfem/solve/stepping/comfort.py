@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,15 +54,17 @@ class Following:
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         of_length = self.scheme.prepare(system, sparse.eye_array(system.unknowns, format="csr"))
         shift, rows = self.run.signal["shift"], integrands_by_shift(system, self.run)
-        places = np.array([0.25, 0.75])  # Inside the step, where no jump can be.
-        ends = np.array([[1.5, -0.5], [0.5, 0.5], [-0.5, 1.5]])
+        held, places = lru_cache(1)(rows), np.array([0, 0.5, 1])
 
         def following(h: float) -> Step:
             plain = of_length(h)
 
             def step(state: Floats, time: float) -> tuple[Floats, Floats]:
                 after, integral = plain(state, time)
-                first, middle, last = rows(ends @ shift(time + h * places))
+                value, slope = shift.line(time)
+                if not slope:
+                    return after, held(value) @ integral
+                first, middle, last = rows(value + slope * h * places)
                 mean = (first + 4 * middle + last) / 6
                 return after, mean @ integral + h / 12 * (last - first) @ (after - state)
 

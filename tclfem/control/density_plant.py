@@ -1,0 +1,174 @@
+"""The density of a fleet behind the interface of a plant."""
+
+import copy
+import math
+from array import array
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tclfem.control.plant import Held, Plant
+from tclfem.control.stack import Stack
+from tclfem.fem.meshes import Resolution
+from tclfem.fem.runs import RunMesher
+from tclfem.fem.transfer import Transfer
+from tclfem.fleet.representatives import representatives
+from tclfem.fleet.sample import BY_COUNT, BY_POWER, Sample
+from tclfem.model import checks, limits
+from tclfem.errors import InputError
+from tclfem.model.arrays import Floats
+from tclfem.model.device import Device
+from tclfem.model.fleet import Fleet
+from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.signals import Signal
+from tclfem.model.timeline import timeline
+from tclfem.model.weather import Weather
+from tclfem.results.density import Densities, Density
+from tclfem.results.moments import moments
+from tclfem.solve.banded import Factors, bands
+from tclfem.solve.refinement import ROUND_OFF, SAFETY
+from tclfem.solve.stepping.problem import arrival, start_of
+from tclfem.solve.stepping.record import Frame
+
+_FIRST_RANGE_C = 1.0  # Of the ambient, either way. It and that of the shift grow as they are passed.
+_SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
+
+
+class DensityPlant(Plant):
+    """The finite-element density, from `initial` or else the steady state, on a mesh of `degree`
+    that grows with the inputs. At most `members` devices stand for a mixed fleet.
+
+    `error` is the largest so far. Reading it repeats the steps since it was last read with a higher
+    degree, shorter steps and more members, so it costs nothing until it is wanted.
+    """
+
+    def __init__(
+        self,
+        subject: Device | Fleet,
+        *,
+        ambient: float | None = None,
+        initial: Initial | Resumable | None = None,
+        degree: int = 5,
+        members: int = 12,
+    ) -> None:
+        super().__init__(subject, ambient)
+        degree, members = checks.whole("degree", degree, 3, 20), checks.whole("members", members, 1, 1000)
+        start = None if initial is None else as_initial(initial)
+        self._design = _Design(representatives(subject, ambient, members), self.ambient, start, degree)
+        self._more_members, self._state = 3 * members, _State.first(self._design)
+        self._finer: _State | None = None
+        self._gap, self._first = 0.0, self._state.on
+        self._unchecked = array("d")  # Of each step: what was held, and the two on-fractions.
+
+    @property
+    def on_fraction(self) -> float:
+        return float(self._state.on[BY_COUNT])
+
+    @property
+    def power_kw(self) -> float:
+        return self.full_power_kw * float(self._state.on[BY_POWER])
+
+    @property
+    def densities(self) -> Densities:
+        parts, system = [f.densities() for f in self._state.frames()], self._state.mesh.stack.systems[0]
+        nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
+        free, degree = replace(system.process, switches=()), system.degree
+        weights = self._design.members.weights[BY_COUNT]
+        total = sum(w * moments(free, p, nodes, degree, atoms=False) for w, p in zip(weights, parts, strict=True))
+        series = total * (2 * np.arange(degree + 1) + 1) / np.diff(nodes)[:, None]
+        return Densities(free.names, (Density(nodes, each) for each in series))
+
+    @property
+    def error(self) -> float:
+        if self._finer is None:
+            more = representatives(self.subject, self._design.ambient, self._more_members)
+            self._finer = _State.first(replace(self._design, members=more, degree=self._design.degree + 2))
+            self._gap = np.abs(self._finer.on - self._first).max()
+        for *held, by_count, by_power in np.reshape(self._unchecked, (-1, len(Held._fields) + 2)).tolist():
+            self._finer = self._finer.after(Held(*held), least_steps=2)
+            self._gap = max(self._gap, np.abs(self._finer.on - [by_count, by_power]).max())
+        self._unchecked = array("d")
+        return SAFETY * float(self._gap) + ROUND_OFF
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._unchecked = self._unchecked[:]
+        return twin
+
+    def _advance(self, held: Held) -> None:
+        self._state = self._state.after(held)
+        self._unchecked.extend((*held, *self._state.on.tolist()))
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    members: Sample
+    ambient: float
+    initial: Initial | None
+    degree: int
+
+
+class _Mesh:
+    """For a change of the ambient within ±`ambient`, and a shift within ±`shift`."""
+
+    def __init__(self, design: _Design, ambient: float, shift: float) -> None:
+        self.design, self.ambient, self.shift = design, ambient, shift
+        times, both_ways = _SOONEST_H * np.arange(3), np.array([0, -1, 1])
+        weather = Weather(times, design.ambient + ambient * both_ways)
+        signal = Signal(times, shift_c=shift * both_ways, switch_on_per_h=1, switch_off_per_h=1)
+        resolution, systems, self.start = Resolution(design.degree, 1.13**design.degree), [], []
+        for row in range(len(design.members)):
+            run = timeline(design.members.device(row), times, (), weather, signal)
+            mesher = RunMesher(run, design.initial and design.initial.in_order(run.process.names))
+            own = mesher.systems(resolution)
+            systems.append(own.during(run.segments[0]))
+            self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))
+        self.stack = Stack(systems, design.members.weights)
+        self._mass = Factors(*bands(self.stack.mass))
+        self.longest = min(float(s.scales.crossing_time()) for s in systems) / (3 * design.degree)
+
+    def unknowns(self, arriving: list[Floats]) -> Floats:
+        """From the moments of each member."""
+        loads = (s.space.load(each) for s, each in zip(self.stack.systems, arriving, strict=True))
+        return self._mass.solve(np.concatenate(list(loads)))
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """`on` is the on-fraction by count and by power."""
+
+    mesh: _Mesh
+    shift: float
+    unknowns: Floats
+    on: Floats
+
+    @classmethod
+    def first(cls, design: _Design) -> "_State":
+        mesh = _Mesh(design, _FIRST_RANGE_C, 0.0)
+        pairs = zip(mesh.stack.systems, mesh.start, strict=True)
+        on = [(system.process.on @ system.space.landed(each)).item() for system, each in pairs]
+        return cls(mesh, 0.0, mesh.unknowns(mesh.start), design.members.weights @ on)
+
+    def frames(self) -> list[Frame]:
+        pairs = zip(self.mesh.stack.systems, self.mesh.stack.split(self.unknowns), strict=True)
+        return [Frame.of(system, own, self.shift) for system, own in pairs]
+
+    def after(self, held: Held, least_steps: int = 1) -> "_State":
+        mesh, unknowns = self.mesh, self.unknowns
+        if abs(held.ambient) > mesh.ambient or abs(held.shift) > mesh.shift:
+            ranges = max(mesh.ambient, 2 * abs(held.ambient)), max(mesh.shift, 2 * abs(held.shift))
+            mesh = _Mesh(mesh.design, *ranges)
+        if is_rough := mesh is not self.mesh or held.shift != self.shift:
+            pairs, jump = zip(self.frames(), mesh.stack.systems, strict=True), held.shift - self.shift
+            unknowns = mesh.unknowns([Transfer(f.space, s.space, jump)(f.coefficients) for f, s in pairs])
+        rate = 1 / mesh.longest + 2 * (held.switch_on + held.switch_off)
+        if (steps := least_steps * (math.ceil(held.dt * rate) + is_rough)) > limits.TIME_STEPS:
+            raise InputError(
+                f"dt = {held.dt:g} h at these rates takes over {limits.TIME_STEPS:,} steps; lower them"
+            )
+        inputs = held.ambient, held.shift, 0.0, held.switch_on, held.switch_off
+        factors = mesh.stack.factors(held.dt / steps, inputs)
+        for _ in range(steps):
+            unknowns = mesh.stack.step(factors, unknowns)[0]
+        return _State(mesh, held.shift, unknowns, mesh.stack.on @ unknowns)
