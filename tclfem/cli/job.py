@@ -72,7 +72,8 @@ class Job:
     @property
     def run(self) -> dict[str, Any]:
         """What the scenario says of a run, as the keywords of `evolve` and `simulate`."""
-        return {name: getattr(self.scenario, name) for name in ("initial", "events", "ambient")}
+        names = "initial", "events", "ambient", "signal"
+        return {name: getattr(self.scenario, name) for name in names}
 
     def density_tol(self, given: float | None) -> dict[str, float]:
         """The keyword of `evolve`, if --density-tol or else the scenario gives it."""
@@ -212,8 +213,10 @@ def running(
     if isinstance(scenario.ambient, tclfem.Weather):
         job.report["weather"] = scenario.ambient.origin
         job.show("Weather", {"read from": str(scenario.ambient.origin)})
-    notes.note_doubts(scenario, in_time=command in ("evolve", "simulate"))
-    if warnings := notes.warn(scenario, in_time=command in ("evolve", "simulate", "sweep")):
+    notes.note_doubts(scenario, in_time=command in ("evolve", "simulate", "dispatch"))
+    if warnings := notes.warn(
+        scenario, in_time=command in ("evolve", "simulate", "dispatch", "sweep")
+    ):
         job.report["warnings"] = warnings
     with silenced(), nullcontext() if out is None else _writing(job, out, command, options):
         yield job
@@ -250,6 +253,7 @@ def _by_kind(files: list[str]) -> dict[str, str]:
         "tables": (".csv", ".json"),
         "VTK": (".vtu", ".pvd", f".frames{os.sep}"),
         "saved results": ".npz",
+        "MATLAB": ".mat",
         "to repeat": f".run{os.sep}",
     }
     rows = {kind: ", ".join(f for f in files if f.endswith(ends)) for kind, ends in kinds.items()}

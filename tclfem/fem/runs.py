@@ -1,9 +1,10 @@
 """The meshes and systems of a whole run, through its events and its input."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -49,12 +50,12 @@ class RunMesher:
         spread: float = 0.0,
     ) -> None:
         self.run, self.start, self.shape, self.given = run, start, shape, given
-        self._options = given.options if given else Options()
+        self._options = replace(given.options if given else Options(), signal=run.signal)
         if run.input:
             changes = {"input": run.input, "input_range": run.input_range, "gain": run.input.gain}
             self._options = replace(self._options, **changes)  # type: ignore[arg-type]
         shifts = [0.0, *(segment.shift for segment in run.segments)]
-        self.follows = len(set(shifts)) > _FEW_SHIFTS and not given and _is_movable(run.process)
+        self.follows = len(set(shifts)) > _FEW_SHIFTS and not given and run.process.is_movable
         offsets, walls = (
             np.multiply(self._options.gain, run.input_range),
             given and given.scales.walls,
@@ -62,7 +63,7 @@ class RunMesher:
         offsets += [-spread, spread]
         if self.follows:
             self._options = replace(self._options, shifts=(min(shifts), max(shifts)))
-            offsets -= np.divide([max(shifts), min(shifts)], Mesher(run.process).tau)
+        offsets -= self._options.span("shift")[::-1] / (run.process.tau or 1)
         self.scales = cache(lambda process: Mesher(process, tuple(offsets.tolist()), walls))
 
     def systems(self, resolution: Resolution) -> Systems:
@@ -75,7 +76,7 @@ class RunMesher:
         def build(process: Process, forced: str | None, shift: float) -> System:
             if shift:
                 return build(process, forced, 0.0).shifted(shift)
-            if given and process == given.process and not (forced or run.input):
+            if given and process == given.process and not (forced or self._options.inputs):
                 return given
             in_effect, degree = (
                 held(process, forced) if forced else process,
@@ -100,7 +101,7 @@ class RunMesher:
 
     @property
     def is_autonomous(self) -> bool:
-        return not self.run.input and (not self.given or self.given.is_autonomous)
+        return not self._options.inputs and (not self.given or self.given.is_autonomous)
 
     def options(self, process: Process, forced: str | None) -> Options:
         return self._options
@@ -120,7 +121,8 @@ class RunMesher:
             else self._is_forced and process.diffusions.any()
         )
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
-        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape))
+        jumps = "shift" in self.run.signal and "shift_rate" not in self.run.signal
+        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape), jumps)
 
     def is_at_rest(self, segment: Segment) -> bool:
         """Whether it starts from the steady state, which no event has disturbed."""
@@ -139,13 +141,11 @@ class RunMesher:
         ends = [x for part in self.start or () for x in _extent(part, math.exp(-depth))]
         core = [*ends, *(run.process.thresholds if self.start is None else ())]
         spans = [self.scales(run.process).span(depth)] if self.start is None else []
-        if self.follows:  # What is shifted from under the devices leaves them that far out.
-            core = [
-                x + side * np.ptp(self._options.shifts)
-                for x in (*core, *run.process.thresholds)
-                for side in (-1, 1)
-            ]
-        kinds = {(self._process(s), s.start if s.forced else None): s for s in run.segments}
+        if moves := np.ptp(self._options.span("shift")):  # That leaves devices so far out.
+            core = [x + side * moves for x in (*core, *run.process.thresholds) for side in (-1, 1)]
+        kinds = {
+            (self._process(s), s.start if s.forced else None): s for s in _joined(run.segments)
+        }
         for segment in kinds.values():
             scales = self.scales_of(segment)
             core = [*core, *scales.process.thresholds]
@@ -173,20 +173,24 @@ class RunMesher:
 
     @cached_property
     def _soonest(self) -> float:
-        """The shortest time from a rough start or an event to an output."""
+        """The shortest time from a rough start, an event or a ramp's start to an output."""
         waits = [
             time - segment.start
             for segment in self.run.segments
             if not self.is_at_rest(segment)
             for time in (*self.run.times[segment.outputs][:2], segment.end)
         ]
+        if ramps := self.run.signal.get("shift_rate"):
+            ahead = self.run.times[self.run.times.searchsorted(ramps.times[:-1], "right")]
+            waits += (ahead - ramps.times[:-1]).tolist()
         return min((wait for wait in waits if wait > 0), default=math.inf)
 
 
-def _is_movable(process: Process) -> bool:
-    """Whether moving its switches is the same as adding one number to every drift."""
-    taus = {getattr(state.drift, "tau", None) for state in process.states.values()}
-    return len(taus) == 1 and None not in taus and process.extent in (None, process.band)
+def _joined(segments: Sequence[Segment]) -> Iterator[Segment]:
+    """Without the cuts that only a signal makes."""
+    for _, alike in groupby(segments, lambda s: (id(s.unshifted), s.shift, s.forced)):
+        first, *others = alike
+        yield replace(first, end=others[-1].end) if others else first
 
 
 def fitted(process: Process, nodes: Floats) -> Floats:

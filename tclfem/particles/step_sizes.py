@@ -42,6 +42,8 @@ class StepSizes:
     ) -> None:
         self._dynamics, self._end, self.seen = dynamics, float(run.times[-1]), seen
         self._push = run.input.gain * np.abs(run.input_range).max() if run.input else 0.0
+        self._push += np.ptp(run.signal_span("shift")) / (run.process.tau or 1)
+        self._push += np.abs(run.signal_span("shift_rate")).max()
         middle = (seen[0] + seen[1]) / 2
         length = seen[1] - seen[0] or self._first_length(middle)
         length = max(length, 1e-9 * abs(middle))

@@ -27,10 +27,14 @@ def collocation(
 ) -> Callable[[float], Callable[[Floats, float], tuple[Floats, Floats]]]:
     """Steps of any length, for a state with a column for each member. The two rows of `readers`
     take the stages' increments to that of the step's end, and to that of its mean."""
-    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones(1))
+    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones((0, 1)))
     size = system.unknowns
     own = [system.mass, system.stiffness, *(term.matrix for term in system.terms)]
-    order, members, inverse = system.space.elimination_order(), len(gains), np.linalg.inv(tableau)
+    order, members, inverse = (
+        system.space.elimination_order(),
+        len(coefficients),
+        np.linalg.inv(tableau),
+    )
     pointers, columns, entries = _filled([*own, *variations], order)
     pattern = (
         order.astype(np.uint64),
@@ -42,8 +46,8 @@ def collocation(
     blocks = np.arange(-(-members // lanes) * lanes).clip(max=members - 1).reshape(-1, lanes)
     stiffness = np.tile(entries[1 : len(own), :, None], (len(blocks), 1, 1, lanes))
     stiffness[:, 0] += entries[len(own) :].T @ coefficients[blocks].transpose(0, 2, 1)
-    if system.options.input:
-        stiffness[:, 1] *= gains[blocks][:, None]
+    for term, own_gains in enumerate(gains, 1):
+        stiffness[:, term] *= own_gains[blocks][:, None]
     room = np.empty((len(columns) * len(nodes) ** 2, lanes)), np.empty((size * len(nodes), lanes))
 
     def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:

@@ -1,0 +1,73 @@
+"""The time on and the discomfort, on a mesh that a signal carries away from the band of comfort."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tclfem.fem.system import System
+from tclfem.model.arrays import Floats
+from tclfem.model.timeline import Timeline
+from tclfem.solve.schemes import Integrator, Step
+
+_PLACES = 16  # For each degree, so that the spline's error falls from level to level too.
+
+
+def integrands_at(system: System, run: Timeline, shift: float = 0.0) -> Floats:
+    """The rows that give the on-fraction, and the mean distances above the band and below it."""
+    space, band = system.space, run.process.band
+    edges = np.subtract(band, system.origin + shift) if band else None
+    beyond = np.zeros((2, space.size)) if edges is None else space.beyond(edges)
+    return np.vstack([run.process.on @ space.masses, beyond])
+
+
+def integrands_by_shift(system: System, run: Timeline) -> Any:
+    """The same as a spline, over the range of the signal's shift."""
+    from scipy.interpolate import CubicSpline  # Slow to import, and most runs do without.
+
+    low, high = run.signal_span("shift")
+    shifts = np.linspace(low, high, _PLACES * system.degree) if low < high else np.array([0, 1e-3])
+    return CubicSpline(shifts, [integrands_at(system, run, shift) for shift in shifts])
+
+
+@dataclass(frozen=True)
+class Following:
+    """`scheme`, with integrands w that follow the shift of `run`. To fourth order,
+
+    ∫ w · P dt = (w₀ + 4 w½ + w₁)/6 · ∫ P dt + h/12 (w₁ - w₀) · (P₁ - P₀)
+    """
+
+    scheme: Integrator
+    run: Timeline
+
+    @property
+    def order(self) -> int:
+        return self.scheme.order
+
+    @property
+    def damper(self) -> Integrator | None:
+        return self.scheme.damper and replace(self, scheme=self.scheme.damper)
+
+    def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
+        of_length = self.scheme.prepare(system, sparse.eye_array(system.unknowns, format="csr"))
+        shift, rows = self.run.signal["shift"], integrands_by_shift(system, self.run)
+        held, places = lru_cache(1)(rows), np.array([0, 0.5, 1])
+
+        def following(h: float) -> Step:
+            plain = of_length(h)
+
+            def step(state: Floats, time: float) -> tuple[Floats, Floats]:
+                after, integral = plain(state, time)
+                value, slope = shift.line(time)
+                if not slope:
+                    return after, held(value) @ integral
+                first, middle, last = rows(value + slope * h * places)
+                mean = (first + 4 * middle + last) / 6
+                return after, mean @ integral + h / 12 * (last - first) @ (after - state)
+
+            return step
+
+        return following
