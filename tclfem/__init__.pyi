@@ -19,6 +19,14 @@ from .api.stationary import spectrum as spectrum
 from .api.stationary import steady_state as steady_state
 from .api.stationary import tilted_rate_function as tilted_rate_function
 from .api.transient import evolve as evolve
+from .control.density_plant import DensityPlant as DensityPlant
+from .control.dispatched import Dispatch as Dispatch
+from .control.dispatching import dispatch as dispatch
+from .control.feedback import TrackingController as TrackingController
+from .control.linear_model import LinearModel as LinearModel
+from .control.linearization import linearize as linearize
+from .control.plant import Plant as Plant
+from .control.simulated_plant import SimulatedPlant as SimulatedPlant
 from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -26,11 +34,14 @@ from .errors import TclfemError as TclfemError
 from .fem.system import System as System
 from .io.densities import read_density as read_density
 from .io.fleets import read_fleet as read_fleet
+from .io.matlab import write_mat as write_mat
 from .io.meshes import read_mesh as read_mesh
 from .io.saved import load as load
 from .io.saved import save as save
 from .io.scenario import Scenario as Scenario
 from .io.scenario import load_scenario as load_scenario
+from .io.signals import read_signal as read_signal
+from .io.signals import read_target as read_target
 from .io.sweeps import sweep_scenario as sweep_scenario
 from .io.vtk import write_vtk as write_vtk
 from .io.weather import read_weather as read_weather
@@ -52,6 +63,7 @@ from .model.parameters import Model as Model
 from .model.process import Process as Process
 from .model.process import State as State
 from .model.process import Switch as Switch
+from .model.signals import Signal as Signal
 from .model.switching import Confined as Confined
 from .model.switching import Hard as Hard
 from .model.switching import Soft as Soft

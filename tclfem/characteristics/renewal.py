@@ -35,7 +35,7 @@ from tclfem.model.timeline import Timeline
 
 def models(run: Timeline) -> list[Model]:
     """The model of each segment; none unless the whole run is the paper's, without noise."""
-    if run.input or run.process.diffusions.any() or not Model.of(run.process):
+    if run.input or run.signal or run.process.diffusions.any() or not Model.of(run.process):
         return []
     found = [model for segment in run.segments if (model := Model.of(segment.process))]
     return found if len(found) == len(run.segments) else []

@@ -36,19 +36,22 @@ class Resolution:
 class Mesher(Scales):
     """The scales of a process, and the meshes that follow from them."""
 
-    def steady(self, resolution: Resolution) -> Floats:
-        """Holds the density itself, and its tail up to a threshold that devices seldom reach."""
+    def steady(self, resolution: Resolution, soonest: float = math.inf) -> Floats:
+        """Holds the density itself, its tail up to a threshold that devices seldom reach, and the
+        layers that a small disturbance makes in the time `soonest`."""
         size = least([self._by_band(1.0), self.by_drift(), *self.tails()], resolution.fineness)
-        return self.layered(self.span(resolution.depth), resolution, size, self.poles(), care=2.0)
+        span = self.span(resolution.depth)
+        return self.layered(span, resolution, size, self.poles(), soonest, care=2.0)
 
     def transient(
-        self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool
+        self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool, jumps: bool = False
     ) -> Floats:
         """Holds fronts on their way to the band, and layers as young as the time `soonest`.
 
         Under an input it follows devices over tens of degrees, in cells that widen away from the
         band. Far cells keep the moments of the density, which is all that decides when devices come
-        back. Its `shape` is kept too, at several times the cost, only on request.
+        back. Its `shape` is kept too, at several times the cost, only on request. If the band
+        `jumps` again and again, each jump switches what the thresholds' layers hold.
         """
         fineness, noise = resolution.fineness, math.sqrt(self.process.diffusions.min() * self.tau)
         widest = max(5 * noise, span.width / 60) if shape else math.inf
@@ -64,7 +67,7 @@ class Mesher(Scales):
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
         care = 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8)
-        return self.layered(span, resolution, size, band, soonest, care)
+        return self.layered(span, resolution, size, band, soonest, 2.0 if jumps else care)
 
     def layered(
         self,

@@ -1,7 +1,7 @@
 """The discrete problem, M dP/dt = -(K + Σ u_j(t) K_j) P + f(t), and how a caller adds to it."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from skfem import BilinearForm, LinearForm
 
 from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
+from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.family import Family, Members
 from tclfem.fem.forms import Cells, gauss_rule
 from tclfem.fem.grading import Span
@@ -22,8 +23,13 @@ from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Coefficient, evaluated
 from tclfem.model.initial import Initial
 from tclfem.model.panels import fitted_series
+from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process
 from tclfem.results.density import Density
+
+INPUTS = ("ambient", "shift", "shift_rate", "switch_on", "switch_off")
+"""What a run can drive a system with. As seen from the band, the first three only add to the drifts:
+ambient/tau, -shift/tau and -shift_rate."""
 
 
 class Term(NamedTuple):
@@ -46,7 +52,7 @@ class OwnForm(NamedTuple):
 class Options:
     """What a system depends on besides its process, mesh and degree. See `build_space` and
     `Assembler`. An input adds `gain` times a value within `input_range` to every drift.
-    `shifts` is the range over which `System.shifted` is to move the band. A family's
+    `shifts` is the range over which `System.shifted` is to move the band. `signal` is a timeline's. A family's
     `members` get the fluxes that suit its `extremes`."""
 
     upwind: bool = True
@@ -56,10 +62,21 @@ class Options:
     input_range: tuple[float, float] = (0.0, 0.0)
     gain: float = 0.0
     shifts: tuple[float, float] = (0.0, 0.0)
+    signal: Mapping[str, Piecewise] = field(default_factory=dict)
     members: Members | None = None
     extremes: Members | None = None
     forms: tuple[OwnForm, ...] = ()
     sources: tuple[OwnForm, ...] = ()
+
+    @property
+    def inputs(self) -> dict[str, Callable[[Any], Floats]]:
+        """The coefficients of a system's first terms, by their names in `INPUTS`."""
+        return {**({"ambient": self.input} if self.input else {}), **self.signal}
+
+    def span(self, name: str) -> Floats:
+        """The least and the most of the whole shift, or of another part of the signal."""
+        own = self.signal[name].span if name in self.signal else (0.0, 0.0)
+        return np.add(own, self.shifts if name == "shift" else 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,6 +136,11 @@ class System:
         one = self.space.members(first=2).any(axis=0) * 1.0
         matrices = (self.stiffness, *(t.matrix for t in self.terms)) if self.options.forms else ()
         return all((np.abs(one @ m) <= 1e-12 * (one @ abs(m)).max()).all() for m in matrices)
+
+    @property
+    def inputs(self) -> dict[str, sparse.csr_array]:
+        """The matrices K_j of the run's inputs, by name."""
+        return {name: t.matrix for name, t in zip(self.options.inputs, self.terms, strict=False)}
 
     @property
     def stiffness_per_degree(self) -> sparse.csr_array | None:
@@ -224,16 +246,14 @@ def assemble(
     if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     options, drifts = options or Options(), end_drifts(process, nodes)
-    tau = Mesher(process).tau if any(options.shifts) else 1.0
+    tau, shifts = process.tau or 1.0, options.span("shift")
     if members := options.members:
-        extremes = (options.extremes or members).drifts(
-            np.column_stack([nodes[:-1], nodes[1:]]), options.input_range, options.shifts
-        )
+        ends = np.column_stack([nodes[:-1], nodes[1:]])
+        extremes = (options.extremes or members).drifts(ends, options.input_range, shifts.tolist())
     else:
-        offsets = np.multiply(options.gain, options.input_range) - np.divide(
-            options.shifts[::-1], tau
-        )
+        offsets = np.multiply(options.gain, options.input_range) - shifts[::-1] / tau
         extremes = drifts + offsets[:, None, None, None]
+    extremes = extremes - options.span("shift_rate")[::-1, None, None, None]
     space = build_space(process, nodes, degree, extremes, options.upwind, options.moment_cells)
     cells = Cells(nodes, gauss_rule(degree, process.degree))
     assembler = Assembler(process, space, cells, drifts, extremes, options.walled)
@@ -242,17 +262,26 @@ def assemble(
         rows, columns, values = entries
         return sparse.csr_array((values, (rows, columns)), shape=(space.size, space.size))
 
-    stiffness, terms, more = matrix(assembler.stiffness()), [], dict[str, Any]()
-    if options.input or any(options.shifts):
+    stiffness, by_input, more = matrix(assembler.stiffness()), {}, dict[str, Any]()
+    if options.input or shifts.any():
         offset = float(np.ptp(extremes, axis=0).max())
         advection = (matrix(assembler.stiffness(offset)) - stiffness) / offset
-        terms = [Term(options.gain * advection, options.input)] if options.input else []
-        more["per_shift"] = advection / -tau if any(options.shifts) else None
+        by_input = {
+            "ambient": options.gain * advection,
+            "shift": advection / -tau,
+            "shift_rate": -advection,
+        }
+        more["per_shift"] = by_input["shift"] if any(options.shifts) else None
+    if options.signal.keys() - by_input.keys():
+        by_input["switch_on"], by_input["switch_off"] = broadcast_matrices(process, space)
+    terms = [Term(by_input[name], coefficient) for name, coefficient in options.inputs.items()]
     if members:
         varied, coefficients = zip(*members.variations(process), strict=True)
         changes = tuple(matrix(assembler.stiffness(like=each)) - stiffness for each in varied)
+        felt = {"ambient": members.gains / (options.gain or 1), "shift": tau / members.taus}
+        gains = [felt.get(name, np.ones(len(members))) for name in options.inputs]
         more["family"] = Family(
-            changes, np.column_stack(coefficients), members.gains / (options.gain or 1)
+            changes, np.column_stack(coefficients), np.reshape(gains, (-1, len(members)))
         )
     for own in options.forms:
         cells = Cells(nodes, gauss_rule(degree, np.inf))

@@ -14,11 +14,12 @@ from numpy.random import Generator
 from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
+from tclfem.model.controls import broadcast_targets
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.particles.bridge import meeting, minimum, touches
+from tclfem.particles.drive import Drive
 from tclfem.particles.dynamics import Dynamics
 from tclfem.particles.ensemble import Ensemble
-from tclfem.particles.population import pick
 from tclfem.particles.step_sizes import StepSizes
 
 _TIMED_STEPS = 1000
@@ -50,16 +51,27 @@ class Heun(Ensemble):
     def counts(self) -> Integers:
         return np.bincount(self._state, minlength=len(self._on))
 
-    def _enter(self, segment: Segment) -> None:
+    def enter(self, segment: Segment) -> None:
+        if segment.in_effect is getattr(self, "_process", None):
+            return  # Only the signal's shift has jumped.
         self._process = process = segment.in_effect
+        self._forced, self._targets = segment.forced, broadcast_targets(process)
         self._dynamics = [Dynamics(process, state) for state in range(len(self._on))]
         self._sizes: dict[int, StepSizes] = {}
-        self.x = self.x.clip(*process.walls)
-        self._switch(np.arange(len(self.x)), self._state, self.time, counts=not segment.forced)
 
-    def _advance(self, end: float, u: float, slope: float) -> None:
+    def _settle(self) -> None:
+        self.x = self.x.clip(*self._process.walls)
+        self._switch(np.arange(len(self.x)), self._state, self.time, counts=not self._forced)
+
+    def _obey(self, index: Integers, time: Floats) -> None:
+        (low, high), state = self._process.band or (0, 0), self._state[index]
+        target = self._targets[self._on[state].astype(int), state]
+        inside = (low < self.x[index]) & (self.x[index] < high)
+        self._switch(index[inside], target[inside], time[inside])
+
+    def advance(self, end: float, drive: Drive) -> None:
         self._steps, self._timed_from, self._mean_step = 0, self.time, 0.0
-        super()._advance(end, u, slope)
+        super().advance(end, drive)
 
     def _check_work(self, device: int, clock: float) -> None:
         """Refuse a run that the slowest `device` would never finish. A table of steps cannot tell:
@@ -74,28 +86,18 @@ class Heun(Ensemble):
                 "or if the drift confines nothing there, give extent=(low, high)"
             )
 
-    def _step(
-        self, index: Integers, clock: Floats, stop: Floats, u: Floats | float, slope: float
-    ) -> Floats:
+    def _step(self, index: Integers, clock: Floats, stop: Floats, drive: Drive) -> Floats:
         self._steps += 1
         if self._steps % _TIMED_STEPS == 0:
             self._check_work(index[clock.argmin()], clock.min())
         states, clock = self._state[index], clock.copy()
         for state in range(len(self._on)):
             if (own := np.flatnonzero(states == state)).size:
-                clock[own] = self._step_in(
-                    state, index[own], clock[own], stop[own], pick(u, own), slope
-                )
+                clock[own] = self._step_in(state, index[own], clock[own], stop[own], drive)
         return clock
 
     def _step_in(
-        self,
-        state: int,
-        index: Integers,
-        clock: Floats,
-        stop: Floats,
-        u: Floats | float,
-        slope: float,
+        self, state: int, index: Integers, clock: Floats, stop: Floats, drive: Drive
     ) -> Floats:
         dynamics, rng, x = self._dynamics[state], self._rng, self.x[index]
         drift = dynamics.drift(x)
@@ -109,8 +111,8 @@ class Heun(Ensemble):
 
         variance = 2 * dynamics.diffusion * step
         free = x + np.sqrt(variance) * rng.standard_normal(len(x)) if dynamics.diffusion else x
-        if self.run.input is not None:
-            free = free + self.run.input.gain * (u + slope * step / 2) * step
+        if drive.moves_poles and (tau := self._process.tau):
+            free = free + drive.poles(clock + step / 2, tau)[0] / tau * step
         reflected = self._reflection(dynamics, x, variance)
         predicted = reflected(free + drift * step)
         end = reflected(free + (drift + dynamics.drift(predicted)) * (step / 2))

@@ -80,7 +80,7 @@ def sample_means(
                 for row, each in enumerate((*draws, warm, cold)):
                     by_batch[row, :, output] += np.bincount(batch, each, batches)
             counts[:, output] += ensemble.counts()
-            temperature[output, columns] = ensemble.x[kept]
+            temperature[output, columns] = ensemble.temperatures[kept]
             state[output, columns] = ensemble.states(kept)
             if progress:
                 progress((first + len(on) * (output + 1) / len(run.times)) / devices)

@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.timeline import Segment, Timeline
+from tclfem.particles.drive import Drive
 from tclfem.particles.ensemble import Ensemble
 from tclfem.particles.initial import Sampler
 from tclfem.particles.motion import Drift, Step
@@ -46,9 +47,11 @@ class OrnsteinUhlenbeck(Ensemble):
         on = np.count_nonzero(self.direction == self.devices.on_direction)
         return np.array([len(self.x) - on, on] if self._on_state else [on, len(self.x) - on])
 
-    def _enter(self, segment: Segment) -> None:
-        self._rule = rule = rule_for(self.devices, self.run, segment)
-        devices = rule.devices
+    def enter(self, segment: Segment) -> None:
+        self._rule = rule_for(self.devices, self.run, segment)
+
+    def _settle(self) -> None:
+        rule, devices = self._rule, self._rule.devices
         within = np.clip(self.x, *(devices.centre + side * devices.half_band for side in (-1, 1)))
         self.x = np.where(devices.confined, within, self.x)
         if rule.forced:
@@ -57,9 +60,14 @@ class OrnsteinUhlenbeck(Ensemble):
             beyond = devices.gap(self.x, self.direction) <= TOUCH * devices.half_band
             self._switch(np.flatnonzero(beyond & np.isinf(devices.rate(self.direction))), self.time)
 
-    def _step(
-        self, index: Integers, clock: Floats, stop: Floats, u: Floats | float, slope: float
-    ) -> Floats:
+    def _obey(self, index: Integers, time: Floats) -> None:
+        devices = self._rule.devices[index]
+        inside = (np.abs(self.x[index] - devices.centre) < devices.half_band) & (
+            not self._rule.forced
+        )
+        self._switch(index[inside], time[inside])
+
+    def _step(self, index: Integers, clock: Floats, stop: Floats, drive: Drive) -> Floats:
         rule, rng = self._rule, self._rng
         devices, direction = rule.devices[index], self.direction[index]
         gap = devices.gap(self.x[index], direction)
@@ -73,8 +81,9 @@ class OrnsteinUhlenbeck(Ensemble):
             rings = ~watched & (wait < duration) & (wait > 0)
             duration, may_switch = np.where(rings, wait, duration), rings | (wait == 0)
 
-        ramp = direction * (slope * devices.exposure) if slope else None
-        drift = Drift(devices.overshoot(direction, u * devices.exposure), ramp, devices.tau)
+        moved, speed = drive.poles(clock, devices.tau, devices.exposure)
+        ramp = None if speed is None else direction * speed
+        drift = Drift(devices.overshoot(direction, moved), ramp, devices.tau)
         step = Step(gap, duration, drift, devices.thermal_width, rng)
         if rule.any_confined:
             step.reflect(2 * devices.half_band, -1, devices.confined)

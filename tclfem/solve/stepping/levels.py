@@ -149,7 +149,7 @@ def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
     """From the level at which, for most models, the first two already agree."""
     run = mesher.run
     kinks = np.ptp(np.searchsorted(run.input.times, [0, run.times[-1]])) if run.input else 0
-    if kinks > 48 and tol >= 1e-5:
+    if kinks > 48 and tol >= 1e-5 and not run.signal:
         entry = sum(tol < bound for bound in (3e-4, 6e-5))
         for halvings, degree in list(enumerate((5, 6, 7, 8, 9, 10, 11, 12, 14, 16)))[entry:]:
             yield LongLevel(

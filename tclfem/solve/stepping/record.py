@@ -27,8 +27,8 @@ class Frame(NamedTuple):
     coefficients: Floats
 
     @classmethod
-    def of(cls, system: System, state: Floats) -> Self:
-        return cls(system.space, system.origin, system.space.legendre(state.T))
+    def of(cls, system: System, state: Floats, shift: float = 0.0) -> Self:
+        return cls(system.space, system.origin + shift, system.space.legendre(state.T))
 
     def densities(self) -> Densities:
         return self.space.functions(self.coefficients, self.origin)
@@ -81,11 +81,11 @@ class Record:
         self.done += 1
         if (self.keep_densities or self.done == len(self.rows)) and not self._system.family:
             shown = parts.densities() if isinstance(parts, Frame) else parts
-            self.kept.append(settled(segment.in_effect, shown))
+            self.kept.append(settled(self.run.opening(segment), shown))
             self.least = minimum(self.kept[-1].coefficients, self.least)
 
-    def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int) -> Frame:
-        """Note the first `outputs` states of a segment, and return its last."""
+    def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int, until: float) -> Frame:
+        """Note the first `outputs` states of a segment, and return its last, at the time `until`."""
         end, system, members = self.done + outputs, self._system, self.rows.shape[2]
         for states, integrals in batches:
             integrals = self._totals + integrals.reshape(-1, 3, members)
@@ -96,14 +96,21 @@ class Record:
                     system.space.masses @ columns,
                     integrals[:count],
                 )
-                self._look_at(system.space.legendre(columns[self.is_asked[own], :, 0]))
+                asked = self.is_asked[own]
+                self._look_at(
+                    system.space.legendre(columns[asked, :, 0]), self.run.times[own][asked]
+                )
         self._totals = integrals[-1]
-        return Frame.of(system, states[-1])
+        return Frame.of(system, states[-1], self._shift(until))
 
-    def _look_at(self, frames: Floats) -> None:
+    def _shift(self, time: float) -> float:
+        return float(self.run.signal["shift"](time)) if "shift" in self.run.signal else 0.0
+
+    def _look_at(self, frames: Floats, times: Floats) -> None:
         if self.keep_densities or self.done == len(self.rows):
-            shown, system = frames[0 if self.keep_densities else -1 :], self._system
-            self.kept += (system.space.functions(frame, system.origin) for frame in shown)
+            shown, system = slice(0 if self.keep_densities else -1, None), self._system
+            for frame, time in zip(frames[shown], times[shown], strict=True):
+                self.kept.append(system.space.functions(frame, system.origin + self._shift(time)))
         self._unseen.append(frames.reshape(-1, frames.shape[-1]))
         if sum(map(len, self._unseen[-1:])) * len(self._unseen) > 50_000:
             self.min_density()
