@@ -6,7 +6,7 @@ from typing import Any
 from tclfem.errors import InputError
 from tclfem.io.text import words
 from tclfem.model import checks
-from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS, Device
+from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS, STATE_NOISES, Device
 from tclfem.model.parameters import MODES
 from tclfem.model.switching import Confined, Hard, Soft, Switching
 
@@ -76,9 +76,9 @@ def check_values(keys: Mapping[str, Any]) -> None:
 def device_from(keys: Mapping[str, Any]) -> Device:
     """The device of `keys`, whose preset is filled in already."""
     for name in PARAMETERS:
-        if name not in keys:
-            noise = name == "noise_c_per_sqrt_h"
+        noise = name == "noise_c_per_sqrt_h"
+        if name not in keys and not (noise and keys.keys() & STATE_NOISES):
             remedy = "no preset has a noise level, so state it" if noise else "add it, or a preset"
             raise InputError(f"{name} is missing; {remedy}")
-    plain = {name: keys[name] for name in (*PARAMETERS, "mode", "count") if name in keys}
+    plain = {n: keys[n] for n in (*PARAMETERS, *STATE_NOISES, "mode", "count") if n in keys}
     return Device(switching=switching_from(keys, RATE_PARAMETERS), **plain)

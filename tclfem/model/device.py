@@ -6,6 +6,7 @@ from typing import Any, Self
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.parameters import MODES, Mode, Model
+from tclfem.model.process import Process
 from tclfem.model.switching import Hard, Soft, Switching, check_switching
 
 _PRESET_KEYS = (
@@ -39,6 +40,9 @@ PARAMETERS = {
 }
 """A device's continuous parameters, each with the check that it must pass."""
 
+STATE_NOISES = ("noise_on_c_per_sqrt_h", "noise_off_c_per_sqrt_h")
+"""A noise for each state, which together take the place of `noise_c_per_sqrt_h`."""
+
 RATE_PARAMETERS = ("rate_per_h", "rate_on_per_h", "rate_off_per_h")
 """The names under which scenarios, tables and spreads give a soft device's rates."""
 
@@ -58,13 +62,22 @@ class Device:
     cop: float
     setpoint_c: float
     band_width_c: float
-    noise_c_per_sqrt_h: float
+    noise_c_per_sqrt_h: float | None = None
+    noise_on_c_per_sqrt_h: float | None = None
+    noise_off_c_per_sqrt_h: float | None = None
     count: int = 1
 
     def __post_init__(self) -> None:
         checks.one_of("mode", self.mode, MODES)
         check_switching(self.switching)
-        checks.keep(self, **PARAMETERS)
+        noises = [n for n in ("noise_c_per_sqrt_h", *STATE_NOISES) if getattr(self, n) is not None]
+        if noises not in (["noise_c_per_sqrt_h"], list(STATE_NOISES)):
+            raise InputError(
+                f"{' with '.join(noises) or 'a device with no noise key'} does not settle the "
+                f"noise; give either noise_c_per_sqrt_h, or both {' and '.join(STATE_NOISES)}"
+            )
+        plain = {name: check for name, check in PARAMETERS.items() if "noise" not in name}
+        checks.keep(self, **plain, **{n: PARAMETERS.get(n, checks.positive) for n in noises})
         object.__setattr__(self, "count", checks.whole("count", self.count, 1, 10**12))
 
     @classmethod
@@ -84,6 +97,8 @@ class Device:
     def model(self, ambient_c: float) -> Model:
         """The same ensemble in the paper's variables, at a constant ambient temperature."""
         ambient_c = checks.finite("ambient", ambient_c)
+        if self.noise_c_per_sqrt_h is None:
+            raise InputError("the paper's model has one noise, not one for each state; use process")
         lift = self.resistance_c_per_kw * self.cop * self.electric_power_kw
         x_minus = ambient_c - lift if self.mode == "cooling" else ambient_c
         x_plus = ambient_c if self.mode == "cooling" else ambient_c + lift
@@ -104,6 +119,18 @@ class Device:
             switching=self.switching,
             mode=self.mode,
         )
+
+    def process(self, ambient_c: float) -> Process:
+        """The same as states and switches, which may differ in their noise."""
+        if self.noise_c_per_sqrt_h is not None:
+            return self.model(ambient_c).process()
+        on, off = (
+            replace(self, noise_c_per_sqrt_h=getattr(self, name), **dict.fromkeys(STATE_NOISES))
+            for name in STATE_NOISES
+        )
+        process = on.process(ambient_c)
+        states = {"on": process.states["on"], "off": off.process(ambient_c).states["off"]}
+        return replace(process, states=states)
 
 
 def varied(device: Device, values: dict[str, float]) -> Device:

@@ -43,6 +43,8 @@ class Fleet:
         for device in types:
             if not isinstance(device, Device):
                 raise InputError(f"a fleet got a {type(device).__name__}; give it Device objects")
+            if device.noise_c_per_sqrt_h is None:
+                raise InputError("a mixed fleet takes one noise a device; give noise_c_per_sqrt_h")
         if not isinstance(spread, Mapping | None):
             raise InputError(f"spread = {spread!r} names no parameter; give {{name: law}}")
         laws = {name: _admissible(name, law) for name, law in (spread or {}).items()}

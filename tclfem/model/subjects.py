@@ -33,7 +33,8 @@ def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | M
                 "ambient holds several values; give one temperature or, for a run through time, "
                 "Weather(time_h, temperature_c)"
             )
-        return subject.model(ambient)
+        has_two_noises = subject.noise_c_per_sqrt_h is None
+        return subject.process(ambient) if has_two_noises else subject.model(ambient)
     if not isinstance(subject, Process | Model):
         kind = type(subject).__name__
         raise InputError(

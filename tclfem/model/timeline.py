@@ -109,7 +109,7 @@ def timeline(
             )
         weather, start, ambient = ambient, ambient.start, float(ambient(0.0))
         if np.ptp(weather(np.clip(weather.time_h, 0, times[-1]))) > 0:
-            tau = subject.model(ambient).tau
+            tau = subject.resistance_c_per_kw * subject.capacitance_kwh_per_c
             change = Input(weather.time_h, weather.temperature_c - ambient, 1 / tau)
     model = at_ambient(subject, ambient)
     process = as_process(model)

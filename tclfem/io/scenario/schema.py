@@ -50,6 +50,8 @@ class DeviceSection(Section):
     setpoint_c: float | None = None
     band_width_c: float | None = None
     noise_c_per_sqrt_h: float | None = None
+    noise_on_c_per_sqrt_h: float | None = None
+    noise_off_c_per_sqrt_h: float | None = None
     rate_per_h: float | None = None
     rate_on_per_h: float | None = None
     rate_off_per_h: float | None = None
