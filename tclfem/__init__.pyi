@@ -22,6 +22,9 @@ from .errors import AccuracyError as AccuracyError
 from .errors import InputError as InputError
 from .errors import TclfemError as TclfemError
 from .fem.system import System as System
+from .fitting.api import fit as fit
+from .fitting.result import Fit as Fit
+from .fitting.trace import Trace as Trace
 from .io.densities import read_density as read_density
 from .io.fleets import read_fleet as read_fleet
 from .io.meshes import read_mesh as read_mesh
@@ -30,6 +33,7 @@ from .io.saved import save as save
 from .io.scenario import Scenario as Scenario
 from .io.scenario import load_scenario as load_scenario
 from .io.sweeps import sweep_scenario as sweep_scenario
+from .io.traces import read_trace as read_trace
 from .io.vtk import write_vtk as write_vtk
 from .io.weather import read_weather as read_weather
 from .model.device import Device as Device

@@ -13,6 +13,7 @@ from tclfem.cli.converge import converge
 from tclfem.cli.cycles import cycles
 from tclfem.cli.evolve import evolve
 from tclfem.cli.example import example
+from tclfem.cli.fit import fit
 from tclfem.cli.simulate import simulate
 from tclfem.cli.spectrum import spectrum
 from tclfem.cli.steady import steady
@@ -55,7 +56,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
     epilog="Exit status: 0 done, 2 bad input, 1 a tolerance out of reach or another failure.",
 )
-for command in (example, steady, spectrum, evolve, simulate, cycles, converge, sweep, view):
+for command in (example, fit, steady, spectrum, evolve, simulate, cycles, converge, sweep, view):
     app.command(cls=_Command)(command)
 
 

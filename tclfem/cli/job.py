@@ -247,6 +247,7 @@ def _by_kind(files: list[str]) -> dict[str, str]:
     kinds: dict[str, str | tuple[str, ...]] = {
         "figures": ".png",
         "tables": (".csv", ".json"),
+        "scenario": ".toml",
         "VTK": (".vtu", ".pvd", f".frames{os.sep}"),
         "saved results": ".npz",
         "to repeat": f".run{os.sep}",

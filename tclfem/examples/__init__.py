@@ -20,5 +20,5 @@ def text(name: str) -> str:
 
 def files(name: str) -> dict[str, bytes]:
     """The scenario `name` and then each table that it reads, by file name."""
-    tables = re.findall(r'^file = "(.+?)"', text(name), re.MULTILINE)
+    tables = re.findall(r'^(?:file|trace) = "(.+?)"', text(name), re.MULTILINE)
     return {file: (_FOLDER / file).read_bytes() for file in (f"{name}.toml", *tables)}

@@ -62,6 +62,11 @@ _CLASSES = {
     "Propagator": "tclfem.exact.one_device.results:Propagator",
     "Convergence": "tclfem.analysis.convergence:Convergence",
     "Comparison": "tclfem.analysis.comparison:Comparison",
+    "Device": "tclfem.model.device:Device",
+    "Fit": "tclfem.fitting.result:Fit",
+    "Trace": "tclfem.fitting.trace:Trace",
+    "Spells": "tclfem.fitting.spells:Spells",
+    "Check": "tclfem.fitting.goodness:Check",
 }
 _NAMES = {place: name for name, place in _CLASSES.items()}
 _DAMAGE = (

@@ -39,10 +39,20 @@ class Result(ABC):
 
         return pd.DataFrame(self.columns())
 
+    def to_xarray(self, *, device: bool | None = None) -> Any:
+        """A `Dataset` of the curves, densities and figures, each with its `units`.
+
+        Times are hours and temperatures °C if the result holds kW. For other results of a device,
+        such as a spectrum, say `device=True`. It needs the extra `xarray`.
+        """
+        from tclfem.model.datasets import dataset
+
+        return dataset(self, device)
+
     def __repr__(self) -> str:
         rows = self.summary()
         width = max(map(len, rows))
-        lines = (f"  {label:{width}}  {text}" for label, text in rows.items())
+        lines = (f"  {label:{width}}  {text}".rstrip() for label, text in rows.items())
         return "\n".join([type(self).__name__, *lines])
 
     def _repr_html_(self) -> str:

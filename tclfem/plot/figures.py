@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from tclfem.errors import InputError
 from tclfem.model.summary import Result
-from tclfem.plot import convergence, cycles, densities, rates, runs, sweep
+from tclfem.plot import convergence, cycles, densities, fit, rates, runs, sweep
 from tclfem.plot.labels import Units, units_of
 
 # By name, so that drawing one result does not import the solvers of all the others.
@@ -27,6 +27,7 @@ _DRAWINGS: dict[str, Callable[[Any, Units], Figure]] = {
     "CycleCounts": cycles.counts,
     "Convergence": convergence.convergence,
     "Sweep": sweep.curves,
+    "Fit": fit.fit,
 }
 
 

@@ -10,12 +10,13 @@ from functools import reduce
 from itertools import product
 from operator import getitem
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import sections
 from tclfem.io.scenario.document import Document
+from tclfem.io.scenario.fit import fits_from, subject_of
 from tclfem.io.scenario.process import process_from
 from tclfem.io.scenario.sections import Fetch, Keys
 from tclfem.io.scenario.validation import validated
@@ -32,7 +33,10 @@ from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 
-_SUBJECT_SECTIONS = ("model", "process", "device", "fleet", "spread")
+if TYPE_CHECKING:
+    from tclfem.fitting.result import Fit
+
+_SUBJECT_SECTIONS = ("model", "process", "device", "fleet", "spread", "fit")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +53,7 @@ class Scenario:
     initial: Initial | None
     events: tuple[Event, ...]
     density_tol: float | None = None
+    fits: "tuple[Fit, ...]" = ()
     path: Path
     resolved: dict[str, Any]
     files: Mapping[str, bytes]
@@ -117,14 +122,16 @@ def _named_in(
     return trees, [place for each in trees.values() for tree in each for place in _file_keys(tree)]
 
 
-def _file_keys(keys: Keys) -> Iterator[tuple[Keys, str]]:
+def _file_keys(keys: Keys) -> Iterator[tuple[Any, Any]]:
     """Each table that names a file, with the key that does."""
     for key, value in keys.items():
         if isinstance(value, dict):
             yield from _file_keys(value)
+        elif key == "trace" and isinstance(value, list):
+            yield from ((value, n) for n, name in enumerate(value) if isinstance(name, str))
         elif isinstance(value, list):
             yield from _file_keys({str(index): item for index, item in enumerate(value)})
-        elif key in ("file", "result") and isinstance(value, str):
+        elif key in ("file", "result", "trace") and isinstance(value, str):
             yield keys, key
 
 
@@ -163,7 +170,10 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         times = sections.times(keys["time"]) if "time" in keys else None
         if (density_tol := keys.get("time", {}).get("density_tol")) is not None:
             checks.positive("density_tol", density_tol)
-    if earlier and as_before(*_SUBJECT_SECTIONS):
+    fits = fits_from(document, keys, fetch, earlier) if "fit" in keys else ()
+    if fits:
+        subject: Subject | Fleet = subject_of(fits, keys["device"].get("count", 1))
+    elif earlier and as_before(*_SUBJECT_SECTIONS):
         subject = earlier.subject
     else:
         subject = _subject(document, keys, fetch)
@@ -199,6 +209,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         initial=initial,
         events=tuple(events),
         density_tol=density_tol,
+        fits=fits,
         path=path,
         resolved=keys,
         files={table[key]: files[table[key]] for table, key in _file_keys(keys)},
@@ -207,7 +218,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
 
 
 def _check_headings(document: Document, keys: Keys) -> None:
-    if not keys.keys() & {"model", "process", "device", "fleet"}:
+    if not keys.keys() & {"model", "process", "device", "fleet", "fit"}:
         raise document.error(
             "there is no [model], [device] or [fleet], nor a [process]; add one (`tclfem example` "
             "has samples)"

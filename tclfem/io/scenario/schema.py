@@ -84,6 +84,21 @@ class FleetSection(TableKeys):
     ignore: Annotated[list[str], BeforeValidator(_listed)] | None = None
 
 
+class FitSection(Section):
+    trace: str | list[str]
+    column: str | int | None = None
+    unit: str | None = None
+    time_column: str | int | list[str | int] | None = None
+    station: str | int | list[str | int] | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    max_gap_h: float | None = None
+    missing: Annotated[list[str | float], BeforeValidator(_listed)] | None = None
+    duplicates: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+
 class LawKeys(Section):
     uniform: Pair | None = None
     normal: Pair | None = None
@@ -166,6 +181,7 @@ class Sections(Section):
     process: ProcessSection | None = None
     device: DeviceSection | None = None
     fleet: FleetSection | None = None
+    fit: FitSection | None = None
     spread: dict[str, LawKeys] | None = None
     ambient: AmbientSection | None = None
     initial: InitialSection | None = None

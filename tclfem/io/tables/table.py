@@ -14,7 +14,7 @@ from tclfem.model import limits
 
 _HEAD_ROWS = 200
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/' ]*+\S{0,3}[-+\d.:]*+")
-_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[-cfkh]|kw", re.I)
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}°.*|deg.*|celsius|fahrenheit|kelvin|[-cfkhw]|kw", re.I)
 _TENTH = re.compile(r"0[.,]1 ?[°a-df-z]\D*", re.I)
 _RULE = re.compile(r"[-*=_:+ ]{3,}")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.I)

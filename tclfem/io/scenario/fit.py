@@ -1,0 +1,114 @@
+"""A scenario's [fit]: its devices from their traces, and the scenario that states them."""
+
+import textwrap
+import tomllib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+from tclfem.errors import InputError
+from tclfem.io.devices import with_preset
+from tclfem.io.scenario.document import Document
+from tclfem.io.scenario.sections import Fetch, Keys, without
+from tclfem.io.text import listed, shown
+from tclfem.model import checks
+from tclfem.model.device import PARAMETERS, Device
+from tclfem.model.fleet import Fleet
+
+if TYPE_CHECKING:
+    from tclfem.fitting.result import Fit
+    from tclfem.io.scenario.loading import Scenario
+
+_CYCLES_IN_A_RUN = 6
+
+
+def fits_from(
+    document: Document, keys: Keys, fetch: Fetch, earlier: "Scenario | None"
+) -> "tuple[Fit, ...]":
+    """A fit for each trace. A preset lends only what a trace cannot tell.
+
+    Those of an `earlier` scenario serve if nothing that they rest on has changed.
+    """
+    from tclfem.fitting.api import fit
+    from tclfem.fitting.estimate import GIVEN, Given
+    from tclfem.io.traces import read_trace
+
+    for heading in keys.keys() & {"model", "process", "fleet", "spread"}:
+        raise document.error(f"[{heading}] does not go with [fit]; drop one of them", (heading,))
+    with document.blamed("device"):
+        stated = document.keys.get("device", {})
+        for name, value in without(stated, *GIVEN, "preset", "count").items():
+            if (name, value) != ("switching", "hard"):
+                raise InputError(
+                    f"{name} = {shown(value)} does not go with [fit], which finds a device with "
+                    f"hard switching; drop it, and keep to {', '.join(GIVEN)} and count"
+                )
+        device = {"mode": "cooling"} | with_preset(keys.get("device", {}))
+        for name in GIVEN:
+            if name not in device:
+                raise InputError(
+                    f"{name} is missing; a trace cannot tell it, so add it or a preset"
+                )
+        keys["device"] = {name: device[name] for name in (*GIVEN, "count") if name in device}
+        checks.whole("count", device.get("count", 1), 1, 10**12)
+    with document.blamed("ambient"):
+        if "temperature_c" not in keys.get("ambient", {}):
+            raise InputError("temperature_c is missing; [fit] needs the mean around the device")
+        ambient = checks.finite("temperature_c", keys["ambient"]["temperature_c"])
+    given = without(keys["device"], "count") | {"ambient": ambient}
+    with document.blamed("device"):
+        Given(**given)
+    if earlier and all(keys[h] == earlier.resolved.get(h) for h in ("fit", "device", "ambient")):
+        return earlier.fits
+    fits, gap = [], keys["fit"].get("max_gap_h")
+    with document.blamed("fit"):
+        if gap is not None:
+            checks.positive("max_gap_h", gap)
+        if not keys["fit"]["trace"]:
+            raise InputError("trace names no file; give one, or a list of them")
+        for source in map(fetch, listed(keys["fit"]["trace"])):
+            trace = read_trace(source, **without(keys["fit"], "trace", "max_gap_h"))
+            with source.blamed():
+                fits.append(fit(trace, **given, max_gap_h=gap))
+    return tuple(fits)
+
+
+def subject_of(fits: "Sequence[Fit]", count: int) -> Device | Fleet:
+    """`count` devices like that of each trace."""
+    if len(fits) == 1:
+        return replace(fits[0].device, count=count)
+    return Fleet(replace(each.with_one_noise, count=count) for each in fits)
+
+
+def fleet_table(fleet: Fleet, traces: Iterable[str]) -> dict[str, list[Any]]:
+    columns = {
+        key: [getattr(d, key) for d in fleet.types] for key in ("mode", *PARAMETERS, "count")
+    }
+    return {"name": [PurePath(trace).stem for trace in traces], **columns}
+
+
+def fitted_scenario(scenario: "Scenario", bundle: str, table: str) -> str:
+    """`scenario` with its [fit] carried out, as TOML.
+
+    It reads other files from the folder `bundle`, and the devices of several fits from `table`.
+    """
+    import tomli_w
+
+    text = scenario.bundle()["scenario.toml"].decode()
+    fits, keys = scenario.fits, tomllib.loads(text.replace('= "inputs/', f'= "{bundle}/inputs/'))
+    cycle = max(each.measured["on_mean_h"] + each.measured["off_mean_h"] for each in fits)
+    end = float(f"{_CYCLES_IN_A_RUN * cycle:.1g}")
+    rest = without(keys, "device", "fit")
+    rest.setdefault("time", {"end": end, "every": end / 200})
+    origins = "; ".join(str(each.trace.origin) for each in fits)
+    lines = [f"# {line}" for line in textwrap.wrap(f"Fitted to {origins}.", 98)]
+    if len(fits) > 1:
+        return "\n".join([*lines, "", tomli_w.dumps({"fleet": {"file": table}} | rest)])
+    [fit] = fits
+    lines += ["", "[device]", "# Given. A trace cannot tell these; change one only in a new fit."]
+    lines += [*tomli_w.dumps(without(keys["device"], "count")).splitlines(), "# Fitted."]
+    for key, error in fit.standard_error.items():
+        lines.append(f"{key} = {getattr(fit.device, key)!r} # ± {error:.2g}")
+    lines += ["", f"count = {keys['device'].get('count', 1)}", "", tomli_w.dumps(rest)]
+    return "\n".join(lines)

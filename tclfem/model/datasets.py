@@ -1,0 +1,149 @@
+"""Any result as an xarray `Dataset`, from its columns and the shapes and names of its fields.
+
+A new result needs nothing here if its names end in their units, as in `power_kw`.
+"""
+
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from tclfem.errors import TclfemError
+from tclfem.model.arrays import Floats
+
+_AXES = ("time", "temperature", "frequency", "omega", "count")
+_MOST_TEMPERATURES = 4000
+# The first pattern that ends a name gives its unit, as UDUNITS spells it. A model has no units.
+_IN_NAME = {
+    "c_per_sqrt_h": "K h-0.5",
+    "c_per_kw": "K kW-1",
+    "kwh_per_c": "kWh K-1",
+    "per_h": "h-1",
+    "kwh": "kWh",
+    "kw": "kW",
+    "shift_c": "K",
+    "c": "degC",
+    "h": "h",
+    "s": "s",
+}
+_OF_DEVICES = {
+    r"energy_shed|payback_energy": "kWh",
+    r"rebound_peak": "kW",
+    r"time|time_on": "h",
+    r"temperature|atom_at": "degC",
+    r"density|right": "K-1",
+    r"discomfort": "K h",
+    r"^mean": "h",
+    r"^variance": "h2",
+    r"cycle_flux|omega|rate_function|rates|re|im|frequency": "h-1",
+}
+_ERROR = re.compile(r"(_standard)?_errors?(?=_|$)")
+
+
+def dataset(result: Any, device: bool | None) -> Any:
+    try:
+        import xarray
+    except ImportError:
+        raise TclfemError(
+            f"to_xarray needs xarray; install it with: {sys.executable} -m pip install xarray"
+        ) from None
+    variables = dict(_tabulated(result.columns()))
+    for name, variable in _from_fields(result, variables.get("time", ((), ()))[1]):
+        if name in variables and not variable[0] and variables[name][0]:
+            name = f"{name}_overall"  # One figure, beside the curve of the same name.
+        if name not in variables or name in ("temperature", "state", "density"):
+            variables[name] = variable
+    if device is None:
+        device = any(name.endswith("_kw") for name in variables)
+    found = xarray.Dataset({name: (dims, np.array(v)) for name, (dims, v) in variables.items()})
+    for name, variable in found.variables.items():
+        if variable.dtype.kind in "iufc":
+            variable.attrs["units"] = _unit(str(name), variable.dims, device)
+    found.attrs["result"] = type(result).__name__
+    return found.set_coords([name for name in ("timestamp",) if name in found])
+
+
+def _tabulated(columns: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Columns along their first, if that is an axis. Those along temperature are densities."""
+    (first, along), *others = columns.items()
+    if first == "temperature":  # Where it comes twice, at a jump, the value above is kept.
+        rows = np.flatnonzero(np.diff(along, append=np.inf))
+        yield first, (first, np.asarray(along)[rows])
+        yield "state", ("state", [name for name, _ in others])
+        yield "density", (("state", first), [np.asarray(values)[rows] for _, values in others])
+    else:
+        axis = first if first in _AXES else "row"
+        yield from ((name, (axis, values)) for name, values in columns.items())
+
+
+def _from_fields(
+    result: Any, times: Sequence[float], prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """Numbers, curves through `times` and densities. The first result inside lends its own."""
+    values = {field.name: getattr(result, field.name) for field in fields(result)}
+    inner = [name for name, v in values.items() if is_dataclass(v) and hasattr(v, "columns")]
+    densities = {}
+    for name, value in values.items():
+        if name in inner:
+            own = f"{name}_" * (name != inner[0])
+            curves = _from_fields(value, times, prefix + own)
+            yield from (pair for pair in curves if pair[1][0])
+        elif isinstance(value, int | float) and value == value:
+            yield prefix + name, ((), value)
+        elif (
+            isinstance(value, np.ndarray) and value.ndim in (1, 2) and 0 < len(times) == len(value)
+        ):
+            if value.dtype.kind != "f" or not np.isnan(value).all():
+                second = name.partition("_")[0]  # As in trajectory_temperature.
+                yield prefix + name, (("time", second)[: value.ndim], value)
+        elif name == "errors" and isinstance(value, dict):
+            yield from ((f"{prefix}{key}_error", ((), error)) for key, error in value.items())
+        elif _are_densities(value) or (
+            isinstance(value, tuple) and any(map(_are_densities, value))
+        ):
+            densities[name] = value
+    if densities and not prefix:
+        yield from _densities(densities, len(times))
+
+
+def _are_densities(value: object) -> bool:
+    return isinstance(value, tuple) and hasattr(value, "names")
+
+
+def _densities(named: dict[str, Any], times: int) -> Iterator[tuple[str, Any]]:
+    """On one grid, which has the breaks of every mesh unless they are too many."""
+    rows = {name: [v] if _are_densities(v) else v for name, v in named.items()}
+    every = [each for row in rows.values() for each in row]
+    meshes = {each[0].breaks.tobytes(): each[0] for each in every}.values()
+    x: Floats = np.unique(np.concatenate([density.sampled()[0] for density in meshes]))
+    if len(meshes) > 1 and len(x) > _MOST_TEMPERATURES:
+        x = x[np.linspace(0, len(x) - 1, _MOST_TEMPERATURES).astype(int)]
+    yield "temperature", ("temperature", x)
+    yield "state", ("state", list(every[0].names))
+    for name, row in rows.items():
+        axes = () if _are_densities(named[name]) else ("time" if len(row) == times else "row",)
+        label = {"densities": "density", "final": "final_density"}.get(name, name)
+        pick = slice(None) if axes else 0
+        values = np.array([[part(x) for part in each] for each in row])
+        yield label, ((*axes, "state", "temperature"), values[pick])
+        atoms = np.array([[sum(mass for _, mass in part.atoms) for part in each] for each in row])
+        if atoms.any():  # No grid can hold them, so the density lacks this much.
+            yield f"{label}_point_mass", ((*axes, "state"), atoms[pick])
+
+
+def _unit(name: str, dims: tuple[object, ...], device: bool) -> str:
+    if name == "density_error":  # It is a norm of the density.
+        return "1"
+    bare = _ERROR.sub("", name).removesuffix("_overall")
+    for ending, unit in _IN_NAME.items():
+        if bare.endswith(f"_{ending}"):
+            return unit
+    if not device:
+        return "1"
+    if bare == "density" and "temperature" not in dims:  # That of a random time.
+        return "h-1"
+    units = (unit for ending, unit in _OF_DEVICES.items() if re.search(rf"(^|_)({ending})$", bare))
+    return next(units, "1")
