@@ -3,9 +3,10 @@
 A spell is a first passage of dz = -z dt + √2 dW from z = `far` down to z = `near`. Here z is the
 distance from the state's pole in thermal widths, noise · sqrt(tau/2), and t is in units of tau:
 
-    mean = ∫ m(z) dz,  variance = 2 ∫ dz ∫_z^∞ m(u)² exp((z² - u²)/2) du,  m = sqrt(π/2) erfcx(z/√2).
+    mean = ∫ m(z) dz,  with m(z) = sqrt(π/2) erfcx(z/√2),
+    variance = 2 ∫ dz ∫_z^∞ m(u)² exp((z² - u²)/2) du.
 
-`exact.cycles` has these for a whole cycle from its transform, at a hundred times the cost.
+`exact.cycles` has these for a whole cycle from its transform, too slowly for a search.
 """
 
 import math

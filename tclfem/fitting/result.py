@@ -11,7 +11,7 @@ from tclfem.fitting.goodness import Check
 from tclfem.fitting.spells import Spells, what_was_left_out
 from tclfem.fitting.trace import Trace
 from tclfem.model.device import Device
-from tclfem.model.digits import with_error
+from tclfem.model.digits import rounded
 from tclfem.model.parameters import STATES
 from tclfem.model.summary import Result
 from tclfem.model.weather import timestamps
@@ -59,7 +59,7 @@ class Fit(Result):
             found[f"{state} spells"] = f"{mean:.4g} min, standard deviation {std:.3g} min"
         found |= {f"note {number}": note for number, note in enumerate(self.notes, 1)}
         given = {key: f"{getattr(self.device, key)}" for key in GIVEN}
-        fitted = {k: with_error(getattr(self.device, k), e) for k, e in self.standard_error.items()}
+        fitted = {k: _shown(getattr(self.device, k), e) for k, e in self.standard_error.items()}
         departures = {
             check.name: f"{check.measured:.2f}, not {check.expected:z.2f}: {check.finding}"
             for check in self.checks
@@ -91,3 +91,8 @@ class Fit(Result):
             "power_kw": spells.power_kw,
             "left_out": spells.left_out,
         }
+
+
+def _shown(value: float, error: float) -> str:
+    """To two digits of the error. It is no bound, so it is not rounded up."""
+    return " ± ".join(rounded(number, error / 10, value) for number in (value, error))

@@ -182,7 +182,8 @@ def _without_blips(runs: _Runs, scaled: Floats) -> tuple[_Runs, int]:
 
 
 def _level(power: Floats) -> float:
-    """The mean of the readings near the median, which leaves out spikes, lamps and edges."""
+    """The mean of the inner readings near their median, which leaves out spikes and lamps."""
+    power = power[1:-1] if len(power) > 2 else power
     middle = np.partition(power, len(power) // 2)[len(power) // 2]
     return float(power[np.abs(power - middle) <= 0.1 * abs(middle)].mean())
 

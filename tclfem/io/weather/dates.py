@@ -5,7 +5,9 @@ the next, fill in today's date, and refuse the hour 24:00.
 """
 
 import re
+import sys
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 Day: TypeAlias = tuple[int, int, int]
@@ -15,7 +17,10 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTHS = "january february march april may june july august september october november december"
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|t")
-_PLAIN_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
+_PLAIN = re.compile(
+    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T ]([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?"
+    r"(?: ?([AP]M)|(Z|[-+][01]\d:?[0-5]\d))?"
+)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t:_ ]?(\d\d)(\d\d)?(\d\d)?(z)?)?")
 _ELAPSED = re.compile(r"(\d{2,5}):([0-5]\d)(?::([0-5]\d))?")
 _SUMMER_TIMES = {"cest": "cet", "eest": "eet", "west": "wet", "mesz": "mez", "bst": 0, "ist": 0}
@@ -36,8 +41,8 @@ class Stamp(NamedTuple):
 
 def split(text: str) -> Stamp | None:
     """Part a date from its time of day. None if that is no time."""
-    if iso := _PLAIN_ISO.fullmatch(text):  # Most long files have this, and it is quick.
-        return Stamp(iso[1], 3600 * int(iso[2]) + 60 * int(iso[3]) + int(iso[4] or 0), None)
+    if plain := _PLAIN.fullmatch(text):  # Most long files have this, and it is quick.
+        return _plain(*plain.groups(""))
     text = " ".join(text[:80].lower().split()).removeprefix("'")
     if elapsed := _ELAPSED.fullmatch(text):  # With no date, the hours may count on past 24.
         hours, minutes, rest = map(int, elapsed.groups("0"))
@@ -67,6 +72,17 @@ def split(text: str) -> Stamp | None:
     return Stamp(f"{text[: clock.start()]} {text[clock.end() :]}".strip(), seconds, east)
 
 
+def _plain(day: str, hours: str, minutes: str, seconds: str, half: str, zone: str) -> Stamp | None:
+    hour = int(hours)
+    if half:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (half == "PM")
+    time = 3600 * hour + 60 * int(minutes) + float(seconds or 0)
+    return Stamp(sys.intern(day), time, zone_of(zone) if zone else None)
+
+
+@lru_cache(maxsize=64)
 def zone_of(text: str) -> int | str | None:
     """The time zone that `text` is, as a name or an offset."""
     stamp = split(f"0:00 {text}")
