@@ -38,6 +38,7 @@ def fit(scenario: o.ScenarioFile, as_json: o.Json = False, out: o.Out = None) ->
 def _report(fit: "tclfem.Fit") -> dict[str, Any]:
     from tclfem.fitting.estimate import GIVEN
     from tclfem.fitting.spells import what_was_left_out
+    from tclfem.model.device import PARAMETERS
 
     return {
         "trace": fit.trace.origin,
@@ -46,6 +47,7 @@ def _report(fit: "tclfem.Fit") -> dict[str, Any]:
         "device": {key: getattr(fit.device, key) for key in (*GIVEN, *fit.standard_error)},
         "standard_error": fit.standard_error,
         "given": GIVEN,
+        "with_one_noise": {key: getattr(fit.with_one_noise, key) for key in PARAMETERS},
         "ambient_c": fit.ambient_c,
         "left_out": what_was_left_out(fit.spells),
         "checks": [{k: v for k, v in asdict(c).items() if k != "finding"} for c in fit.checks],

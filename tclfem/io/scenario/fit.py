@@ -106,9 +106,11 @@ def fitted_scenario(scenario: "Scenario", bundle: str, table: str) -> str:
     if len(fits) > 1:
         return "\n".join([*lines, "", tomli_w.dumps({"fleet": {"file": table}} | rest)])
     [fit] = fits
-    lines += ["", "[device]", "# Given. A trace cannot tell these; change one only in a new fit."]
+    # A short list of events is written as a plain key, and so must stand above every heading.
+    plain, _, tables = f"\n{tomli_w.dumps(rest)}".partition("\n[")
+    lines += [plain, "[device]", "# Given. A trace cannot tell these; change one only in a new fit."]
     lines += [*tomli_w.dumps(without(keys["device"], "count")).splitlines(), "# Fitted."]
     for key, error in fit.standard_error.items():
         lines.append(f"{key} = {getattr(fit.device, key)!r} # ± {error:.2g}")
-    lines += ["", f"count = {keys['device'].get('count', 1)}", "", tomli_w.dumps(rest)]
+    lines += ["", f"count = {keys['device'].get('count', 1)}", "", f"[{tables}"]
     return "\n".join(lines)
