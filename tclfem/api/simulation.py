@@ -180,10 +180,13 @@ def _result(
     )
     if not isinstance(subject, Device | Fleet):
         return result
+    power, energy = means.power, means.energy
+    if isinstance(subject, Device):  # The steps of a general process know no power.
+        power, energy = (subject.electric_power_kw * m for m in (means.on_fraction, means.time_on))
     return replace(
         result,
-        power_kw=subject.count * means.power[0],
-        power_standard_error_kw=subject.count * means.power[1],
-        energy_kwh=subject.count * means.energy[0],
-        energy_standard_error_kwh=subject.count * means.energy[1],
+        power_kw=subject.count * power[0],
+        power_standard_error_kw=subject.count * power[1],
+        energy_kwh=subject.count * energy[0],
+        energy_standard_error_kwh=subject.count * energy[1],
     )
