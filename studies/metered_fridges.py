@@ -83,7 +83,9 @@ def validate(name, trace, axes, rng):
         np.interp(rng.random((HALVES, len(lengths) // 2)), law.cumulative, law.time)
         for law in first.predicted.values()
     ]
-    halves = np.stack(draws, axis=-1).reshape(HALVES, -1)
+    step = np.median(np.diff(trace.time_h))  # The meter rounds their switches as well.
+    switches = np.stack(draws, axis=-1).reshape(HALVES, -1).cumsum(axis=1)
+    halves = step * np.diff(np.round(switches / step), prepend=0)
     simulated = pd.DataFrame([figures(half, rate) for half in halves])
     middle = simulated.median()
     low, high = (middle + np.sqrt(2) * (simulated.quantile(q) - middle) for q in (0.025, 0.975))
@@ -96,14 +98,18 @@ def validate(name, trace, axes, rng):
         panel.plot(60 * law.time, law.cumulative, "--", color=style.INK, label="predicted")
         panel.set(xlabel=f"{state} spell (min)", ylabel=f"share that is shorter, {name}")
     axes[2].plot(LAGS, autocorrelation(lengths), label="second half")
-    axes[2].plot(LAGS, predicted_autocorrelation(first.device), "--", c=style.INK, label="predicted")
+    axes[2].plot(
+        LAGS, predicted_autocorrelation(first.device), "--", c=style.INK, label="predicted"
+    )
     axes[2].set(xlabel="lag (h)", ylabel="autocorrelation of being on")
     for panel in axes:
         style.legend(panel)
 
     week = tclfem.fit(trace, **ASSUMED)
     print(f"{name}: the slowest rate of the first half's model is {rate:.3f} per hour.")
-    print(f"The whole week, whose one noise is {week.with_one_noise.noise_c_per_sqrt_h:.2f}:\n{week}")
+    print(
+        f"The whole week, whose one noise is {week.with_one_noise.noise_c_per_sqrt_h:.2f}:\n{week}"
+    )
     table = {"predicted": middle, "low": low, "high": high, "measured": measured}
     table = pd.DataFrame({"fridge": name, "figure": middle.index, **table})
     return table.assign(agrees=measured.between(low, high))

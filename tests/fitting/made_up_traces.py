@@ -53,7 +53,9 @@ def spells(device, cycles, rng):
     band, tau = device.band_width_c, device.resistance_c_per_kw * device.capacitance_kwh_per_c
     to_ambient = abs(AMBIENT[device.mode] - device.setpoint_c)
     lift = device.resistance_c_per_kw * device.cop * device.electric_power_kw
-    on = passages(lift - to_ambient - band / 2, band, tau, device.noise_on_c_per_sqrt_h, cycles, rng)
+    on = passages(
+        lift - to_ambient - band / 2, band, tau, device.noise_on_c_per_sqrt_h, cycles, rng
+    )
     off = passages(to_ambient - band / 2, band, tau, device.noise_off_c_per_sqrt_h, cycles, rng)
     return np.column_stack([on, off])
 

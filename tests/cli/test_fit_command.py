@@ -1,0 +1,69 @@
+"""From the shipped trace to files that the other commands run."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tclfem
+
+TRUTH = {
+    "resistance_c_per_kw": 330,
+    "capacitance_kwh_per_c": 0.009,
+    "electric_power_kw": 0.09,
+    "noise_on_c_per_sqrt_h": 1.0,
+    "noise_off_c_per_sqrt_h": 0.6,
+}
+
+
+def edit(old, new):
+    Path("metered.toml").write_text(
+        Path("metered.toml").read_text("utf-8").replace(old, new), "utf-8"
+    )
+
+
+def test_the_example_finds_its_fridge_and_writes_a_scenario_of_it(shell):
+    report = shell.json("fit metered.toml --out out")
+    for key, true in TRUTH.items():
+        assert abs(report["device"][key] - true) < 3 * report["standard_error"][key]
+    assert {"standby", "a defrost or other load", "a gap in the readings"} < set(report["left_out"])
+    asked, written = map(tclfem.load_scenario, ("metered.toml", "out/fit.toml"))
+    assert written.subject == asked.subject == tclfem.Device(**report["device"], count=10_000)
+    assert (written.events, written.fits) == (asked.events, ())
+    loaded = tclfem.load("out/fit.npz")
+    assert (repr(loaded), loaded.device) == (repr(asked.fits[0]), asked.fits[0].device)
+    assert np.array_equal(loaded.trace.power_kw, asked.fits[0].trace.power_kw)
+
+
+def test_several_traces_give_a_fleet_table(shell):
+    header, *rows = Path("metered.csv").read_text().splitlines()
+    for name, part in ("a", rows[:2000]), ("b", rows[2000:4000]):
+        Path(f"{name}.csv").write_text("\n".join([header, *part]))
+    edit('"metered.csv"', '["a.csv", "b.csv"]')
+    report = shell.json("fit metered.toml --out out")
+    assert report["fleet"]["name"] == ["a", "b"]
+    fleet = tclfem.load_scenario("out/fit.toml").subject
+    assert fleet == tclfem.load_scenario("out/fit.run/scenario.toml").subject
+    assert fleet.types[1] == tclfem.Device(**report["fits"][1]["with_one_noise"], count=10_000)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("cop = 1.8", "", "cop is missing; a trace cannot tell it"),
+        ("cop = 1.8", "cop = 2\nrate_per_h = 2", "line 7: in [device], rate_per_h = 2 does not go"),
+        ("temperature_c = 21", 'file = "weather.csv"', "[fit] needs the mean"),
+        ("temperature_c = 21", "temperature_c = 5", "line 4: in [device], setpoint_c = 4"),
+        ("[fit]", "[fit]\nmax_gap_h = 0.001", "metered.csv: there are too few whole cycles"),
+        ("[fit]", "[spread]\ncop = { uniform = [1, 2] }\n[fit]", "[spread] does not go with [fit]"),
+    ],
+)
+def test_bad_input(shell, old, new, message):
+    edit(old, new)
+    outcome = shell("fit metered.toml --out out")
+    assert (outcome.status, Path("out").exists()) == (2, False)
+    assert message in outcome.err
+
+
+def test_a_scenario_without_a_trace(shell):
+    assert "has no [fit] table" in shell("fit curtailment.toml").err
