@@ -149,14 +149,16 @@ def what_was_left_out(spells: Spells) -> dict[str, str]:
 
 
 def _is_logged_on_change(steps: Floats, power: Floats, on: Flags) -> bool:
-    """Whether the logger is silent while nothing changes: it then waits long before most starts,
+    """Whether the logger is silent while nothing changes: most off spells then have a long silence,
     or it writes little but the switches, at uneven times."""
     starts, step = ~on[:-1] & on[1:], np.median(steps)
     if not starts.any():
         return False
     is_uneven = np.mean(np.abs(steps / step - 1) < 0.02) < 0.5
     is_sparse = np.diff(power).all() and len(steps) < 4 * _LEAST_READINGS * starts.sum()
-    return bool(np.median(steps[starts]) > 4 * step or (is_uneven and is_sparse))
+    silent = (steps > 4 * step) & ~on[:-1]
+    is_silent = silent.sum() > starts.sum() / 2 and steps[silent].sum() > steps[~on[:-1]].sum() / 2
+    return bool(is_silent or (is_uneven and is_sparse))
 
 
 def _without_blips(runs: _Runs, scaled: Floats) -> tuple[_Runs, int]:

@@ -148,7 +148,7 @@ def test_a_scatter_below_the_step_is_called_an_upper_bound():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"time": TIME[:1000], "power": POWER[:1000]}, "too few whole cycles, 4 in 5.56 h"),
+        ({"time": TIME[:1000], "power": POWER[:1000]}, "too few whole cycles, 5 in 5.56 h"),
         ({"time": TIME[:100], "power": POWER[:100]}, "too few whole cycles, 0"),
         (
             {"power": 0.09 + 0.001 * np.sin(TIME * 1e3)},

@@ -42,6 +42,8 @@ def saved(header, row):
         ("ts,apower_w", "{unix}000,{w}", {}),
         ("entity_id,state,last_changed", "sensor.plug,{w},{t:%Y-%m-%dT%H:%M:%SZ}", {"unit": "w"}),
         ("time,value,unit", "{t},{kw:.5f},kW", {}),
+        ("Kitchen fridge;\n", "{t};{w}", {"unit": "W"}),
+        (",power_w", "{t},{w}", {}),
         ("", "{unix} {w}", {"unit": "W"}),
         ("", "{t:%Y-%m-%d,%H:%M:%S},{w}", {"unit": "W"}),
         ("", "{t:%d/%m/%Y %H:%M:%S};{w};7", {"unit": "W", "column": 2}),

@@ -12,6 +12,9 @@ from tclfem.io.tables.numbers import BLANKS
 from tclfem.io.text import shown, squeezed, words
 from tclfem.model.arrays import Floats
 
+FIRST_COLUMN = "column 1"
+"""Its name, in a table without a header."""
+
 _KILOWATTS = {"W": 1e-3, "kW": 1.0, "mW": 1e-6}
 _UNITS = {"W": "w|watts?", "kW": "kw|kilowatts?", "mW": "mw|milliwatts?"}
 _POWER = re.compile(r"(active|real|a|cur(rent)?)?power|leistung|puissance|potencia|load|demand|p")
@@ -54,7 +57,7 @@ def power_place(table: Table, others: list[int]) -> int:
     if not filled:
         raise table.error("there is no column besides the time; add one of power")
     problem = "several columns hold power" if named else "no column is named as the power"
-    if not table.header.line:
+    if table.names[0] == FIRST_COLUMN:
         numbers = " or ".join(str(index + 1) for index in filled[:12])
         raise table.error(f"{problem}; set column = {numbers}, counting from 1")
     raise table.error(f"{problem}; set column to one of {table.listed(named or filled)}")

@@ -24,7 +24,7 @@ from tclfem.model import checks
 from tclfem.model.arrays import Floats
 
 _UNIX = re.compile(r"1\d{9}(?P<ms>\d{3})?([.,]\d+)?")  # From 2001 to 2033.
-_UNIX_NAME = re.compile(r"(unix|epoch|posix)(time(stamp)?)?(m?s|seconds)?|ts|(timestamp|time)ms")
+_UNIX_NAME = re.compile(r"(unix|epoch|posix)(time(stamp)?|ts)?(m?s|seconds)?|ts|(timestamp|time)ms")
 _UNIT_COLUMN = re.compile(r"units?(ofmeasure(ment)?)?")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
@@ -86,10 +86,12 @@ def read_trace(
 
 
 def _named(table: Table) -> Table:
-    """A table without a header calls its columns by their numbers."""
-    if any(table.names):
+    """A table with no header, or only a title, calls its columns by their numbers."""
+    width = max(len(row.cells) for row in table.head)
+    # One name is a header only above the power, as when pandas writes a series.
+    if any(table.names[1:]) or (any(table.names) and width == 1):
         return table
-    return replace(table, header=Row(0, [f"column {n + 1}" for n in range(len(table.names))]))
+    return replace(table, header=Row(table.header.line, [f"column {n + 1}" for n in range(width)]))
 
 
 def _name(table: Table, key: str, column: str | int) -> str:
@@ -107,7 +109,7 @@ def _time_places(
     if time_column is not None:
         names = [_name(table, "time_column", each) for each in listed(time_column)]
         return time_places(table, names, taken)
-    if not table.header.line:  # The time comes first, perhaps as a date and then a time of day.
+    if table.names[0] == power.FIRST_COLUMN:  # The time comes first, perhaps as a date and then a time of day.
         is_split = all(map(_CLOCK.match, table.sample(1) or [""]))
         return {"date": 0, "time": 1} if is_split else {"stamp": 0}
     unix = [i for i, name in enumerate(table.names) if _UNIX_NAME.fullmatch(squeezed(name))]
