@@ -1,7 +1,7 @@
 """Where the spells depart from the model, in which they are independent first passages."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import product
 
@@ -12,7 +12,7 @@ from tclfem.exact.one_device.durations import passage_time
 from tclfem.exact.one_device.results import TimeDensity
 from tclfem.fitting.spells import Spells
 from tclfem.model.arrays import Floats
-from tclfem.model.device import STATE_NOISES, Device
+from tclfem.model.device import Device
 from tclfem.model.parameters import STATES, StateName
 
 LEVEL = 0.002
@@ -39,9 +39,7 @@ class Check:
 
 def predicted(device: Device, ambient: float, state: StateName) -> TimeDensity:
     """A spell feels only its own state's noise, so the paper's model with that noise has it."""
-    noise = getattr(device, STATE_NOISES[STATES.index(state)])
-    alike = replace(device, noise_c_per_sqrt_h=noise, **dict.fromkeys(STATE_NOISES))
-    return passage_time(alike, state=state, ambient=ambient, tol=1e-4)
+    return passage_time(device.as_while(state), state=state, ambient=ambient, tol=1e-4)
 
 
 def checks(

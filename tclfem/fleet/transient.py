@@ -1,5 +1,6 @@
 """The transient of a mixed fleet."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -7,9 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from tclfem.errors import TooLargeError, refusal
 from tclfem.fleet.average import fleet_average
-from tclfem.fleet.members import Estimate, Evidence, MemberSolver
-from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart
+from tclfem.fleet.members import Batch, Estimate, Evidence, MemberSolver
+from tclfem.fleet.pilot import corrected, pool_of
+from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart, Sample
+from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
@@ -18,24 +22,30 @@ from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
 
 _LEAST_TIMES = 32
+_TIGHT = 1e-4
 
 
 def averaged(
     fleet: Fleet,
     quantity: "Course",
     run: Timeline,
-    ambient: float | Weather,
+    ambient: float | Weather | None,
     tol: float,
     executor: Executor | None,
     progress: Progress | None,
+    batch: Callable[[Sample], Batch] | None,
 ) -> Transient:
     """`tol` bounds the error of the on-fraction, and of the power as a share of the full power."""
-    solver = MemberSolver(quantity, executor, progress)
-    average = fleet_average(fleet, Chart(fleet, ambient, run.times[-1]), solver, tol)
+    chart, solver = Chart(fleet, ambient, run.times[-1]), MemberSolver(quantity, executor, progress)
+    if batch:
+        solver.batch = batch(pool := pool_of(fleet, tol))
+        average = _corrected_average(fleet, chart, solver, pool, tol)
+    else:
+        average = fleet_average(fleet, chart, solver, tol)
     asked = np.searchsorted(quantity.times, run.times)
-    on, time_on, discomfort = (v[:, asked] for v in np.split(average.values[:, :-1], 3, axis=1))
-    errors = average.errors[:, :-1].reshape(2, 3, -1).max(axis=2)
-    on_error, time_on_error, discomfort_error = errors.T
+    on, time_on, warm, cold = (v[:, asked] for v in np.split(average.values[:, :-1], 4, axis=1))
+    errors = average.errors[:, :-1].reshape(2, 4, -1).max(axis=2)
+    on_error, time_on_error, warm_error, cold_error = errors.T
     on_error = on_error + np.abs(average.values[:, -1]) + average.errors[:, -1]
     full = fleet.full_power_kw
     return Transient(
@@ -44,21 +54,40 @@ def averaged(
         start=run.start,
         on_fraction=on[BY_COUNT],
         time_on=time_on[BY_COUNT],
-        discomfort=discomfort[BY_COUNT],
+        discomfort=(warm + cold)[BY_COUNT],
+        too_warm=warm[BY_COUNT],
+        too_cold=cold[BY_COUNT],
         power_kw=full * on[BY_POWER],
         energy_kwh=full * time_on[BY_POWER],
         error=float(on_error.max()),
         time_on_error=float(time_on_error[BY_COUNT]),
-        discomfort_error=float(discomfort_error[BY_COUNT]),
+        discomfort_error=float((warm_error + cold_error)[BY_COUNT]),
         power_error_kw=full * float(on_error[BY_POWER]),
         energy_error_kwh=full * float(time_on_error[BY_POWER]),
         **vars(solver.evidence),
     )
 
 
+def _corrected_average(
+    fleet: Fleet, chart: Chart, solver: MemberSolver, pool: Sample, tol: float
+) -> Estimate:
+    """Half of `tol` at most goes to the mesh and the steps, and the rest to the mean."""
+    if tol < _TIGHT and (len(fleet.spread) > 1 or len(fleet.types) > limits.FLEET_ROWS_SOLVED):
+        # The coarsest level shows, at a tenth of the cost, whether the mean is in reach at all.
+        solver.together(pool[:32], 0)
+        fleet_average(fleet, chart, solver, tol)
+        solver.solves, solver.evidence = 0, Evidence()
+    correction = corrected(pool, solver, tol / 2)
+    try:
+        mean = fleet_average(fleet, chart, solver, tol, correction.errors)
+    except TooLargeError as limit:
+        raise refusal(tol, math.inf, str(limit)) from None
+    return Estimate(mean.values + correction.values, mean.errors)
+
+
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A member's on-fraction, time on and discomfort, one after the other.
+    """A member's on-fraction, time on, too warm and too cold, one after the other.
 
     Last comes the error beyond the tolerance that the caller's own `dt` causes. It is averaged like
     an answer and then reported, since solving more members would not lessen it.
@@ -82,14 +111,14 @@ class Course:
 
     @property
     def size(self) -> int:
-        return 3 * len(self.times) + 1
+        return 4 * len(self.times) + 1
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         run = self.member(device, self.times, tol)
-        errors = np.array([run.error, run.time_on_error, run.discomfort_error, 0], float)
+        errors = np.array([run.error, run.time_on_error, *2 * [run.discomfort_error], 0], float)
         beyond = max(errors[0] - tol, 0) if self.has_fixed_steps else 0
         errors[0] -= beyond
-        values = np.concatenate([run.on_fraction, run.time_on, run.discomfort, [beyond]])
+        values = np.append([run.on_fraction, run.time_on, run.too_warm, run.too_cold], beyond)
         evidence = Evidence(run.mass_error, run.min_density, run.unknowns, run.steps)
         return Estimate(values, errors.repeat(len(self.times))[: self.size]), evidence
 

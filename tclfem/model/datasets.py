@@ -35,7 +35,7 @@ _OF_DEVICES = {
     r"time|time_on": "h",
     r"temperature|atom_at": "degC",
     r"density|right": "K-1",
-    r"discomfort": "K h",
+    r"discomfort|too_warm|too_cold": "K h",
     r"^mean": "h",
     r"^variance": "h2",
     r"cycle_flux|omega|rate_function|rates|re|im|frequency": "h-1",
@@ -90,7 +90,7 @@ def _from_fields(
         if name in inner:
             own = f"{name}_" * (name != inner[0])
             curves = _from_fields(value, times, prefix + own)
-            yield from (pair for pair in curves if pair[1][0])
+            yield from (pair for pair in curves if pair[1][0] and pair[0] != f"{own}time")
         elif isinstance(value, int | float) and value == value:
             yield prefix + name, ((), value)
         elif (

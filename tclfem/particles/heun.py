@@ -31,14 +31,14 @@ class Heun(Ensemble):
     BLOCK = 50_000  # Large, since the last few devices of a block take many short steps.
 
     def __init__(
-        self, run: Timeline, x: Floats, state: Integers, bias: float, rng: Generator
+        self, run: Timeline, x: Floats, state: Integers, bias: float, rng: Generator, power_kw: float = 0.0
     ) -> None:
         low, high = run.process.band or (0.0, math.inf)
         super().__init__(
             run, x, (low + high) / 2 if run.process.band else 0.0, (high - low) / 2, rng
         )
         self._state, self._bias, self._on = state, bias, run.process.on.astype(float)
-        self._spread = float(x.std())
+        self._spread, self.power_kw = float(x.std()), power_kw
 
     @property
     def on(self) -> Floats:

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.model.digits import rounded
+from tclfem.model.events import Event
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
@@ -115,7 +116,8 @@ class Transient(Result):
     """The ensemble at each output time; at an event's time, just after the event.
 
     `time_on` is ∫ on_fraction dt since the start. `discomfort` is ∫ E[distance from the band] dt,
-    in degree-hours per device for devices, always against the band that no event has shifted. Both
+    in degree-hours per device for devices, always against the band that no event has shifted. It is
+    the sum of `too_warm` and `too_cold` (None in files of format 1), and its error bounds each. All
     are integrated by the solver's steps, so they do not depend on the spacing of the outputs.
 
     `steps` counts time steps, or solves where a segment was taken at once by Krylov projection, or
@@ -125,7 +127,7 @@ class Transient(Result):
     asked for. `density_error` then estimates their largest L1 error, summed over the states, and
     exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`.
     `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
-    `start` is None unless dated weather was.
+    `start` is None unless dated weather was. `ambient_c` is the weather, if any acted.
     """
 
     model: Model | Process | None
@@ -134,9 +136,13 @@ class Transient(Result):
     on_fraction: Floats
     time_on: Floats
     discomfort: Floats
+    too_warm: Floats | None = None
+    too_cold: Floats | None = None
     power_kw: Floats | None = None
     energy_kwh: Floats | None = None
     start: datetime | None = None
+    events: tuple[Event, ...] = ()
+    ambient_c: Floats | None = None
     final: Densities | None = None
     densities: tuple[Densities, ...] = ()
     error: float | None = None
@@ -144,6 +150,8 @@ class Transient(Result):
     discomfort_error: float | None = None
     power_error_kw: float | None = None
     energy_error_kwh: float | None = None
+    tol: float | None = None
+    is_tol_relaxed: bool = False
     density_error: float | None = None
     density_tol: float | None = None
     mass_error: float
@@ -180,6 +188,8 @@ class Transient(Result):
         if self.power_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
         rows |= _evidence(self)
+        if self.is_tol_relaxed:
+            rows["tol"] = f"{self.tol:g}, since the default was out of reach"
         if self.density_error is not None and self.density_tol is not None:
             missed = f"; density_tol = {self.density_tol:g} is out of reach"
             rows["density error"] = f"{self.density_error:.1e} in L1" + missed * (
@@ -188,7 +198,8 @@ class Transient(Result):
         return rows | {"steps": f"{self.steps:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
-        return run_columns(self, ("on_fraction", "power_kw", "energy_kwh", "discomfort"))
+        names = "on_fraction", "power_kw", "energy_kwh", "discomfort", "too_warm", "too_cold"
+        return run_columns(self, names)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

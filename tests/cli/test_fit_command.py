@@ -35,6 +35,12 @@ def test_the_example_finds_its_fridge_and_writes_a_scenario_of_it(shell):
     assert np.array_equal(loaded.trace.power_kw, asked.fits[0].trace.power_kw)
 
 
+def test_a_fridge_in_a_room_is_fitted_at_its_temperature(shell):
+    edit("[ambient]\ntemperature_c = 21", "room_temperature_c = 21")
+    fridges = tclfem.load_scenario("metered.toml").subject
+    assert tclfem.steady_state(fridges).on_fraction == pytest.approx(0.32, abs=0.01)
+
+
 def test_several_traces_give_a_fleet_table(shell):
     header, *rows = Path("metered.csv").read_text().splitlines()
     for name, part in ("a", rows[:2000]), ("b", rows[2000:4000]):

@@ -13,7 +13,7 @@ from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.sections import Fetch, Keys, without
 from tclfem.io.text import listed, shown
 from tclfem.model import checks
-from tclfem.model.device import PARAMETERS, Device
+from tclfem.model.device import PARAMETERS, ROOM, Device
 from tclfem.model.fleet import Fleet
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def fits_from(
         raise document.error(f"[{heading}] does not go with [fit]; drop one of them", (heading,))
     with document.blamed("device"):
         stated = document.keys.get("device", {})
-        for name, value in without(stated, *GIVEN, "preset", "count").items():
+        for name, value in without(stated, *GIVEN, ROOM, "preset", "count").items():
             if (name, value) != ("switching", "hard"):
                 raise InputError(
                     f"{name} = {shown(value)} does not go with [fit], which finds a device with "
@@ -50,16 +50,19 @@ def fits_from(
                 raise InputError(
                     f"{name} is missing; a trace cannot tell it, so add it or a preset"
                 )
-        keys["device"] = {name: device[name] for name in (*GIVEN, "count") if name in device}
+        keys["device"] = {name: device[name] for name in (*GIVEN, ROOM, "count") if name in device}
         checks.whole("count", device.get("count", 1), 1, 10**12)
-    with document.blamed("ambient"):
-        if "temperature_c" not in keys.get("ambient", {}):
-            raise InputError("temperature_c is missing; [fit] needs the mean around the device")
-        ambient = checks.finite("temperature_c", keys["ambient"]["temperature_c"])
-    given = without(keys["device"], "count") | {"ambient": ambient}
+    ambient = device.get(ROOM, keys.get("ambient", {}).get("temperature_c"))
+    if ambient is None:
+        raise document.error(
+            "temperature_c is missing; [fit] needs the mean around the device, here or as its "
+            f"{ROOM}",
+            ("ambient", "temperature_c"),
+        )
+    given = {name: device[name] for name in GIVEN} | {"ambient": ambient}
     with document.blamed("device"):
         Given(**given)
-    if earlier and all(keys[h] == earlier.resolved.get(h) for h in ("fit", "device", "ambient")):
+    if earlier and all(keys.get(h) == earlier.resolved.get(h) for h in ("fit", "device", "ambient")):
         return earlier.fits
     fits, gap = [], keys["fit"].get("max_gap_h")
     with document.blamed("fit"):
@@ -74,17 +77,17 @@ def fits_from(
     return tuple(fits)
 
 
-def subject_of(fits: "Sequence[Fit]", count: int) -> Device | Fleet:
-    """`count` devices like that of each trace."""
+def subject_of(fits: "Sequence[Fit]", device: Keys) -> Device | Fleet:
+    """`count` devices like that of each trace, in any room that `device` gives."""
+    own = {name: device[name] for name in ("count", ROOM) if name in device}
     if len(fits) == 1:
-        return replace(fits[0].device, count=count)
-    return Fleet(replace(each.with_one_noise, count=count) for each in fits)
+        return replace(fits[0].device, **own)
+    return Fleet(replace(each.with_one_noise, **own) for each in fits)
 
 
 def fleet_table(fleet: Fleet, traces: Iterable[str]) -> dict[str, list[Any]]:
-    columns = {
-        key: [getattr(d, key) for d in fleet.types] for key in ("mode", *PARAMETERS, "count")
-    }
+    names = "mode", *PARAMETERS, *[ROOM] * (not fleet.is_exposed), "count"
+    columns = {name: [getattr(device, name) for device in fleet.types] for name in names}
     return {"name": [PurePath(trace).stem for trace in traces], **columns}
 
 
@@ -108,7 +111,11 @@ def fitted_scenario(scenario: "Scenario", bundle: str, table: str) -> str:
     [fit] = fits
     # A short list of events is written as a plain key, and so must stand above every heading.
     plain, _, tables = f"\n{tomli_w.dumps(rest)}".partition("\n[")
-    lines += [plain, "[device]", "# Given. A trace cannot tell these; change one only in a new fit."]
+    lines += [
+        plain,
+        "[device]",
+        "# Given. A trace cannot tell these; change one only in a new fit.",
+    ]
     lines += [*tomli_w.dumps(without(keys["device"], "count")).splitlines(), "# Fitted."]
     for key, error in fit.standard_error.items():
         lines.append(f"{key} = {getattr(fit.device, key)!r} # ± {error:.2g}")

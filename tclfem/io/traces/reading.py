@@ -109,7 +109,9 @@ def _time_places(
     if time_column is not None:
         names = [_name(table, "time_column", each) for each in listed(time_column)]
         return time_places(table, names, taken)
-    if table.names[0] == power.FIRST_COLUMN:  # The time comes first, perhaps as a date and then a time of day.
+    if (
+        table.names[0] == power.FIRST_COLUMN
+    ):  # The time comes first, perhaps as a date and then a time of day.
         is_split = all(map(_CLOCK.match, table.sample(1) or [""]))
         return {"date": 0, "time": 1} if is_split else {"stamp": 0}
     unix = [i for i, name in enumerate(table.names) if _UNIX_NAME.fullmatch(squeezed(name))]
