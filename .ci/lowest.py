@@ -5,6 +5,11 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["view"], *extras["cluster"], *extras["xarray"]):
+for requirement in (
+    *project["dependencies"],
+    *extras["view"],
+    *extras["cluster"],
+    *extras["xarray"],
+):
     name, floor = requirement.split(">=")
     print(f"{name}=={floor}")

@@ -6,7 +6,15 @@ from typing import Any
 from tclfem.errors import InputError
 from tclfem.io.text import words
 from tclfem.model import checks
-from tclfem.model.device import INDOOR_PRESETS, PARAMETERS, PRESETS, RATE_PARAMETERS, ROOM, STATE_NOISES, Device
+from tclfem.model.device import (
+    INDOOR_PRESETS,
+    PARAMETERS,
+    PRESETS,
+    RATE_PARAMETERS,
+    ROOM,
+    STATE_NOISES,
+    Device,
+)
 from tclfem.model.parameters import MODES
 from tclfem.model.switching import Confined, Hard, Soft, Switching
 

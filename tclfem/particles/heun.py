@@ -31,7 +31,13 @@ class Heun(Ensemble):
     BLOCK = 50_000  # Large, since the last few devices of a block take many short steps.
 
     def __init__(
-        self, run: Timeline, x: Floats, state: Integers, bias: float, rng: Generator, power_kw: float = 0.0
+        self,
+        run: Timeline,
+        x: Floats,
+        state: Integers,
+        bias: float,
+        rng: Generator,
+        power_kw: float = 0.0,
     ) -> None:
         low, high = run.process.band or (0.0, math.inf)
         super().__init__(

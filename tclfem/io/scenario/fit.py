@@ -62,7 +62,9 @@ def fits_from(
     given = {name: device[name] for name in GIVEN} | {"ambient": ambient}
     with document.blamed("device"):
         Given(**given)
-    if earlier and all(keys.get(h) == earlier.resolved.get(h) for h in ("fit", "device", "ambient")):
+    if earlier and all(
+        keys.get(h) == earlier.resolved.get(h) for h in ("fit", "device", "ambient")
+    ):
         return earlier.fits
     fits, gap = [], keys["fit"].get("max_gap_h")
     with document.blamed("fit"):
