@@ -48,15 +48,16 @@ def fit(
     _require_cycles(spells)
     values, errors = estimate(spells, given)
     known: dict[str, Any] = {key: getattr(given, key) for key in GIVEN}
-    device = Device(**known | values)
+    one_noise = with_one_noise(spells, given, values["electric_power_kw"])
+    device, alike = Device(**{**known, **values}), Device(**{**known, **one_noise})
     laws = {str(state): goodness.predicted(device, given.ambient, state) for state in STATES}
-    measured = {}
+    measured: dict[str, float] = {}
     for state in STATES:
         mean, variance, _ = moments(spells, state)
         measured |= {f"{state}_mean_h": mean, f"{state}_std_h": math.sqrt(variance)}
     return Fit(
         device=device,
-        with_one_noise=Device(**known | with_one_noise(spells, given, device.electric_power_kw)),
+        with_one_noise=alike,
         standard_error=errors,
         ambient_c=given.ambient,
         measured=measured,

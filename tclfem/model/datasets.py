@@ -52,7 +52,7 @@ def dataset(result: Any, device: bool | None) -> Any:
         ) from None
     variables = dict(_tabulated(result.columns()))
     for name, variable in _from_fields(result, variables.get("time", ((), ()))[1]):
-        if name in variables and not variable[0] and variables[name][0]:
+        if name in variables and not variable[0] and variables[name][0] == "time":
             name = f"{name}_overall"  # One figure, beside the curve of the same name.
         if name not in variables or name in ("temperature", "state", "density"):
             variables[name] = variable
@@ -100,7 +100,8 @@ def _from_fields(
                 second = name.partition("_")[0]  # As in trajectory_temperature.
                 yield prefix + name, (("time", second)[: value.ndim], value)
         elif name == "errors" and isinstance(value, dict):
-            yield from ((f"{prefix}{key}_error", ((), error)) for key, error in value.items())
+            numbers = {key: error for key, error in value.items() if np.ndim(error) == 0}
+            yield from ((f"{prefix}{key}_error", ((), error)) for key, error in numbers.items())
         elif _are_densities(value) or (
             isinstance(value, tuple) and any(map(_are_densities, value))
         ):

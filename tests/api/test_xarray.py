@@ -61,6 +61,11 @@ def test_results_that_hold_no_kilowatts_are_told_that_they_are_of_a_device():
     assert units(passage, "time density cumulative") == ["h", "h-1", "1"]
 
 
+def test_a_table_with_no_axis_goes_by_rows():
+    study = tclfem.converge_in_space(HOMES, levels=3, ambient=32)
+    assert study.to_xarray().unknowns.sel(row=2) == study.unknowns[2]
+
+
 def test_without_xarray_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(tclfem.TclfemError, match="pip install xarray"):

@@ -59,7 +59,7 @@ def fits_from(
             f"{ROOM}",
             ("ambient", "temperature_c"),
         )
-    given = {name: device[name] for name in GIVEN} | {"ambient": ambient}
+    given: Keys = {"ambient": ambient, **{name: device[name] for name in GIVEN}}
     with document.blamed("device"):
         Given(**given)
     if earlier and all(
