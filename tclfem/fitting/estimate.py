@@ -140,9 +140,8 @@ def with_one_noise(spells: Spells, given: Given, power: float) -> dict[str, floa
 def _spell_moments(given: Given, lift: float, tau: float, on: float, off: float) -> Floats:
     """The mean and variance of on and then of off. `lift` is the distance between the poles."""
     band, beyond = given.band_width_c, given.overshoot
-    return np.r_[
-        spell_moments(lift - beyond - band, band, tau, on), spell_moments(beyond, band, tau, off)
-    ]
+    while_on = spell_moments(lift - beyond - band, band, tau, on)
+    return np.array([*while_on, *spell_moments(beyond, band, tau, off)])
 
 
 def _guess(given: Given, on: Moments, off: Moments) -> Floats:

@@ -74,7 +74,7 @@ def watts(kilowatts: float) -> str:
 
 def _refuse_counter(power: Floats, held: Floats) -> None:
     """A counter only rises, but for a reset each day at most."""
-    rises, falls = (np.count_nonzero(sign * np.diff(power) > 0) for sign in (1, -1))
+    rises, falls = (int(np.sum(sign * np.diff(power) > 0)) for sign in (1, -1))
     if falls <= 1 + held.sum() / 24 and rises > 10 * max(falls, 1):
         raise InputError(
             "the values only rise, so they are cumulative energy and not power; choose the column "

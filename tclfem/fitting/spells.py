@@ -62,7 +62,7 @@ class _Runs:
     @property
     def bounds(self) -> Integers:
         """The first reading of each run, and then the number of readings."""
-        return np.r_[0, np.flatnonzero(np.diff(self.on)) + 1, len(self.on)]
+        return np.flatnonzero(np.r_[True, np.diff(self.on), True])
 
     @property
     def states(self) -> Flags:
@@ -195,7 +195,8 @@ def _outages(runs: _Runs, power: Floats, found: Levels, least_h: float) -> Flags
     typical, scatter = runs.typical(False)
     outages = runs.lengths > typical * max(_OUTAGE, math.exp(_OUTLYING * scatter))
     dead = np.add.reduceat(np.diff(runs.edges) * (power == 0), runs.bounds[:-1])
-    if found.off > 0 and np.mean(dead[~runs.states] > 0) < 0.2:
+    # A meter that often reads 0 is only at the end of its resolution.
+    if found.off > 0 and np.count_nonzero(dead[~runs.states]) <= 2 + len(dead) / 100:
         outages |= dead > least_h
     return np.asarray(outages & ~runs.states)
 
