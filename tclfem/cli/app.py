@@ -14,6 +14,7 @@ from tclfem.cli.cycles import cycles
 from tclfem.cli.dispatch import dispatch
 from tclfem.cli.evolve import evolve
 from tclfem.cli.example import example
+from tclfem.cli.fit import fit
 from tclfem.cli.linearize import linearize
 from tclfem.cli.simulate import simulate
 from tclfem.cli.spectrum import spectrum
@@ -59,6 +60,7 @@ app = typer.Typer(
 )
 for command in (
     example,
+    fit,
     steady,
     spectrum,
     evolve,

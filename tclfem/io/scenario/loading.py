@@ -10,14 +10,15 @@ from functools import reduce
 from itertools import product
 from operator import getitem
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import control, sections
 from tclfem.io.scenario.document import Document
+from tclfem.io.scenario.fit import fits_from, subject_of
 from tclfem.io.scenario.process import process_from
-from tclfem.io.scenario.sections import Fetch, Keys
+from tclfem.io.scenario.sections import Fetch, Keys, result_file
 from tclfem.io.scenario.validation import validated
 from tclfem.io.text import Source, located, read_source, shown, suggestion
 from tclfem.model import checks, clock, limits
@@ -33,7 +34,10 @@ from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 
-_SUBJECT_SECTIONS = ("model", "process", "device", "fleet", "spread")
+if TYPE_CHECKING:
+    from tclfem.fitting.result import Fit
+
+_SUBJECT_SECTIONS = ("model", "process", "device", "fleet", "spread", "fit")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +57,7 @@ class Scenario:
     signal: Signal | None = None
     dispatch: Mapping[str, Any] | None = None
     density_tol: float | None = None
+    fits: "tuple[Fit, ...]" = ()
     path: Path
     resolved: dict[str, Any]
     files: Mapping[str, bytes]
@@ -105,7 +110,7 @@ def swept_files(scenario: Scenario, axes: Mapping[str, Iterable[Any]]) -> dict[s
         if (name := table[key]) not in files:
             with suppress(InputError):  # Then its points fail, and say why.
                 path = located(scenario.path.parent, name)
-                files[name] = read_source(_result_file(path) if key == "result" else path).data
+                files[name] = read_source(result_file(path) if key == "result" else path).data
     return files
 
 
@@ -121,28 +126,19 @@ def _named_in(
     return trees, [place for each in trees.values() for tree in each for place in _file_keys(tree)]
 
 
-def _file_keys(keys: Keys, heading: str = "") -> Iterator[tuple[Keys, str]]:
+def _file_keys(keys: Keys, heading: str = "") -> Iterator[tuple[Any, Any]]:
     """Each table that names a file, with the key that does."""
     for key, value in keys.items():
         if isinstance(value, dict):
             yield from _file_keys(value, key)
+        elif key == "trace" and isinstance(value, list):
+            yield from ((value, n) for n, name in enumerate(value) if isinstance(name, str))
         elif isinstance(value, list):
             yield from _file_keys({str(index): item for index, item in enumerate(value)})
         elif isinstance(value, str) and (
-            key in ("file", "result") or (heading, key) == ("dispatch", "target")
+            key in ("file", "result", "trace") or (heading, key) == ("dispatch", "target")
         ):
             yield keys, key
-
-
-def _result_file(path: Path) -> Path:
-    """`path`, or if it is an output folder, the one result in it that can start a run."""
-    if not os.path.isdir(path):  # noqa: PTH112 (Path's raises for a name that is too long)
-        return path
-    found = [path / name for name in ("evolve.npz", "steady.npz") if (path / name).exists()]
-    if len(found) != 1:
-        holds = "both evolve.npz and steady.npz" if found else "neither evolve.npz nor steady.npz"
-        raise InputError(f"result = {shown(str(path), 300)} holds {holds}; name the file itself")
-    return found[0]
 
 
 def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario:
@@ -157,7 +153,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         if name not in files:
             file = located(path.parent, name)
             if name == keys.get("initial", {}).get("result"):
-                file = _result_file(file)
+                file = result_file(file)
             files[name] = read_source(file).data
         return Source(str(Path(document.source.name).parent / name), files[name])
 
@@ -168,7 +164,10 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
     with document.blamed("time"):
         if (density_tol := keys.get("time", {}).get("density_tol")) is not None:
             checks.positive("density_tol", density_tol)
-    if earlier and as_before(*_SUBJECT_SECTIONS):
+    fits = fits_from(document, keys, fetch, earlier) if "fit" in keys else ()
+    if fits:
+        subject: Subject | Fleet = subject_of(fits, keys["device"])
+    elif earlier and as_before(*_SUBJECT_SECTIONS):
         subject = earlier.subject
     else:
         subject = _subject(document, keys, fetch)
@@ -209,6 +208,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         signal=signal,
         dispatch=dispatch,
         density_tol=density_tol,
+        fits=fits,
         path=path,
         resolved=keys,
         files={table[key]: files[table[key]] for table, key in _file_keys(keys)},
@@ -232,7 +232,7 @@ def _ambient_and_times(
 
 
 def _check_headings(document: Document, keys: Keys) -> None:
-    if not keys.keys() & {"model", "process", "device", "fleet"}:
+    if not keys.keys() & {"model", "process", "device", "fleet", "fit"}:
         raise document.error(
             "there is no [model], [device] or [fleet], nor a [process]; add one (`tclfem example` "
             "has samples)"
