@@ -69,6 +69,11 @@ _CLASSES = {
     "Signal": "tclfem.model.signals:Signal",
     "LinearModel": "tclfem.control.linear_model:LinearModel",
     "Dispatch": "tclfem.control.dispatched:Dispatch",
+    "Device": "tclfem.model.device:Device",
+    "Fit": "tclfem.fitting.result:Fit",
+    "Trace": "tclfem.fitting.trace:Trace",
+    "Spells": "tclfem.fitting.spells:Spells",
+    "Check": "tclfem.fitting.goodness:Check",
 }
 _NAMES = {place: name for name, place in _CLASSES.items()}
 _DAMAGE = (

@@ -4,12 +4,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from operator import attrgetter
 
 import numpy as np
 
 from tclfem.errors import InputWarning
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.parameters import STATES
 from tclfem.model.weather import Weather, constant
 
 _OUT_OF_REACH = 4.0  # Thermal widths between a pole and its threshold: 3e-5 of devices get so far.
@@ -21,6 +23,8 @@ def doubts(subject: object, ambient: float | Weather | None, end: float) -> list
     """About devices, in a run that lasts until `end`."""
     if not isinstance(subject, Device | Fleet):
         return []
+    if isinstance(subject, Device):  # With the greater of two noises, it is the least idle.
+        subject = max(map(subject.as_while, STATES), key=attrgetter("noise_c_per_sqrt_h"))
     fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
     found = _outdoors(fleet) if isinstance(ambient, Weather) else None, _idle(fleet, ambient, end)
     return [doubt for doubt in found if doubt]

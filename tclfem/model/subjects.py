@@ -24,9 +24,10 @@ _INSTEAD = {
 
 
 def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | Model:
-    """A device becomes a model. Nothing else takes an ambient."""
+    """A device becomes a model, or with two noises a process. Nothing else takes an ambient."""
     if isinstance(subject, Device):
-        return subject.model(ambient)
+        has_two_noises = subject.noise_c_per_sqrt_h is None
+        return subject.process(ambient) if has_two_noises else subject.model(ambient)
     if not isinstance(subject, Process | Model):
         kind = type(subject).__name__
         raise InputError(

@@ -55,6 +55,8 @@ class DeviceSection(Section):
     setpoint_c: float | None = None
     band_width_c: float | None = None
     noise_c_per_sqrt_h: float | None = None
+    noise_on_c_per_sqrt_h: float | None = None
+    noise_off_c_per_sqrt_h: float | None = None
     room_temperature_c: float | None = None
     rate_per_h: float | None = None
     rate_on_per_h: float | None = None
@@ -86,6 +88,21 @@ class AmbientSection(TableKeys):
 class FleetSection(TableKeys):
     file: str
     ignore: Annotated[list[str], BeforeValidator(_listed)] | None = None
+
+
+class FitSection(Section):
+    trace: str | list[str]
+    column: str | int | None = None
+    unit: str | None = None
+    time_column: str | int | list[str | int] | None = None
+    station: str | int | list[str | int] | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    max_gap_h: float | None = None
+    missing: Annotated[list[str | float], BeforeValidator(_listed)] | None = None
+    duplicates: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
 
 
 class LawKeys(Section):
@@ -194,6 +211,7 @@ class Sections(Section):
     process: ProcessSection | None = None
     device: DeviceSection | None = None
     fleet: FleetSection | None = None
+    fit: FitSection | None = None
     spread: dict[str, LawKeys] | None = None
     ambient: AmbientSection | None = None
     initial: InitialSection | None = None
