@@ -155,6 +155,8 @@ class _Request:
         progress: Progress | None,
     ) -> Transient:
         from tclfem.api.fleets import Together
+        from tclfem.api.sampled import is_dephasing, sampled
+        from tclfem.api.simulation import simulate
         from tclfem.fleet.transient import Course, averaged
 
         if self.keep_densities:
@@ -162,9 +164,15 @@ class _Request:
                 "a mixed fleet keeps no densities; evolve one of its devices to see them"
             )
         run = timeline(fleet.typical, times, self.events, self.ambient, self.signal)
-        course = Course.of(
-            run, self.solve, bool(self.events or self.initial or run.signal), self.dt is not None
-        )
+        rings = bool(self.events or self.initial or run.signal)
+        if rings and not self.scheme and is_dephasing(fleet, run):
+            given = {
+                name: getattr(self, name) for name in ("initial", "events", "ambient", "signal")
+            }
+            return sampled(
+                partial(simulate, fleet, times, progress=progress, **given), fleet, run, tol
+            )
+        course = Course.of(run, self.solve, rings, self.dt is not None)
         # Alone, a member at a constant ambient is solved by projection, which wins at tight `tol`.
         pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (
             tol >= 1e-5 or run.input or run.signal

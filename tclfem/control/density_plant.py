@@ -31,7 +31,9 @@ from tclfem.solve.refinement import ROUND_OFF, SAFETY
 from tclfem.solve.stepping.problem import arrival, start_of
 from tclfem.solve.stepping.record import Frame
 
-_FIRST_RANGE_C = 1.0  # Of the ambient, either way. It and that of the shift grow as they are passed.
+_FIRST_RANGE_C = (
+    1.0  # Of the ambient, either way. It and that of the shift grow as they are passed.
+)
 _SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
 
 
@@ -53,9 +55,14 @@ class DensityPlant(Plant):
         members: int = 12,
     ) -> None:
         super().__init__(subject, ambient)
-        degree, members = checks.whole("degree", degree, 3, 20), checks.whole("members", members, 1, 1000)
+        degree, members = (
+            checks.whole("degree", degree, 3, 20),
+            checks.whole("members", members, 1, 1000),
+        )
         start = None if initial is None else as_initial(initial)
-        self._design = _Design(representatives(subject, ambient, members), self.ambient, start, degree)
+        self._design = _Design(
+            representatives(subject, ambient, members), self.ambient, start, degree
+        )
         self._more_members, self._state = 3 * members, _State.first(self._design)
         self._finer: _State | None = None
         self._gap, self._first = 0.0, self._state.on
@@ -71,11 +78,17 @@ class DensityPlant(Plant):
 
     @property
     def densities(self) -> Densities:
-        parts, system = [f.densities() for f in self._state.frames()], self._state.mesh.stack.systems[0]
+        parts, system = (
+            [f.densities() for f in self._state.frames()],
+            self._state.mesh.stack.systems[0],
+        )
         nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
         free, degree = replace(system.process, switches=()), system.degree
         weights = self._design.members.weights[BY_COUNT]
-        total = sum(w * moments(free, p, nodes, degree, atoms=False) for w, p in zip(weights, parts, strict=True))
+        total = sum(
+            w * moments(free, p, nodes, degree, atoms=False)
+            for w, p in zip(weights, parts, strict=True)
+        )
         series = total * (2 * np.arange(degree + 1) + 1) / np.diff(nodes)[:, None]
         return Densities(free.names, (Density(nodes, each) for each in series))
 
@@ -83,9 +96,13 @@ class DensityPlant(Plant):
     def error(self) -> float:
         if self._finer is None:
             more = representatives(self.subject, self._design.ambient, self._more_members)
-            self._finer = _State.first(replace(self._design, members=more, degree=self._design.degree + 2))
+            self._finer = _State.first(
+                replace(self._design, members=more, degree=self._design.degree + 2)
+            )
             self._gap = np.abs(self._finer.on - self._first).max()
-        for *held, by_count, by_power in np.reshape(self._unchecked, (-1, len(Held._fields) + 2)).tolist():
+        for *held, by_count, by_power in np.reshape(
+            self._unchecked, (-1, len(Held._fields) + 2)
+        ).tolist():
             self._finer = self._finer.after(Held(*held), least_steps=2)
             self._gap = max(self._gap, np.abs(self._finer.on - [by_count, by_power]).max())
         self._unchecked = array("d")
@@ -160,8 +177,13 @@ class _State:
             ranges = max(mesh.ambient, 2 * abs(held.ambient)), max(mesh.shift, 2 * abs(held.shift))
             mesh = _Mesh(mesh.design, *ranges)
         if is_rough := mesh is not self.mesh or held.shift != self.shift:
-            pairs, jump = zip(self.frames(), mesh.stack.systems, strict=True), held.shift - self.shift
-            unknowns = mesh.unknowns([Transfer(f.space, s.space, jump)(f.coefficients) for f, s in pairs])
+            pairs, jump = (
+                zip(self.frames(), mesh.stack.systems, strict=True),
+                held.shift - self.shift,
+            )
+            unknowns = mesh.unknowns(
+                [Transfer(f.space, s.space, jump)(f.coefficients) for f, s in pairs]
+            )
         rate = 1 / mesh.longest + 2 * (held.switch_on + held.switch_off)
         if (steps := least_steps * (math.ceil(held.dt * rate) + is_rough)) > limits.TIME_STEPS:
             raise InputError(

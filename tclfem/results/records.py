@@ -122,7 +122,8 @@ class Transient(Result):
     are integrated by the solver's steps, so they do not depend on the spacing of the outputs.
 
     `steps` counts time steps, or solves where a segment was taken at once by Krylov projection, or
-    half cycles where devices without noise were followed along their characteristics.
+    half cycles where devices without noise were followed along their characteristics. A fleet
+    that was averaged over simulated devices has no `unknowns`, and counts the devices there.
 
     `final` holds the densities at the last time, and `densities` those at every time if they were
     asked for. `density_error` then estimates their largest L1 error, summed over the states, and

@@ -1,0 +1,83 @@
+"""The mean over a fleet whose members' answers oscillate too quickly for any quadrature."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tclfem.errors import refusal
+from tclfem.fleet.pilot import pool_of
+from tclfem.fleet.populations import STANDARD_ERRORS
+from tclfem.model.cycle import half_cycles
+from tclfem.model.fleet import Fleet
+from tclfem.model.timeline import Timeline
+from tclfem.results.records import Transient
+from tclfem.results.simulation import Simulation
+
+_OSCILLATIONS = 8  # For each standard deviation of the period.
+_LEAST_TOL = 3e-3  # Which takes 700,000 devices.
+
+
+def is_dephasing(fleet: Fleet, run: Timeline) -> bool:
+    """Whether like devices stay in step for so many cycles that the spread alone mixes them."""
+    halves = half_cycles(run.process)
+    if len(fleet.spread) < 3 or not halves or min(half.overshoot for half in halves) <= 0:
+        return False
+    period = sum(half.duration for half in halves)
+    # The variance of a cycle's length, from the time that noise and rates add to each half.
+    speeds = [half.band_width / half.duration for half in halves]
+    variance = sum(
+        2 * h.kappa * h.band_width / v**3 + h.rate**-2 for h, v in zip(halves, speeds, strict=True)
+    )
+    if not halves[0].kappa:  # Characteristics solve such members for next to nothing.
+        return False
+    cycles = min(period**2 / (2 * math.pi**2 * variance), run.times[-1] / period)
+    members = pool_of(fleet, 0.01).members
+    paces = (
+        members["resistance_c_per_kw"] * members["capacitance_kwh_per_c"] * members["band_width_c"]
+    )
+    return bool(cycles * np.log(paces).std() > _OSCILLATIONS)
+
+
+def sampled(
+    simulate: Callable[..., Simulation], fleet: Fleet, run: Timeline, tol: float
+) -> Transient:
+    """With as many simulated devices as make `tol` five standard errors."""
+    devices, full, error = (
+        math.ceil(1.05 * (STANDARD_ERRORS / 2 / tol) ** 2),
+        fleet.full_power_kw,
+        math.inf,
+    )
+    while error > tol:
+        if devices > 1.1 * (STANDARD_ERRORS / 2 / _LEAST_TOL) ** 2:
+            why = "with so little noise, the members' answers differ too much for it"
+            raise refusal(tol, _LEAST_TOL, why)
+        found = simulate(devices=devices)
+        on, power, time_on, energy, *discomforts = (
+            STANDARD_ERRORS * float(np.max(errors))  # type: ignore[arg-type]
+            for errors in (
+                found.standard_error,
+                found.power_standard_error_kw,
+                found.time_on_standard_error,
+                found.energy_standard_error_kwh,
+                found.discomfort_standard_error,
+                found.too_warm_standard_error,
+                found.too_cold_standard_error,
+            )
+        )
+        error = max(on, power / full, 3 * STANDARD_ERRORS / devices)
+        devices = math.ceil(1.05 * devices * (error / tol) ** 2)
+    shared = "time", "start", "on_fraction", "time_on", "discomfort", "too_warm", "too_cold"
+    return Transient(
+        **{name: getattr(found, name) for name in (*shared, "power_kw", "energy_kwh")},
+        model=None,
+        error=error,
+        time_on_error=time_on,
+        discomfort_error=max(discomforts),
+        power_error_kw=full * error,
+        energy_error_kwh=energy,
+        mass_error=0.0,
+        min_density=0.0,
+        unknowns=0,
+        steps=found.devices,
+    )

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+import tclfem
+from tclfem import Device, Fleet, Uniform
+
+SPREAD = {
+    "resistance_c_per_kw": Uniform(1.6, 2.4),
+    "capacitance_kwh_per_c": Uniform(1.5, 2.5),
+    "electric_power_kw": Uniform(5, 6.2),
+}
+QUIET = Fleet(Device.preset("air conditioner", noise_c_per_sqrt_h=0.004), SPREAD)
+RUN = {"times": [0, 45, 50], "ambient": 32, "events": [tclfem.SetpointShift(at=1, shift=0.5)]}
+
+
+def test_nearly_noiseless_unlike_devices_settle_into_the_shifted_steady_state():
+    run = tclfem.evolve(QUIET, **RUN, tol=0.04)
+    duty = [9 + 0.5 * (time < 1) for time in run.time] / np.float64(2.5)
+    mean = np.log(2.4 / 1.6) / 0.8 * np.log(6.2 / 5) / 1.2  # Of 1/(R · power).
+    assert np.abs(run.on_fraction - duty * mean).max() < run.error <= 0.04
+
+
+def test_more_than_sampling_can_give_is_refused_at_once():
+    with pytest.raises(tclfem.AccuracyError, match="tol = 0.01 can be"):
+        tclfem.evolve(QUIET, **RUN, tol=1e-4)
