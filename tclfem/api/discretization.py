@@ -64,7 +64,8 @@ def discretize(
     """Assemble mass and stiffness on the vertices `mesh`, each cell halved `refine` times.
 
     The mesh needs vertices on the thresholds; without one, `graded_mesh` is taken. No device leaves
-    through its ends, which for a `Process` are reflecting walls. The degree is 6 unless it is given.
+    through its ends, which for a `Process` are reflecting walls. The degree is 6 unless it is
+    given.
 
     With `upwind`, the density may jump wherever a cell is too wide for continuous elements to be
     stable. Without, it is continuous on any mesh, in every state that has diffusion.

@@ -122,12 +122,9 @@ class Together:
         return self._groups[key.tobytes()]
 
     def _members(self, sample: Sample, device: Device) -> Members:
-        m, model = (
-            sample.members,
-            device.model(self._ambient(0.0) if callable(self._ambient) else self._ambient),
-        )  # type: ignore[arg-type]
+        m, air = sample.members, self._ambient
         scale, taus = device.band_width_c / m["band_width_c"], _taus(sample)
-        ambient = model.half_cycles[1].pole if device.is_exposed else m[ROOM]
+        ambient = (air(0.0) if isinstance(air, Weather) else air) if device.is_exposed else m[ROOM]
         off = device.setpoint_c + scale * (ambient - m["setpoint_c"])
         on = off + scale * _lifts(sample) * (-1 if device.mode == "cooling" else 1)
         rates = np.column_stack([m["rate_off_per_h"], m["rate_on_per_h"]])
@@ -157,4 +154,4 @@ def _taus(sample: Sample) -> Floats:
 
 def _lifts(sample: Sample) -> Floats:
     m = sample.members
-    return m["resistance_c_per_kw"] * m["cop"] * m["electric_power_kw"]
+    return np.asarray(m["resistance_c_per_kw"] * m["cop"] * m["electric_power_kw"])

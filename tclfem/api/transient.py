@@ -122,7 +122,7 @@ class _Request:
         source, ambient = unpacked(subject, self.ambient)
         run = timeline(source, times, self.events, ambient, self.signal)
         _check_run(run, self.dt)
-        start = self.initial and self.initial.in_order(run.process.names)
+        start = self.initial.in_order(run.process.names) if self.initial else None
         given = subject if isinstance(subject, System) else None
         if given:
             check_covers(given, run, start)
@@ -232,7 +232,8 @@ def _check_run(run: Timeline, dt: float | None) -> None:
             least = min(half.direction * value for value in moves)
             if np.isinf(half.rate) and half.overshoot + least <= 0:
                 raise InputError(
-                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} leaves devices unable to reach a "
+                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} "
+                    "leaves devices unable to reach a "
                     "threshold, so that they pile up at one temperature; give a noise above 0"
                 )
 

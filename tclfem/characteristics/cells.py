@@ -10,8 +10,9 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from tclfem.model.arrays import Floats
+from tclfem.model.cycle import HalfCycle
 from tclfem.model.initial import Distribution
-from tclfem.model.parameters import STATES, HalfCycle
+from tclfem.model.parameters import STATES
 from tclfem.results.density import Densities, Density
 
 SMOOTH_DEGREE = 24
@@ -131,7 +132,8 @@ class Cells:
 
 
 def distances(cells: Cells, half: HalfCycle, unit: float = 1.0) -> Cells:
-    """Cells over temperature, as cells over the distance to the half cycle's pole in that `unit`."""
+    """Cells over temperature, as cells over the distance to the half cycle's pole in that
+    `unit`."""
     return cells.mapped(-half.direction / unit, origin=half.pole)
 
 

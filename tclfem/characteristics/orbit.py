@@ -14,7 +14,8 @@ from tclfem.characteristics.cumulative import graded
 from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import STATES, HalfCycle, Model
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import STATES, Model
 from tclfem.model.switching import Confined
 from tclfem.results.density import Densities, minimum
 from tclfem.results.records import Spectrum, SteadyState

@@ -10,13 +10,13 @@ import numpy as np
 
 from tclfem.control.plant import Held, Plant
 from tclfem.control.stack import Stack
+from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.transfer import Transfer
 from tclfem.fleet.representatives import representatives
 from tclfem.fleet.sample import BY_COUNT, BY_POWER, Sample
 from tclfem.model import checks, limits
-from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet

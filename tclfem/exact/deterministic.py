@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import Model
 from tclfem.model.subjects import Subject, as_model
 
 
@@ -16,7 +17,8 @@ def crossing_time(model: Model, half: HalfCycle) -> float:
     """How long drift alone takes from the half cycle's entry to its threshold."""
     if half.overshoot <= 0:
         raise InputError(
-            f"the pole at {half.pole:g} does not lie beyond the threshold at {half.threshold:g}, so "
+            f"the pole at {half.pole:g} does not lie beyond the threshold at {half.threshold:g}, "
+            "so "
             "without noise no device would cycle; give poles outside the band"
         )
     return model.tau * math.log1p(model.band_width / half.overshoot)

@@ -1,7 +1,7 @@
 """Steady densities and eigenfunctions in closed form: hard, confined, and without noise.
 
-A half cycle's part of the mode of rate λ is the transform at s = -λ of the time that a device spends at x
-after entering that half cycle once, times the flux that enters it.
+A half cycle's part of the mode of rate λ is the transform at s = -λ of the time that a device
+spends at x after entering that half cycle once, times the flux that enters it.
 """
 
 import numpy as np
@@ -16,7 +16,8 @@ from tclfem.exact.transform import FINE, Scaled, cycle, excursion, log_walled, p
 from tclfem.exact.weber import lift, log_psi, log_second_solution, off_axis
 from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import Model
 from tclfem.model.switching import Confined, Soft
 
 
@@ -32,7 +33,8 @@ def densities(model: Model, x: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def mode(model: Model, rate: complex, x: ArrayLike) -> tuple[Complexes, Complexes]:
-    """The on and off parts of the mode of a nonzero rate, for a unit flux into the on half cycle."""
+    """The on and off parts of the mode of a nonzero rate, for a unit flux into the on half
+    cycle."""
     a, half = off_axis([-rate * model.tau]), model.half_cycles[0]
     if not abs(wrapped(cycle(model, a).value)[0]) < 1e-6:
         raise AccuracyError(
@@ -45,7 +47,8 @@ def mode(model: Model, rate: complex, x: ArrayLike) -> tuple[Complexes, Complexe
 
 
 def _parts(model: Model, a: Complexes | None, fluxes: np.ndarray, x: ArrayLike) -> list[Complexes]:
-    """For the logarithms of the `fluxes` into each half cycle, times tau. `a` is None when steady."""
+    """For the logarithms of the `fluxes` into each half cycle, times tau. `a` is None when
+    steady."""
     if not has_closed_form(model):
         raise InputError(
             "soft switching with noise has no closed form for its densities; take them from "

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from tclfem.exact.transform import Scaled, denominator, scaled
-from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import Model
 
 
 def first_pole(model: Model, half_cycles: Iterable[HalfCycle] | None = None) -> float:
-    """The least λ at which a half of G(-λ) has a pole: the slowest rate of leaving those half cycles.
+    """The least λ at which a half of G(-λ) has a pole: the slowest rate of leaving those half
+    cycles.
 
     The value is never above the pole, and is 0 if that is too small for a double.
     """

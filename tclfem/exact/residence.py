@@ -17,7 +17,8 @@ from tclfem.exact.quadrature import graded_rule
 from tclfem.exact.transform import Scaled, excursion, scaled
 from tclfem.exact.weber import lift, log_psi, recurrence
 from tclfem.model.arrays import Floats
-from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import Model
 from tclfem.model.switching import Confined, Soft
 
 

@@ -70,8 +70,8 @@ class ExactSpectrum(Result):
     def mode(self, index: int, x: ArrayLike) -> tuple[Complexes, Complexes]:
         """The on and off parts at `x` of the eigenfunction of `rates[index]`.
 
-        Mode 0 is the steady state; any other sends a unit flux into the on half cycle. Soft switching with
-        noise has no closed form for them.
+        Mode 0 is the steady state; any other sends a unit flux into the on half cycle. Soft
+        switching with noise has no closed form for them.
         """
         index = checks.whole("index", index, 0, len(self.rates) - 1)
         if not index:

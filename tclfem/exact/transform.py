@@ -24,7 +24,8 @@ from tclfem.exact.weber import (
     second_solution,
 )
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import HalfCycle, Model
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import Model
 from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Confined, Soft
 
@@ -47,7 +48,8 @@ class Factor(NamedTuple):
 
 
 class Scaled(NamedTuple):
-    """A half cycle, turned to run downward, in thermal widths (or as given, without noise) and in tau.
+    """A half cycle, turned to run downward, in thermal widths (or as given, without noise) and in
+    tau.
 
     Its `threshold` and `entry` are measured from its pole; the other pole lies `beyond` the
     threshold, on the side of the band. `rho` is the switching rate times tau.
@@ -107,15 +109,16 @@ def passage(model: Model, half: HalfCycle, a: Complexes) -> Factor:
 
 
 def excursion(model: Model, half: HalfCycle, a: Complexes) -> Factor:
-    """F for one of `model.half_cycles`, at the flat array a = s tau. It is 1 unless switching is soft."""
+    """F for one of `model.half_cycles`, at the flat array a = s tau. It is 1 unless switching is
+    soft."""
     a, z = off_axis(a), scaled(model, half)
     if not isinstance(model.switching, Soft):
         return Factor(np.zeros_like(a), np.zeros_like(a), np.zeros(a.shape))
     if not model.kappa:
         return _noiseless_excursion(z, a, FINE)
-    half = _noisy_half(z, a, FINE)
+    inner = _noisy_half(z, a, FINE)
     ends = log_psi(a, z.threshold) - log_psi(a, z.beyond) + (lift(z.threshold) - lift(z.beyond))
-    return half._replace(value=half.value + ends)
+    return inner._replace(value=inner.value + ends)
 
 
 def cycle(model: Model, a: Complexes, aim: float = FINE) -> Factor:

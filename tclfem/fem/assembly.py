@@ -95,7 +95,7 @@ class Assembler:
         test, trial = (i[state, sides].reshape(len(cell), -1) for i in (space.test, space.trial))
         hats, jump = [1, space.degree + 1], np.array([1.0, -1.0])
         widths, inside = space.widths[sides], space.moment_cells[state, sides]
-        shares, one_way = widths / widths.sum(axis=1)[:, None], inside.any(axis=1)[:, None]
+        shares, one_way = widths / widths.sum(axis=1)[:, None], inside.any(axis=1, keepdims=True)
         slopes = -self.process.diffusions[state, None] * self.slopes[::-1] / widths[:, :, None]
         flux, adjoint = (
             (np.where(one_way, side, shares)[:, :, None] * slopes).reshape(len(cell), -1)

@@ -38,7 +38,8 @@ class Members:
         return replace(like, states=dict(zip(like.names, states, strict=True)), switches=switches)
 
     def drifts(self, x: Floats, inputs: Sequence[float], shifts: Sequence[float]) -> Floats:
-        """[least or most, state, ...] over the members, at `x` and with any such inputs and shifts."""
+        """[least or most, state, ...] over the members, at `x` and with any such inputs and
+        shifts."""
         free = (self.poles[:, :, None] - x.ravel()) / self.taus[:, None, None]
         offsets = np.outer(inputs, self.gains) - np.outer(shifts[::-1], 1 / self.taus)
         least, most = free + offsets[:, :, None, None]

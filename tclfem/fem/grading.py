@@ -3,7 +3,8 @@
 import functools
 import math
 from collections.abc import Callable, Iterable
-from itertools import zip_longest
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,7 +42,8 @@ class Layer(NamedTuple):
     strength: float = 1.0
 
 
-class Tabled(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tabled:
     """A `Size` of at most `sizes[i]` from `edges[i]` to the next, which grows only gently."""
 
     edges: Floats
@@ -72,7 +74,7 @@ def graded(span: Span, anchors: Iterable[float], size: Size, probes: ArrayLike =
     marks = cells[np.searchsorted(x, edges)].tolist()
     shares = [
         low + (high - low) * piece / pieces
-        for low, high in zip(marks, marks[1:], strict=False)
+        for low, high in pairwise(marks)
         for pieces in [math.ceil(high - low - 0.2)]
         for piece in range(1, pieces)
     ]

@@ -119,9 +119,9 @@ class Mesher(Scales):
         return anchors[len(self.process.breaks) :]
 
     def by_drift(self, floor: float = 1e-3) -> Size:
-        """Devices gather within sqrt(kappa/|a'|) of a pole; further out, densities are powers of the
-        distance |a/a'|. Without noise the power goes on for ever, and is followed down to `floor`
-        times the pole's distance from the band."""
+        """Devices gather within sqrt(kappa/|a'|) of a pole; further out, densities are powers of
+        the distance |a/a'|. Without noise the power goes on for ever, and is followed down to
+        `floor` times the pole's distance from the band."""
         process, step = self.process, 1e-6 * self.band.width
         gaps = [min(abs(well.pole - x) for x in self.band) for well in self.wells]
         least_gap = floor * (min(gaps, default=0) or self.band.width)

@@ -58,7 +58,7 @@ class RunMesher:
         self.follows = len(set(shifts)) > _FEW_SHIFTS and not given and run.process.is_movable
         offsets, walls = (
             np.multiply(self._options.gain, run.input_range),
-            given and given.scales.walls,
+            given.scales.walls if given else None,
         )
         offsets += [-spread, spread]
         if self.follows:
@@ -155,7 +155,7 @@ class RunMesher:
             spans.append(resting := scales.span(depth, Span(*core) if core else None))
             for side, start in zip((-1, 1), resting, strict=True) if segment.forced else ():
                 tail, duration = (
-                    self.scales(held(scales.process, segment.forced)).tail(side),
+                    self.scales(held(scales.process, str(segment.forced))).tail(side),
                     segment.end - segment.start,
                 )
                 moved = tail.drifted(side * start, duration)

@@ -157,7 +157,8 @@ class Scales:
         for well in (trap.well for trap in self.traps if not trap.well.width):
             if self.recurrent[well.state]:
                 raise InputError(
-                    f"state {self.process.names[well.state]!r} has no diffusion, so its devices end "
+                    f"state {self.process.names[well.state]!r} has no diffusion, so its devices "
+                    "end "
                     f"up in a point mass at x = {well.rest:.6g}; give it some, or a switch there"
                 )
         if not self.recurrent.any():
@@ -201,7 +202,8 @@ class Scales:
         process, far = self.process, np.array([self._marks[0] + side * 1e4 * self._length])
         outward = np.where(process.lives(far), side * process.drifts(far, False), -np.inf)[:, 0]
         return InputError(
-            f"the drift of state {process.names[np.nan_to_num(outward).argmax()]!r} does not confine its devices, "
+            f"the drift of state {process.names[np.nan_to_num(outward).argmax()]!r} does not "
+            "confine its devices, "
             f"which get ever {'higher' if side > 0 else 'lower'}; turn it back out there, add a "
             "switch to a state that does, or give the process an extent=(low, high)"
         )
@@ -214,7 +216,7 @@ class Scales:
         """Points that crowd toward each threshold and pole, and reach far beyond them all."""
         poles = [w.pole + w.tau * offset for w in self.wells for offset in set(self.offsets)]
         centres = np.array([*self._marks, *poles])
-        points = [
+        points: list[ArrayLike] = [
             centres,
             self.process.breaks,
             (centres[:, None] + self._length * _OFFSETS).ravel(),

@@ -24,10 +24,9 @@ from tclfem.results.moments import gauss
 class Space:
     """`trial` is the unknown that multiplies each shape function, or -1 if it is left out, and
     `test` is the equation that it joins. `present[state, cell]` is where a state can be, `landing`
-    is the state in which instant switches leave its devices there (with a column more for each end),
-    and
-    `broken[state, vertex]` is where its density may jump. `moment_cells[state, cell]` marks a cell
-    around a pole that devices drift into and never diffuse out of.
+    is the state in which instant switches leave its devices there (with a column more for each
+    end), and `broken[state, vertex]` is where its density may jump. `moment_cells[state, cell]`
+    marks a cell around a pole that devices drift into and never diffuse out of.
 
     A shape function that is left out hands its equation to its twin in the state that devices
     switch to there. That is an instant switch: the absorbing threshold, the delta that re-injects
@@ -177,7 +176,7 @@ def build_space(
             broken[target, vertex] = peclet >= bound[target]
     marked = np.zeros_like(present)
     for state, pole in moment_cells:
-        cell = np.searchsorted(nodes, pole) - 1
+        cell = int(np.searchsorted(nodes, pole)) - 1
         marked[state, cell] = broken[state, cell : cell + 2] = True
 
     # Slots run along the line with the states interleaved, which makes the matrices banded. A

@@ -66,7 +66,7 @@ class SpectralMesh:
                 _damping(scales, degree, region.decay),
                 *scales.tails(30) * (len(scales.traps) > 2),
             ]
-        size, holes = least(sizes), {}
+        size, holes = least(sizes), dict[tuple[int, float], Span]()
         for well, half in halves.items():
             hole = Span(well.pole - half, well.pole + half)
             is_free = all(hole.high <= low or high <= hole.low for low, high in holes.values())

@@ -10,8 +10,8 @@ from tclfem.results.moments import gauss
 
 class Transfer:
     """From Legendre coefficients on the mesh of `source` to the moments ∫ P L_k dx on that of
-    `target`, moved up by `shift`. Mass beyond the latter is put on its ends, and all instant switches
-    are made."""
+    `target`, moved up by `shift`. Mass beyond the latter is put on its ends, and all instant
+    switches are made."""
 
     def __init__(self, source: Space, target: Space, shift: float) -> None:
         old, new = source.nodes, target.nodes + shift

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import linear_regression
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def _hopeful(averages: Iterator[Estimate], solver: MemberSolver, tol: float) -> 
         history.append((math.log(solver.solves), math.log(solver.error(average) + 1e-300)))
         if solver.solves >= _JUDGE_FROM and len(history) > 2:
             order, left = (
-                -np.polyfit(*np.transpose(history[-4:]), 1)[0],
+                -linear_regression(*zip(*history[-4:], strict=True)).slope,
                 solver.solves / limits.FLEET_SOLVES,
             )
             if solver.error(average) * left ** (max(order, 0) + _HOPE) > tol:

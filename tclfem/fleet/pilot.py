@@ -32,7 +32,7 @@ def corrected(pool: Sample, solver: MemberSolver, tol: float) -> Estimate:
     """Raises the solver's level until the mean is within `tol`, once this correction is added."""
     pilot = _drawn(pool, 32 if tol > 2e-3 else 48)
     weights, best = pilot.weights / pilot.weights.sum(axis=1, keepdims=True), math.inf
-    # The finer level's own error is less than the change: surely so in a mean, and likely so in one.
+    # The finer level's own error is less than the change: surely for a mean, likely for a member.
     safety, is_whole = 1 + 4 * np.sqrt((weights**2).sum(axis=1, keepdims=True)), pilot is pool
     try:
         first = max(round(-math.log10(tol) - 2.7), 0)

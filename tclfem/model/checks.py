@@ -134,7 +134,7 @@ def increasing(name: str, values: ArrayLike) -> Floats:
 
 def interval(name: str, ends: ArrayLike) -> tuple[float, float]:
     if len(array := increasing(name, ends)) != 2:
-        raise InputError(f"{name} = {ends} is no interval; give (low, high)")
+        raise InputError(f"{name} = {ends!r} is no interval; give (low, high)")
     return float(array[0]), float(array[1])
 
 

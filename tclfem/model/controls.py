@@ -33,7 +33,8 @@ def in_force(
         switch.above is switch.below is None for switch in changed
     ):
         raise InputError(
-            f"{latest} sets the rates of switching on and off beyond thresholds, which this process "
+            f"{latest} sets the rates of switching on and off beyond thresholds, which this "
+            "process "
             'lacks; name a state "on" or "off" and give its switches above or below, or drop it'
         )
     for earlier in broadcasts[:-1]:

@@ -86,7 +86,7 @@ def simplified(process: Process) -> Process:
         if rough := as_relaxation(label, state.drift, wide):
             margin = 12 * math.sqrt(state.diffusion * rough.tau)
             ends = min(marks[0], rough.pole) - margin, max(marks[-1], rough.pole) + margin
-            close = [np.linspace(*span, 2048) for span in (ends, marks[[0, -1]])]
+            close = [np.linspace(low, high, 2048) for low, high in (ends, (marks[0], marks[-1]))]
             x = np.union1d(wide, np.clip(close, *process.walls))
             if lives[0] < lives[1] and (line := as_relaxation(label, state.drift, x)):
                 states[name] = State(line, state.diffusion)

@@ -62,7 +62,8 @@ def fitted_series(
         return values
 
     def is_rough(widths: Floats, series: Floats) -> ArrayLike:
-        return widths * np.abs(series[:, -2:]).sum(axis=1) > 1e-13 * widths @ np.abs(series[:, 0])
+        total = widths @ np.abs(series[:, 0])
+        return np.asarray(widths * np.abs(series[:, -2:]).sum(axis=1) > 1e-13 * total)
 
     complaint = name + " is not smooth {}; give its values as Tabulated(x, values)"
     return bisected(sampled, np.linspace(low, high, 129), is_rough, complaint)

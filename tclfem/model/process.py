@@ -252,7 +252,7 @@ class Process:
                     if strict:
                         sound = np.isfinite(values) & (values >= 0)
                         _require(sound, label, x, values, "a finite number, 0 or more,")
-                rates[pair] = rates[pair] + values if pair in rates else values
+                rates[pair] = np.asarray(rates.get(pair, 0.0) + values)
         return rates
 
     def leaving(self, x: Floats, strict: bool = True) -> Floats:

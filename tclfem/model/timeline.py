@@ -1,4 +1,5 @@
-"""A run, cut at its events and its jumps of the set point into segments over which one process holds."""
+"""A run, cut at its events and its jumps of the set point into segments over which one process
+holds."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -186,7 +187,8 @@ def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piec
     for name, targets in zip(("switch_on", "switch_off"), broadcast_targets(process), strict=True):
         if name in inputs and (targets == np.arange(len(targets))).all():
             raise InputError(
-                f"{name}_per_h acts inside the band, on a switch {name[7:]}, and this process lacks "
+                f"{name}_per_h acts inside the band, on a switch {name[7:]}, and this process "
+                "lacks "
                 'one of those; give it two thresholds and a state named "on" or "off", or drop it'
             )
     return inputs

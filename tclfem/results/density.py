@@ -130,7 +130,7 @@ def minimum(coefficients: Floats, least: float = np.inf) -> float:
 
 
 @cache
-def _samples(degree: int) -> tuple[Floats, ...]:
+def _samples(degree: int) -> tuple[NDArray[Any], ...]:
     """Points, each L_k there, the most that it can sag between two, and d/dξ as a matrix."""
     angles = np.linspace(0, np.pi, 4 * degree + 2)
     derivative = np.pad(legendre.legder(np.eye(degree + 1), axis=1), ((0, 0), (0, 1)))

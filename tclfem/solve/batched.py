@@ -123,7 +123,7 @@ def _by_stage(pointers: Any, columns: Any, stages: int) -> tuple[Any, Any, Any]:
 _compiled: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
 
 
-@_compiled  # type: ignore[untyped-decorator]
+@_compiled
 def _step(pattern, mass, stiffness, inputs, weights, readers, state, results, lu, stages, wide):  # type: ignore[no-untyped-def]
     """`stiffness` is [block of lanes, term, entry, lane]. `lu` and `stages` are room to work in.
     `wide` is the number of lanes, or None for one, which compiles their loops away."""
@@ -166,7 +166,7 @@ def _step(pattern, mass, stiffness, inputs, weights, readers, state, results, lu
                         result[lane] += readers[k, a] * stages[row * count + a, lane]
 
 
-@_compiled  # type: ignore[untyped-decorator]
+@_compiled
 def _solve(pointers, columns, diagonals, lu, x, wide):  # type: ignore[no-untyped-def]
     """Gaussian elimination by rows, in place. U gets a unit diagonal."""
     size, lanes = len(x), 1 if wide is None else wide

@@ -20,7 +20,8 @@ Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
 
 
 class Scheme(Protocol):
-    """A one-step method of your own, to pass as `scheme`. Its `order` guides the choice of steps."""
+    """A one-step method of your own, to pass as `scheme`. Its `order` guides the choice of
+    steps."""
 
     @property
     def order(self) -> int: ...

@@ -52,7 +52,7 @@ def _flux(system: System, state: Floats) -> float:
     is counted short by that much, which is put back.
     """
     space, process, on = system.space, system.process, system.process.on
-    others, hats = space.members()[~on].any(axis=0), space.members(first=2)[on].any(axis=0)
+    others, hats = space.members()[~on].any(axis=0), on @ space.members(first=2)
     flux = 0.0 - float(hats @ (system.stiffness @ (state * others)))
     if (space.trial < 0).any() and process.rates(np.empty(0)):
         points, weights = gauss(2 * space.degree)
@@ -166,7 +166,7 @@ def _pin(system: System, state: int, x: float) -> int:
 
 def _with_own_terms(system: System) -> Floats:
     """K P = f, where a caller's forms or sources leave no structure to rely on."""
-    load, one = system.load(0.0), system.space.members(first=2).any(axis=0) * 1.0
+    load, one = system.load(0.0), system.space.members(first=2).sum(axis=0) * 1.0
     if not system.conserves_mass and load.any():
         return np.asarray(_factored(system.stiffness).solve(load))
     if not system.conserves_mass or abs(one @ load) > 1e-10 * np.abs(load).sum():

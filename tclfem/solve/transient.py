@@ -15,7 +15,7 @@ from tclfem.results.records import Transient
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 from tclfem.solve.schemes import Integrator
 from tclfem.solve.stepping.differences import density_gap
-from tclfem.solve.stepping.grids import adaptive, fixed_grid
+from tclfem.solve.stepping.grids import Adaptive, Grid, adaptive, fixed_grid
 from tclfem.solve.stepping.levels import AnyLevel, levels
 from tclfem.solve.stepping.problem import Problem
 from tclfem.solve.stepping.record import Record
@@ -32,7 +32,7 @@ class _Solved:
     record: Record
     systems: Systems
     level: AnyLevel
-    last_gaps: Floats | None  # From the level before, to which it keeps no reference.
+    last_gaps: Floats  # From the level before, to which it keeps no reference.
 
 
 class _Vouched(NamedTuple):
@@ -61,7 +61,7 @@ def by_scheme(
     """With steps of `dt`, or else with adaptive steps, tightened until the error is within `tol`.
     The error is measured against the default scheme, on the mesh that this needed."""
     run, mesher, probed = problem.run, problem.mesher, problem.probed()
-    fixed = dt and [fixed_grid(run, segment, dt) for segment in run.segments]
+    fixed: list[Grid | Adaptive] = [fixed_grid(run, each, dt) for each in run.segments if dt]
     if fixed and mesher.given:
         return problem.solve(
             mesher.systems(next(levels(mesher, tol)).resolution), fixed, scheme
@@ -118,11 +118,13 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
             record = probed.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
             if record.mass_error > tol:
                 raise TooLargeError(f"round-off has moved the mass by {record.mass_error:.0e}")
-            last = _Solved(record, systems, level, last and record.gaps(last.record))
+            last = _Solved(
+                record, systems, level, record.gaps(last.record) if last else np.zeros(3)
+            )
             yield last
 
     def estimate(coarse: _Solved, fine: _Solved) -> float:
-        before = 0 if coarse.last_gaps is None else coarse.last_gaps / fine.level.most_gain
+        before = coarse.last_gaps / fine.level.most_gain
         errors = fine.level.safety(probed.run) * np.maximum(fine.last_gaps, before)
         errors[0] += SAFETY * np.fmax(fine.record.mass_error, 0)
         worst, density_error = float(errors[0]), None

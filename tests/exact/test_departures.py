@@ -175,7 +175,8 @@ def test_toy_real_roots():
 
 
 def test_first_passage_flux():
-    """The on half cycle ends at x_down. Off devices are put far away, so that none comes back in time."""
+    """The on half cycle ends at x_down. Off devices are put far away, so that none comes back in
+    time."""
     model, t = replace(HARD, x_plus=-0.5), 1.1
     density = tclfem.evolve(model, [t], initial=Initial(on=PointMass(at=1)), tol=1e-8).final.on
     at_down, at_up = (0.1 * (density(x + 1e-6) - density(x)) / 1e-6 for x in (-1, 1))

@@ -33,15 +33,15 @@ def model(below, above, kappa, switching):
     [("steady", seed) for seed in range(40)]
     + [("spectrum", seed) for seed in range(12)]
     + [("evolve", seed) for seed in range(8)]
-    + [("evolve", 1232)]  # Its steps would round to the same number on two rungs.
+    + [("evolve", 1232)]  # Its steps would round to the same number on two levels.
     + [("evolve", seed) for seed in (1001, 1011, 1224)]  # No noise, and rough starts.
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
-    + [("evolve", 10439)]  # One rung's error passes through zero at the first output.
-    + [("evolve", 20052)]  # Two low rungs blur a front alike.
+    + [("evolve", 10439)]  # One level's error passes through zero at the first output.
+    + [("evolve", 20052)]  # Two low levels blur a front alike.
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
-    + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring rungs share their error.
+    + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring levels share their error.
     + [("spectrum", seed) for seed in (3304, 3534, 3744)]
-    + [("spectrum", 4329)],  # A rung with fewer cells would be no better than the last.
+    + [("spectrum", 4329)],  # A level with fewer cells would be no better than the last.
 )
 def test_random_models_are_within_their_estimates(promise, job, seed):
     row = promise.trial(job, seed)
@@ -75,7 +75,7 @@ def test_rare_switching_keeps_its_relative_accuracy(case):
         (model(20, -3.3, 0.034, Confined()), 6),  # Pressed against a wall, short of the pole.
         (model(1, -1.2, 1e-3, Hard()), 6),  # A pole just past the other threshold.
         (model(90, 18, 3e-6, Hard()), 40),
-        (model(-0.46, 0.3, 5e-6, Hard()), 20),  # More rates than the first sinks hold.
+        (model(-0.46, 0.3, 5e-6, Hard()), 20),  # More rates than the first moment cells hold.
     ],
 )
 def test_hard_spectra_are_right_and_whole(case, count):

@@ -13,7 +13,8 @@ from tclfem.exact.one_device.laplace import Inverse, Rows, invert, require
 from tclfem.exact.one_device.results import TimeDensity
 from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.model.parameters import STATES, HalfCycle, Model, StateName
+from tclfem.model.cycle import HalfCycle
+from tclfem.model.parameters import STATES, Model, StateName
 from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Soft
 

@@ -87,7 +87,8 @@ def propagator(
 
 @dataclass(frozen=True)
 class _Journey:
-    """A device that starts on half cycle `first` at the distance `origin` from that half cycle's pole."""
+    """A device that starts on half cycle `first` at the distance `origin` from that half cycle's
+    pole."""
 
     model: Model
     first: int
@@ -104,7 +105,8 @@ class _Journey:
         return 2 * int(self.time / period(self.model)) + 3
 
     def density(self, last: int, u: Floats, tol: float) -> tuple[Floats, Floats]:
-        """The density on half cycle `last` at the distances `u` from its pole, and its absolute error."""
+        """The density on half cycle `last` at the distances `u` from its pole, and its absolute
+        error."""
         model, half, first = self.model, self.model.half_cycles[last], self.first
         span, tau = model.x_plus - model.x_minus, model.tau
         rho = np.array([each.rate * tau for each in model.half_cycles])

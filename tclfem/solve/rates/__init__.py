@@ -1,1 +1,1 @@
-"""How the slowest rates are found: a survey, its polish, and the ladder that drives them."""
+"""How the slowest rates are found: a rough search, inverse iteration, and their levels."""

@@ -96,7 +96,8 @@ def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> 
 
 
 def rank(rates: Complexes) -> Integers:
-    """The order by rising real part, with +im before -im. Those that do not decay go by frequency."""
+    """The order by rising real part, with +im before -im. Those that do not decay go by
+    frequency."""
     decays = rates.real * (
         np.abs(rates.real) > 1e-10 * np.abs(rates).clip(np.sort(np.abs(rates))[:3].max(initial=0))
     )

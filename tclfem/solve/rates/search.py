@@ -121,10 +121,7 @@ def of_system(system: System, count: int) -> Eigensystem:
             ).modes.rates
         shift = min(shift, np.abs(guide).max() / 2)
         pencil = Pencil.balanced(system, max(guide.real.max(), shift / 100) * _OFF_AXIS)
-        if is_whole:
-            found = all_rates(pencil, shift)
-        else:
-            found = _in_disc(pencil, shift, guide, guide)
+        found = all_rates(pencil, shift) if is_whole else _in_disc(pencil, shift, guide, guide)
     except (TooLargeError, StopIteration) as limit:
         raise AccuracyError(f"count = {count} is out of reach; ask for fewer. {limit}") from None
     if len(found) < count:

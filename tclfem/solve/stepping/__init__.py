@@ -1,1 +1,1 @@
-"""How a run goes through time: schemes, their steps, and the ladder of resolutions."""
+"""How a run goes through time: its steps, and the levels of resolution."""

@@ -142,7 +142,8 @@ _SMOOTH = (
 
 
 def _adaptive_levels(mesher: RunMesher, tol: float) -> Iterator[AdaptiveLevel]:
-    """Little noise leaves sharp fronts, which need a finer mesh from the start, and steps less so."""
+    """Little noise leaves sharp fronts, which need a finer mesh from the start, and steps less
+    so."""
     peclet = mesher.scales(mesher.run.process).peclet
     sharp = 0 if mesher.given else int(np.clip(math.log(peclet / 70 + 1e-9, 4), 0, 2))
     for number in range(max(round(-math.log10(tol) - 2), 0) + sharp, 18):

@@ -85,7 +85,8 @@ class Record:
             self.least = minimum(self.kept[-1].coefficients, self.least)
 
     def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int, until: float) -> Frame:
-        """Note the first `outputs` states of a segment, and return its last, at the time `until`."""
+        """Note the first `outputs` states of a segment, and return its last, at the time
+        `until`."""
         end, system, members = self.done + outputs, self._system, self.rows.shape[2]
         for states, integrals in batches:
             integrals = self._totals + integrals.reshape(-1, 3, members)
@@ -126,7 +127,8 @@ class Record:
         return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
 
     def gaps(self, other: "Record", probes: bool = True) -> Floats:
-        """The largest differences in a share, in the time on, and in the discomfort or its parts."""
+        """The largest differences in a share, in the time on, and in the discomfort or its
+        parts."""
         change = (self.rows - other.rows)[self.is_asked | probes, :, 0]
         shares, on, warm, cold = change[:, :-3], *change[:, -3:].T
         groups = np.append(shares, shares @ self.run.process.on), on, [warm, cold, warm + cold]

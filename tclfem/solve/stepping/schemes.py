@@ -34,7 +34,8 @@ class Stepper:
         change = system.options.input
         if system.options.sources or len(system.terms) > bool(change):
             raise InputError(
-                "a scheme with a stepper method knows no signals, sources or time-dependent forms; give it "
+                "a scheme with a stepper method knows no signals, sources or time-dependent "
+                "forms; give it "
                 "a step(system, state, time, dt) method instead"
             )
         weather = Weather(change.times, change.values) if isinstance(change, Input) else None
