@@ -4,19 +4,21 @@ import copy
 import math
 from array import array
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from tclfem.control.plant import Held, Plant
 from tclfem.control.stack import Stack
+from tclfem.control.translation import Translation
+from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.transfer import Transfer
 from tclfem.fleet.representatives import representatives
 from tclfem.fleet.sample import BY_COUNT, BY_POWER, Sample
 from tclfem.model import checks, limits
-from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
@@ -120,18 +122,22 @@ class _Mesh:
         resolution, systems, self.start = Resolution(design.degree, 1.13**design.degree), [], []
         for row in range(len(design.members)):
             run = timeline(design.members.device(row), times, (), weather, signal)
-            mesher = RunMesher(run, design.initial and design.initial.in_order(run.process.names))
+            mesher = RunMesher(run, design.initial and design.initial.in_order(run.process.names), shape=True)
             own = mesher.systems(resolution)
             systems.append(own.during(run.segments[0]))
             self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))
         self.stack = Stack(systems, design.members.weights)
-        self._mass = Factors(*bands(self.stack.mass))
+        self.mass = Factors(*bands(self.stack.mass))
         self.longest = min(float(s.scales.crossing_time()) for s in systems) / (3 * design.degree)
+
+    @cached_property
+    def translation(self) -> Translation:
+        return Translation([system.space for system in self.stack.systems], 2 * self.shift)
 
     def unknowns(self, arriving: list[Floats]) -> Floats:
         """From the moments of each member."""
         loads = (s.space.load(each) for s, each in zip(self.stack.systems, arriving, strict=True))
-        return self._mass.solve(np.concatenate(list(loads)))
+        return self.mass.solve(np.concatenate(list(loads)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,12 +163,13 @@ class _State:
     def after(self, held: Held, least_steps: int = 1) -> "_State":
         mesh, unknowns = self.mesh, self.unknowns
         if abs(held.ambient) > mesh.ambient or abs(held.shift) > mesh.shift:
-            ranges = max(mesh.ambient, 2 * abs(held.ambient)), max(mesh.shift, 2 * abs(held.shift))
+            ranges = max(mesh.ambient, 2 * abs(held.ambient)), max(mesh.shift, 2 * abs(held.shift), _FIRST_RANGE_C / 4 * bool(held.shift))
             mesh = _Mesh(mesh.design, *ranges)
-        if is_rough := mesh is not self.mesh or held.shift != self.shift:
-            pairs, jump = zip(self.frames(), mesh.stack.systems, strict=True), held.shift - self.shift
-            unknowns = mesh.unknowns([Transfer(f.space, s.space, jump)(f.coefficients) for f, s in pairs])
-        rate = 1 / mesh.longest + 2 * (held.switch_on + held.switch_off)
+            pairs = zip(self.frames(), mesh.stack.systems, strict=True)
+            unknowns = mesh.unknowns([Transfer(f.space, s.space, 0)(f.coefficients) for f, s in pairs])
+        if is_rough := held.shift != self.shift:
+            unknowns = mesh.mass.solve(mesh.translation(unknowns, held.shift - self.shift))
+        rate = (1 + 4 * is_rough) / mesh.longest + 2 * (held.switch_on + held.switch_off)
         if (steps := least_steps * (math.ceil(held.dt * rate) + is_rough)) > limits.TIME_STEPS:
             raise InputError(
                 f"dt = {held.dt:g} h at these rates takes over {limits.TIME_STEPS:,} steps; lower them"

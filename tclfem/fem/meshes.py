@@ -44,14 +44,14 @@ class Mesher(Scales):
         return self.layered(span, resolution, size, self.poles(), soonest, care=2.0)
 
     def transient(
-        self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool, jumps: bool = False
+        self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool, moves: bool = False
     ) -> Floats:
         """Holds fronts on their way to the band, and layers as young as the time `soonest`.
 
         Under an input it follows devices over tens of degrees, in cells that widen away from the
         band. Far cells keep the moments of the density, which is all that decides when devices come
         back. Its `shape` is kept too, at several times the cost, only on request. If the band
-        `jumps` again and again, each jump switches what the thresholds' layers hold.
+        `moves`, it switches what the thresholds' layers hold, and the shares show their shape.
         """
         fineness, noise = resolution.fineness, math.sqrt(self.process.diffusions.min() * self.tau)
         widest = max(5 * noise, span.width / 60) if shape else math.inf
@@ -65,7 +65,7 @@ class Mesher(Scales):
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
         care = 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8)
-        return self.layered(span, resolution, size, band, soonest, 2.0 if jumps else care)
+        return self.layered(span, resolution, size, band, soonest, 2.0 if moves else care)
 
     def layered(
         self,

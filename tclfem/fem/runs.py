@@ -121,8 +121,8 @@ class RunMesher:
             else self._is_forced and process.diffusions.any()
         )
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
-        jumps = "shift" in self.run.signal and "shift_rate" not in self.run.signal
-        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape), jumps)
+        moves = "shift" in self.run.signal
+        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape), moves)
 
     def is_at_rest(self, segment: Segment) -> bool:
         """Whether it starts from the steady state, which no event has disturbed."""

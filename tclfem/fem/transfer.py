@@ -1,18 +1,27 @@
 """Carrying piecewise polynomials from one mesh to another, exactly."""
 
+from typing import Protocol
+
 import numpy as np
 from numpy.polynomial import legendre
 
-from tclfem.fem.space import Space
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
+
+
+class Mesh(Protocol):
+    @property
+    def nodes(self) -> Floats: ...
+
+    @property
+    def degree(self) -> int: ...
 
 
 class Transfer:
     """From Legendre coefficients on the mesh of `source` to the moments ∫ P L_k dx on that of
     `target`, moved up by `shift`. Mass beyond the latter is put on its ends."""
 
-    def __init__(self, source: Space, target: Space, shift: float) -> None:
+    def __init__(self, source: Mesh, target: Mesh, shift: float) -> None:
         old, new = source.nodes, target.nodes + shift
         edges, (xi, weights) = np.union1d(old, new), gauss((source.degree + target.degree) // 2 + 1)
         middles, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges)[:, None] / 2
