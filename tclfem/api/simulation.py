@@ -133,7 +133,7 @@ def ensembles(
     start = None if initial is None else Sampler(as_initial(initial), run.process.names)
     if exact := _exact(subject, run, start, devices, rng):
         return exact, OrnsteinUhlenbeck.BLOCK
-    return _stepped(run, start, devices, rng), Heun.BLOCK
+    return _stepped(subject, run, start, devices, rng), Heun.BLOCK
 
 
 def _exact(
@@ -157,7 +157,7 @@ def _exact(
 
 
 def _stepped(
-    run: Timeline, start: Sampler | None, devices: int, rng: Generator
+    subject: Subject | Fleet, run: Timeline, start: Sampler | None, devices: int, rng: Generator
 ) -> Callable[[Integers], Ensemble]:
     bias = _BIAS * 0.5 / math.sqrt(max(devices, _FEWEST))
     if start is None:
@@ -170,7 +170,8 @@ def _stepped(
                 f"the steady state cannot be drawn ({problem}); give initial"
             ) from problem
         start = Sampler(steady.as_initial(), run.process.names)
-    return lambda block: Heun(run, *start.draw(len(block), rng), bias, rng)
+    power_kw = subject.electric_power_kw if isinstance(subject, Device) else 0.0
+    return lambda block: Heun(run, *start.draw(len(block), rng), bias, rng, power_kw)
 
 
 def stand_in(subject: Subject | Fleet) -> Subject:

@@ -1,7 +1,9 @@
 """Each section of a scenario, from its validated keys to the object that it describes."""
 
 import math
+import os
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -112,6 +114,17 @@ def distribution(keys: Keys, state: str, states: Collection[str], fetch: Fetch) 
         return PointMass(**keys)
     expect(keys, "a Gaussian", ("mean", "std"), ("weight",))
     return Gaussian(**keys)
+
+
+def result_file(path: Path) -> Path:
+    """`path`, or if it is an output folder, the one result in it that can start a run."""
+    if not os.path.isdir(path):  # noqa: PTH112 (Path's raises for a name that is too long)
+        return path
+    found = [path / name for name in ("evolve.npz", "steady.npz") if (path / name).exists()]
+    if len(found) != 1:
+        holds = "both evolve.npz and steady.npz" if found else "neither evolve.npz nor steady.npz"
+        raise InputError(f"result = {shown(str(path), 300)} holds {holds}; name the file itself")
+    return found[0]
 
 
 def resumed(source: Source) -> Initial:

@@ -75,7 +75,9 @@ class Record:
     ) -> None:
         """Note an output at the very start of a segment. The `parts` that arrive are shown as they
         are, since a mesh holds them only once their first instant has passed."""
-        self.rows[self.done] = np.vstack([self._system.space.landed(arriving), self._totals])
+        self.rows[self.done] = np.vstack(
+            [arriving[..., 0].sum(axis=-1).reshape(self._totals.shape[1], -1).T, self._totals]
+        )
         self.done += 1
         if (self.keep_densities or self.done == len(self.rows)) and not self._system.family:
             shown = parts.densities() if isinstance(parts, Frame) else parts
@@ -123,9 +125,9 @@ class Record:
     def mass_error(self) -> float:
         return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
 
-    def gaps(self, other: "Record") -> Floats:
+    def gaps(self, other: "Record", probes: bool = True) -> Floats:
         """The largest differences in a share, in the time on, and in the discomfort or its parts."""
-        change = (self.rows - other.rows)[..., 0]
+        change = (self.rows - other.rows)[self.is_asked | probes, :, 0]
         shares, on, warm, cold = change[:, :-3], *change[:, -3:].T
         groups = np.append(shares, shares @ self.run.process.on), on, [warm, cold, warm + cold]
         return np.array([np.abs(group).max() for group in groups])
