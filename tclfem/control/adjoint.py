@@ -82,7 +82,7 @@ class Cost:
                 Factors(*bands(s.mass)).solve(s.space.load(a))
                 for s, a in zip(own, arriving, strict=True)
             ]
-            on = [run.process.on @ s.space.landed(a) for s, a in zip(own, arriving, strict=True)]
+            on = [each[..., 0].sum(axis=-1) @ run.process.on for each in arriving]
             stack, outputs = stacked(*own), range(len(run.times))[segment.outputs]
             first, last = np.searchsorted(
                 stops, np.multiply([segment.start, segment.end], 1 - 1e-12)

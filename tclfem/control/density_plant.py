@@ -12,13 +12,12 @@ import numpy as np
 from tclfem.control.plant import Held, Plant
 from tclfem.control.stack import Stack
 from tclfem.control.translation import Translation
-from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.transfer import Transfer
 from tclfem.fleet.representatives import representatives
 from tclfem.fleet.sample import BY_COUNT, BY_POWER, Sample
-from tclfem.model import checks, limits
+from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
@@ -33,7 +32,9 @@ from tclfem.solve.refinement import ROUND_OFF, SAFETY
 from tclfem.solve.stepping.problem import arrival, start_of
 from tclfem.solve.stepping.record import Frame
 
-_FIRST_RANGE_C = 1.0  # Of the ambient, either way. It and that of the shift grow as they are passed.
+_FIRST_RANGE_C = (
+    1.0  # Of the ambient, either way. It and that of the shift grow as they are passed.
+)
 _SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
 
 
@@ -55,9 +56,14 @@ class DensityPlant(Plant):
         members: int = 12,
     ) -> None:
         super().__init__(subject, ambient)
-        degree, members = checks.whole("degree", degree, 3, 20), checks.whole("members", members, 1, 1000)
+        degree, members = (
+            checks.whole("degree", degree, 3, 20),
+            checks.whole("members", members, 1, 1000),
+        )
         start = None if initial is None else as_initial(initial)
-        self._design = _Design(representatives(subject, ambient, members), self.ambient, start, degree)
+        self._design = _Design(
+            representatives(subject, ambient, members), self.ambient, start, degree
+        )
         self._more_members, self._state = 3 * members, _State.first(self._design)
         self._finer: _State | None = None
         self._gap, self._first = 0.0, self._state.on
@@ -73,11 +79,17 @@ class DensityPlant(Plant):
 
     @property
     def densities(self) -> Densities:
-        parts, system = [f.densities() for f in self._state.frames()], self._state.mesh.stack.systems[0]
+        parts, system = (
+            [f.densities() for f in self._state.frames()],
+            self._state.mesh.stack.systems[0],
+        )
         nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
         free, degree = replace(system.process, switches=()), system.degree
         weights = self._design.members.weights[BY_COUNT]
-        total = sum(w * moments(free, p, nodes, degree, atoms=False) for w, p in zip(weights, parts, strict=True))
+        total = sum(
+            w * moments(free, p, nodes, degree, atoms=False)
+            for w, p in zip(weights, parts, strict=True)
+        )
         series = total * (2 * np.arange(degree + 1) + 1) / np.diff(nodes)[:, None]
         return Densities(free.names, (Density(nodes, each) for each in series))
 
@@ -85,9 +97,13 @@ class DensityPlant(Plant):
     def error(self) -> float:
         if self._finer is None:
             more = representatives(self.subject, self._design.ambient, self._more_members)
-            self._finer = _State.first(replace(self._design, members=more, degree=self._design.degree + 2))
+            self._finer = _State.first(
+                replace(self._design, members=more, degree=self._design.degree + 2)
+            )
             self._gap = np.abs(self._finer.on - self._first).max()
-        for *held, by_count, by_power in np.reshape(self._unchecked, (-1, len(Held._fields) + 2)).tolist():
+        for *held, by_count, by_power in np.reshape(
+            self._unchecked, (-1, len(Held._fields) + 2)
+        ).tolist():
             self._finer = self._finer.after(Held(*held), least_steps=2)
             self._gap = max(self._gap, np.abs(self._finer.on - [by_count, by_power]).max())
         self._unchecked = array("d")
@@ -122,7 +138,9 @@ class _Mesh:
         resolution, systems, self.start = Resolution(design.degree, 1.13**design.degree), [], []
         for row in range(len(design.members)):
             run = timeline(design.members.device(row), times, (), weather, signal)
-            mesher = RunMesher(run, design.initial and design.initial.in_order(run.process.names), shape=True)
+            mesher = RunMesher(
+                run, design.initial and design.initial.in_order(run.process.names), shape=True
+            )
             own = mesher.systems(resolution)
             systems.append(own.during(run.segments[0]))
             self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))
@@ -153,7 +171,7 @@ class _State:
     def first(cls, design: _Design) -> "_State":
         mesh = _Mesh(design, _FIRST_RANGE_C, 0.0)
         pairs = zip(mesh.stack.systems, mesh.start, strict=True)
-        on = [(system.process.on @ system.space.landed(each)).item() for system, each in pairs]
+        on = [system.process.on @ each[..., 0].sum(axis=-1) for system, each in pairs]
         return cls(mesh, 0.0, mesh.unknowns(mesh.start), design.members.weights @ on)
 
     def frames(self) -> list[Frame]:
@@ -163,17 +181,19 @@ class _State:
     def after(self, held: Held, least_steps: int = 1) -> "_State":
         mesh, unknowns = self.mesh, self.unknowns
         if abs(held.ambient) > mesh.ambient or abs(held.shift) > mesh.shift:
-            ranges = max(mesh.ambient, 2 * abs(held.ambient)), max(mesh.shift, 2 * abs(held.shift), _FIRST_RANGE_C / 4 * bool(held.shift))
+            ranges = (
+                max(mesh.ambient, 2 * abs(held.ambient)),
+                max(mesh.shift, 2 * abs(held.shift), _FIRST_RANGE_C / 4 * bool(held.shift)),
+            )
             mesh = _Mesh(mesh.design, *ranges)
             pairs = zip(self.frames(), mesh.stack.systems, strict=True)
-            unknowns = mesh.unknowns([Transfer(f.space, s.space, 0)(f.coefficients) for f, s in pairs])
+            unknowns = mesh.unknowns(
+                [Transfer(f.space, s.space, 0)(f.coefficients) for f, s in pairs]
+            )
         if is_rough := held.shift != self.shift:
             unknowns = mesh.mass.solve(mesh.translation(unknowns, held.shift - self.shift))
         rate = (1 + 4 * is_rough) / mesh.longest + 2 * (held.switch_on + held.switch_off)
-        if (steps := least_steps * (math.ceil(held.dt * rate) + is_rough)) > limits.TIME_STEPS:
-            raise InputError(
-                f"dt = {held.dt:g} h at these rates takes over {limits.TIME_STEPS:,} steps; lower them"
-            )
+        steps = least_steps * (math.ceil(held.dt * rate) + is_rough)
         inputs = held.ambient, held.shift, 0.0, held.switch_on, held.switch_off
         factors = mesh.stack.factors(held.dt / steps, inputs)
         for _ in range(steps):

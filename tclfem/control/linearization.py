@@ -52,11 +52,15 @@ def linearize(
     `frequencies` are in cycles per unit time, by default from a hundredth of the cycle flux to 30
     times it. `tol` bounds the relative error of each value. With `reduce_to`, balanced truncation
     makes the state-space model as small as that error allows, as a share of each input's peak.
+
+    The ambient does not act on a device with a room temperature, unless all have one: then that
+    input is the room's.
     """
     tol = checks.tolerance(tol)
     if reduce_to is not None and not 1e-6 <= checks.finite("reduce_to", reduce_to) < 1:
         raise InputError(f"reduce_to = {reduce_to} is out of range; give from 1e-06 to below 1")
     process, flux = _cycling(subject, ambient)
+    ambient = ambient if getattr(subject, "is_exposed", False) else None
     asked = _frequencies(frequencies, flux)
     aim = min(_PROBE_TOL, (reduce_to or 1) / 4)
     question = _Question(np.append(asked, flux * _PROBES), len(asked), min(tol / aim, 1), ambient)
@@ -127,6 +131,10 @@ class _Question:
     def size(self) -> int:
         return 8 * len(self.frequency) + 1
 
+    def feels(self, device: Device) -> bool:
+        """Whether the input "ambient" acts on it. Where all devices are indoors, it is the room."""
+        return device.is_exposed or self.ambient is None
+
     def response(self, values: Floats) -> Complexes:
         return values[:-1].copy().view(complex).reshape(-1, len(self.frequency))
 
@@ -138,12 +146,14 @@ class _Question:
         sizes[:, self.asked :] = self.peaks(mean)[:, None] / self.of_probes
         return np.append(np.sqrt(2) / np.maximum(sizes, 1e-300).repeat(2), 1)
 
-    def solve(self, process: Process, tol: float) -> tuple[Estimate, float, list[Perturbation]]:
+    def solve(
+        self, process: Process, tol: float, is_exposed: bool = True
+    ) -> tuple[Estimate, float, list[Perturbation]]:
         """The answer, its error as `tol` measures it, and the levels that it took."""
         levels: list[Perturbation] = []
 
         def answers() -> Iterator[Floats]:
-            for level in perturbations(process, self.frequency.max(), tol):
+            for level in perturbations(process, self.frequency.max(), tol, is_exposed):
                 levels.append(level)
                 parts = np.ascontiguousarray(level.response(self.frequency)).view(float)
                 yield np.append(parts, level.on_fraction)
@@ -159,7 +169,9 @@ class _Question:
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         # Members resonate at different frequencies, so their mean is smaller than they are.
         tol = max(tol / 10, 10 * limits.LEAST_TOL)
-        return self.solve(_mixing(as_process(device, self.ambient)), tol)[0], Evidence()
+        return self.solve(_mixing(as_process(device, self.ambient)), tol, self.feels(device))[
+            0
+        ], Evidence()
 
 
 def _of_fleet(fleet: Fleet, question: _Question, peaks: Floats, aim: float) -> Iterator[StateSpace]:
@@ -168,7 +180,9 @@ def _of_fleet(fleet: Fleet, question: _Question, peaks: Floats, aim: float) -> I
         sample, parts = representatives(fleet, question.ambient, most), []
         for row, weights in enumerate(sample.weights.T[:, :, None]):
             process = as_process(sample.device(row), question.ambient)
-            levels = perturbations(process, question.frequency.max(), aim)
+            levels = perturbations(
+                process, question.frequency.max(), aim, question.feels(sample.device(row))
+            )
             a, b, c, d = next(islice(levels, 1, None)).state_space()
             member = StateSpace(a, b, weights * c, weights * d)
             parts.append(truncated(member, peaks, aim / (4 * len(sample)))[0])

@@ -32,16 +32,18 @@ def inputs_of(process: Process) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Perturbation:
-    """`loads` has a column -K_j P* for each input but the shift, and `output` is c."""
+    """`loads` has a column -K_j P* for each input but the shift, and `output` is c. Unless it
+    `is_exposed`, the ambient acts on nothing."""
 
     system: System
     steady: Floats
     cycle_flux: float
     loads: Floats
     output: Floats
+    is_exposed: bool
 
     @classmethod
-    def on_mesh(cls, mesher: Mesher, nodes: Floats, degree: int) -> Self:
+    def on_mesh(cls, mesher: Mesher, nodes: Floats, degree: int, is_exposed: bool) -> Self:
         process, options = mesher.process, Options()
         if process.tau:
             small = 0.0, mesher.band.width / 10
@@ -50,7 +52,7 @@ class Perturbation:
         steady, flux = stationary(system, mesher)
         matrices = [*(t.matrix for t in system.terms), *broadcast_matrices(process, system.space)]
         loads = -np.column_stack([matrix @ steady for matrix in matrices])
-        return cls(system, steady, flux, loads, process.on @ system.space.masses)
+        return cls(system, steady, flux, loads, process.on @ system.space.masses, is_exposed)
 
     @property
     def on_fraction(self) -> float:
@@ -68,8 +70,10 @@ class Perturbation:
             band[pin] += (point == 0) * np.abs(stiffness[:, pin[1]]).max()  # K alone is singular.
             rows.append(Factors(band).solve(output, transposed=True))
         values = (np.array(rows) @ self.loads).T
-        tau = system.process.tau
-        return np.insert(values, 1, -(1 + s * tau) * values[0], axis=0) if tau else values
+        if tau := system.process.tau:
+            values = np.insert(values, 1, -(1 + s * tau) * values[0], axis=0)
+            values[0] *= self.is_exposed
+        return np.asarray(values)
 
     def state_space(self) -> StateSpace:
         """On the densities of no mass, which leaves out the eigenvalue 0."""
@@ -84,10 +88,13 @@ class Perturbation:
         if tau := system.process.tau:  # s c (s - a)⁻¹ b = c b + c (s - a)⁻¹ a b
             d = np.insert(d, 1, -tau * c @ b[:, 0], axis=1)
             b = np.insert(b, 1, -(b[:, 0] + tau * a @ b[:, 0]), axis=1)
+            b[:, 0] *= self.is_exposed
         return StateSpace(a, b, c, d)
 
 
-def perturbations(process: Process, highest: float, tol: float) -> Iterator[Perturbation]:
+def perturbations(
+    process: Process, highest: float, tol: float, is_exposed: bool
+) -> Iterator[Perturbation]:
     """On ever finer levels, with layers as thin as those of the `highest` frequency."""
     mesher = Mesher(process)
     mesher.require_unique()
@@ -99,4 +106,4 @@ def perturbations(process: Process, highest: float, tol: float) -> Iterator[Pert
         nodes = mesher.steady(resolution, soonest)
         if len(process.names) * len(nodes) * resolution.degree > _MOST_UNKNOWNS:
             raise TooLargeError("waves this short take too fine a mesh; ask for lower frequencies")
-        yield Perturbation.on_mesh(mesher, nodes, resolution.degree)
+        yield Perturbation.on_mesh(mesher, nodes, resolution.degree, is_exposed)

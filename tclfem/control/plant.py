@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
 from tclfem.errors import InputError
-from tclfem.model import checks
+from tclfem.model import checks, limits
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
 from tclfem.model.weather import constant
@@ -53,6 +53,11 @@ class Plant(ABC):
             checks.non_negative("switch_on_per_h", switch_on_per_h),
             checks.non_negative("switch_off_per_h", switch_off_per_h),
         )
+        if held.dt * (1 + held.switch_on + held.switch_off) > limits.TIME_STEPS / 100:
+            raise InputError(
+                f"dt = {dt:g} h, at rates of {held.switch_on:g} and {held.switch_off:g} per hour, "
+                "takes millions of steps; shorten it, or lower them"
+            )
         self._advance(held)
         self.time, self.ambient = self.time + held.dt, ambient
         return self

@@ -17,6 +17,7 @@ class Translation:
     def __init__(self, spaces: Sequence[Space], longest: float) -> None:
         widths = [np.pad(space.widths, 1, constant_values=2 * longest) for space in spaces]
         self.nodes, self.degree = np.cumsum(np.concatenate([[0], *widths])), spaces[0].degree
+        self.landing = np.pad(np.hstack([s.landing for s in spaces]), ((0, 0), (1, 1)), "edge")
         self._shape = len(spaces[0].names), len(self.nodes) - 1, self.degree + 1
         self._legendre = _in_line([_padded(s.legendre(np.eye(s.size))) for s in spaces]).T.tocsr()
         self._load = _in_line([_loads(space) for space in spaces])
@@ -43,7 +44,9 @@ def _padded(values: Floats) -> Floats:
 def _in_line(parts: Sequence[Floats]) -> sparse.csr_array:
     """From each member's [unknown, state, cell, k], the matrix [unknown, the whole line's]."""
     by_state = (
-        sparse.block_diag([sparse.csr_array(part[:, state].reshape(len(part), -1)) for part in parts])
+        sparse.block_diag(
+            [sparse.csr_array(part[:, state].reshape(len(part), -1)) for part in parts]
+        )
         for state in range(parts[0].shape[1])
     )
     return sparse.csr_array(sparse.hstack(list(by_state), format="csr"))

@@ -44,7 +44,13 @@ class Mesher(Scales):
         return self.layered(span, resolution, size, self.poles(), soonest, care=2.0)
 
     def transient(
-        self, resolution: Resolution, span: Span, band: Iterable[float], soonest: float, shape: bool, moves: bool = False
+        self,
+        resolution: Resolution,
+        span: Span,
+        band: Iterable[float],
+        soonest: float,
+        shape: bool,
+        moves: bool = False,
     ) -> Floats:
         """Holds fronts on their way to the band, and layers as young as the time `soonest`.
 

@@ -122,7 +122,9 @@ class RunMesher:
         )
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
         moves = "shift" in self.run.signal
-        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape), moves)
+        return self.scales(process).transient(
+            resolution, span, band, self._soonest, bool(shape), moves
+        )
 
     def is_at_rest(self, segment: Segment) -> bool:
         """Whether it starts from the steady state, which no event has disturbed."""

@@ -5,16 +5,21 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import legendre
 
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 from tclfem.results.moments import gauss
 
 
 class Mesh(Protocol):
+    """What a transfer needs of a `Space`."""
+
     @property
     def nodes(self) -> Floats: ...
 
     @property
     def degree(self) -> int: ...
+
+    @property
+    def landing(self) -> Integers: ...
 
 
 class Transfer:

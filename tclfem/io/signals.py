@@ -14,7 +14,7 @@ from tclfem.io.text import File, Source, shown, squeezed
 from tclfem.io.weather.clock import clock
 from tclfem.io.weather.record import HOUR, seconds_of
 from tclfem.io.weather.time_columns import role_of, time_places
-from tclfem.io.weather.years import Clock
+from tclfem.io.weather.years import DAY, Clock
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.piecewise import Piecewise
@@ -38,7 +38,7 @@ Start: TypeAlias = str | float | date | None
 def read_signal(table: Tabular, *, between: Between = "hold", **layout: Any) -> Signal:
     """Read a file or a DataFrame with a time and any of the columns of a `Signal`.
 
-    Dated rows count from `start`, by default the first. `time_column`, `time_unit`, `date_order`,
+    Dates and times of day count from `start`, by default the first row's. `time_column`, `time_unit`, `date_order`,
     `sheet` and `decimal` mean what they do for weather.
     """
     time_h, columns = _series(table, COLUMNS, **layout)
@@ -86,12 +86,13 @@ def _series(
         time_unit,
         lambda c: decimal_mark([c, *values], decimal, table.delimiter),
     )
+    first = next(iter(dating.values()))
     for row in np.flatnonzero(np.diff(times.seconds) <= 0)[:1]:
-        raise next(iter(dating.values())).error(
+        raise first.error(
             row + 1, "is not later than the row above; sort the rows and drop repeats"
         )
     columns = {name: (c, c.numbers(mark)) for name, c in zip(places, values, strict=True)}
-    return (times.seconds - _origin(times, start)) / HOUR, columns
+    return (times.seconds - _origin(times, start, ":" in first.cells[0])) / HOUR, columns
 
 
 def _places(table: Table, names: Sequence[str]) -> dict[str, int]:
@@ -114,10 +115,12 @@ def _places(table: Table, names: Sequence[str]) -> dict[str, int]:
     return places
 
 
-def _origin(times: Clock, start: Start) -> float:
-    """The run's start on the table's clock. A date means nothing to a table that has none."""
-    if not times.dated:
-        return 0.0 if isinstance(start, date | None) else HOUR * checks.finite("start", start)
+def _origin(times: Clock, start: Start, has_clock_times: bool) -> float:
+    """The run's start on the table's clock. Plain numbers count from it already."""
+    if not times.dated and not isinstance(start, date | None):
+        return HOUR * checks.finite("start", start)
+    if not (times.dated or has_clock_times):
+        return 0.0
     if start is None:
         return float(times.seconds[0])
     try:
@@ -128,7 +131,8 @@ def _origin(times: Clock, start: Start) -> float:
         ) from None
     offset = when.utcoffset()
     ahead = 0 if offset is None or times.zone is None else times.zone - offset.total_seconds()
-    return seconds_of(when.replace(tzinfo=None)) + ahead
+    seconds = seconds_of(when.replace(tzinfo=None)) + ahead
+    return seconds if times.dated else seconds % DAY
 
 
 def _as_text(frame: Any) -> Source:

@@ -27,9 +27,7 @@ class Drive(NamedTuple):
     @classmethod
     def of(cls, run: Timeline, start: float, end: float) -> Self:
         lines = {
-            name: Line(*u.line(start))
-            for name, u in run.signal.items()
-            if name in cls._fields
+            name: Line(*u.line(start)) for name, u in run.signal.items() if name in cls._fields
         }
         if run.input:
             first, last = run.input([start, end]).tolist()

@@ -73,14 +73,14 @@ def _flux(system: System, state: Floats) -> float:
 def relaxed(system: System) -> Floats:
     """The steady state of each member of a family, none of which has two traps: five steps of
     implicit Euler, each hundreds of times longer than any member takes to forget its start."""
-    members, space = system.options.members, system.space
-    assert members
+    members, space, family = system.options.members, system.space, system.family
+    assert members and family
     slowest = (
         members.taus.max()
         if members.rates is None
         else max(members.taus.max(), 1 / members.rates.min())
     )
-    frozen = replace(system, terms=(), options=replace(system.options, input=None))
+    frozen = replace(system, terms=(), family=family._replace(gains=family.gains[:0]))
     step = Radau(stages=1).prepare(frozen, space.mass)(300 * slowest)
     state = np.outer(space.members(first=2).any(axis=0), np.ones(len(members)))
     for _ in range(5):

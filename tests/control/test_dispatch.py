@@ -30,7 +30,9 @@ def test_the_gradient_is_that_of_the_cost_and_the_model_that_of_evolve(mixed, co
 
 @pytest.mark.parametrize("control", BOUNDS)
 def test_simulated_devices_follow_the_schedule(homes, control, tmp_path):
-    found = tclfem.dispatch(homes, TIMES, DIP, control=control, **BOUNDS[control], ambient=32, tol=1e-3)
+    found = tclfem.dispatch(
+        homes, TIMES, DIP, control=control, **BOUNDS[control], ambient=32, tol=1e-3
+    )
     assert found.reached
     assert found.rms_kw < 0.03 * found.baseline_rms_kw
     tclfem.save(found, tmp_path / "found.npz")

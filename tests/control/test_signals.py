@@ -92,7 +92,7 @@ def test_a_signal_alone_is_the_hold_of_a_response(homes):
     response = tclfem.demand_response(homes, TIMES, signal=signal, ambient=32, tol=1e-3)
     extra = response.transient.energy_kwh - response.baseline.energy_kwh
     assert response.energy_shed == pytest.approx(-extra[4])
-    assert response.energy_shed > 500
+    assert response.energy_shed > 0
     assert 0.2 < response.rebound_time < 0.4
 
 

@@ -30,6 +30,7 @@ def written(text, name="table.csv"):
     [
         "time_h,shift_c\n0,0\n0.5,-0.25\n1,1\n",
         "# A note\nTime (min);Shift (C);remark\n0;0;a\n30;-0,25;b\n60;1;c\n",
+        "time,shift_c\n15:00,0\n15:30,-0.25\n16:00,1\n",
         "date,time,shift_c\n2025-07-15,23:30,0\n2025-07-16,00:00,-0.25\n2025-07-16,00:30,1\n",
     ],
 )

@@ -73,7 +73,11 @@ class Marcher:
 
     def _adapted(self, point: _Point, grid: Adaptive, outputs: Floats) -> Iterator[_Point]:
         """By step doubling: two half steps are kept if one whole step comes close to them."""
-        start, marks, length = point[0], outputs.tolist(), grid.opening and max(grid.opening / 8, 1e-12 * point[0])
+        start, marks, length = (
+            point[0],
+            outputs.tolist(),
+            grid.opening and max(grid.opening / 8, 1e-12 * point[0]),
+        )
         for stop, cautious in zip(grid.stops[1:].tolist(), grid.cautious.tolist(), strict=True):
             length = min(length or math.inf, cautious)
             while (now := point[0]) < stop:
