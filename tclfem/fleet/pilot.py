@@ -30,7 +30,7 @@ def pool_of(fleet: Fleet, tol: float) -> Sample:
 
 def corrected(pool: Sample, solver: MemberSolver, tol: float) -> Estimate:
     """Raises the solver's level until the mean is within `tol`, once this correction is added."""
-    pilot = _drawn(pool, 32 if tol > 2e-3 else 48)
+    pilot = _drawn(pool, 32 if tol > 2e-3 else 40)
     weights, best = pilot.weights / pilot.weights.sum(axis=1, keepdims=True), math.inf
     # The finer level's own error is less than the change: surely for a mean, likely for a member.
     safety, is_whole = 1 + 4 * np.sqrt((weights**2).sum(axis=1, keepdims=True)), pilot is pool

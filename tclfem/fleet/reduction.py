@@ -42,7 +42,7 @@ def reduced_averages(
         return surrogate.total(coordinates(sample), sample.weights)
 
     rows = rng.choice(len(pool), _FIRST, replace=False, p=_normalised(pool.weights.sum(axis=0)))
-    fresh, earlier = solve(rows), None
+    fresh, earlier, emphasis = solve(rows), None, np.ones(solver.quantity.size)
     points, answers = coordinates(pool[rows]), fresh.values
     population.settle(rows, fresh)
     while True:
@@ -50,10 +50,13 @@ def reduced_averages(
         if len(pool) <= 2 * draws or (earlier and solver.solves + draws > most):
             return
         scales = solver.quantity.scales(answers.mean(axis=0))
-        earlier = surrogate = Surrogate(points, answers, scales, earlier)
+        earlier = surrogate = Surrogate(points, answers, scales * emphasis, earlier)
         draw = _Draw(pool, surrogate.doubt(coordinates(pool)), draws, rng)
         at, fresh = coordinates(pool[draw.rows]), solve(draw.rows)
         residual = draw.total(fresh.values - surrogate(at))
+        # The next surrogate attends most to the values that this one knows least.
+        misses = residual.errors[0] * scales
+        emphasis = 0.1 + misses / (misses.max() or 1)
         own = draw.total(fresh.errors).values
         # There is no use in summing the surrogate far more closely than the residual is known.
         smooth = population.average(

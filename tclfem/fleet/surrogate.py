@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from tclfem.model.arrays import Floats
 
-_LEARN_FROM = 300  # Devices: the likelihood costs their number cubed.
+_LEARN_FROM = 240  # Devices: the likelihood costs their number cubed.
 _LOG_NUGGET = (-26.0, 0.0)  # Of the variance. The lower end keeps the kernel matrix definite.
 _ROUND_OFF = 2e-14  # Likewise, for each device of a larger matrix.
 _ALTERNATIONS = 3
