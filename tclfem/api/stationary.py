@@ -30,7 +30,8 @@ def steady_state(
     """Solve K P = 0 with unit mass.
 
     `tol` bounds the absolute error of each share and of `outside_band`, and the relative error of
-    `cycle_flux`; a flux below about 1e-300 is 0. A `System` is used as it is, with any sources.
+    `cycle_flux`; a flux below about 1e-300 is 0. With one state, it bounds the density in L1.
+    A `System` is used as it is, with any sources.
     """
     tol, (given, process) = checks.tolerance(tol), _lowered(subject, ambient)
     if isinstance(subject, System):
@@ -43,6 +44,7 @@ def steady_state(
         result = steady.on_system(subject, subject.scales)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.steady_state(model)
+        result = replace(result, densities=result.densities.ordered(process.names))
     else:
         result = steady.to_tolerance(process, tol)
     device = unpacked(subject, ambient)[0]
@@ -70,6 +72,10 @@ def spectrum(
         result = rates.on_system(subject, count)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.spectrum(model, count)
+        right, left = (
+            tuple(m.ordered(process.names) for m in each) for each in (result.right, result.left)
+        )
+        result = replace(result, right=right, left=left)
     else:
         result = rates.to_tolerance(process, count, tol)
     return replace(result, model=given)

@@ -57,7 +57,7 @@ def _followed(
         if progress and run.times[-1]:
             progress((since + time) / run.times[-1])
 
-    base = as_model(run.model)
+    base, names = as_model(run.model), run.process.names
     start, fitting = _start(base, initial, accuracy)
     now = densities(start, _frame(base))
     readings, kept = np.zeros((5, len(run.times))), list[Densities]()
@@ -107,8 +107,9 @@ def _followed(
         discomfort=readings[2] + readings[3],
         too_warm=readings[2],
         too_cold=readings[3],
-        final=now,
-        densities=tuple(kept),
+        shares={name: readings[0] if name == "on" else 1 - readings[0] for name in names},
+        final=now.ordered(names),
+        densities=tuple(each.ordered(names) for each in kept),
         error=float(readings[4].max() + rounding + fitting),
         time_on_error=float(time_error),
         discomfort_error=float(time_error * reach),

@@ -1,6 +1,6 @@
 """A piecewise polynomial over temperature: how every computed density and mode is held."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self, SupportsIndex
@@ -85,6 +85,9 @@ class Densities(tuple[Density, ...]):
 
     def __contains__(self, key: object) -> bool:
         return key in self.names or super().__contains__(key)
+
+    def ordered(self, names: Sequence[str]) -> Self:
+        return type(self)(names, (self[name] for name in names))
 
     def keys(self) -> tuple[str, ...]:
         return self.names

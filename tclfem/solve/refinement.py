@@ -2,7 +2,7 @@
 
 Each level has a higher degree, other vertices, a longer line and a better time scheme than the one
 before, so their difference sees every source of error. It is about the error of the *coarser*
-level, and the finer one is returned; that is why the estimate errs on the safe side.
+level, which is therefore the one to return: for it the estimate is sharp as well as true.
 """
 
 import math

@@ -40,8 +40,13 @@ def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
 
     try:
         levels, witnesses = eigensystems(scales, count, tol), 2 if count < 5 else 1
-        coarse, fine, _ = refine(levels, estimate, tol, patience=3, witnesses=witnesses)
-        result = _result(with_shapes(scales, fine))
+        witness, found, _ = refine(levels, estimate, tol, patience=3, witnesses=witnesses)
+        if witness.count == found.count and SAFETY * gaps(found, witness).max() + ROUND_OFF <= tol:
+            witness, found = (
+                found,
+                witness,
+            )  # The estimate is sharp for the coarser, so it is returned.
+        result = _result(with_shapes(scales, found))
     except AccuracyError as double:
         if not (halves := half_cycles(process)):
             raise advised(double) from None
@@ -49,12 +54,12 @@ def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
 
         try:
             levels = deep_eigensystems(scales, halves, count, decay)
-            coarse, fine, _ = refine(levels, estimate, tol, patience=2)
+            witness, found, _ = refine(levels, estimate, tol, patience=2)
         except AccuracyError as deep:
             nearer = min(double, deep, key=lambda each: each.reachable or math.inf)
             raise advised(nearer, ", or ask for the exact spectrum") from None
-        result = _result(fine)
-    return replace(result, errors=SAFETY * gaps(coarse, fine) + ROUND_OFF)
+        result = _result(found)
+    return replace(result, errors=SAFETY * gaps(witness, found) + ROUND_OFF)
 
 
 def _result(found: Eigensystem) -> Spectrum:

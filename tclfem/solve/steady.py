@@ -12,13 +12,15 @@ from tclfem.results.density import minimum
 from tclfem.results.records import SteadyState
 from tclfem.solve.refinement import SAFETY, by_degree, refine
 from tclfem.solve.stationary import stationary
+from tclfem.solve.stepping.differences import density_gap
 
 
 def to_tolerance(process: Process, tol: float) -> SteadyState:
     mesher = Mesher(process)
     mesher.require_unique()
-    systems = (assemble(process, mesher.steady(r), r.degree) for r in by_degree(tol))
-    _, result, error = refine((on_system(s, mesher) for s in systems), _estimate, tol, witnesses=2)
+    # From a level on which the densities, whose error is about the root of a share's, are good too.
+    systems = (assemble(process, mesher.steady(r), r.degree) for r in by_degree(tol / 1e3))
+    result, _, error = refine((on_system(s, mesher) for s in systems), _estimate, tol, witnesses=2)
     return replace(result, error=error)
 
 
@@ -41,6 +43,8 @@ def on_system(system: System, scales: Scales) -> SteadyState:
 
 
 def _estimate(coarse: SteadyState, fine: SteadyState) -> float:
+    if len(fine.densities) == 1:  # Its one share is 1, so `tol` is for the density.
+        return SAFETY * density_gap([coarse.densities], [fine.densities], np.inf)[0]
     gaps = [
         *np.subtract(list(fine.shares.values()), list(coarse.shares.values())),
         fine.on_fraction - coarse.on_fraction,

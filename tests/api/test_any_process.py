@@ -120,3 +120,10 @@ def test_a_process_that_is_the_papers_has_its_closed_forms():
 def test_bad_processes_are_refused_by_name(make, message):
     with pytest.raises(InputError, match=message):
         steady(make())
+
+
+def test_states_keep_their_order_without_noise_too():
+    process = Process({name: State(state.drift, 0) for name, state in LINEAR.items()}, THERMOSTAT)
+    run = evolve(process, [1], keep_densities=True)
+    found = steady(process).densities, spectrum(process).left[1], run.final, run.densities[0]
+    assert {each.names for each in found} == {tuple(run.shares)} == {("off", "on")}
