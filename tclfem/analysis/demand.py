@@ -58,7 +58,7 @@ def demand_response(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Response[Transient]:
-    """`evolve` with `events` and `signal` and without, and the figures that compare the two; see `Response`.
+    """`evolve` with `events` and `signal` and without, and the figures of a `Response`.
 
     Where `times` are too few to show the peak or the settling, both runs are solved at more. If a
     run is quick, that goes on until those figures are as sharp as `tol` allows; if not, closer

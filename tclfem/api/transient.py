@@ -232,8 +232,9 @@ def _check_run(run: Timeline, dt: float | None) -> None:
             least = min(half.direction * value for value in moves)
             if np.isinf(half.rate) and half.overshoot + least <= 0:
                 raise InputError(
-                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} leaves devices unable to reach a "
-                    "threshold, so that they pile up at one temperature; give a noise above 0"
+                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} "
+                    "leaves devices unable to reach a threshold, so that they pile up at one "
+                    "temperature; give a noise above 0"
                 )
 
 

@@ -1,5 +1,8 @@
 """`tclfem dispatch`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.excerpts import spread_evenly
@@ -36,7 +39,7 @@ def dispatch(
             job.executor(scheduler, processes) as executor,
             progress_bar("dispatching") as progress,
         ):
-            run |= {"tol": o.tolerance(tol), "executor": executor, "progress": progress}
+            run |= {"tol": tol, "executor": executor, "progress": progress}
             result = tclfem.dispatch(job.scenario.subject, job.times, **settings, **run)  # type: ignore[arg-type]
         schedule = result.schedule
         job.take(
@@ -60,13 +63,14 @@ def dispatch(
             keys = f'file = "dispatch-schedule.csv", between = "{schedule.between}"'
             job.show("To replay the schedule", {"[signal]": keys})
         if not result.reached:
-            tell(
-                f"note: the target is out of reach by {result.rms_kw:,.4g} kW RMS; {_remedy(result, settings)}"
-            )
+            _note_miss(result, settings)
 
 
-def _remedy(result: "tclfem.Dispatch", settings: object) -> str:
-    assert isinstance(settings, dict)
+def _note_miss(result: "tclfem.Dispatch", settings: Mapping[str, Any]) -> None:
     ways = [f"raise {key}" for key in settings if key.startswith("max_") and result.at_bound]
     ways += [f"lower {key}" for key in settings if key.endswith("_weight") and settings[key]]
-    return "this is the nearest schedule. To come closer, " + ", or ".join([*ways, "ask for less"])
+    ways += ["lower every"] * (len(result.schedule.time_h) < len(result.time))
+    tell(
+        f"note: the target is out of reach by {result.rms_kw:,.4g} kW RMS, and this is the nearest "
+        f"schedule; to come closer, {', or '.join([*ways, 'ask for less'])}"
+    )

@@ -138,9 +138,8 @@ class _Mesh:
         resolution, systems, self.start = Resolution(design.degree, 1.13**design.degree), [], []
         for row in range(len(design.members)):
             run = timeline(design.members.device(row), times, (), weather, signal)
-            mesher = RunMesher(
-                run, design.initial and design.initial.in_order(run.process.names), shape=True
-            )
+            start = design.initial.in_order(run.process.names) if design.initial else None
+            mesher = RunMesher(run, start, shape=True)
             own = mesher.systems(resolution)
             systems.append(own.during(run.segments[0]))
             self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))

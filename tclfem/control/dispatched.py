@@ -65,7 +65,7 @@ class Dispatch(Result):
             "RMS miss": f"{self.rms_kw:,.5g} ± {run.power_error_kw:.1g} kW",
             "without control": f"{self.baseline_rms_kw:,.5g} kW",
             "peak": f"{self.power_kw.max():,.5g} kW, against {self.baseline_kw.max():,.5g} kW",
-            "outside the band": f"{run.discomfort[-1]:.3g} °C h, against {alone.discomfort[-1]:.3g}",
+            "discomfort": f"{run.discomfort[-1]:.3g} °C h, against {alone.discomfort[-1]:.3g}",
             "schedule": f"{len(self.schedule.time_h):,} rows, {self.at_bound:.0%} on the bound",
             "iterations": f"{self.iterations:,}" + ", and still gaining" * (not self.converged),
         }

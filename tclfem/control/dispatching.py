@@ -49,19 +49,19 @@ def dispatch(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Dispatch:
     """Find the schedule whose power comes nearest to `target_kw`, which has a value for each time.
 
-    It has a row `every` so many hours, by default at `times`. With `control="switch"` it holds rates
-    of up to `max_rate_per_h`; with `"shift"` it ramps from 0 between shifts within ±`max_shift_c`.
+    It has a row `every` so many hours, by default at `times`. The `control` "switch" holds rates
+    of up to `max_rate_per_h`, and "shift" ramps from 0 through shifts within ±`max_shift_c`.
     The cost is the mean square of the miss, as a share of the full power, plus `discomfort_weight`
     for each °C h that a device spends outside its band and `switching_weight` for each start.
 
     The search runs on a coarse mesh and finds a local optimum. What is reported is the schedule
-    replayed by `evolve`, to `tol`.
+    replayed by `evolve`, whose `tol` this is.
     """
     if not isinstance(subject, Device | Fleet):
         raise InputError(
@@ -78,7 +78,7 @@ def dispatch(
     times, events, tol = (
         output_times(times, ambient),
         as_events(events, ambient),
-        checks.tolerance(tol),
+        tol if tol is None else checks.tolerance(tol),
     )
     target, rows, full = _target(target_kw, times), settings.rows(times), subject.full_power_kw
     solve = partial(
@@ -90,7 +90,7 @@ def dispatch(
         executor=executor,
         progress=progress,
     )
-    baseline, rough = solve(events=events, tol=tol), max(tol, _ROUGH_TOL)
+    baseline, rough = solve(events=events, tol=tol), max(tol or 0, _ROUGH_TOL)
 
     def share(**keywords: Any) -> Floats:
         return cast(Floats, solve(tol=rough, **keywords).power_kw) / full
@@ -137,7 +137,7 @@ def cost_of(
     """On meshes that serve the wildest schedule that the bounds allow."""
     rows = settings.rows(times)
     count = len(rows) - 1
-    wildest = (-1.0) ** np.arange(count) if settings.control == "shift" else np.ones(2 * count)
+    wildest: Any = (-1.0) ** np.arange(count) if settings.control == "shift" else np.ones(2 * count)
     signal, meshers = settings.signal(rows, wildest), []
     for row in range(len(members)):
         run = timeline(members.device(row), times, events, ambient, signal)

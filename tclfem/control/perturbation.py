@@ -1,6 +1,6 @@
 """Small inputs about the steady state P* of one process:
 
-(s M + K) δP = -Σ u_j K_j P*,    H_j(s) = -c · (s M + K)⁻¹ K_j P*,    H_shift = -(1 + s tau) H_ambient
+H_j(s) = -c · (s M + K)⁻¹ K_j P*,    H_shift = -(1 + s tau) H_ambient
 """
 
 import math

@@ -57,8 +57,8 @@ class Settings:
         if count > limits.SCHEDULE_ROWS:
             raise InputError(
                 f"the schedule would have {count:,.7g} rows, and the limit is "
-                f"{limits.SCHEDULE_ROWS:,}; give every = {1.05 * end / limits.SCHEDULE_ROWS:.2g} or "
-                "more"
+                f"{limits.SCHEDULE_ROWS:,}; give every = {1.05 * end / limits.SCHEDULE_ROWS:.2g} "
+                "or more"
             )
         if self.every is None:
             return np.union1d(times, 0)

@@ -28,8 +28,8 @@ from tclfem.model.process import Process
 from tclfem.results.density import Density
 
 INPUTS = ("ambient", "shift", "shift_rate", "switch_on", "switch_off")
-"""What a run can drive a system with. As seen from the band, the first three only add to the drifts:
-ambient/tau, -shift/tau and -shift_rate."""
+"""What a run can drive a system with. As seen from the band, the first three only add to the
+drifts: ambient/tau, -shift/tau and -shift_rate."""
 
 
 class Term(NamedTuple):
@@ -52,8 +52,8 @@ class OwnForm(NamedTuple):
 class Options:
     """What a system depends on besides its process, mesh and degree. See `build_space` and
     `Assembler`. An input adds `gain` times a value within `input_range` to every drift.
-    `shifts` is the range over which `System.shifted` is to move the band. `signal` is a timeline's. A family's
-    `members` get the fluxes that suit its `extremes`."""
+    `shifts` is the range over which `System.shifted` is to move the band. `signal` is a
+    timeline's. A family's `members` get the fluxes that suit its `extremes`."""
 
     upwind: bool = True
     walled: bool = False

@@ -6,7 +6,7 @@ import numpy as np
 
 from tclfem.fleet.gauss import node_count, product_rule
 from tclfem.fleet.sample import BY_COUNT, Chart, Sample, distinct_types
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
 from tclfem.model.weather import Weather
@@ -17,7 +17,7 @@ _FEWEST_NODES = 2  # The level of Gauss rule, with six nodes a law, below which 
 
 
 def representatives(subject: Device | Fleet, ambient: float | Weather | None, most: int) -> Sample:
-    """At most `most` members: the whole table, a Gauss rule, or one from each of as many clusters."""
+    """At most `most` members: the whole table, a Gauss rule, or one from each cluster."""
     fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
     chart, laws = Chart(fleet, ambient), len(fleet.spread)
     if not laws:
@@ -37,13 +37,13 @@ def _clustered(pool: Sample, chart: Chart, count: int) -> Sample:
     member nearest to each centre then takes its cluster's weight."""
     points, weights = chart(pool), pool.weights[BY_COUNT]
 
-    def centred(rows: Floats) -> Floats:
+    def centred(rows: Integers) -> Floats:
         return np.asarray(points[rows] - np.average(points[rows], 0, weights[rows]))
 
-    def scatter(rows: Floats) -> float:
+    def scatter(rows: Integers) -> float:
         return math.fsum(weights[rows] @ centred(rows) ** 2) * (len(rows) > 1)
 
-    clusters = [(math.inf, np.arange(len(pool)))]
+    clusters: list[tuple[float, Integers]] = [(math.inf, np.arange(len(pool)))]
     while len(clusters) < count and clusters[-1][0] > 1e-20:
         rows = clusters.pop()[1]
         offsets = centred(rows)

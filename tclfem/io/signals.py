@@ -38,8 +38,8 @@ Start: TypeAlias = str | float | date | None
 def read_signal(table: Tabular, *, between: Between = "hold", **layout: Any) -> Signal:
     """Read a file or a DataFrame with a time and any of the columns of a `Signal`.
 
-    Dates and times of day count from `start`, by default the first row's. `time_column`, `time_unit`, `date_order`,
-    `sheet` and `decimal` mean what they do for weather.
+    Dates and times of day count from `start`, by default the first row's. `time_column`,
+    `time_unit`, `date_order`, `sheet` and `decimal` mean what they do for weather.
     """
     time_h, columns = _series(table, COLUMNS, **layout)
     for name in RATES:

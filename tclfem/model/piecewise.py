@@ -70,4 +70,6 @@ class Piecewise:
     def _on(self, piece: Integers, time: ArrayLike) -> Floats:
         if self._is_held:
             return np.asarray(self.values[piece])
-        return np.asarray(self.values[piece] + self.slopes[piece] * (time - self.times[piece]))
+        return np.asarray(
+            self.values[piece] + self.slopes[piece] * np.subtract(time, self.times[piece])
+        )

@@ -1,4 +1,4 @@
-"""A run, cut at its events and its jumps of the set point into segments over which one process holds."""
+"""A run, cut at its events and its signal's jumps into segments over which one process holds."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -88,8 +88,8 @@ class Timeline:
     @cached_property
     def knots(self) -> Floats:
         """The times at which the input or the signal bends or jumps."""
-        each = [*self.signal.values(), *([self.input] if self.input else [])]
-        return np.unique(np.concatenate([[], *(u.times for u in each)]))
+        rows = (u.times for u in self.signal.values())
+        return np.unique(np.concatenate([self.input.times if self.input else [], *rows]))
 
     def knots_in(self, segment: Segment) -> Floats:
         first = self.knots.searchsorted(segment.start, "right")
@@ -168,7 +168,7 @@ def timeline(
 def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piecewise]:
     """Rows that miss one of the `moments` by rounding are put on it. The last ends the run."""
     check_covers("the signal", signal.time_h, signal.between, 0.0, moments[-1])
-    times, inputs = _snapped(signal.time_h, moments), {}
+    times, inputs = _snapped(signal.time_h, moments), dict[str, Piecewise]()
     distinct = np.diff(times, append=math.inf) > 0
     for name, column in zip(("shift", "switch_on", "switch_off"), COLUMNS, strict=True):
         if (values := getattr(signal, column)) is not None:
@@ -186,8 +186,8 @@ def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piec
     for name, targets in zip(("switch_on", "switch_off"), broadcast_targets(process), strict=True):
         if name in inputs and (targets == np.arange(len(targets))).all():
             raise InputError(
-                f"{name}_per_h acts inside the band, on a switch {name[7:]}, and this process lacks "
-                'one of those; give it two thresholds and a state named "on" or "off", or drop it'
+                f"{name}_per_h acts inside the band, on a switch {name[7:]}, which this process "
+                'lacks; give it two thresholds and a state named "on" or "off", or drop the column'
             )
     return inputs
 

@@ -63,7 +63,7 @@ class Ensemble(ABC):
 
     @abstractmethod
     def _obey(self, index: Integers, time: Floats) -> None:
-        """Switch those of the devices `index` that a broadcast can: on if they are off, else off."""
+        """Switch those of the devices `index` that are inside the band, as a broadcast asks."""
 
     @property
     def time_on(self) -> Floats:

@@ -33,7 +33,7 @@ def bode(model: "LinearModel", units: Units) -> Figure:
         for name in names:
             values, marker = responses[name][order], "o" if len(order) < 30 else ""
             look = {"color": _COLOURS[name], "marker": marker, "label": name.replace("_", " ")}
-            gain.semilogy(frequency, np.abs(values), **look)  # type: ignore[arg-type]
+            gain.semilogy(frequency, np.abs(values), **look)
             phase.plot(frequency, np.degrees(np.unwrap(np.angle(values))), **look)  # type: ignore[arg-type]
         unit = units.per_time if names[0] == "switch_on" else units.temperature
         gain.set_ylabel(f"gain ({output} per {unit if len(unit) < 4 else 'unit of input'})")
