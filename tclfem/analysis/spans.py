@@ -16,7 +16,7 @@ _SHARED_SAMPLES = 16_384
 _LEAST_SAMPLES = 16
 _MOST_SAMPLES = 50_000
 _MOST_ROWS = (
-    500  # Of a signal, if each is to start a span. Closer rows make a curve rough, not bent.
+    500  # Of held shifts, if each is to start a span. More make a curve rough throughout.
 )
 _INSTANT = 1e-6  # Relative to the time: a shorter span comes of rounding.
 _APART = 1e-8  # Likewise: a closer output is no sample of its own.
@@ -71,7 +71,8 @@ def spans_of(events: Sequence[Event], signal: Signal | None, end: float) -> list
     if signal:
         first, last = signal.active
         rows = signal.time_h[(first < signal.time_h) & (signal.time_h < min(last, end))]
-        edges += [first, last, *(rows if events and len(rows) <= _MOST_ROWS else ())]
+        jumps = signal.between == "hold" and signal.shift_c is not None
+        edges += [first, last, *(rows if events and jumps and len(rows) <= _MOST_ROWS else ())]
     cuts = np.unique(np.clip([*edges, end], min(at.min(), end), end))
     return [
         Span(start, stop, bool(np.any((at <= start) & (start < until))))

@@ -85,10 +85,10 @@ class Cost:
     def _forward(self, choices: Floats) -> _Forward:
         inputs = self._weather + (self._by_choice @ choices).reshape(self._weather.shape)
 
-        @lru_cache(_KEPT_FACTORS // self._parts[0].entry.shape[0] + 1)
-        def factors(part: Part, interval: Interval) -> Factors:
+        def factored(part: Part, interval: Interval) -> Factors:
             return part.stack.factors(interval.h, inputs[interval.number])
 
+        factors = lru_cache(_KEPT_FACTORS // self._parts[0].entry.shape[0] + 1)(factored)
         power, state, stages = np.empty(self._outputs), np.ones(len(self._parts[0].arriving)), []
         for part in self._parts:
             if part.output is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem.model.arrays import Floats
+from tclfem.model.digits import with_error
 from tclfem.model.signals import Signal
 from tclfem.model.summary import Result
 from tclfem.results.records import Transient
@@ -62,7 +63,7 @@ class Dispatch(Result):
         missed = "not reached; this is the nearest schedule that was found"
         return {
             "target": "reached" if self.reached else missed,
-            "RMS miss": f"{self.rms_kw:,.5g} ± {run.power_error_kw:.1g} kW",
+            "RMS miss": f"{with_error(self.rms_kw, run.power_error_kw)} kW",
             "without control": f"{self.baseline_rms_kw:,.5g} kW",
             "peak": f"{self.power_kw.max():,.5g} kW, against {self.baseline_kw.max():,.5g} kW",
             "discomfort": f"{run.discomfort[-1]:.3g} °C h, against {alone.discomfort[-1]:.3g}",
