@@ -122,7 +122,7 @@ class _Request:
         source, ambient = unpacked(subject, self.ambient)
         run = timeline(source, times, self.events, ambient, self.signal)
         _check_run(run, self.dt)
-        start = self.initial and self.initial.in_order(run.process.names)
+        start = self.initial.in_order(run.process.names) if self.initial else None
         given = subject if isinstance(subject, System) else None
         if given:
             check_covers(given, run, start)
