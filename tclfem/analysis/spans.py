@@ -15,9 +15,7 @@ _SAMPLES = 128  # The fewest for a span, unless there are so many spans that the
 _SHARED_SAMPLES = 16_384
 _LEAST_SAMPLES = 16
 _MOST_SAMPLES = 50_000
-_MOST_ROWS = (
-    500  # Of held shifts, if each is to start a span. More make a curve rough throughout.
-)
+_MOST_ROWS = 500  # Of held shifts, if each is to start a span. More make a curve rough throughout.
 _INSTANT = 1e-6  # Relative to the time: a shorter span comes of rounding.
 _APART = 1e-8  # Likewise: a closer output is no sample of its own.
 _JUST_BEFORE = 1 - 1e-11
