@@ -1,22 +1,28 @@
-"""Is `tol` kept? Solve seeded random models across the promised ranges, and count.
+"""Is `tol` kept? Solve seeded random problems across the promised ranges, and count.
 
-    python studies/promise.py [MODELS]
+    python studies/promise.py [SEEDS] [--first SEED] [--processes N]
 
-Steady states and rates are held against the exact results, and transients against `witnesses`.
+Of every ten seeds, three draw a model, four a device with weather and events, two a process and one
+a mixed fleet. Steady states and rates are held against the exact results, and transients against
+`witnesses`. Each miss and each refusal is printed as it comes, with the command that repeats it.
 """
 
-import sys
+import argparse
 import time
+import warnings
 from concurrent.futures import as_completed
 
 import numpy as np
 import pandas as pd
 from random_models import Problem, draw
+from random_runs import Run, device_run, fleet_run, process_run
 from report import OUT
-from witnesses import witnesses
+from witnesses import run_witnesses, shares, simulated_gap, witnesses
 
 import tclfem
 from tclfem.plot.style import REFERENCE, SERIES, panels
+
+STANDARD_ERRORS = 5
 
 
 def steady_error(problem: Problem, result) -> tuple[float, float]:
@@ -49,71 +55,112 @@ def evolve_error(problem: Problem, result) -> tuple[float, float]:
     return error, floor
 
 
+def run_error(run: Run, result) -> tuple[float, float]:
+    """Witnesses are refined until one is sharp enough to say on which side the estimate lies."""
+    for right, floor in run_witnesses(run, result):
+        error = np.abs(shares(run, result) - right).max()
+        if abs(error - result.error) > floor:
+            break
+    return error, floor
+
+
+def solved(run: Run):
+    return run.solved(run.tol)
+
+
 JOBS = {
-    "steady": (lambda p: tclfem.steady_state(p.model, tol=p.tol), steady_error),
-    "spectrum": (lambda p: tclfem.spectrum(p.model, p.count, tol=p.tol), spectrum_error),
+    "steady": (draw, lambda p: tclfem.steady_state(p.model, tol=p.tol), steady_error),
+    "spectrum": (draw, lambda p: tclfem.spectrum(p.model, p.count, tol=p.tol), spectrum_error),
     "evolve": (
+        draw,
         lambda p: tclfem.evolve(p.model, p.times, initial=p.initial, tol=p.tol),
         evolve_error,
     ),
+    "device": (device_run, solved, run_error),
+    "process": (process_run, solved, run_error),
+    "fleet": (fleet_run, solved, run_error),
 }
+JOBS_BY_LAST_DIGIT = (
+    3 * [("steady", "spectrum", "evolve")] + 4 * [("device",)] + 2 * [("process",)] + [("fleet",)]
+)
 
 
 def trial(job: str, seed: int) -> dict:
-    problem, (solve, measure) = draw(seed), JOBS[job]
+    warnings.simplefilter("ignore", tclfem.InputWarning)  # Some devices never cycle.
+    drawn, solve, measure = JOBS[job]
+    problem, started = drawn(seed), time.process_time()
     row = {"job": job, "seed": seed, "tol": problem.tol, "refused": False, "reachable": None}
-    started = time.process_time()
+    row |= dict.fromkeys(("seconds", "estimate", "error", "floor", "simulated"), np.nan)
     try:
         result = solve(problem)
+        row |= {"seconds": time.process_time() - started, "estimate": result.error}
+        if isinstance(problem, Run):
+            row["simulated"] = simulated_gap(problem, result)
+        row["error"], row["floor"] = measure(problem, result)
     except tclfem.AccuracyError as refusal:
-        return row | {"refused": True, "reachable": refusal.reachable}
-    row |= {"seconds": time.process_time() - started, "estimate": result.error}
-    try:
-        error, floor = measure(problem, result)
-    except tclfem.AccuracyError:
-        error, floor = 0.0, np.inf
-    return row | {"error": error, "floor": floor}
+        is_own = np.isnan(row["estimate"])
+        row |= {"refused": True, "reachable": refusal.reachable} if is_own else {"floor": np.inf}
+    return row | {"seconds in all": time.process_time() - started}
+
+
+def fault(row: dict) -> str | None:
+    if row["refused"]:
+        return f"refused, with tol = {row['reachable']} in reach"
+    if row["error"] > row["estimate"] + row["floor"]:
+        return f"error {row['error']:.1e} ± {row['floor']:.0e}, estimate {row['estimate']:.1e}"
+    if row["simulated"] > STANDARD_ERRORS:
+        return f"{row['simulated']:.1f} standard errors from simulated devices"
+    return None
 
 
 def counts(rows: pd.DataFrame) -> pd.Series:
     measured = rows[rows.error > 3 * rows.floor]
     return pd.Series(
         {
-            "models": len(rows),
+            "problems": len(rows),
             "refused": rows.refused.sum(),
             "no witness": np.isinf(rows.floor).sum(),
             "outside tol": (rows.error > rows.tol).sum(),
             "above estimate": (rows.error > rows.estimate + rows.floor).sum(),
+            "unlike simulation": (rows.simulated > STANDARD_ERRORS).sum(),
             "worst error/tol": (rows.error / rows.tol).max(),
             "median estimate/error": (measured.estimate / measured.error).median(),
             "median seconds": rows.seconds.median(),
             "most seconds": rows.seconds.max(),
+            "seconds in all": rows["seconds in all"].sum(),
         }
     )
 
 
 def summarise(table: pd.DataFrame) -> None:
-    print(pd.DataFrame({job: counts(table[table.job == job]) for job in JOBS}).round(3))
+    print(pd.DataFrame({job: counts(table[table.job == job]) for job in JOBS}).round(3).to_string())
     refused = table[table.refused]
-    print(f"{refused.seed.nunique()} of {table.seed.nunique()} models had a request refused:")
-    print(refused[["job", "seed", "tol", "reachable"]].to_string(index=False))
-    figure, axes = panels(1, 3, size=(11, 3.8))
-    for panel, job, colour in zip(axes, JOBS, SERIES, strict=False):
+    print(f"{refused.seed.nunique()} of {table.seed.nunique()} seeds had a request refused")
+    figure, axes = panels(2, 3, size=(11, 7))
+    for panel, job in zip(axes, JOBS, strict=True):
         rows = table[(table.job == job) & np.isfinite(table.floor)]
-        panel.loglog(rows.estimate, rows.error.clip(lower=1e-16), ".", color=colour, markersize=4)
-        panel.loglog([1e-14, 1e-3], [1e-14, 1e-3], color=REFERENCE, label="error = estimate")
+        panel.loglog(rows.estimate, rows.error.clip(lower=1e-16), ".", color=SERIES[0], markersize=4)
+        panel.loglog([1e-14, 1e-2], [1e-14, 1e-2], color=REFERENCE, label="error = estimate")
         panel.set(title=job, xlabel="reported estimate", ylabel="measured error")
         panel.legend(loc="upper left")
     figure.savefig(OUT / "promise.png", dpi=90)
 
 
 if __name__ == "__main__":
-    seeds = range(20_000, 20_000 + int(sys.argv[1] if len(sys.argv) > 1 else 500))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("seeds", type=int, nargs="?", default=500, help="how many")
+    parser.add_argument("--first", type=int, default=30_000, help="the first seed")
+    parser.add_argument("--processes", type=int, help="all cores by default")
+    options = parser.parse_args()
+    seeds = range(options.first, options.first + options.seeds)
+    trials = [(job, seed) for seed in seeds for job in JOBS_BY_LAST_DIGIT[seed % 10]]
     OUT.mkdir(parents=True, exist_ok=True)
     rows = []
-    with tclfem.workers() as executor:
-        for done in as_completed(executor.submit(trial, job, s) for s in seeds for job in JOBS):
-            rows.append(done.result())
-            if len(rows) % 30 == 0 or len(rows) == len(JOBS) * len(seeds):
-                pd.DataFrame(rows).to_csv(OUT / "promise.csv", index=False)
+    with tclfem.workers(processes=options.processes) as executor:
+        for done in as_completed(executor.submit(trial, *each) for each in trials):
+            rows.append(row := done.result())
+            if found := fault(row):
+                again = f"python studies/promise.py 1 --first {row['seed']}"
+                print(f"{row['job']} at tol {row['tol']:.1e}: {found}: {again}", flush=True)
+            pd.DataFrame(rows).to_csv(OUT / "promise.csv", index=False)
     summarise(pd.DataFrame(rows))

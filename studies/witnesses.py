@@ -6,15 +6,19 @@ from itertools import dropwhile, islice
 
 import numpy as np
 from random_models import Problem
+from random_runs import Run
 
 import tclfem
 from tclfem import characteristics
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
+from tclfem.fleet.gauss import product_rule
 from tclfem.model.timeline import timeline
 from tclfem.results.moments import quadrature
 from tclfem.solve.stepping import problem as passes
 from tclfem.solve.stepping.levels import levels
+
+_DEVICES = 2500
 
 
 def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
@@ -29,6 +33,47 @@ def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
         yield finer.on_fraction, finer.error
     else:
         yield from _further_up(problem, result)
+
+
+def shares(run: Run, result) -> np.ndarray:
+    """All that `tol` bounds: each state's share, and the power as a share of the full power."""
+    power = [] if result.power_kw is None else [result.power_kw / run.subject.full_power_kw]
+    return np.array([*result.shares.values(), *power])
+
+
+def run_witnesses(run: Run, result) -> Iterator[tuple[np.ndarray, float]]:
+    """Ever finer `shares`, each with its own error."""
+    if not isinstance(run.subject, tclfem.Fleet):
+        tols = [max(min(result.error, run.tol) / factor, 1e-11) for factor in (100, 10_000)]
+    elif len(run.subject.spread) > 1:
+        tols = [run.tol / 8, run.tol / 30]
+    else:
+        yield from _member_by_member(run, max(result.error / 30, 1e-8))
+        return
+    for tol in tols:
+        finer = run.solved(tol)
+        yield shares(run, finer), finer.error
+
+
+def simulated_gap(run: Run, result) -> float:
+    """How far simulated devices are beyond the estimate, in their greatest standard error. They
+    share no code with the solver, so they would show a fault that all its levels have."""
+    sample = tclfem.simulate(run.subject, run.times, devices=_DEVICES, **run.setting)
+    gap = np.abs(shares(run, sample) - shares(run, result)).max()
+    return max(gap - result.error, 0) / (0.5 / _DEVICES**0.5)
+
+
+def _member_by_member(run: Run, tol: float) -> Iterator[tuple[np.ndarray, float]]:
+    """Gauss rules of 6, 12, 24 and 48 members, each of which is solved alone on its own mesh."""
+    last = None
+    for level in (2, 4, 6, 8):
+        rule = product_rule(run.subject, (level,), tol / 10)
+        members = (replace(run, subject=rule.device(row)) for row in range(len(rule)))
+        by_count, by_power = rule.weights @ [each.solved(tol).on_fraction for each in members]
+        mean = np.array([by_count, 1 - by_count, by_power])
+        if last is not None:
+            yield mean, tol + np.abs(mean - last).max()
+        last = mean
 
 
 def _followed(problem: Problem, time: float) -> float:
