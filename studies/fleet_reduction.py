@@ -32,9 +32,8 @@ def rows(scatter, tols, executor):
     fleet, runs = homes(scatter), []
     simulated = tclfem.simulate(fleet, TIMES, devices=10 * fleet.count, **RUN)
     for tol in tols:
-        solved = []  # Progress is told once for each member.
-        run = tclfem.evolve(fleet, TIMES, tol=tol, executor=executor, progress=solved.append, **RUN)
-        runs.append((tol, len(solved), run))
+        run = tclfem.evolve(fleet, TIMES, tol=tol, executor=executor, **RUN)
+        runs.append((tol, run.solves, run))
     for tol, solves, run in runs:
         yield {
             "scatter": scatter,

@@ -1,10 +1,11 @@
 """Is `tol` kept? Solve seeded random problems across the promised ranges, and count.
 
-    python studies/promise.py [SEEDS] [--first SEED] [--processes N]
+    python studies/promise.py [SEEDS] [--first SEED] [--job JOB] [--processes N]
 
-Of every ten seeds, three draw a model, four a device with weather and events, two a process and one
-a mixed fleet. Steady states and rates are held against the exact results, and transients against
-`witnesses`. Each miss and each refusal is printed as it comes, with the command that repeats it.
+Each seed draws one job: the steady state, the spectrum or a transient of a model, a device with
+weather and events, a process, or a mixed fleet. Steady states and rates are held against the exact
+results, and transients against `witnesses`. Each miss and each refusal is printed as it comes, with
+the command that repeats it.
 """
 
 import argparse
@@ -80,9 +81,8 @@ JOBS = {
     "process": (process_run, solved, run_error),
     "fleet": (fleet_run, solved, run_error),
 }
-JOBS_BY_LAST_DIGIT = (
-    3 * [("steady", "spectrum", "evolve")] + 4 * [("device",)] + 2 * [("process",)] + [("fleet",)]
-)
+MIX = {"steady": 3, "spectrum": 1, "evolve": 2, "device": 8, "process": 5, "fleet": 1}
+"""How many of every twenty seeds go to each job. The dear ones get few."""
 
 
 def trial(job: str, seed: int) -> dict:
@@ -133,13 +133,17 @@ def counts(rows: pd.DataFrame) -> pd.Series:
 
 
 def summarise(table: pd.DataFrame) -> None:
-    print(pd.DataFrame({job: counts(table[table.job == job]) for job in JOBS}).round(3).to_string())
+    print(
+        pd.DataFrame({job: counts(rows) for job, rows in table.groupby("job")}).round(3).to_string()
+    )
     refused = table[table.refused]
     print(f"{refused.seed.nunique()} of {table.seed.nunique()} seeds had a request refused")
     figure, axes = panels(2, 3, size=(11, 7))
     for panel, job in zip(axes, JOBS, strict=True):
         rows = table[(table.job == job) & np.isfinite(table.floor)]
-        panel.loglog(rows.estimate, rows.error.clip(lower=1e-16), ".", color=SERIES[0], markersize=4)
+        panel.loglog(
+            rows.estimate, rows.error.clip(lower=1e-16), ".", color=SERIES[0], markersize=4
+        )
         panel.loglog([1e-14, 1e-2], [1e-14, 1e-2], color=REFERENCE, label="error = estimate")
         panel.set(title=job, xlabel="reported estimate", ylabel="measured error")
         panel.legend(loc="upper left")
@@ -150,17 +154,19 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("seeds", type=int, nargs="?", default=500, help="how many")
     parser.add_argument("--first", type=int, default=30_000, help="the first seed")
+    parser.add_argument("--job", choices=JOBS, help="give every seed to this job")
     parser.add_argument("--processes", type=int, help="all cores by default")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.seeds)
-    trials = [(job, seed) for seed in seeds for job in JOBS_BY_LAST_DIGIT[seed % 10]]
+    turns = [job for job, count in MIX.items() for _ in range(count)]
+    trials = [(options.job or turns[seed % len(turns)], seed) for seed in seeds]
     OUT.mkdir(parents=True, exist_ok=True)
     rows = []
     with tclfem.workers(processes=options.processes) as executor:
         for done in as_completed(executor.submit(trial, *each) for each in trials):
             rows.append(row := done.result())
             if found := fault(row):
-                again = f"python studies/promise.py 1 --first {row['seed']}"
+                again = f"python studies/promise.py 1 --first {row['seed']} --job {row['job']}"
                 print(f"{row['job']} at tol {row['tol']:.1e}: {found}: {again}", flush=True)
             pd.DataFrame(rows).to_csv(OUT / "promise.csv", index=False)
     summarise(pd.DataFrame(rows))

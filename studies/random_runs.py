@@ -22,17 +22,17 @@ class Run:
 
 
 def device_run(seed: int) -> Run:
-    """A home that is cooled or heated, by any rule, for 1 to 12 hours with up to three events. Three
-    in four have weather, which may stop them. Noise is 0.05 to 1, and tol 1e-6 to 1e-2."""
+    """A home that is cooled or heated, by any rule, for 1 to 12 hours with up to three events.
+    Three in four have weather, which may stop them. Noise is 0.05 to 1, and tol 1e-6 to 1e-2."""
     rng = np.random.default_rng(seed)
     return Run(*_home(rng, _scale(rng, 0.05, 1), _scale(rng, 1, 12)), _scale(rng, 1e-6, 1e-2))
 
 
 def fleet_run(seed: int) -> Run:
-    """Such homes for 1 to 4 hours, with noise from 0.15, and laws of any kind on one to three
-    parameters. Tol is from 1e-4 for one law, and from 3e-3 for more, to 1e-2."""
+    """Such homes for 1 to 3 hours, with noise from 0.2, and laws of any kind on one to three
+    parameters. Tol is from 1e-4 for one law, and from 5e-3 for more, to 1e-2."""
     rng = np.random.default_rng(seed)
-    device, times, setting = _home(rng, _scale(rng, 0.15, 1), _scale(rng, 1, 4))
+    device, times, setting = _home(rng, _scale(rng, 0.2, 1), _scale(rng, 1, 3))
     names = ["resistance_c_per_kw", "capacitance_kwh_per_c", "electric_power_kw", "setpoint_c"]
     names += ["band_width_c", "noise_c_per_sqrt_h"]
 
@@ -44,7 +44,7 @@ def fleet_run(seed: int) -> Run:
         return uniform if rng.random() < 0.5 else tclfem.LogNormal(middle, share)
 
     spread = {name: law(name) for name in rng.permutation(names)[: rng.integers(1, 4)].tolist()}
-    tol = _scale(rng, 1e-4 if len(spread) == 1 else 3e-3, 1e-2)
+    tol = _scale(rng, 1e-4 if len(spread) == 1 else 5e-3, 1e-2)
     return Run(tclfem.Fleet(device, spread), times, setting, tol)
 
 

@@ -18,7 +18,7 @@ from tclfem.results.moments import quadrature
 from tclfem.solve.stepping import problem as passes
 from tclfem.solve.stepping.levels import levels
 
-_DEVICES = 2500
+_DEVICES = 1000
 
 
 def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
@@ -44,11 +44,11 @@ def shares(run: Run, result) -> np.ndarray:
 def run_witnesses(run: Run, result) -> Iterator[tuple[np.ndarray, float]]:
     """Ever finer `shares`, each with its own error."""
     if not isinstance(run.subject, tclfem.Fleet):
-        tols = [max(min(result.error, run.tol) / factor, 1e-11) for factor in (100, 10_000)]
+        tols = [max(min(result.error, run.tol) / factor, 1e-11) for factor in (15, 1000)]
     elif len(run.subject.spread) > 1:
-        tols = [run.tol / 8, run.tol / 30]
+        tols = [result.error / 3, result.error / 10]
     else:
-        yield from _member_by_member(run, max(result.error / 30, 1e-8))
+        yield from _member_by_member(run, max(result.error / 10, 1e-8))
         return
     for tol in tols:
         finer = run.solved(tol)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from tclfem.analysis.excess import Excess
 from tclfem.analysis.response import Response
 from tclfem.analysis.spans import Samples, edges_of, last_change_of, samples_of, spans_of
-from tclfem.api.arguments import setting, unpacked
+from tclfem.api.arguments import setting, unpacked, within_reach
 from tclfem.api.transient import evolve
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.scales import Scales
@@ -23,6 +23,7 @@ from tclfem.model.arrays import Floats, Progress
 from tclfem.model.clock import output_times
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
+from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
@@ -47,7 +48,7 @@ def demand_response(
     *,
     initial: Initial | Resumable | None = None,
     ambient: float | Weather | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     scheme: str | Scheme = "radau",
     dt: float | None = None,
     keep_densities: bool = False,
@@ -60,31 +61,67 @@ def demand_response(
 
     Where `times` are too few to show the peak or the settling, both runs are solved at more. If a
     run is quick, that goes on until those figures are as sharp as `tol` allows; if not, closer
-    `times` sharpen them further.
+    `times` sharpen them further. If the default `tol` is out of reach of one run, both get 1e-3.
     """
     source, given = setting(subject, ambient)
     times, events = output_times(times, given), checked_events(events, given)
-    tol, settle_within = checks.tolerance(tol), checks.positive("settle_within", settle_within)
-    options: dict[str, Any] = {"initial": initial, "ambient": ambient, "tol": tol}
-    options |= {"scheme": scheme, "dt": dt}
-    quickest, kept = quickest_change(subject, ambient), None
+    options: dict[str, Any] = {"initial": initial, "ambient": ambient, "scheme": scheme, "dt": dt}
+    respond = partial(
+        _response,
+        subject,
+        times,
+        events,
+        options,
+        density_tol if keep_densities else None,
+        checks.positive("settle_within", settle_within),
+        executor,
+    )
+    tol, progress = tol if tol is None else checks.tolerance(tol), checks.progress(progress)
     doubts.warn(source, given, times[-1])
-    quietly = doubts.silenced()(evolve)
-    if keep_densities:  # At `times` alone: the closer samples would refine them for nothing.
+    response, is_relaxed = within_reach(respond, tol, progress)
+    return response._relaxed() if is_relaxed else response
+
+
+def _response(
+    subject: Subject | Fleet | System,
+    times: Floats,
+    events: tuple[Event, ...],
+    options: dict[str, Any],
+    density_tol: float | None,
+    settle_within: float,
+    executor: Executor | None,
+    tol: float,
+    progress: Progress | None,
+) -> Response[Transient]:
+    initial, ambient, options = options["initial"], options["ambient"], options | {"tol": tol}
+    (source, given), forecast = setting(subject, ambient), Forecast(progress)
+    quickest, kept = quickest_change(subject, ambient), None
+    at_rest = initial is None and not isinstance(given, Weather)
+
+    def quietly(*arguments: Any, part: float, **keywords: Any) -> Transient:
+        with doubts.silenced():
+            return evolve(*arguments, progress=forecast.piece(part), **keywords)
+
+    if density_tol is not None:  # At `times` alone: closer samples would refine them for nothing.
         shown = partial(quietly, subject, times, keep_densities=True, density_tol=density_tol)
-        kept = shown(events=events, **options), shown(**options)
+        kept = shown(events=events, part=0.4, **options), shown(part=0.1, **options)
     spans = spans_of(events, float(times[-1]))
     ends, full = edges_of(spans), getattr(source, "full_power_kw", 1)
     last_change = last_change_of(events, float(times[-1]))
 
-    def comparing(solve: Callable[..., Transient]) -> Callable[[Samples], Excess]:
-        at_rest = initial is None and not isinstance(given, Weather)
-        rest = solve(np.unique([0, times[-1]])) if at_rest else None
+    def comparing(solve: Callable[..., Transient], part: float) -> Callable[[Samples], Excess]:
+        """Each pass is thought to be `part` of the work left."""
+        rest = solve(np.unique([0, times[-1]]), part=0.1 * part) if at_rest else None
+        first = part if rest else 0.7 * part  # The baseline is the smoother, and so the cheaper.
 
         def excess_at(samples: Samples) -> Excess:
             moments = np.unique(np.concatenate([times, ends, *samples.values()]))
-            run = solve(moments, events=events)
-            baseline = _throughout(rest, moments) if rest else solve(moments)
+            run = solve(moments, events=events, part=first)
+            baseline = (
+                _throughout(rest, moments)
+                if rest
+                else solve(moments, part=(part - first) / (1 - first))
+            )
             return Excess(run, baseline, spans, samples, last_change, settle_within, full)
 
         return excess_at
@@ -93,11 +130,10 @@ def demand_response(
     if isinstance(subject, Fleet) and not isinstance(ambient, Weather):
         # A whole fleet is costly to solve again, so one member shows where to look closely.
         with suppress(AccuracyError):  # The fleet's own solve says what the fleet can reach.
-            pilot = comparing(partial(quietly, subject.typical, **options))(samples)
+            pilot = comparing(partial(quietly, subject.typical, **options), 0.02)(samples)
             samples = pilot.closer_samples(max(tol, _PILOT_GAP)) or samples
-    excess_at = comparing(
-        partial(quietly, subject, executor=executor, progress=progress, **options)
-    )
+    solve = partial(quietly, subject, executor=executor, **options)
+    excess_at = comparing(solve, 0.95 if isinstance(subject, Fleet) else 0.7)
     excess = excess_at(samples)
     for repeat in range(_PASSES - 1):
         gap = _WIDE_GAP if repeat else _GAP

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from tclfem.analysis.sweep import RELAXED
 from tclfem.errors import InputError
 from tclfem.model import checks, doubts, limits
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.events import Event
 from tclfem.model.fleet import Fleet
@@ -31,12 +32,13 @@ class Task:
     times: Floats | None
     initial: Initial | None
     events: tuple[Event, ...]
-    tol: float
+    tol: float | None
     count: int
 
     def __post_init__(self) -> None:
         checks.one_of("job", self.job, JOBS)
-        checks.tolerance(self.tol)
+        if self.tol is not None:
+            checks.tolerance(self.tol)
         checks.whole("count", self.count, 2, limits.RATES)
         if self.job == "evolve" and self.times is None:
             raise InputError("the job evolve needs a [time] table; add one, with end and every")
@@ -49,9 +51,16 @@ class Task:
 
     @doubts.silenced()
     def __call__(self) -> Figures:
-        subject, tol = self.subject, self.tol
+        from tclfem.api.arguments import RELAXED_TOL, within_reach
+
+        # The sweep warns of all such points at once.
+        figures, is_relaxed = within_reach(self._figures, self.tol, warn=lambda _: None)
+        return figures | ({RELAXED: RELAXED_TOL} if is_relaxed else {})
+
+    def _figures(self, tol: float, _: Progress | None) -> Figures:
+        subject = self.subject
         if self.times is not None and self.job == "evolve":
-            return self._evolve(self.times)
+            return self._evolve(self.times, tol)
         ambient = float(self.ambient(0.0)) if isinstance(self.ambient, Weather) else self.ambient
         if isinstance(subject, Fleet) or self.job == "steady":
             return _steady(subject, ambient, tol)
@@ -59,11 +68,11 @@ class Task:
             return _spectrum(subject, ambient, tol, self.count)
         return _cycles(subject, ambient)
 
-    def _evolve(self, times: Floats) -> Figures:
+    def _evolve(self, times: Floats, tol: float) -> Figures:
         from tclfem.analysis.demand import demand_response
         from tclfem.api.transient import evolve
 
-        subject, initial, ambient, tol = self.subject, self.initial, self.ambient, self.tol
+        subject, initial, ambient = self.subject, self.initial, self.ambient
         figures: Figures = {}
         if self.events and has_response(subject):
             response = demand_response(

@@ -1,8 +1,8 @@
 """What events did to a fleet, against the same fleet left alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -71,6 +71,11 @@ class Response(Result, Generic[Run]):
     @property
     def rebound_timestamp(self) -> datetime | None:
         return on_the_clock(self.transient.start, self.rebound_time)
+
+    def _relaxed(self) -> Self:
+        """With both runs marked as solved to another tolerance than the default."""
+        runs: dict[str, Any] = {"transient": self.transient, "baseline": self.baseline}
+        return replace(self, **{k: replace(run, is_tol_relaxed=True) for k, run in runs.items()})
 
     def as_initial(self) -> Initial:
         if isinstance(self.transient, Simulation):

@@ -26,6 +26,8 @@ Outcome: TypeAlias = dict[str, float] | str
 _IN_FLIGHT = 1024
 _DIED = "every worker that tried this point died; it may need too much memory"
 _OWN_COLUMNS = ("status", "message")
+RELAXED = "relaxed_tol"
+"""The column that holds the tolerance of each point at which the default was out of reach."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,8 +78,21 @@ class Sweep(Result):
 
 def measured(result: Sweep) -> list[str]:
     """The figures that are no errors. The share of a state named "error" has an error itself."""
-    figures = result.figures
+    figures = [name for name in result.figures if name != RELAXED]
     return [name for name in figures if not name.endswith("error") or f"{name}_error" in figures]
+
+
+def relaxation(result: Sweep) -> str | None:
+    """The warning that is due if some points were solved to another tolerance than the default."""
+    tols = result.figures.get(RELAXED)
+    return (
+        None
+        if tols is None
+        else (
+            f"the default tol is out of reach at {np.isfinite(tols).sum():,} of {len(result):,} "
+            f"points, which are solved to tol = {np.nanmax(tols):g}; see the column {RELAXED}"
+        )
+    )
 
 
 def errors_of(result: Sweep, name: str) -> Floats:

@@ -1,19 +1,23 @@
-"""What several calls take: a subject that may be a system, and a time scheme."""
+"""What several calls take: a subject that may be a system, a time scheme, a tolerance."""
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from tclfem.errors import AccuracyError, InputError, InputWarning
 from tclfem.fem.system import System
 from tclfem.model import checks
+from tclfem.model.arrays import Progress
+from tclfem.model.forecast import Forecast
 from tclfem.model.subjects import Subject
 from tclfem.model.weather import Weather
 from tclfem.solve.schemes import SCHEMES, Integrator, OneStep, Scheme
 from tclfem.solve.stepping.schemes import Stepper
 
 Answer = TypeVar("Answer")
-DEFAULT_TOL, _RELAXED_TOL = 1e-6, 1e-3
+DEFAULT_TOL, RELAXED_TOL = 1e-6, 1e-3
+_warn = partial(warnings.warn, category=InputWarning, stacklevel=3)
 
 
 def unpacked(
@@ -51,17 +55,26 @@ def integrator(scheme: str | Scheme) -> Integrator:
     return Stepper(given) if hasattr(given, "stepper") else OneStep(given)
 
 
-def within_reach(solve: Callable[[float], Answer], tol: float | None) -> tuple[Answer, float]:
-    """`solve(tol)`, and that tolerance. Only one that nobody asked for is ever loosened."""
+def within_reach(
+    solve: Callable[[float, Progress | None], Answer],
+    tol: float | None,
+    progress: Progress | None = None,
+    warn: Callable[[str], None] = _warn,
+) -> tuple[Answer, bool]:
+    """`solve(tol, progress)`, and whether that took `RELAXED_TOL` in place of the default. Only a
+    tolerance that nobody named is ever loosened."""
+    forecast = Forecast(progress)
     try:
-        return solve(tol or DEFAULT_TOL), tol or DEFAULT_TOL
+        answer, is_relaxed = solve(DEFAULT_TOL if tol is None else tol, forecast.piece(1)), False
     except AccuracyError as refusal:
-        if tol or (refusal.reachable or 0) > 10 * _RELAXED_TOL:
+        if tol is not None or (refusal.reachable or 0) > 10 * RELAXED_TOL:
             raise
-    warnings.warn(
-        f"the default tol = {DEFAULT_TOL:g} is out of reach for this run, so it is solved to tol = "
-        f"{_RELAXED_TOL:g}; name a tol to choose for yourself",
-        InputWarning,
-        stacklevel=3,
-    )
-    return solve(_RELAXED_TOL), _RELAXED_TOL
+        is_relaxed = True
+    if is_relaxed:
+        warn(
+            f"the default tol = {DEFAULT_TOL:g} is out of reach for this run, so it is solved to "
+            f"tol = {RELAXED_TOL:g}; name a tol to choose for yourself"
+        )
+        answer = solve(RELAXED_TOL, forecast.piece(1))
+    forecast.finish()
+    return answer, is_relaxed

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem import characteristics
-from tclfem.api.arguments import DEFAULT_TOL, integrator, setting, unpacked, within_reach
+from tclfem.api.arguments import integrator, setting, unpacked, within_reach
 from tclfem.api.discretization import check_covers
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.runs import RunMesher
@@ -21,6 +21,7 @@ from tclfem.model.cycle import half_cycles
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
+from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
 from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.timeline import Timeline, timeline
@@ -64,7 +65,7 @@ def evolve(
 
     A fleet is averaged by count, and for power and energy by power. Its members start from their
     own steady states or all from `initial`, and are solved on `executor` if one is given.
-    `progress` is called with the share of each pass that is done.
+    `progress` is called with the share of all the work that is done, which only rises.
     """
     tol, executor = tol if tol is None else checks.tolerance(tol), checks.executor(executor)
     is_default = scheme == "radau" and dt is None
@@ -80,16 +81,16 @@ def evolve(
     )
     times, progress = output_times(times, air), checks.progress(progress)
     doubts.warn(source, air, times[-1])
-    if isinstance(subject, Fleet):
-        solve = partial(request.average, subject, times, executor=executor, progress=progress)
-    else:
-        solve = partial(request.solve, subject, times, progress=progress)
-    result, met = within_reach(solve, tol)
-    result = replace(
-        result,
-        tol=None if result.error is None else met,
-        is_tol_relaxed=met != (tol or DEFAULT_TOL),
-    )
+
+    def solve(tol: float, progress: Progress | None) -> Transient:
+        if isinstance(subject, Fleet):
+            result = request.average(subject, times, tol, executor, progress)
+        else:
+            result = request.solve(subject, times, tol, progress)
+        return replace(result, tol=None if result.error is None else tol)
+
+    result, is_relaxed = within_reach(solve, tol, progress)
+    result = replace(result, is_tol_relaxed=is_relaxed)
     return replace(result, events=request.events, ambient_c=weather_at(source, air, times))
 
 
@@ -175,11 +176,13 @@ class _Request:
         """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,
         for about as long: it is the quicker on smooth densities, and once devices have mixed."""
         run, generations = problem.run, characteristics.generation_count(problem.run)
+        forecast = Forecast(problem.progress)
         is_smooth = all(isinstance(p, Gaussian) or not p.mass for p in problem.mesher.start or ())
         if generations > (0 if is_smooth else _FEW_GENERATIONS):
             work = min(_WORK_PER_GENERATION * generations, transient.WORK)
             try:
-                result = transient.to_tolerance(problem, tol, self.density_tol, work)
+                trial = replace(problem, progress=forecast.piece(0.5))
+                result = transient.to_tolerance(trial, tol, self.density_tol, work)
                 if (
                     result.density_error or 0
                 ) <= self.density_tol or generations > _MOST_GENERATIONS:
@@ -188,7 +191,7 @@ class _Request:
                 if generations > _MOST_GENERATIONS:
                     raise
         return characteristics.transient(
-            run, self.initial, self.keep_densities, tol, problem.progress
+            run, self.initial, self.keep_densities, tol, forecast.piece(1)
         )
 
 

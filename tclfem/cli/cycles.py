@@ -10,7 +10,7 @@ from tclfem.cli import options as o
 from tclfem.cli.durations import duration
 from tclfem.cli.excerpts import spread_evenly
 from tclfem.cli.job import Job, running
-from tclfem.cli.terminal import progress_bar
+from tclfem.cli.solving import solved
 from tclfem.errors import InputError
 from tclfem.model.digits import significant
 
@@ -57,9 +57,10 @@ def cycles(
         o.refuse("without --compare, --densities or --time", tol=tol)
     omegas = None if omega is None else _numbers(omega)
     given = {"omega": omega, "compare": compare, "densities": densities, "time": time, "tol": tol}
-    with running("cycles", scenario, given, as_json, out) as job, progress_bar("cycles"):
+
+    def report(tol: float, _: object) -> None:
         subject = job.one_type("cycles")
-        keywords: dict[str, Any] = {"ambient": job.ambient, "tol": o.tolerance(tol)}
+        keywords: dict[str, Any] = {"ambient": job.ambient, "tol": tol}
         statistics = tclfem.exact.cycles(subject, omegas, ambient=job.ambient)
         job.take(statistics, "mean", "variance", "omega", "rate_function", "error")
         job.show("Cycles of one device", job.ambient_rows() | _moments(job, statistics))
@@ -71,6 +72,9 @@ def cycles(
             _densities(job, subject, statistics.model, keywords)
         if time is not None:
             _counts(job, tclfem.exact.cycle_counts(subject, time, **keywords))
+
+    with running("cycles", scenario, given, as_json, out) as job:
+        solved(job, "cycles", report, tol)
 
 
 def _numbers(text: str) -> list[float]:

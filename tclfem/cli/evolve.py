@@ -1,5 +1,7 @@
 """`tclfem evolve`."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -7,9 +9,9 @@ from typer import Option
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.job import FRAMES, Job, running
-from tclfem.cli.notes import note_coarse_densities, note_slow_default
+from tclfem.cli.notes import note_coarse_densities
 from tclfem.cli.responses import can_respond, report
-from tclfem.cli.terminal import progress_bar
+from tclfem.cli.solving import solved
 from tclfem.errors import InputError
 
 _MOST_FRAMES = 10_000
@@ -66,27 +68,12 @@ def evolve(
     given |= {"mesh": mesh, "degree": degree, "density-tol": density_tol}
     with running("evolve", scenario, given, as_json, out) as job:
         frames = _frames(job, frames, density_tol)
-        keep_all = len(job.times) <= frames
         subject = job.system(mesh, degree, for_run=True) if fixed else job.scenario.subject
         keywords = job.run
-        keywords.update(
-            tol=o.tolerance(tol), scheme=scheme.value, dt=dt, **job.density_tol(density_tol)
-        )
-        workers = job.executor(scheduler, processes)
-        if tol is None and not (fixed and dt):
-            note_slow_default(job.scenario)
-        with workers as executor, progress_bar("evolving") as progress:
-            keywords |= {"executor": executor, "progress": progress}
-            run = _solve(job, subject, keywords | {"keep_densities": keep_all})
-            if frames and not keep_all:
-                # Only the frames' own run holds densities, so memory does not grow with outputs.
-                run = tclfem.evolve(
-                    subject, job.some_times(frames), keep_densities=True, **keywords
-                )
-                job.keep(run, "frames", drawn=False)
-                note = f"{frames:,} of the {len(job.times):,} output times; see --frames"
-                evidence = {k: v for k, v in run.summary().items() if k == "density error"}
-                job.show("Densities", {"written for": note} | evidence)
+        keywords.update(scheme=scheme.value, dt=dt, **job.density_tol(density_tol))
+        with job.executor(scheduler, processes) as executor:
+            runs = partial(_runs, job, subject, keywords | {"executor": executor}, frames)
+            run = solved(job, "evolving", runs, tol)
         if frames:
             job.report["frames"] = len(run.time)
             job.take(run, "density_error", "density_tol")
@@ -104,10 +91,34 @@ def _frames(job: Job, asked: int | None, density_tol: float | None) -> int:
     return FRAMES if asked is None else asked
 
 
+def _runs(
+    job: Job, subject: Any, keywords: dict[str, Any], frames: int, tol: float, progress: Any
+) -> "tclfem.Transient":
+    """Reports on the run, and returns the one that holds the densities."""
+    from tclfem.model.forecast import Forecast
+
+    forecast, keep_all = Forecast(progress), len(job.times) <= frames
+    has_own_run, keywords = frames and not keep_all, keywords | {"tol": tol}
+    first = {"keep_densities": keep_all, "progress": forecast.piece(0.5 if has_own_run else 1)}
+    run = _solve(job, subject, keywords | first)
+    if has_own_run:  # Only the frames' run holds densities, so memory does not grow with outputs.
+        times, progress = job.some_times(frames), forecast.piece(1)
+        framed = tclfem.evolve(subject, times, keep_densities=True, progress=progress, **keywords)
+        run = replace(framed, is_tol_relaxed=run.is_tol_relaxed)
+        job.keep(run, "frames", drawn=False)
+        note = f"{frames:,} of the {len(job.times):,} output times; see --frames"
+        evidence = {k: v for k, v in run.summary().items() if k == "density error"}
+        job.show("Densities", {"written for": note} | evidence)
+    return run
+
+
 def _solve(job: Job, subject: Any, keywords: dict[str, Any]) -> "tclfem.Transient":
     response = tclfem.demand_response(subject, job.times, **keywords) if can_respond(job) else None
     run = response.transient if response else tclfem.evolve(subject, job.times, **keywords)
-    job.take(run, *_REPORTED, *o.EVIDENCE, *_ERRORS, "steps")
+    if job.report["is_tol_relaxed"]:
+        run, response = replace(run, is_tol_relaxed=True), response and response._relaxed()
+    job.report["tol"] = run.tol
+    job.take(run, *_REPORTED, *o.EVIDENCE, *_ERRORS, "steps", "solves")
     job.course("Transient", run)
     if response:
         report(job, response)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import tclfem
 from tclfem.cli import notes, terminal
@@ -123,6 +123,11 @@ class Job:
         """Put the named values that `result` defines into the JSON. `error` may be null."""
         values = {name: getattr(result, name) for name in names if hasattr(result, name)}
         self.report |= {k: v for k, v in values.items() if _is_defined(v) or k == "error"}
+
+    def warn(self, text: str) -> None:
+        """Say it at once, and keep it for the JSON."""
+        terminal.tell(f"warning: {text}")
+        self.report["warnings"] = [*cast(list[str], self.report.get("warnings", [])), text]
 
     def show(self, title: str, rows: Mapping[str, str]) -> None:
         self.printouts.append(partial(terminal.print_rows, title, rows))

@@ -3,6 +3,8 @@
 Each of these is allowed, so none is an error. They go to standard error.
 """
 
+import math
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 import tclfem
@@ -10,11 +12,12 @@ from tclfem.cli.terminal import tell
 
 if TYPE_CHECKING:
     from tclfem.io.scenario import Scenario
+    from tclfem.model.arrays import Progress
     from tclfem.model.subjects import Subject
 
-_LONG_WEATHER_H = 240
+_WATCHED_S, _LONG_S = 1.5, 30.0
+_GAIN, _FLEET_GAIN = 1.8, 4.0  # How many times as long one more digit typically takes.
 _HOT_C = 55
-_MANY_LAWS, _MANY_TYPES = 2, 100
 _SCOUTS, _LEAST_STRAYS = 400, 4
 _SCOUTED_TAUS = 10  # Simulating costs in proportion to the horizon, where solving need not.
 
@@ -56,22 +59,40 @@ def warn(scenario: "Scenario", in_time: bool) -> list[str]:
     return found
 
 
-def note_slow_default(scenario: "Scenario") -> None:
-    """For a transient at the default tolerance."""
-    fleet = scenario.subject if isinstance(scenario.subject, tclfem.Fleet) else None
-    ambient, exposed = scenario.ambient, getattr(scenario.subject, "is_exposed", False)
-    weather = ambient if exposed and isinstance(ambient, tclfem.Weather) else None
-    if fleet and (len(fleet.spread) >= _MANY_LAWS or len(fleet.types) >= _MANY_TYPES):
-        cause = "a fleet this diverse"
-    elif weather and fleet:
-        cause = "a mixed fleet under weather"
-    elif weather and getattr(scenario.subject, "noise_c_per_sqrt_h", None) == 0:
-        cause = "weather without noise"
-    elif weather and weather.time_h[-1] >= _LONG_WEATHER_H:
-        cause = f"{weather.time_h[-1]:,g} h of weather"
-    else:
-        return
-    tell(f"note: {cause} can take minutes at the default --tol; --tol 1e-3 is usual")
+def noting_long_wait(
+    progress: "Progress | None", tol: float, scenario: "Scenario"
+) -> "Progress | None":
+    """`progress`, which also says once, as soon as its pace shows that the work will take long,
+    what a looser tolerance would save."""
+    if not tol > 0:  # The solver will say so.
+        return progress
+    looser = 1e-3 if tol < 1e-3 else 1e-2
+    gain = _FLEET_GAIN if isinstance(scenario.subject, tclfem.Fleet) else _GAIN
+    if (saving := gain ** math.log10(looser / tol)) < _GAIN:
+        return progress
+    first: list[float] = []  # From the first work done, so that loading does not count.
+    is_told = False
+
+    def watched(share: float) -> None:
+        nonlocal is_told
+        if progress:
+            progress(share)
+        if is_told or not share:
+            return
+        first[:] = first or (monotonic(), share)
+        spent, done = monotonic() - first[0], share - first[1]
+        if spent >= _WATCHED_S and done > 0 and (1 - share) * spent / done > _LONG_S:
+            is_told, whole = True, spent / done
+            tell(
+                f"note: this may take {_roughly(whole)} at tol = {tol:g}; --tol {looser:g} would "
+                f"take about {_roughly(whole / saving)}"
+            )
+
+    return watched
+
+
+def _roughly(seconds: float) -> str:
+    return f"{math.ceil(seconds)} s" if seconds < 100 else f"{seconds / 60:,.0f} min"
 
 
 def note_coarse_densities(run: "tclfem.Transient") -> None:

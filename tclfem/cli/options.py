@@ -45,7 +45,7 @@ Tol = Annotated[
     Option(
         metavar="ERROR",
         help="The error allowed: absolute in shares, relative in fluxes and rates.",
-        show_default=f"{DEFAULT_TOL:g}",
+        show_default=f"{DEFAULT_TOL:g}, or 0.001 if that is out of reach",
         rich_help_panel=ACCURACY,
     ),
 ]
@@ -96,10 +96,6 @@ Scheduler = Annotated[
         rich_help_panel=WORKERS,
     ),
 ]
-
-
-def tolerance(tol: float | None) -> float:
-    return DEFAULT_TOL if tol is None else tol
 
 
 def refuse_idle_accuracy(

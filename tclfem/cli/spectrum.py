@@ -1,6 +1,7 @@
 """`tclfem spectrum`."""
 
 import math
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,6 +10,7 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.durations import duration
 from tclfem.cli.job import Job, running
+from tclfem.cli.solving import solved
 from tclfem.cli.terminal import progress_bar
 from tclfem.model.digits import rate_text
 
@@ -45,16 +47,16 @@ def spectrum(
         subject: Any = job.one_type("spectrum")
         if mesh is not None or degree is not None:
             subject = job.system(mesh, degree)
-        keywords: dict[str, Any] = {"ambient": job.ambient, "tol": o.tolerance(tol)}
         result: Any
-        with progress_bar("finding rates"):
-            if compare:
-                comparison = tclfem.compare_spectra(subject, count, **keywords)
-                result = comparison.computed
-            elif exact:
+        if exact:
+            with progress_bar("finding rates"):
                 result = tclfem.exact.spectrum(subject, count, ambient=job.ambient)
-            else:
-                result = tclfem.spectrum(subject, count, **keywords)
+        else:
+            method = tclfem.compare_spectra if compare else tclfem.spectrum
+            find = partial(method, subject, count, ambient=job.ambient)
+            result = solved(job, "finding rates", lambda tol, _: find(tol=tol), tol)
+        if compare:
+            comparison, result = result, result.computed
         job.take(result, "rates", "error", "errors", "residuals", "unknowns")
         rows = job.ambient_rows() | _mixing(job, result.rates)
         if compare:

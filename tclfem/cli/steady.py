@@ -1,12 +1,14 @@
 """`tclfem steady`."""
 
 import math
+from functools import partial
 from typing import Any
 
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.durations import duration
 from tclfem.cli.job import Job, running
+from tclfem.cli.solving import solved
 from tclfem.cli.terminal import progress_bar
 
 _REPORTED = ("on_fraction", "cycle_flux", "outside_band", "power_kw")
@@ -31,27 +33,31 @@ def steady(
     o.refuse_idle_accuracy(exact, tol, mesh, degree)
     given = {"tol": tol, "exact": exact, "mesh": mesh, "degree": degree}
     with running("steady", scenario, given, as_json, out, "exact" * exact) as job:
-        subject, tol = job.scenario.subject, o.tolerance(tol)
         state: Any
-        with (
-            job.executor(scheduler, processes) as executor,
-            progress_bar("steady state") as progress,
-        ):
-            if exact:
-                state = tclfem.exact.steady_state(job.one_type("--exact"), ambient=job.ambient)
-            elif mesh is not None or degree is not None:
-                state = tclfem.steady_state(job.system(mesh, degree))
-            elif isinstance(subject, tclfem.Fleet):
-                state = tclfem.fleet_steady_state(
-                    subject, ambient=job.ambient, tol=tol, executor=executor, progress=progress
-                )
+        with job.executor(scheduler, processes) as executor:
+            if exact or mesh is not None or degree is not None:
+                with progress_bar("steady state"):
+                    state = (
+                        tclfem.exact.steady_state(job.one_type("--exact"), ambient=job.ambient)
+                        if exact
+                        else tclfem.steady_state(job.system(mesh, degree))
+                    )
             else:
-                state = tclfem.steady_state(subject, ambient=job.ambient, tol=tol)
+                state = solved(job, "steady state", partial(_solve, job, executor), tol)
         _shares(job, state)
         job.take(state, *_REPORTED, *o.EVIDENCE, "solves")
         job.show("Exact steady state" if exact else "Steady state", _rows(job, state))
         job.keep(state, drawn="temperature" in state.columns())
         job.keep_vtk(state)
+
+
+def _solve(job: Job, executor: Any, tol: float, progress: Any) -> Any:
+    subject = job.scenario.subject
+    if not isinstance(subject, tclfem.Fleet):
+        return tclfem.steady_state(subject, ambient=job.ambient, tol=tol)
+    return tclfem.fleet_steady_state(
+        subject, ambient=job.ambient, tol=tol, executor=executor, progress=progress
+    )
 
 
 def _shares(job: Job, state: Any) -> None:

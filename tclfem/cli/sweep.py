@@ -14,7 +14,7 @@ from typer import Option
 from tclfem.cli import options as o
 from tclfem.cli import terminal
 from tclfem.cli.job import Job, running
-from tclfem.cli.notes import note_slow_default
+from tclfem.cli.notes import noting_long_wait
 from tclfem.errors import InputError, TclfemError
 from tclfem.model.digits import with_error
 
@@ -87,8 +87,6 @@ def sweep(
     options: dict[str, Any] = {"vary": Varied(vary, axes), "job": job and job.value}
     options |= {"count": count, "tol": tol}
     with running("sweep", scenario, options, as_json, out) as run:
-        if tol is None and job in (None, JobName.EVOLVE) and run.scenario.times is not None:
-            note_slow_default(run.scenario)
         with (
             workers(scheduler, processes=processes) as executor,
             terminal.progress_bar("sweep") as progress,
@@ -97,13 +95,13 @@ def sweep(
                 run.scenario,
                 axes,
                 job=options["job"],
-                tol=o.tolerance(tol),
+                tol=tol,
                 count=2 if count is None else count,
                 journal=out / "sweep.journal",
                 restart=restart,
                 retry=retry,
                 executor=executor,
-                progress=progress,
+                progress=noting_long_wait(progress, tol or o.DEFAULT_TOL, run.scenario),
             )
         _report(run, result)
     if result.failures:
@@ -115,9 +113,11 @@ def sweep(
 
 
 def _report(run: Job, result: "Sweep") -> None:
-    from tclfem.analysis.sweep import measured
+    from tclfem.analysis.sweep import measured, relaxation
 
     columns: dict[str, Any] = result.columns()
+    if relaxed := relaxation(result):
+        run.warn(relaxed)
     run.keep(result)
     run.report |= {"points": len(result), "reused": result.reused, "failed": len(result.failures)}
     run.report["table"] = columns

@@ -87,7 +87,8 @@ def _console(stderr: bool = False) -> Any:
 def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     """Yield a callback for the share done, or None if nobody watches.
 
-    Quick work shows no bar, and work that reports no share shows one that pulses.
+    Quick work shows no bar, and work that reports no share shows one that pulses. The time
+    left is forecast from the pace of the last half minute.
     """
     if not sys.stderr.isatty():
         yield None
@@ -98,8 +99,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     task = bar.add_task(label, total=None)
 
     def advance(share: float) -> None:
-        if share < bar.tasks[0].completed:  # A finer pass has begun.
-            bar.reset(task)
         bar.update(task, total=1.0, completed=share)
 
     delay = threading.Timer(_QUIET_SECONDS, bar.start)

@@ -1,5 +1,6 @@
 """`tclfem view`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,8 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli import terminal
 from tclfem.cli.job import FRAMES, Job
-from tclfem.cli.notes import note_coarse_densities, note_slow_default
+from tclfem.cli.notes import note_coarse_densities
+from tclfem.cli.solving import solved
 from tclfem.errors import InputError
 
 
@@ -39,12 +41,9 @@ def view(
     else:
         job = Job("view", tclfem.load_scenario(source), stage=None)
         subject, times = job.one_type("view"), job.some_times(FRAMES)
-        if tol is None:
-            note_slow_default(job.scenario)
-        keywords: dict[str, Any] = job.run | {"tol": o.tolerance(tol), "keep_densities": True}
-        keywords |= job.density_tol(density_tol)
-        with terminal.progress_bar("evolving") as progress:
-            run = tclfem.evolve(subject, times, progress=progress, **keywords)
+        keywords: dict[str, Any] = job.run | job.density_tol(density_tol)
+        evolve = partial(tclfem.evolve, subject, times, keep_densities=True, **keywords)
+        run = solved(job, "evolving", lambda tol, progress: evolve(tol=tol, progress=progress), tol)
     note_coarse_densities(run)
     tclfem.plot.view(run, screenshot)
     if screenshot:

@@ -23,6 +23,7 @@ _TAIL_RANGE = 10.0  # How much larger than the usual an answer out there is allo
 _JUDGE_FROM = 400  # Solves, after which a reduction may be given up as hopeless:
 _HOPE = 1.5  # that is, if it would run out of solves even were its order to rise by this much.
 _MARGIN = 3.0  # On a tolerance that is called reachable: a looser run draws other devices.
+_USUAL_ORDER = 2.0  # Of a reduction's error, in the number of solves.
 _SEED = 0
 
 
@@ -41,12 +42,22 @@ def fleet_average(
     raise refusal(tol, _MARGIN * min(least, solver.in_reach), obstacle)
 
 
+def foreseen_solves(fleet: Fleet, rings: bool, tol: float) -> float:
+    """A first guess, from typical fleets. It paces the progress, and decides nothing."""
+    types, laws = len(fleet.types), len(fleet.spread)
+    if types <= _GAUSS_TYPES.get(laws, 0):
+        return float(types * (-math.log10(tol) * (8 if rings else 2)) ** ((laws + 1) / 2))
+    reduced = min((2.5 if rings else 0.5) * _FEW_TYPES * (1e-2 / tol) ** 0.4, limits.FLEET_SOLVES)
+    return float(reduced if laws else min(reduced, types))
+
+
 def _over_table(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Iterator[Estimate]:
     table = Table(distinct_types(fleet, chart), solver.quantity.size)
     if len(table.pool()) > _FEW_TYPES:
         rng = np.random.default_rng(_SEED)
         yield from _hopeful(reduced_averages(table, chart, solver, tol, rng), solver, tol)
     if solver.solves + len(table.pool()) <= limits.FLEET_ROWS_SOLVED:
+        solver.foreseen = solver.solves + len(table.pool())
         yield Estimate(*np.add(table.known, solver.total(table.pool(), 0.9 * tol)))
 
 
@@ -70,6 +81,8 @@ def _hopeful(averages: Iterator[Estimate], solver: MemberSolver, tol: float) -> 
     history = []
     for average in averages:
         yield average
+        needed = solver.solves * max(solver.error(average) / tol, 2) ** (1 / _USUAL_ORDER)
+        solver.foreseen = min(needed, limits.FLEET_SOLVES)
         history.append((math.log(solver.solves), math.log(solver.error(average) + 1e-300)))
         if solver.solves >= _JUDGE_FROM and len(history) > 2:
             order, left = (

@@ -18,9 +18,11 @@ from tclfem.fleet.sample import Sample
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.device import PARAMETERS, Device
+from tclfem.model.forecast import Forecast
 
 _IN_FLIGHT = 512
 _LOOSEST_TOL = 1e-3
+_PILOT_COST = 2  # In ordinary solves: a pilot's members find their own steps.
 _MOST_STRICTER = 10  # No member's tolerance is smaller than the fleet's by more than this factor.
 
 Mapper: TypeAlias = Callable[[Iterable[Callable[[], Any]]], Iterator[Any]]
@@ -83,6 +85,7 @@ class MemberSolver:
     """Solves members and keeps the tally. Answers do not depend on the executor.
 
     Those that a `batch` takes are solved on `level`, and their errors are left to the caller.
+    Progress is told against `foreseen`, the number of solves that the caller expects in all.
     """
 
     def __init__(
@@ -93,7 +96,7 @@ class MemberSolver:
         batch: Batch | None = None,
     ) -> None:
         self.quantity, self.batch, self.level = quantity, batch, 0
-        self._executor, self._progress = executor, progress
+        self._executor, self.forecast, self.foreseen = executor, Forecast(progress), 0.0
         self.evidence = Evidence()
         self.solves, self.in_reach = 0, math.inf  # The latter is the least error that is foreseen.
 
@@ -107,8 +110,12 @@ class MemberSolver:
     def together(self, sample: Sample, level: int) -> Floats:
         """The batch's values on that level, and zero for the members that it does not take."""
         values = np.zeros((len(sample), self.quantity.size))
+        cost, done = _PILOT_COST * len(sample), 0
+        progress = self.forecast.piece(cost / (2 * cost + self.foreseen))
         for rows, found, _ in self._batches(sample, level):
-            values[rows] = found
+            values[rows], done = found, done + len(rows)
+            if progress:
+                progress(done / len(sample))
         return values
 
     def total(self, sample: Sample, tol: float) -> Estimate:
@@ -132,6 +139,10 @@ class MemberSolver:
     def _parts(self, sample: Sample, tol: ArrayLike) -> Iterator[tuple[Integers, Estimate]]:
         tols, done = np.broadcast_to(np.maximum(tol, limits.LEAST_TOL), len(sample)), 0
         alone = np.setdiff1d(range(len(sample)), self.batch.takes(sample) if self.batch else [])
+        left = self.foreseen - self.solves
+        progress = self.forecast.piece(
+            0.95 * len(sample) / left if left >= len(sample) > 0 else 0.5
+        )
         tasks = (
             partial(_ask, self.quantity, sample.device(row), float(tols[row])) for row in alone
         )
@@ -144,8 +155,8 @@ class MemberSolver:
         ):
             self.evidence |= evidence
             self.solves, done = self.solves + len(rows), done + len(rows)
-            if self._progress:
-                self._progress(done / len(sample))
+            if progress:
+                progress(done / len(sample))
             yield rows, answer
 
     def _batches(self, sample: Sample, level: int) -> Iterator[tuple[Integers, Floats, Evidence]]:

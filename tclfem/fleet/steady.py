@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tclfem.fleet.average import fleet_average
+from tclfem.fleet.average import fleet_average, foreseen_solves
 from tclfem.fleet.members import Estimate, Evidence, MemberSolver
 from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart
 from tclfem.model.arrays import Floats, Progress
@@ -25,7 +25,9 @@ def averaged(
 ) -> FleetSteadyState:
     """The mean of `member(device, tol=...)`."""
     solver = MemberSolver(_Rest(member), executor, progress)
+    solver.foreseen = foreseen_solves(fleet, False, tol)
     average = fleet_average(fleet, Chart(fleet, ambient), solver, tol)
+    solver.forecast.finish()
     on_fraction, cycle_flux, outside_band = average.values[BY_COUNT].tolist()
     return FleetSteadyState(
         on_fraction=on_fraction,

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from tclfem.errors import TooLargeError, refusal
-from tclfem.fleet.average import fleet_average
+from tclfem.fleet.average import fleet_average, foreseen_solves
 from tclfem.fleet.members import Batch, Estimate, Evidence, MemberSolver
 from tclfem.fleet.pilot import corrected, pool_of
 from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart, Sample
@@ -17,6 +17,7 @@ from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.forecast import Forecast
 from tclfem.model.timeline import Timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
@@ -37,6 +38,7 @@ def averaged(
 ) -> Transient:
     """`tol` bounds the error of the on-fraction, and of the power as a share of the full power."""
     chart, solver = Chart(fleet, ambient, run.times[-1]), MemberSolver(quantity, executor, progress)
+    solver.foreseen = foreseen_solves(fleet, quantity.rings, tol)
     if batch:
         solver.batch = batch(pool := pool_of(fleet, tol))
         average = _corrected_average(fleet, chart, solver, pool, tol)
@@ -64,6 +66,7 @@ def averaged(
         discomfort_error=float((warm_error + cold_error)[BY_COUNT]),
         power_error_kw=full * float(on_error[BY_POWER]),
         energy_error_kwh=full * float(time_on_error[BY_POWER]),
+        solves=solver.solves,
         **vars(solver.evidence),
     )
 
@@ -74,8 +77,10 @@ def _corrected_average(
     """Half of `tol` at most goes to the mesh and the steps, and the rest to the mean."""
     if tol < _TIGHT and (len(fleet.spread) > 1 or len(fleet.types) > limits.FLEET_ROWS_SOLVED):
         # The coarsest level shows, at a tenth of the cost, whether the mean is in reach at all.
+        whole, solver.forecast = solver.forecast, Forecast(solver.forecast.piece(0.1))
         solver.together(pool[:32], 0)
         fleet_average(fleet, chart, solver, tol)
+        solver.forecast, solver.foreseen = whole, solver.solves
         solver.solves, solver.evidence = 0, Evidence()
     correction = corrected(pool, solver, tol / 2)
     try:

@@ -65,6 +65,11 @@ class Journal:
             self._setup |= new
             self._append({"setup": new})
 
+    def forget(self, figure: str) -> None:
+        """Have the points that hold this figure computed again."""
+        known = self._outcomes.items()
+        self._outcomes = {k: v for k, v in known if isinstance(v, str) or figure not in v}
+
     def recall(self, point: Point) -> Outcome | None:
         return self._outcomes.get(_key(point))
 

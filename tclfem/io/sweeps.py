@@ -5,6 +5,7 @@ import os
 import random
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,13 @@ from typing import Any
 from tclfem import __version__
 from tclfem.analysis.grid import Grid, Point
 from tclfem.analysis.jobs import Task
-from tclfem.analysis.sweep import Sweep, run_grid
+from tclfem.analysis.sweep import RELAXED, Sweep, relaxation, run_grid
 from tclfem.errors import InputError
 from tclfem.io.journal import open_journal
 from tclfem.io.scenario import Scenario, load_scenario
 from tclfem.io.scenario.loading import swept_files
 from tclfem.model.arrays import Progress
-from tclfem.model.doubts import warn
+from tclfem.model.doubts import issue, warn
 
 _TRIAL_POINTS = 100
 
@@ -28,7 +29,7 @@ def sweep_scenario(
     vary: Mapping[str, Collection[Any]],
     *,
     job: str | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     count: int = 2,
     journal: str | os.PathLike[str] | None = None,
     restart: bool = False,
@@ -40,12 +41,15 @@ def sweep_scenario(
 
     `job` is "steady", "spectrum" (of `count` rates, zero included), "evolve" or "cycles"; by
     default "evolve" if the scenario has times, and else "steady". Points run on `executor`, or else
-    on all local cores. One that fails is recorded, and the sweep goes on.
+    on all local cores. One that fails is recorded, and the sweep goes on. Without a `tol`, each is
+    solved to 1e-6, or if that is refused, to 1e-3, which the column `relaxed_tol` then says.
 
     Each outcome is appended to the file `journal` at once, and none that is found there is computed
     again, unless it is a failure and `retry` is set. A journal of another scenario, input file,
     job or tolerance is refused, unless `restart` discards it.
     """
+    from tclfem.api.arguments import DEFAULT_TOL
+
     grid = Grid(vary)
     base = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     base = replace(base, files=swept_files(base, grid.axes))  # Every point sees the same bytes.
@@ -60,12 +64,19 @@ def sweep_scenario(
 
     _require_some_valid(task_at, grid)
     warn(base.subject, base.ambient, 0 if base.times is None else base.times[-1])
-    if journal is None:
-        return run_grid(task_at, grid, executor, progress)
-    with open_journal(Path(journal), restart=restart, retry=retry) as memory:
-        settings = {"tclfem's version": __version__, "job": chosen, "tol": tol, "count": count}
-        memory.expect(settings | {"scenario": base.resolved} | _digests(base.files))
-        return run_grid(task_at, grid, executor, progress, memory)
+    with ExitStack() as stack:
+        memory = None
+        if journal is not None:
+            memory = stack.enter_context(open_journal(Path(journal), restart=restart, retry=retry))
+            settings = {"tclfem's version": __version__, "job": chosen, "count": count}
+            settings["tol"] = DEFAULT_TOL if tol is None else tol
+            memory.expect(settings | {"scenario": base.resolved} | _digests(base.files))
+            if tol is not None:
+                memory.forget(RELAXED)
+        result = run_grid(task_at, grid, executor, progress, memory)
+    if relaxed := relaxation(result):
+        issue(relaxed)
+    return result
 
 
 def _require_some_valid(task_at: Callable[[Point], Task], grid: Grid) -> None:

@@ -29,7 +29,12 @@ def doubts(subject: object, ambient: float | Weather | None, end: float) -> list
 def warn(subject: object, ambient: float | Weather | None, end: float) -> None:
     """Issue the doubts at the line that called the caller."""
     for doubt in () if _silenced.get() else doubts(subject, ambient, end):
-        warnings.warn(doubt, InputWarning, stacklevel=3)
+        issue(doubt, stacklevel=4)
+
+
+def issue(doubt: str, stacklevel: int = 3) -> None:
+    if not _silenced.get():
+        warnings.warn(doubt, InputWarning, stacklevel=stacklevel)
 
 
 @contextmanager

@@ -128,6 +128,8 @@ class Transient(Result):
     exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`.
     `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
     `start` is None unless dated weather was. `ambient_c` is the weather, if any acted.
+    `is_tol_relaxed` says that `tol` stands in for a default that was out of reach, and `solves`
+    counts the members of a mixed fleet that were solved.
     """
 
     model: Model | Process | None
@@ -152,6 +154,7 @@ class Transient(Result):
     energy_error_kwh: float | None = None
     tol: float | None = None
     is_tol_relaxed: bool = False
+    solves: int | None = None
     density_error: float | None = None
     density_tol: float | None = None
     mass_error: float

@@ -11,6 +11,7 @@ from tclfem.errors import AccuracyError, TooLargeError, refusal
 from tclfem.fem.grading import Tabled
 from tclfem.fem.runs import Systems
 from tclfem.model.arrays import Floats
+from tclfem.model.forecast import Forecast
 from tclfem.results.records import Transient
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 from tclfem.solve.schemes import Integrator
@@ -25,6 +26,8 @@ WORK = 1.3e8
 _UNKNOWNS = 100_000
 _FOR_DENSITIES = 0.1  # The share of that work which densities alone may ask for.
 _DENSITY_SAFETY = 2.0  # An L1 difference has no cancellation in it, so it needs less.
+_GROWTH = 2.5  # Of the work, from a level to the next.
+_UNFORESEEN = 2e6  # Work kept in hand for levels yet to come, so quick ones use little of a bar.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +69,13 @@ def by_scheme(
         return problem.solve(
             mesher.systems(next(levels(mesher, tol)).resolution), fixed, scheme
         ).result()
-    _, reference, own, own_density = _refined(problem, tol / 2, density_tol / 2, WORK)
+    forecast = Forecast(problem.progress)
+    first = replace(problem, progress=forecast.piece(0.3))
+    _, reference, own, own_density = _refined(first, tol / 2, density_tol / 2, WORK)
     most_steps, step_tol, best = WORK / 3 / reference.record.unknowns, 3 * tol, None
     while True:
         grids = fixed or [adaptive(probed.run, s, mesher, step_tol) for s in probed.run.segments]
+        probed = replace(probed, progress=forecast.piece(1 if fixed else 0.7 if best else 0.3))
         try:
             record = probed.solve(
                 reference.systems, grids, scheme, None, math.inf if fixed else most_steps
@@ -98,6 +104,7 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
     probed, mesher = problem.probed(), problem.mesher
     local: list[Tabled] = []
     met: list[_Vouched] = []  # The last pair whose shares are within `tol`.
+    forecast, misses = Forecast(problem.progress), list[float]()  # Estimates, over `tol`.
 
     def answers() -> Iterator[_Solved]:
         run, allowed, last = probed.run, 0.0, None
@@ -115,7 +122,12 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
             first_levels = 30 * cost * (len(run.times) + sum(len(grid.stops) for grid in grids))
             allowed = allowed or work * max(1, first_levels / WORK)
             scheme = level.scheme(grids, mesher)
-            record = probed.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
+            steps = last.record.steps if last else first_levels / (30 * cost)
+            # A level gains about a digit, and the first is of no use without a second.
+            left = math.ceil(math.log10(np.clip(misses[-1], 2, 1e6))) if misses else 2 - bool(last)
+            ahead = cost * steps * (0.2 + sum(_GROWTH**k for k in range(left))) + _UNFORESEEN
+            watched = replace(probed, progress=forecast.piece(cost * steps / ahead))
+            record = watched.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
             if record.mass_error > tol:
                 raise TooLargeError(f"round-off has moved the mass by {record.mass_error:.0e}")
             last = _Solved(record, systems, level, last and record.gaps(last.record))
@@ -136,6 +148,7 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
         errors[0] += ROUND_OFF
         if errors[0] <= tol:
             met[:] = [_Vouched(coarse, fine, errors, density_error)]
+        misses.append(worst / tol)
         return worst
 
     try:

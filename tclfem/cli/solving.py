@@ -1,0 +1,32 @@
+"""A command's computation: under one progress bar, and at one tolerance."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+from tclfem.cli.job import Job
+from tclfem.cli.notes import noting_long_wait
+from tclfem.cli.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from tclfem.model.arrays import Progress
+
+Answer = TypeVar("Answer")
+
+
+def solved(
+    job: Job, label: str, solve: "Callable[[float, Progress | None], Answer]", tol: float | None
+) -> Answer:
+    """`solve(tol, progress)`. If no `tol` is named and the default is refused, all of it is done
+    again at a looser one. The job's report says which, by the time that `solve` is called."""
+    from tclfem.api.arguments import DEFAULT_TOL, within_reach
+    from tclfem.model import checks
+
+    shown, first = len(job.printouts), checks.tolerance(DEFAULT_TOL if tol is None else tol)
+
+    def attempt(tol: float, progress: "Progress | None") -> Answer:
+        del job.printouts[shown:]
+        job.report |= {"tol": tol, "is_tol_relaxed": tol != first}
+        return solve(tol, noting_long_wait(progress, tol, job.scenario))
+
+    with progress_bar(label) as bar:
+        return within_reach(attempt, tol, bar, job.warn)[0]
