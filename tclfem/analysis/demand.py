@@ -25,6 +25,7 @@ from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Initial, Resumable
+from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
@@ -44,10 +45,11 @@ _PILOT_GAP = 1e-4  # What a fleet's samples are chosen for. Closer ones would re
 def demand_response(
     subject: Subject | Fleet | System,
     times: ArrayLike,
-    events: Iterable[Event],
+    events: Iterable[Event] = (),
     *,
     initial: Initial | Resumable | None = None,
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
     tol: float | None = None,
     scheme: str | Scheme = "radau",
     dt: float | None = None,
@@ -57,20 +59,21 @@ def demand_response(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Response[Transient]:
-    """`evolve` with `events` and without, and the figures that compare the two; see `Response`.
+    """`evolve` with `events` and `signal` and without, and the figures that compare the two; see `Response`.
 
     Where `times` are too few to show the peak or the settling, both runs are solved at more. If a
     run is quick, that goes on until those figures are as sharp as `tol` allows; if not, closer
     `times` sharpen them further. If the default `tol` is out of reach of one run, both get 1e-3.
     """
     source, given = setting(subject, ambient)
-    times, events = output_times(times, given), checked_events(events, given)
+    times, events = output_times(times, given), checked_events(events, signal, given)
     options: dict[str, Any] = {"initial": initial, "ambient": ambient, "scheme": scheme, "dt": dt}
     respond = partial(
         _response,
         subject,
         times,
         events,
+        signal,
         options,
         density_tol if keep_densities else None,
         checks.positive("settle_within", settle_within),
@@ -86,6 +89,7 @@ def _response(
     subject: Subject | Fleet | System,
     times: Floats,
     events: tuple[Event, ...],
+    signal: Signal | None,
     options: dict[str, Any],
     density_tol: float | None,
     settle_within: float,
@@ -104,24 +108,21 @@ def _response(
 
     if density_tol is not None:  # At `times` alone: closer samples would refine them for nothing.
         shown = partial(quietly, subject, times, keep_densities=True, density_tol=density_tol)
-        kept = shown(events=events, part=0.4, **options), shown(part=0.1, **options)
-    spans = spans_of(events, float(times[-1]))
+        kept = shown(events=events, signal=signal, part=0.4, **options), shown(part=0.1, **options)
+    spans = spans_of(events, signal, float(times[-1]))
     ends, full = edges_of(spans), getattr(source, "full_power_kw", 1)
-    last_change = last_change_of(events, float(times[-1]))
+    last_change = last_change_of(events, signal, float(times[-1]))
 
     def comparing(solve: Callable[..., Transient], part: float) -> Callable[[Samples], Excess]:
         """Each pass is thought to be `part` of the work left."""
         rest = solve(np.unique([0, times[-1]]), part=0.1 * part) if at_rest else None
         first = part if rest else 0.7 * part  # The baseline is the smoother, and so the cheaper.
+        second = (part - first) / (1 - first)
 
         def excess_at(samples: Samples) -> Excess:
             moments = np.unique(np.concatenate([times, ends, *samples.values()]))
-            run = solve(moments, events=events, part=first)
-            baseline = (
-                _throughout(rest, moments)
-                if rest
-                else solve(moments, part=(part - first) / (1 - first))
-            )
+            run = solve(moments, events=events, signal=signal, part=first)
+            baseline = _throughout(rest, moments) if rest else solve(moments, part=second)
             return Excess(run, baseline, spans, samples, last_change, settle_within, full)
 
         return excess_at
@@ -156,11 +157,14 @@ def _response(
     )
 
 
-def checked_events(events: Iterable[Event], ambient: float | Weather | None) -> tuple[Event, ...]:
-    if not (events := as_events(events, ambient)):
+def checked_events(
+    events: Iterable[Event], signal: Signal | None, ambient: float | Weather | None
+) -> tuple[Event, ...]:
+    events = as_events(events, ambient)
+    if not (as_signal(signal) or events):
         raise InputError(
             "without events there is nothing to respond to; give one or more of ForceOff, "
-            "ForceOn, SetpointShift and RateChange"
+            "ForceOn, SetpointShift and RateChange, or a signal"
         )
     return events
 

@@ -13,6 +13,7 @@ from tclfem.fleet.sample import Sample
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.device import ROOM, Device
 from tclfem.model.events import Event, SetpointShift
+from tclfem.model.signals import Signal
 from tclfem.model.switching import Confined, Hard, Soft
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
@@ -44,8 +45,10 @@ class Together:
         times: Floats,
         events: tuple[Event, ...],
         ambient: float | Weather | None,
+        signal: Signal | None,
     ) -> None:
         self._pool, self._times, self._events, self._ambient = pool, times, events, ambient
+        self._signal = signal
         self._middle = np.median(_sizes(pool), axis=0)
         self._pool_keys, self._groups = self._keys(pool), dict[bytes, _Group]()
 
@@ -95,7 +98,10 @@ class Together:
             for d in sample.fleet.types
         ]
         # A shift must be the same share of each one's band.
-        widths = m["band_width_c"] * any(isinstance(e, SetpointShift) for e in self._events)
+        is_shifted = any(isinstance(e, SetpointShift) for e in self._events)
+        widths = m["band_width_c"] * (
+            is_shifted or getattr(self._signal, "shift_c", None) is not None
+        )
         return np.column_stack(
             [np.array(kinds)[m["type"]], np.round(_sizes(sample) - self._middle) + 0.0, widths]
         )
@@ -110,7 +116,7 @@ class Together:
             device = like.device(
                 int(np.where(noises >= np.quantile(noises, 0.75), oddness, np.inf).argmin())
             )
-            run = timeline(device, self._times, self._events, self._ambient)
+            run = timeline(device, self._times, self._events, self._ambient, self._signal)
             bounds = family.Bounds.of(run, self._members(like, device))
             self._groups[key.tobytes()] = _Group(device, run, bounds, {})
         return self._groups[key.tobytes()]

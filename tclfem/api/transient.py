@@ -23,6 +23,7 @@ from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
+from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
@@ -43,6 +44,7 @@ def evolve(
     initial: Initial | Resumable | None = None,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
     tol: float | None = None,
     scheme: str | Scheme = "radau",
     dt: float | None = None,
@@ -54,6 +56,7 @@ def evolve(
     """Solve M dP/dt = -K P + f from time 0, and report at `times`.
 
     The run starts from `initial`, which may be an earlier result, or else from the steady state.
+    `events`, weather and a `signal` act together.
     `tol` bounds the absolute error of every share; `AccuracyError` is raised if it cannot be met.
     It is 1e-6 unless you name one, or if that would be refused, 1e-3 with a warning.
     `scheme` is "radau" (high order, L-stable), "crank-nicolson" or a `Scheme` of your own. A
@@ -74,6 +77,7 @@ def evolve(
         None if initial is None else as_initial(initial),
         as_events(events, air),
         ambient,
+        as_signal(signal),
         None if is_default else integrator(scheme),
         None if dt is None else checks.positive("dt", dt),
         bool(keep_densities),
@@ -91,7 +95,9 @@ def evolve(
 
     result, is_relaxed = within_reach(solve, tol, progress)
     result = replace(result, is_tol_relaxed=is_relaxed)
-    return replace(result, events=request.events, ambient_c=weather_at(source, air, times))
+    return replace(
+        result, events=request.events, signal=signal, ambient_c=weather_at(source, air, times)
+    )
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,7 @@ class _Request:
     initial: Initial | None
     events: tuple[Event, ...]
     ambient: float | Weather | None
+    signal: Signal | None
     scheme: Integrator | None
     dt: float | None
     keep_densities: bool
@@ -114,7 +121,7 @@ class _Request:
         progress: Progress | None = None,
     ) -> Transient:
         source, ambient = unpacked(subject, self.ambient)
-        run = timeline(source, times, self.events, ambient)
+        run = timeline(source, times, self.events, ambient, self.signal)
         _check_run(run, self.dt)
         start = self.initial and self.initial.in_order(run.process.names)
         given = subject if isinstance(subject, System) else None
@@ -155,11 +162,21 @@ class _Request:
             raise InputError(
                 "a mixed fleet keeps no densities; evolve one of its devices to see them"
             )
-        run = timeline(fleet.typical, times, self.events, self.ambient)
-        course = Course.of(run, self.solve, bool(self.events or self.initial), self.dt is not None)
+        run = timeline(fleet.typical, times, self.events, self.ambient, self.signal)
+        course = Course.of(
+            run, self.solve, bool(self.events or self.initial or run.signal), self.dt is not None
+        )
         # Alone, a member at a constant ambient is solved by projection, which wins at tight `tol`.
-        pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (tol >= 1e-5 or run.input)
-        batch = partial(Together, times=course.times, events=self.events, ambient=self.ambient)
+        pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (
+            tol >= 1e-5 or run.input or run.signal
+        )
+        batch = partial(
+            Together,
+            times=course.times,
+            events=self.events,
+            ambient=self.ambient,
+            signal=self.signal,
+        )
         is_usual = not (self.initial or self.scheme)
         return averaged(
             fleet,
@@ -201,13 +218,16 @@ def _check_run(run: Timeline, dt: float | None) -> None:
             f"dt = {dt:g} takes {run.times[-1] / dt:.2g} steps to reach {run.times[-1]:g}, and the "
             f"limit is {limits.TIME_STEPS:,}; raise dt"
         )
-    if run.input and not run.process.diffusions.any():
-        halves = (half for segment in run.segments for half in half_cycles(segment.process) or ())
+    if (run.input or run.signal) and not run.process.diffusions.any():
+        moves = np.subtract(run.input_range, run.signal_span("shift")[::-1])
+        halves = (
+            half for each in {s.process for s in run.segments} for half in half_cycles(each) or ()
+        )
         for half in halves:
-            least = min(half.direction * value for value in run.input_range)
+            least = min(half.direction * value for value in moves)
             if np.isinf(half.rate) and half.overshoot + least <= 0:
                 raise InputError(
-                    "with noise_c_per_sqrt_h = 0, this weather leaves devices unable to reach a "
+                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} leaves devices unable to reach a "
                     "threshold, so that they pile up at one temperature; give a noise above 0"
                 )
 

@@ -98,6 +98,16 @@ Scheduler = Annotated[
 ]
 
 
+def numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--{option} {text!r} is no list of numbers; give them with commas between, as in "
+            "0.2,0.5"
+        ) from None
+
+
 def refuse_idle_accuracy(
     exact: bool, tol: float | None, mesh: Path | None, degree: int | None
 ) -> None:

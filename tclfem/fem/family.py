@@ -68,7 +68,7 @@ class Members:
 
 class Family(NamedTuple):
     """The same, assembled: a member adds its row of `coefficients` times the `matrices` to the
-    stiffness, and feels the input's term `gains` times as strongly."""
+    stiffness, and feels the terms of the inputs `gains[input, member]` times as strongly."""
 
     matrices: tuple[sparse.csr_array, ...]
     coefficients: Floats

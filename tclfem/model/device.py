@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from tclfem.errors import InputError
 from tclfem.model import checks
-from tclfem.model.parameters import MODES, Mode, Model
+from tclfem.model.parameters import MODES, STATES, Mode, Model, StateName
+from tclfem.model.process import Process
 from tclfem.model.switching import Hard, Soft, Switching, check_switching
 from tclfem.model.weather import Weather, constant
 
@@ -44,6 +45,9 @@ PARAMETERS = {
 ROOM = "room_temperature_c"
 """The one continuous parameter that a device may lack."""
 
+STATE_NOISES = ("noise_on_c_per_sqrt_h", "noise_off_c_per_sqrt_h")
+"""A noise for each state, which together take the place of `noise_c_per_sqrt_h`."""
+
 RATE_PARAMETERS = ("rate_per_h", "rate_on_per_h", "rate_off_per_h")
 """The names under which scenarios, tables and spreads give a soft device's rates."""
 
@@ -66,7 +70,9 @@ class Device:
     cop: float
     setpoint_c: float
     band_width_c: float
-    noise_c_per_sqrt_h: float
+    noise_c_per_sqrt_h: float | None = None
+    noise_on_c_per_sqrt_h: float | None = None
+    noise_off_c_per_sqrt_h: float | None = None
     count: int = 1
     room_temperature_c: float | None = None
     belongs_indoors: bool = field(default=False, compare=False, repr=False)
@@ -74,7 +80,15 @@ class Device:
     def __post_init__(self) -> None:
         checks.one_of("mode", self.mode, MODES)
         check_switching(self.switching)
-        checks.keep(self, **PARAMETERS, room_temperature_c=checks.finite_or_none)
+        noises = [n for n in ("noise_c_per_sqrt_h", *STATE_NOISES) if getattr(self, n) is not None]
+        if noises not in (["noise_c_per_sqrt_h"], list(STATE_NOISES)):
+            raise InputError(
+                f"{' with '.join(noises) or 'a device with no noise key'} does not settle the "
+                f"noise; give either noise_c_per_sqrt_h, or both {' and '.join(STATE_NOISES)}"
+            )
+        plain = {name: check for name, check in PARAMETERS.items() if "noise" not in name}
+        checks.keep(self, **plain, **{n: PARAMETERS.get(n, checks.positive) for n in noises})
+        checks.keep(self, room_temperature_c=checks.finite_or_none)
         object.__setattr__(self, "count", checks.whole("count", self.count, 1, 10**12))
 
     @classmethod
@@ -99,6 +113,8 @@ class Device:
 
     def model(self, ambient_c: float | Weather | None = None) -> Model:
         """The same ensemble in the paper's variables, at a constant ambient temperature."""
+        if self.noise_c_per_sqrt_h is None:
+            raise InputError("the paper's model has one noise, not one for each state; use process")
         if self.room_temperature_c is None:
             ambient_c = constant(ambient_c)
         else:
@@ -124,6 +140,20 @@ class Device:
             kappa=self.noise_c_per_sqrt_h**2 / 2,
             switching=self.switching,
             mode=self.mode,
+        )
+
+    def process(self, ambient_c: float | Weather | None = None) -> Process:
+        """The same as states and switches, which may differ in their noise."""
+        if self.noise_c_per_sqrt_h is not None:
+            return self.model(ambient_c).process()
+        on, off = (self.as_while(state).process(ambient_c) for state in STATES)
+        return replace(on, states={"on": on.states["on"], "off": off.states["off"]})
+
+    def as_while(self, state: StateName) -> Self:
+        """This device with the noise of `state` in both."""
+        noise = getattr(self, STATE_NOISES[STATES.index(state)]) or self.noise_c_per_sqrt_h
+        return replace(
+            self, noise_c_per_sqrt_h=noise, noise_on_c_per_sqrt_h=None, noise_off_c_per_sqrt_h=None
         )
 
 

@@ -1,8 +1,8 @@
-"""A run, cut at its events into segments over which one process holds."""
+"""A run, cut at its events and its jumps of the set point into segments over which one process holds."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache, cached_property
 from itertools import pairwise
@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.clock import output_times
-from tclfem.model.controls import controlled, held, in_force
+from tclfem.model.controls import broadcast_targets, controlled, held, in_force
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.parameters import Model
+from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process
+from tclfem.model.signals import COLUMNS, Signal, as_signal, check_covers
 from tclfem.model.subjects import Subject, as_process, at_ambient
 from tclfem.model.weather import Weather
 
@@ -70,6 +72,9 @@ class Timeline:
     """All that a solver or a simulation needs to know about a run, checked once.
 
     `model` is what was given, at the first ambient, and `process` is the same left alone at time 0.
+
+    `signal` has those of "shift", its "shift_rate", "switch_on" and "switch_off" that are not zero.
+    That shift adds to the segments' own, and jumps only where one of them starts.
     """
 
     model: Model | Process
@@ -78,6 +83,28 @@ class Timeline:
     segments: tuple[Segment, ...]
     input: Input | None
     start: datetime | None
+    signal: Mapping[str, Piecewise] = field(default_factory=dict)
+
+    @cached_property
+    def knots(self) -> Floats:
+        """The times at which the input or the signal bends or jumps."""
+        each = [*self.signal.values(), *([self.input] if self.input else [])]
+        return np.unique(np.concatenate([[], *(u.times for u in each)]))
+
+    def knots_in(self, segment: Segment) -> Floats:
+        first = self.knots.searchsorted(segment.start, "right")
+        return self.knots[first : self.knots.searchsorted(segment.end)]
+
+    def shift_after(self, time: float) -> float:
+        """That of the signal."""
+        return self.signal["shift"].line(time)[0] if "shift" in self.signal else 0.0
+
+    def opening(self, segment: Segment) -> Process:
+        """What is in effect as `segment` starts, with the band where the signal has put it."""
+        return controlled(segment.in_effect, self.shift_after(segment.start), None)
+
+    def signal_span(self, name: str) -> tuple[float, float]:
+        return self.signal[name].span if name in self.signal else (0.0, 0.0)
 
     @cached_property
     def input_range(self) -> tuple[float, float]:
@@ -90,7 +117,7 @@ class Timeline:
     def is_undisturbed(self, segment: Segment) -> bool:
         """Whether no event has happened by then."""
         return segment.unshifted is self.process and not (
-            segment.start or segment.shift or segment.forced
+            segment.start or segment.shift or segment.forced or self.shift_after(0)
         )
 
     def at(self, times: Floats) -> "Timeline":
@@ -106,6 +133,7 @@ def timeline(
     times: ArrayLike,
     events: Iterable[Event] = (),
     ambient: float | Weather | None = None,
+    signal: Signal | None = None,
 ) -> Timeline:
     times, events = output_times(times, ambient), as_events(events, ambient)
     change, start = None, ambient.start if isinstance(ambient, Weather) else None
@@ -117,18 +145,72 @@ def timeline(
             )
         weather, ambient = ambient, float(ambient(0.0))
         if np.ptp(weather(np.clip(weather.time_h, 0, times[-1]))) > 0:
-            tau = subject.model(ambient).tau
+            tau = subject.resistance_c_per_kw * subject.capacitance_kwh_per_c
             change = Input(weather.time_h, weather.temperature_c - ambient, 1 / tau)
     model = at_ambient(subject, ambient)
     process = as_process(model)
-    return Timeline(model, process, times, _segments(model, process, times, events), change, start)
+    spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
+    spans = _snapped(spans, times)
+    signal = as_signal(signal)
+    inputs = (
+        {}
+        if signal is None
+        else _inputs(signal, process, np.union1d(times, spans[spans < times[-1]]))
+    )
+    segments = _segments(model, process, times, events, spans)
+    if "shift" in inputs and "shift_rate" not in inputs:
+        # Unless one mesh can follow the band, each of its places is a process of its own.
+        shift = inputs["shift"] if process.is_movable else inputs.pop("shift")
+        segments = _cut(segments, shift, adds=not process.is_movable)
+    return Timeline(model, process, times, segments, change, start, inputs).at(times)
+
+
+def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piecewise]:
+    """Rows that miss one of the `moments` by rounding are put on it. The last ends the run."""
+    check_covers("the signal", signal.time_h, signal.between, 0.0, moments[-1])
+    times, inputs = _snapped(signal.time_h, moments), {}
+    distinct = np.diff(times, append=math.inf) > 0
+    for name, column in zip(("shift", "switch_on", "switch_off"), COLUMNS, strict=True):
+        if (values := getattr(signal, column)) is not None:
+            u = Piecewise.through(times[distinct], values[distinct], signal.between).until(
+                moments[-1]
+            )
+            inputs |= {name: u} if u.values.any() else {}
+    if "shift" in inputs and inputs["shift"].slopes.any():
+        inputs["shift_rate"] = inputs["shift"].derivative()
+        if not process.is_movable:
+            raise InputError(
+                "shift_c can be linear between rows only if all drifts are linear, with one time "
+                'constant, and no wall stays behind; for this process, set between = "hold"'
+            )
+    for name, targets in zip(("switch_on", "switch_off"), broadcast_targets(process), strict=True):
+        if name in inputs and (targets == np.arange(len(targets))).all():
+            raise InputError(
+                f"{name}_per_h acts inside the band, on a switch {name[7:]}, and this process lacks "
+                'one of those; give it two thresholds and a state named "on" or "off", or drop it'
+            )
+    return inputs
+
+
+def _cut(segments: tuple[Segment, ...], shift: Piecewise, adds: bool) -> tuple[Segment, ...]:
+    """At each jump of a `shift` that is held. If it `adds`, the segments take it over."""
+    starts = np.array([segment.start for segment in segments])
+    cuts = np.union1d(starts, shift.times)
+    owners = (segments[i] for i in np.searchsorted(starts, cuts, "right") - 1)
+    ends, shifts = [*cuts[1:].tolist(), segments[-1].end], (adds * shift.after(cuts)).tolist()
+    return tuple(
+        replace(owner, start=start, end=end, shift=owner.shift + more)
+        for owner, start, end, more in zip(owners, cuts.tolist(), ends, shifts, strict=True)
+    )
 
 
 def _segments(
-    model: Model | Process, process: Process, times: Floats, events: tuple[Event, ...]
+    model: Model | Process,
+    process: Process,
+    times: Floats,
+    events: tuple[Event, ...],
+    spans: Floats,
 ) -> tuple[Segment, ...]:
-    spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
-    spans = _snapped(spans, times)
     # Segments past the end are made too, so that a contradiction is refused wherever it lies.
     cuts = np.union1d([0.0, math.inf], spans)
 

@@ -28,7 +28,7 @@ class Scheme(Protocol):
     def step(self, system: System, state: Floats, time: float, dt: float) -> Floats:
         """The unknowns at `time + dt`, from `system.mass`, `stiffness_at(t)` and `load(t)`.
 
-        No step spans an event or a kink of the weather.
+        No step spans an event or a kink of the weather or the signal.
         """
 
 
@@ -101,7 +101,7 @@ class Radau:
 
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         if system.is_autonomous:
-            return _rational(system, integrands, *_pade_factors(self.stages))
+            return _rational(system, integrands, *pade_factors(self.stages))
         xi = legendre.legroots([0] * (self.stages - 1) + [1, -1]).real
         return _collocation(system, integrands, nodes=(xi + 1) / 2)
 
@@ -110,7 +110,7 @@ SCHEMES: dict[str, Any] = {"radau": Radau(stages=4), "crank-nicolson": CrankNico
 """What `scheme` may name. Left to choose its own steps, Radau also chooses its stages."""
 
 
-def _pade_factors(stages: int) -> tuple[Complexes, Complexes]:
+def pade_factors(stages: int) -> tuple[Complexes, Complexes]:
     """a and w with exp(z) ≈ Π (1 + Re(w z/(1 - a z))), one factor for each pair of poles.
 
     Partial fractions would take as many solves, but their large residues cancel and cost digits.

@@ -50,7 +50,7 @@ class Adaptive:
 
 
 def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
-    """Steps of `dt` from the start of the segment and from each kink of the weather, with a
+    """Steps of `dt` from the start of the segment and from each kink of an input, with a
     shorter one to finish where `dt` does not fit."""
     kinks = _stops(run, segment)
     whole = np.floor(np.diff(kinks) / dt * (1 - 1e-12))
@@ -70,7 +70,7 @@ def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> 
         stops,
         tol,
         opening=min(first, float(mesher.scales_of(segment).crossing_time())) * is_rough,
-        cautious=np.where(bends, np.minimum(cycles[:-1], cycles[1:]), math.inf),
+        cautious=np.where(bends | bool(run.signal), np.minimum(cycles[:-1], cycles[1:]), math.inf),
         longest=math.inf if is_known else min(cycles[0], run.times[-1] / 8) / 2,
     )
 
@@ -114,9 +114,8 @@ def fitted_grid(
 
 
 def _stops(run: Timeline, segment: Segment, outputs: Iterable[float] = ()) -> Floats:
-    """The ends of the segment, and the outputs and kinks of the weather inside it."""
-    kinks, slack = run.input.times if run.input else np.empty(0), 1e-13 * segment.end
-    inner = [*kinks[slice(*kinks.searchsorted((segment.start, segment.end)))], *outputs]
+    """The ends of the segment, and the outputs and kinks of the inputs inside it."""
+    inner, slack = [*run.knots_in(segment), *outputs], 1e-13 * segment.end
     inner = sorted(time for time in inner if segment.start + slack < time < segment.end - slack)
     apart = [time for time, later in pairwise([*inner, math.inf]) if later - time > slack]
     return np.array(

@@ -1,0 +1,73 @@
+"""A signal's columns as the functions of time that drive a run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.model.arrays import Floats, Integers
+
+_ROUNDING = 1e-14  # Relative: a step that ends on one of the times may pass it by so much.
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A function u(t) that goes on from each of its `times` with a value and a slope.
+
+    Where it jumps, a call gives the value before, as the step that ends there needs it.
+    """
+
+    times: Floats
+    values: Floats
+    slopes: Floats
+
+    @classmethod
+    def through(cls, times: Floats, values: Floats, between: str = "linear") -> Self:
+        slopes = np.append(np.diff(values) / np.diff(times), 0)
+        return cls(times, values, slopes * (between == "linear"))
+
+    def __call__(self, time: ArrayLike) -> Floats:
+        return self._on(self._piece(time, -_ROUNDING), time)
+
+    def after(self, time: ArrayLike) -> Floats:
+        return self._on(self._piece(time, _ROUNDING), time)
+
+    def slope(self, time: ArrayLike) -> Floats:
+        """Just after `time`."""
+        return np.asarray(self.slopes[self._piece(time, _ROUNDING)])
+
+    def line(self, time: float) -> tuple[float, float]:
+        """`after` and `slope` at one time, for a fraction of their cost."""
+        piece = self.times[1:].searchsorted(time * (1 + _ROUNDING), "right")
+        slope = self.slopes.item(piece)
+        return self.values.item(piece) + slope * (time - self.times.item(piece)), slope
+
+    def derivative(self) -> Self:
+        return type(self)(self.times, self.slopes, 0 * self.slopes)
+
+    def until(self, end: float) -> Self:
+        """The same from 0 to `end`, without the times at which it neither jumps nor bends."""
+        times = np.unique(np.append(self.times, [0, end]).clip(0, end))
+        values, slopes = self.after(times), self.slope(times) * (times < end)
+        kept = np.append(True, (np.diff(values) != 0) | (slopes[:-1] != 0) | (slopes[1:] != 0))
+        return type(self)(times[kept], values[kept], slopes[kept])
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The least and the most of its values, and of the 0 that it was before the run."""
+        return float(self.values.min(initial=0)), float(self.values.max(initial=0))
+
+    @cached_property
+    def _is_held(self) -> bool:
+        return not self.slopes.any()
+
+    def _piece(self, time: ArrayLike, nudge: float) -> Integers:
+        moved = np.multiply(time, 1 + nudge)
+        return np.asarray(self.times[1:].searchsorted(moved, "right" if nudge > 0 else "left"))
+
+    def _on(self, piece: Integers, time: ArrayLike) -> Floats:
+        if self._is_held:
+            return np.asarray(self.values[piece])
+        return np.asarray(self.values[piece] + self.slopes[piece] * (time - self.times[piece]))
