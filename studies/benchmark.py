@@ -1,23 +1,24 @@
 """How many times faster is tclfem than the peers, at the same true error? One run, one thread.
 
-    python studies/benchmark.py [--quick] [--weather FILE.epw]
+    python studies/benchmark.py [--quick] [--weather FILE.epw] [--cases FOLDER]
 
 Each time is the least CPU time of several whole calls, taken in turns. tclfem starts from a `Model`
 with its error control, and keeps nothing between calls. The peers have no error control, and are
 handed the coarsest resolution that reaches the error. py-pde is timed if it is installed.
+Then come the rows of `real_runs` and a year of weather, against simulated devices.
 """
 
 import argparse
 import importlib.util
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import bin_model
 import numpy as np
 import pandas as pd
-from report import OUT, paper_model, report
+from real_runs import real_runs
+from report import OUT, least_times, paper_model, report
 from threadpoolctl import threadpool_limits
 
 import tclfem
@@ -32,20 +33,6 @@ TIMES = np.linspace(0, 10, 101)
 # The bin model's (cells, steps per output), and cells. Each is about the least for its error.
 BIN_RUNS = {1e-3: (98, 2), 1e-6: (560, 9), 1e-9: (2800, 52)}
 BIN_RATES = {1e-3: 112, 1e-6: 392, 1e-9: 2184}
-
-
-def least_times(calls: dict[str, Callable], seconds: float) -> dict[str, tuple[float, object]]:
-    """Time the calls in turns, so that a busy machine slows them alike, for about `seconds`."""
-    best, deadline = {}, time.process_time() + seconds
-    while not best or time.process_time() < deadline:
-        for name, call in calls.items():
-            spent = time.process_time() + 0.2
-            while time.process_time() < spent:
-                started = time.process_time()
-                answer = call()
-                elapsed = time.process_time() - started
-                best[name] = min(elapsed, best.get(name, (np.inf,))[0]), answer
-    return best
 
 
 def ours_evolve(tol: float) -> np.ndarray:
@@ -165,13 +152,15 @@ def work_precision(table: pd.DataFrame):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="leave out the year of weather")
+    parser.add_argument("--quick", action="store_true", help="leave out the runs of devices")
     parser.add_argument("--weather", help="a year's weather file, in place of a made-up year")
+    parser.add_argument("--cases", type=Path, help="a folder of scenarios with known answers")
     options = parser.parse_args()
     with threadpool_limits(1):
         table = against_peers(list(BIN_RUNS))
         report("benchmark", table, work_precision(table))
         if not options.quick:
+            real_runs(options.cases)
             year = tclfem.read_weather(options.weather) if options.weather else made_up_year()
             print((table := weather_year(year)).to_string(index=False))
             table.to_csv(OUT / "benchmark_year.csv", index=False)

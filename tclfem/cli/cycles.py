@@ -57,7 +57,7 @@ def cycles(
     omegas = o.numbers("omega", omega)
     given = {"omega": omega, "compare": compare, "densities": densities, "time": time, "tol": tol}
 
-    def report(tol: float, _: object) -> None:
+    def report(tol: float, progress: object) -> None:
         subject = job.one_type("cycles")
         keywords: dict[str, Any] = {"ambient": job.ambient, "tol": tol}
         statistics = tclfem.exact.cycles(subject, omegas, ambient=job.ambient)

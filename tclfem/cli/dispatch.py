@@ -1,10 +1,13 @@
 """`tclfem dispatch`."""
 
+from functools import partial
+
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.excerpts import spread_evenly
 from tclfem.cli.job import running
-from tclfem.cli.terminal import progress_bar, tell
+from tclfem.cli.solving import solved
+from tclfem.cli.terminal import tell
 from tclfem.errors import InputError
 
 _SHOWN = 11
@@ -32,12 +35,10 @@ def dispatch(
         if job.scenario.signal:
             tell("note: [signal] plays no part here; the schedule takes its place")
         run = {name: value for name, value in job.run.items() if name != "signal"}
-        with (
-            job.executor(scheduler, processes) as executor,
-            progress_bar("dispatching") as progress,
-        ):
-            run |= {"tol": o.tolerance(tol), "executor": executor, "progress": progress}
-            result = tclfem.dispatch(job.scenario.subject, job.times, **settings, **run)  # type: ignore[arg-type]
+        with job.executor(scheduler, processes) as executor:
+            run |= {**settings, "executor": executor}
+            find = partial(tclfem.dispatch, job.scenario.subject, job.times, **run)
+            result = solved(job, "dispatching", find, tol)
         schedule = result.schedule
         job.take(
             result, "time", "power_kw", "target_kw", "baseline_kw", "rms_kw", "baseline_rms_kw"

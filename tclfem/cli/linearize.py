@@ -1,6 +1,7 @@
 """`tclfem linearize`."""
 
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,7 +9,7 @@ import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.excerpts import spread_evenly
 from tclfem.cli.job import running
-from tclfem.cli.terminal import progress_bar
+from tclfem.cli.solving import solved
 
 _SHOWN = 8
 
@@ -43,19 +44,14 @@ def linearize(
     asked = o.numbers("frequencies", frequencies)
     given = {"frequencies": frequencies, "tol": tol, "reduce-to": reduce_to}
     with running("linearize", scenario, given, as_json, out) as job:
-        with (
-            job.executor(scheduler, processes) as executor,
-            progress_bar("linearizing") as progress,
-        ):
-            model = tclfem.linearize(
-                job.scenario.subject,
-                asked,
-                ambient=job.ambient,
-                tol=o.tolerance(tol),
-                reduce_to=reduce_to,
-                executor=executor,
-                progress=progress,
-            )
+        with job.executor(scheduler, processes) as executor:
+            keywords: dict[str, Any] = {
+                "ambient": job.ambient,
+                "reduce_to": reduce_to,
+                "executor": executor,
+            }
+            find = partial(tclfem.linearize, job.scenario.subject, asked, **keywords)
+            model = solved(job, "linearizing", find, tol)
         job.take(model, "frequency", "response", "power_response_kw", "on_fraction", "power_kw")
         job.take(model, "error", "order", "model_error", "bound")
         job.show("Linear model", job.ambient_rows() | model.summary())

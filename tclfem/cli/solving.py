@@ -13,10 +13,8 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer")
 
 
-def solved(
-    job: Job, label: str, solve: "Callable[[float, Progress | None], Answer]", tol: float | None
-) -> Answer:
-    """`solve(tol, progress)`. If no `tol` is named and the default is refused, all of it is done
+def solved(job: Job, label: str, solve: Callable[..., Answer], tol: float | None) -> Answer:
+    """`solve(tol=, progress=)`. If no `tol` is named and the default is refused, all of it is done
     again at a looser one. The job's report says which, by the time that `solve` is called."""
     from tclfem.api.arguments import DEFAULT_TOL, within_reach
     from tclfem.model import checks
@@ -26,7 +24,7 @@ def solved(
     def attempt(tol: float, progress: "Progress | None") -> Answer:
         del job.printouts[shown:]
         job.report |= {"tol": tol, "is_tol_relaxed": tol != first}
-        return solve(tol, noting_long_wait(progress, tol, job.scenario))
+        return solve(tol=tol, progress=noting_long_wait(progress, tol, job.scenario))
 
     with progress_bar(label) as bar:
         return within_reach(attempt, tol, bar, job.warn)[0]

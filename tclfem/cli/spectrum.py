@@ -54,7 +54,7 @@ def spectrum(
         else:
             method = tclfem.compare_spectra if compare else tclfem.spectrum
             find = partial(method, subject, count, ambient=job.ambient)
-            result = solved(job, "finding rates", lambda tol, _: find(tol=tol), tol)
+            result = solved(job, "finding rates", lambda tol, progress: find(tol=tol), tol)
         if compare:
             comparison, result = result, result.computed
         job.take(result, "rates", "error", "errors", "residuals", "unknowns")

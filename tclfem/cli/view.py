@@ -43,7 +43,7 @@ def view(
         subject, times = job.one_type("view"), job.some_times(FRAMES)
         keywords: dict[str, Any] = job.run | job.density_tol(density_tol)
         evolve = partial(tclfem.evolve, subject, times, keep_densities=True, **keywords)
-        run = solved(job, "evolving", lambda tol, progress: evolve(tol=tol, progress=progress), tol)
+        run = solved(job, "evolving", evolve, tol)
     note_coarse_densities(run)
     tclfem.plot.view(run, screenshot)
     if screenshot:

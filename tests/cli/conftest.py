@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from tclfem import examples
-from tclfem.cli import main
+from tclfem.cli import main, notes
 
 
 class Outcome(NamedTuple):
@@ -39,6 +39,7 @@ class Shell:
 def shell(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr(notes, "monotonic", lambda: 0.0)  # No test depends on the machine's pace.
     for name in examples.names():
         for file, data in examples.files(name).items():
             Path(file).write_bytes(data)

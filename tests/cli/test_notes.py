@@ -1,8 +1,13 @@
+import itertools
+import json
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import tclfem
+from tclfem.cli import notes
+from tclfem.errors import refusal
 
 
 def edit(file, old, new):
@@ -48,23 +53,38 @@ def test_a_mesh_that_turns_devices_back_is_pointed_out(shell, command):
     assert shell(f"{command} soft.toml --mesh mesh.txt").err == ""
 
 
+def test_a_long_wait_says_once_what_a_looser_tol_would_save(shell, monkeypatch):
+    def slow(*arguments, progress, **keywords):
+        for percent in range(1, 5):
+            progress(percent / 100)
+        return evolve(*arguments, **keywords)
+
+    evolve = tclfem.evolve
+    monkeypatch.setattr(tclfem, "evolve", slow)
+    monkeypatch.setattr(notes, "monotonic", partial(next, itertools.count(step=3.0)))
+    said = shell("evolve hard.toml").err
+    assert said == "note: this may take 10 min at tol = 1e-06; --tol 0.001 would take about 2 min\n"
+    assert shell("evolve hard.toml --tol 1e-2").err == ""
+
+
 @pytest.mark.parametrize(
-    ("file", "old", "new", "cause"),
+    ("line", "name"),
     [
-        ("weather.toml", "[time]", "[spread]\ncop = { uniform = [2, 3] }\n[time]", "under weather"),
-        ("weather.toml", 'weather.csv"', 'long.csv"', "300 h of weather"),
-        ("weather.toml", "= 0.3", "= 0\nrate_per_h = 9\nsetpoint_c = 15", "without noise"),
-        ("rebound.toml", "[spread]", "[spread]\ncop = { uniform = [2, 3] }", "this diverse"),
+        ("steady hard.toml", "steady_state"),
+        ("spectrum hard.toml --count 2", "spectrum"),
+        ("evolve curtailment.toml", "demand_response"),
     ],
 )
-def test_a_slow_default_is_announced_before_the_work(shell, monkeypatch, file, old, new, cause):
-    def stop(*_, **__):
-        raise KeyboardInterrupt
+def test_a_default_tol_that_is_out_of_reach_gives_way(shell, monkeypatch, line, name):
+    def limited(*arguments, tol, **keywords):
+        if tol < 1e-4:
+            raise refusal(tol, 2e-5, "it is too dear")
+        return solve(*arguments, tol=tol, **keywords)
 
-    Path("long.csv").write_text("time_h,temperature_c\n" + "".join(f"{h},30\n" for h in range(301)))
-    edit("weather.toml", "end = 24", "end = 300" if "long" in new else "end = 24")
-    edit(file, old, new)
-    for name in ("evolve", "demand_response"):
-        monkeypatch.setattr(tclfem, name, stop)
-    assert f"{cause} can take minutes" in shell(f"evolve {file}").err
-    assert "note" not in shell(f"evolve {file} --tol 1e-6").err
+    solve = getattr(tclfem, name)
+    monkeypatch.setattr(tclfem, name, limited)
+    status, out, err = shell(f"{line} --json")
+    report = json.loads(out)
+    assert (status, report["tol"], report["is_tol_relaxed"]) == (0, 1e-3, True)
+    assert err == "warning: {}\n".format(*report["warnings"])
+    assert shell(f"{line} --tol 1e-6").status == 1
