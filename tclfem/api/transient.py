@@ -123,7 +123,7 @@ class _Request:
         source, ambient = unpacked(subject, self.ambient)
         run = timeline(source, times, self.events, ambient, self.signal)
         _check_run(run, self.dt)
-        start = self.initial and self.initial.in_order(run.process.names)
+        start = self.initial.in_order(run.process.names) if self.initial else None
         given = subject if isinstance(subject, System) else None
         if given:
             check_covers(given, run, start)
@@ -156,6 +156,8 @@ class _Request:
         progress: Progress | None,
     ) -> Transient:
         from tclfem.api.fleets import Together
+        from tclfem.api.sampled import is_dephasing, sampled
+        from tclfem.api.simulation import simulate
         from tclfem.fleet.transient import Course, averaged
 
         if self.keep_densities:
@@ -163,9 +165,15 @@ class _Request:
                 "a mixed fleet keeps no densities; evolve one of its devices to see them"
             )
         run = timeline(fleet.typical, times, self.events, self.ambient, self.signal)
-        course = Course.of(
-            run, self.solve, bool(self.events or self.initial or run.signal), self.dt is not None
-        )
+        rings = bool(self.events or self.initial or run.signal)
+        if rings and not self.scheme and is_dephasing(fleet, run):
+            given = {
+                name: getattr(self, name) for name in ("initial", "events", "ambient", "signal")
+            }
+            return sampled(
+                partial(simulate, fleet, times, progress=progress, **given), fleet, run, tol
+            )
+        course = Course.of(run, self.solve, rings, self.dt is not None)
         # Alone, a member at a constant ambient is solved by projection, which wins at tight `tol`.
         pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (
             tol >= 1e-5 or run.input or run.signal
@@ -227,7 +235,8 @@ def _check_run(run: Timeline, dt: float | None) -> None:
             least = min(half.direction * value for value in moves)
             if np.isinf(half.rate) and half.overshoot + least <= 0:
                 raise InputError(
-                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} leaves devices unable to reach a "
+                    f"with noise_c_per_sqrt_h = 0, this {'weather' if run.input else 'shift'} "
+                    "leaves devices unable to reach a "
                     "threshold, so that they pile up at one temperature; give a noise above 0"
                 )
 

@@ -58,7 +58,7 @@ class RunMesher:
         self.follows = len(set(shifts)) > _FEW_SHIFTS and not given and run.process.is_movable
         offsets, walls = (
             np.multiply(self._options.gain, run.input_range),
-            given and given.scales.walls,
+            given.scales.walls if given else None,
         )
         offsets += [-spread, spread]
         if self.follows:
@@ -121,8 +121,10 @@ class RunMesher:
             else self._is_forced and process.diffusions.any()
         )
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
-        jumps = "shift" in self.run.signal and "shift_rate" not in self.run.signal
-        return self.scales(process).transient(resolution, span, band, self._soonest, bool(shape), jumps)
+        moves = "shift" in self.run.signal
+        return self.scales(process).transient(
+            resolution, span, band, self._soonest, bool(shape), moves
+        )
 
     def is_at_rest(self, segment: Segment) -> bool:
         """Whether it starts from the steady state, which no event has disturbed."""
@@ -153,7 +155,7 @@ class RunMesher:
             spans.append(resting := scales.span(depth, Span(*core) if core else None))
             for side, start in zip((-1, 1), resting, strict=True) if segment.forced else ():
                 tail, duration = (
-                    self.scales(held(scales.process, segment.forced)).tail(side),
+                    self.scales(held(scales.process, str(segment.forced))).tail(side),
                     segment.end - segment.start,
                 )
                 moved = tail.drifted(side * start, duration)
