@@ -99,18 +99,19 @@ def _home(rng: np.random.Generator, noise: float, end: float) -> tuple:
     air = device.setpoint_c + loads * (1 if device.mode == "cooling" else -1)
     ambient = tclfem.Weather(hours, air) if rng.random() < 0.75 else float(air[0])
     edges = np.sort(rng.uniform(0, end, 2 * rng.integers(not callable(ambient), 4)))
-    events = [_event(rng, at, min(until, at + 2)) for at, until in edges.reshape(-1, 2)]
+    kinds = 3 if device.switching == tclfem.Confined() else 4  # Those take no broadcast rate.
+    events = [_event(rng, at, min(until, at + 2), kinds) for at, until in edges.reshape(-1, 2)]
     times = np.linspace(0, end, rng.choice([5, 25, 97]))
     return device, times, {"ambient": ambient, "events": events}
 
 
-def _event(rng: np.random.Generator, at: float, until: float):
+def _event(rng: np.random.Generator, at: float, until: float, kinds: int):
     return [
         tclfem.ForceOff(at=at, until=until),
         tclfem.ForceOn(at=at, until=min(until, at + 0.5)),
         tclfem.SetpointShift(at=at, until=until, shift=rng.uniform(-1.5, 1.5)),
         tclfem.RateChange(at=at, until=until, rate=_scale(rng, 1, 30)),
-    ][rng.integers(4)]
+    ][rng.integers(kinds)]
 
 
 def _scale(rng: np.random.Generator, low: float, high: float) -> float:

@@ -18,6 +18,7 @@ from tclfem.results.simulation import Simulation
 Run = TypeVar("Run", Transient, Simulation)
 
 _IDLE = 1e-5  # A share of the time.
+_ROUGH = 2e-3  # An error that can fill the corridor in which the draw settles.
 _UNITS = {
     "energy_shed": ("_kwh", "kWh"),
     "rebound_peak": ("_kw", "kW"),
@@ -101,6 +102,8 @@ class Response(Result, Generic[Run]):
                 text = "none: there is no rebound beyond the error"
             elif name == "settling_time" and idle == "off":
                 text = "none: there is no draw to settle to"
+            elif name == "settling_time" and (getattr(self.transient, "error", 0) or 0) > _ROUGH:
+                text = "not within this run, or hidden by the error; a tighter tol would tell"
             elif name in ("too_warm", "too_cold"):  # A file of format 1.
                 continue
             else:

@@ -15,7 +15,7 @@ from tclfem.control.perturbation import Perturbation, inputs_of, perturbations
 from tclfem.control.state_space import StateSpace, summed, truncated
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.scales import Scales
-from tclfem.fleet.average import fleet_average
+from tclfem.fleet.average import fleet_average, foreseen_solves
 from tclfem.fleet.members import Estimate, Evidence, MemberSolver
 from tclfem.fleet.representatives import representatives
 from tclfem.fleet.sample import Chart
@@ -66,6 +66,7 @@ def linearize(
     question = _Question(np.append(asked, flux * _PROBES), len(asked), min(tol / aim, 1), ambient)
     if isinstance(subject, Fleet):
         solver = MemberSolver(question, checks.executor(executor), checks.progress(progress))
+        solver.foreseen = foreseen_solves(subject, question.rings, tol)
         average = fleet_average(subject, Chart(subject, ambient), solver, tol)
         (values, errors), error = average, solver.error(average)
         models = _of_fleet(subject, question, question.peaks(values[0]), aim)

@@ -163,7 +163,8 @@ class MemberSolver:
         if self.batch and (taken := self.batch.takes(sample)).size:
             # The compiled steps leave Python's lock free, so threads do where no executor is given.
             with ThreadPoolExecutor(cpu_count()) as threads:
-                mapper = partial(self._mapped, executor=self._executor or threads)
+                is_free = getattr(self._executor, "yields_to_threads", not self._executor)
+                mapper = partial(self._mapped, executor=threads if is_free else self._executor)
                 for rows, values, evidence in self.batch(sample[taken], level, mapper):
                     yield taken[rows], values, evidence
 

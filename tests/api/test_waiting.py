@@ -18,7 +18,7 @@ RUN = {"events": OFF, "ambient": Weather([0, 1], [31, 33]), "tol": 1e-2}
 CALLS = {
     "device": partial(tclfem.evolve, HOME, TIMES, **RUN),
     "scheme": partial(tclfem.evolve, HOME, TIMES, scheme="crank-nicolson", **RUN),
-    "response": partial(tclfem.demand_response, HOME, TIMES, keep_densities=True, **RUN),
+    "response": partial(tclfem.demand_response, HOME, TIMES, **RUN),
     "fleet": partial(tclfem.demand_response, FLEET, TIMES, **RUN),
     "steady": partial(tclfem.fleet_steady_state, FLEET, ambient=32, tol=1e-3),
 }

@@ -55,7 +55,7 @@ def test_a_mesh_that_turns_devices_back_is_pointed_out(shell, command):
 
 def test_a_long_wait_says_once_what_a_looser_tol_would_save(shell, monkeypatch):
     def slow(*arguments, progress, **keywords):
-        for percent in range(1, 5):
+        for percent in range(1, 5) if progress else ():
             progress(percent / 100)
         return evolve(*arguments, **keywords)
 

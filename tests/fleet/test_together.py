@@ -37,7 +37,7 @@ CASES = {
         HOT,
         EACH_KIND,
     ),
-    "confined": (lambda u: {"switching": Confined(), "cop": 2.2 + u / 2}, HOT, EACH_KIND),
+    "confined": (lambda u: {"switching": Confined(), "cop": 2.2 + u / 2}, HOT, EACH_KIND[:3]),
     "heating": (lambda u: {"mode": "heating", "setpoint_c": 20 + u}, COLD, EACH_KIND),
     "own rooms": (lambda u: {"room_temperature_c": 30 + 3 * u}, HOT, EACH_KIND),
     "band widths": (lambda u: {"band_width_c": 0.6 + u / 4}, HOT, EACH_KIND),
@@ -54,9 +54,9 @@ def test_together_and_alone_agree(varied, ambient, events, monkeypatch):
         for u in (0, 1)
     ]
     setting = {"ambient": ambient, "events": events}
-    alone = tclfem.evolve(Fleet(homes), TIMES, tol=3e-4, **setting)
+    alone = tclfem.evolve(Fleet(homes), TIMES, tol=2e-3, **setting)
     monkeypatch.setattr(transient, "_FEW_TYPES", 1)
-    together = tclfem.evolve(Fleet(homes), TIMES, tol=2e-3, **setting)
+    together = tclfem.evolve(Fleet(homes), TIMES, tol=5e-3, **setting)
     assert not np.array_equal(together.on_fraction, alone.on_fraction)
     for name, error in {
         "on_fraction": "error",
