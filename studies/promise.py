@@ -1,6 +1,6 @@
 """Is `tol` kept? Solve seeded random problems across the promised ranges, and count.
 
-    python studies/promise.py [SEEDS] [--first SEED] [--job JOB] [--processes N]
+    python studies/promise.py [SEEDS] [--first SEED] [--job JOB] [--patience SECONDS] [--processes N]
 
 Each seed draws one job: the steady state, the spectrum or a transient of a model, a device with
 weather and events, a process, or a mixed fleet. Steady states and rates are held against the exact
@@ -9,6 +9,7 @@ the command that repeats it.
 """
 
 import argparse
+import signal
 import time
 import warnings
 from concurrent.futures import as_completed
@@ -85,12 +86,19 @@ MIX = {"steady": 3, "spectrum": 1, "evolve": 2, "device": 8, "process": 5, "flee
 """How many of every twenty seeds go to each job. The dear ones get few."""
 
 
-def trial(job: str, seed: int) -> dict:
+def _give_up(*_) -> None:
+    raise TimeoutError
+
+
+def trial(job: str, seed: int, patience: float) -> dict:
+    """The solve and its witnesses have `patience` seconds of CPU time between them."""
     warnings.simplefilter("ignore", tclfem.InputWarning)  # Some devices never cycle.
     drawn, solve, measure = JOBS[job]
     problem, started = drawn(seed), time.process_time()
     row = {"job": job, "seed": seed, "tol": problem.tol, "refused": False, "reachable": None}
     row |= dict.fromkeys(("seconds", "estimate", "error", "floor", "simulated"), np.nan)
+    signal.signal(signal.SIGPROF, _give_up)
+    signal.setitimer(signal.ITIMER_PROF, patience)
     try:
         result = solve(problem)
         row |= {"seconds": time.process_time() - started, "estimate": result.error}
@@ -100,12 +108,18 @@ def trial(job: str, seed: int) -> dict:
     except tclfem.AccuracyError as refusal:
         is_own = np.isnan(row["estimate"])
         row |= {"refused": True, "reachable": refusal.reachable} if is_own else {"floor": np.inf}
+    except TimeoutError:
+        row["floor"] = np.inf
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
     return row | {"seconds in all": time.process_time() - started}
 
 
 def fault(row: dict) -> str | None:
     if row["refused"]:
         return f"refused, with tol = {row['reachable']} in reach"
+    if np.isnan(row["estimate"]):
+        return f"unfinished after {row['seconds in all']:.0f} s"
     if row["error"] > row["estimate"] + row["floor"]:
         return f"error {row['error']:.1e} ± {row['floor']:.0e}, estimate {row['estimate']:.1e}"
     if row["simulated"] > STANDARD_ERRORS:
@@ -119,7 +133,8 @@ def counts(rows: pd.DataFrame) -> pd.Series:
         {
             "problems": len(rows),
             "refused": rows.refused.sum(),
-            "no witness": np.isinf(rows.floor).sum(),
+            "unfinished": (rows.estimate.isna() & ~rows.refused).sum(),
+            "no witness": (np.isinf(rows.floor) & rows.estimate.notna()).sum(),
             "outside tol": (rows.error > rows.tol).sum(),
             "above estimate": (rows.error > rows.estimate + rows.floor).sum(),
             "unlike simulation": (rows.simulated > STANDARD_ERRORS).sum(),
@@ -155,6 +170,7 @@ if __name__ == "__main__":
     parser.add_argument("seeds", type=int, nargs="?", default=500, help="how many")
     parser.add_argument("--first", type=int, default=30_000, help="the first seed")
     parser.add_argument("--job", choices=JOBS, help="give every seed to this job")
+    parser.add_argument("--patience", type=float, default=15, help="CPU seconds a seed; 0: any")
     parser.add_argument("--processes", type=int, help="all cores by default")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.seeds)
@@ -163,7 +179,9 @@ if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)
     rows = []
     with tclfem.workers(processes=options.processes) as executor:
-        for done in as_completed(executor.submit(trial, *each) for each in trials):
+        for done in as_completed(
+            executor.submit(trial, *each, options.patience) for each in trials
+        ):
             rows.append(row := done.result())
             if found := fault(row):
                 again = f"python studies/promise.py 1 --first {row['seed']} --job {row['job']}"
