@@ -117,7 +117,7 @@ def _response(
     def comparing(solve: Callable[..., Transient], part: float) -> Callable[[Samples], Excess]:
         """Each pass is thought to be `part` of the work left."""
         rest = solve(np.unique([0, times[-1]]), part=0.1 * part) if at_rest else None
-        first = part if rest else 0.7 * part  # The baseline is the smoother, and so the cheaper.
+        first = part if rest else 0.8 * part  # The baseline is the smoother, and so the cheaper.
         second = (part - first) / (1 - first)
 
         def excess_at(samples: Samples) -> Excess:

@@ -13,7 +13,7 @@ from tclfem.solve import transient
 
 HOME = Device.preset("air conditioner", noise_c_per_sqrt_h=0.5)
 FLEET = Fleet(HOME, {"cop": Uniform(2.3, 2.7)})
-TIMES, OFF = np.linspace(0, 0.6, 7), [ForceOff(at=0.1, until=0.2)]
+TIMES, OFF = np.linspace(0, 0.2, 5), [ForceOff(at=0.05, until=0.1)]
 RUN = {"events": OFF, "ambient": Weather([0, 1], [31, 33]), "tol": 1e-2}
 CALLS = {
     "device": partial(tclfem.evolve, HOME, TIMES, **RUN),

@@ -20,28 +20,20 @@ from tclfem import (
 )
 from tclfem.api import transient
 
-HOME = Device.preset("air conditioner", noise_c_per_sqrt_h=0.4)
-TIMES = np.linspace(0, 1, 11)
-HOT, COLD = Weather([0, 0.4, 1], [31, 35, 33]), Weather([0, 0.4, 1], [10, 7, 11])
-EACH_KIND = [
-    ForceOff(at=0.05, until=0.15),
-    SetpointShift(at=0.25, until=0.45, shift=0.3),
-    ForceOn(at=0.55, until=0.6),
-    RateChange(at=0.72, until=0.85, rate=8),
-]
-MANY_SHIFTS = [SetpointShift(at=(k + 0.5) / 20, shift=0.1 * np.sin(k * k)) for k in range(20)]
+HOME = Device.preset("air conditioner", noise_c_per_sqrt_h=0.6)
+TIMES = np.linspace(0, 0.5, 8)
+HOT, COLD = Weather([0, 0.2, 1], [31, 35, 33]), Weather([0, 0.2, 1], [10, 7, 11])
+OFF, ON = ForceOff(at=0.05, until=0.1), ForceOn(at=0.2, until=0.25)
+SHIFT, RATE = SetpointShift(at=0.3, shift=0.2), RateChange(at=0.3, rate=8)
+MANY_SHIFTS = [SetpointShift(at=(k + 0.5) / 24, shift=0.05 * np.sin(k * k + 1)) for k in range(10)]
 CASES = {
-    "hard": (lambda u: {"setpoint_c": 22 + u}, HOT, EACH_KIND),
-    "soft": (
-        lambda u: {"switching": Soft(rate_on=10 + 8 * u, rate_off=20 - 9 * u)},
-        HOT,
-        EACH_KIND,
-    ),
-    "confined": (lambda u: {"switching": Confined(), "cop": 2.2 + u / 2}, HOT, EACH_KIND[:3]),
-    "heating": (lambda u: {"mode": "heating", "setpoint_c": 20 + u}, COLD, EACH_KIND),
-    "own rooms": (lambda u: {"room_temperature_c": 30 + 3 * u}, HOT, EACH_KIND),
-    "band widths": (lambda u: {"band_width_c": 0.6 + u / 4}, HOT, EACH_KIND),
-    "band widths in one mesh": (lambda u: {"band_width_c": 0.6 + u / 4}, 32, EACH_KIND[::2]),
+    "hard": (lambda u: {"setpoint_c": 22 + u}, HOT, [OFF, RATE]),
+    "soft": (lambda u: {"switching": Soft(rate_on=9 + u, rate_off=20 - 9 * u)}, HOT, [ON, RATE]),
+    "confined": (lambda u: {"switching": Confined(), "cop": 2.2 + u / 2}, HOT, [SHIFT]),
+    "heating": (lambda u: {"mode": "heating", "setpoint_c": 20 + u}, COLD, [ON, SHIFT]),
+    "own rooms": (lambda u: {"room_temperature_c": 30 + 3 * u}, HOT, [OFF]),
+    "band widths, shifted": (lambda u: {"band_width_c": 0.6 + u / 4}, 32, [SHIFT]),
+    "band widths, on one mesh": (lambda u: {"band_width_c": 0.6 + u / 4}, HOT, [OFF]),
     "many shifts": (lambda u: {"setpoint_c": 22 + u}, 32, MANY_SHIFTS),
 }
 

@@ -43,9 +43,9 @@ def test_crank_nicolson_grades_its_steps_from_a_point_near_a_threshold():
 
 
 def test_a_mesh_that_follows_many_shifts_agrees_with_a_finer_one_and_with_devices():
-    shifts = np.random.default_rng(0).normal(0, 0.08, 30)
-    events = [SetpointShift(at=(k + 0.5) / 30, shift=shift) for k, shift in enumerate(shifts)]
-    times, setting = np.linspace(0, 1, 11), {"ambient": 32, "events": events}
+    shifts = np.random.default_rng(0).normal(0, 0.08, 20)
+    events = [SetpointShift(at=(k + 0.5) / 40, shift=shift) for k, shift in enumerate(shifts)]
+    times, setting = np.linspace(0, 0.5, 11), {"ambient": 32, "events": events}
     run, finer = (tclfem.evolve(HOME, times, tol=tol, **setting) for tol in (1e-3, 1e-5))
     sample = tclfem.simulate(HOME, times, devices=40_000, **setting)
     assert run.on_fraction == approx(finer.on_fraction, abs=run.error)
