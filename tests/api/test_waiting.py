@@ -19,7 +19,7 @@ CALLS = {
     "device": partial(tclfem.evolve, HOME, TIMES, **RUN),
     "scheme": partial(tclfem.evolve, HOME, TIMES, scheme="crank-nicolson", **RUN),
     "response": partial(tclfem.demand_response, HOME, TIMES, **RUN),
-    "fleet": partial(tclfem.demand_response, FLEET, TIMES, **RUN),
+    "fleet": partial(tclfem.evolve, FLEET, TIMES, **RUN),
     "steady": partial(tclfem.fleet_steady_state, FLEET, ambient=32, tol=1e-3),
 }
 

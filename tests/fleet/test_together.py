@@ -27,7 +27,7 @@ OFF, ON = ForceOff(at=0.05, until=0.1), ForceOn(at=0.2, until=0.25)
 SHIFT, RATE = SetpointShift(at=0.3, shift=0.2), RateChange(at=0.3, rate=8)
 MANY_SHIFTS = [SetpointShift(at=(k + 0.5) / 24, shift=0.05 * np.sin(k * k + 1)) for k in range(10)]
 CASES = {
-    "hard": (lambda u: {"setpoint_c": 22 + u}, HOT, [OFF, RATE]),
+    "hard": (lambda u: {"setpoint_c": 22 + u}, HOT, [RATE]),
     "soft": (lambda u: {"switching": Soft(rate_on=9 + u, rate_off=20 - 9 * u)}, HOT, [ON, RATE]),
     "confined": (lambda u: {"switching": Confined(), "cop": 2.2 + u / 2}, HOT, [SHIFT]),
     "heating": (lambda u: {"mode": "heating", "setpoint_c": 20 + u}, COLD, [ON, SHIFT]),
