@@ -1,8 +1,8 @@
 """What events did to a fleet, against the same fleet left alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +18,7 @@ from tclfem.results.simulation import Simulation
 Run = TypeVar("Run", Transient, Simulation)
 
 _IDLE = 1e-5  # A share of the time.
+_ROUGH = 2e-3  # An error that can fill the corridor in which the draw settles.
 _UNITS = {
     "energy_shed": ("_kwh", "kWh"),
     "rebound_peak": ("_kw", "kW"),
@@ -72,6 +73,11 @@ class Response(Result, Generic[Run]):
     def rebound_timestamp(self) -> datetime | None:
         return on_the_clock(self.transient.start, self.rebound_time)
 
+    def _relaxed(self) -> Self:
+        """With both runs marked as solved to another tolerance than the default."""
+        runs: dict[str, Any] = {"transient": self.transient, "baseline": self.baseline}
+        return replace(self, **{k: replace(run, is_tol_relaxed=True) for k, run in runs.items()})
+
     def as_initial(self) -> Initial:
         if isinstance(self.transient, Simulation):
             raise InputError("simulated devices leave no densities; start from a result of evolve")
@@ -96,6 +102,8 @@ class Response(Result, Generic[Run]):
                 text = "none: there is no rebound beyond the error"
             elif name == "settling_time" and idle == "off":
                 text = "none: there is no draw to settle to"
+            elif name == "settling_time" and (getattr(self.transient, "error", 0) or 0) > _ROUGH:
+                text = "not within this run, or hidden by the error; a tighter tol would tell"
             elif name in ("too_warm", "too_cold"):  # A file of format 1.
                 continue
             else:
