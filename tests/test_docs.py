@@ -3,7 +3,7 @@
 A page's fenced blocks are taken in order, in an empty folder:
 
 - `python` is run, in one namespace for the page;
-- of `sh`, the lines that start with `tclfem` are run;
+- of `sh`, the lines that start with `tclfem` are run, in this process to spare the imports;
 - `toml` is parsed, and if it opens with `# NAME.toml`, written to that name and loaded;
 - `csv title="NAME"` is written to that name;
 - the lines of `text title="output"` must have been printed by the block before.
@@ -12,14 +12,13 @@ A page's fenced blocks are taken in order, in an empty folder:
 import inspect
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 
 import tclfem
+from tclfem.cli import main
 from tclfem.model import limits
 
 ROOT = Path(__file__).parents[1]
@@ -52,10 +51,9 @@ def anchors(page):
 def run_commands(block):
     for line in block.replace("\\\n", " ").splitlines():
         if line.startswith("tclfem "):
-            command = [sys.executable, "-m", *shlex.split(line, comments=True)]
-            done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300)
-            assert done.returncode == 0, f"{line}\n{done.stderr}"
-            print(done.stdout)
+            with pytest.raises(SystemExit) as stop:
+                main(shlex.split(line, comments=True)[1:])
+            assert stop.value.code == 0, line
 
 
 def load_toml(block):
