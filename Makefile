@@ -12,7 +12,7 @@ STUDIES = $(shell grep -l __main__ studies/*.py)
 
 help:
 	@echo "make demo      solve the paper's soft model and a curtailment, into out/demo"
-	@echo "make test      run the tests"
+	@echo "make test      run the tests, but for the slow ones"
 	@echo "make lint      check style, types and the direction of imports"
 	@echo "make studies   run every study, into out/studies"
 
@@ -27,7 +27,7 @@ demo: $(VENV)/has-core
 	@echo "Next: . $(BIN)/activate && tclfem example"
 
 test: $(VENV)/has-test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -193,10 +193,8 @@ def converge_in_time(
         for each, step in _reporting(plan, 1 / steps[::-1], progress)
     )
     *errors, doubt = (float(np.abs(values - finest).max()) for values in reversed(others))
-    name, stepper = (
-        shares_name(system),
-        scheme if isinstance(scheme, str) else type(scheme).__name__,
-    )
+    name = shares_name(system)
+    stepper = scheme if isinstance(scheme, str) else type(scheme).__name__
     return Convergence(
         refined="dt",
         values=steps[:levels],

@@ -77,10 +77,8 @@ class Excess:
         allowed = max(aim * self._scale + 8 * self._draw_error, 1e-300)
         closer = {}
         for span, times in self._samples.items():
-            doubt, ends = (
-                doubts(times, values[span]),
-                np.array([values[span][:-1], values[span][1:]]),
-            )
+            doubt = doubts(times, values[span])
+            ends = np.array([values[span][:-1], values[span][1:]])
             reach = doubt + np.ptp(ends, axis=0) / 2
             near_peak = (ends.max(axis=0) + reach >= top) & (not span.held)
             near_exit = (abs(ends).max(axis=0) + reach > self._corridor) & (times[:-1] >= last_exit)

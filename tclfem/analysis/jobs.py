@@ -75,7 +75,7 @@ class Task:
         from tclfem.api.transient import evolve
 
         subject, names = self.subject, ("initial", "events", "ambient", "signal")
-        keywords = {name: getattr(self, name) for name in names} | {"tol": tol}
+        keywords: dict[str, Any] = {"tol": tol, **{name: getattr(self, name) for name in names}}
         figures: Figures = {}
         if self.events and has_response(subject):
             response = demand_response(subject, times, **keywords)

@@ -42,10 +42,8 @@ def graded_mesh(
     run = timeline(subject, times, events, ambient, signal)
     start = None if initial is None else as_initial(initial).in_order(run.process.names)
     mesher = RunMesher(run, start, shape=True)
-    processes, span = (
-        dict.fromkeys([run.process, *(s.process for s in run.segments)]),
-        mesher.span(_STANDARD.depth),
-    )
+    processes = dict.fromkeys([run.process, *(s.process for s in run.segments)])
+    span = mesher.span(_STANDARD.depth)
     nodes = np.unique(np.concatenate([mesher.mesh(each, _STANDARD, span) for each in processes]))
     return np.asarray(
         nodes[np.append(True, np.diff(nodes) > 1e-12 * mesher.scales(run.process).band.width)]

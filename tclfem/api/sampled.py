@@ -43,11 +43,9 @@ def sampled(
     simulate: Callable[..., Simulation], fleet: Fleet, run: Timeline, tol: float
 ) -> Transient:
     """With as many simulated devices as make `tol` five standard errors."""
-    devices, full, error = (
-        math.ceil(1.05 * (STANDARD_ERRORS / 2 / tol) ** 2),
-        fleet.full_power_kw,
-        math.inf,
-    )
+    devices = math.ceil(1.05 * (STANDARD_ERRORS / 2 / tol) ** 2)
+    full = fleet.full_power_kw
+    error = math.inf
     while error > tol:
         if devices > 1.1 * (STANDARD_ERRORS / 2 / _LEAST_TOL) ** 2:
             why = "with so little noise, the members' answers differ too much for it"

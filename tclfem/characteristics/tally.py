@@ -152,9 +152,7 @@ class Fitter:
 def _middles(low: Floats, high: Floats, hints: Floats) -> Floats:
     """The median hint inside each cell, or else its centre. Hints that prove smooth are dropped."""
     margin = ROUND_OFF * np.maximum(-low, high)
-    first, last = (
-        np.searchsorted(hints, low + margin, "right"),
-        np.searchsorted(hints, high - margin),
-    )
+    first = np.searchsorted(hints, low + margin, "right")
+    last = np.searchsorted(hints, high - margin)
     median = np.append(hints, 0)[(first + last) // 2]
     return np.where(first < last, median, (low + high) / 2)

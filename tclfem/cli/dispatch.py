@@ -39,7 +39,7 @@ def dispatch(
         run = {name: value for name, value in job.run.items() if name != "signal"}
         with job.executor(scheduler, processes) as executor:
             run |= {**settings, "executor": executor}
-            find = partial(tclfem.dispatch, job.scenario.subject, job.times, **run)
+            find = partial(tclfem.dispatch, job.scenario.subject, job.times, **run)  # type: ignore[arg-type]
             result = solved(job, "dispatching", find, tol)
         schedule = result.schedule
         job.take(

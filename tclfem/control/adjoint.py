@@ -42,10 +42,8 @@ class Cost:
     ) -> None:
         stops, counts = intervals_of(meshers, rows)
         self._parts, self._settings = parts_of(meshers, weights, stops, counts), settings
-        self._by_choice, self._outputs = (
-            _by_choice(settings, rows, stops),
-            len(meshers[0].run.times),
-        )
+        self._by_choice = _by_choice(settings, rows, stops)
+        self._outputs = len(meshers[0].run.times)
         self._weather = np.zeros((len(counts), len(INPUTS)))
         if weather := next((mesher.run.input for mesher in meshers if mesher.run.input), None):
             self._weather[:, INPUTS.index("ambient")] = weather((stops[1:] + stops[:-1]) / 2)

@@ -56,10 +56,8 @@ class DensityPlant(Plant):
         members: int = 12,
     ) -> None:
         super().__init__(subject, ambient)
-        degree, members = (
-            checks.whole("degree", degree, 3, 20),
-            checks.whole("members", members, 1, 1000),
-        )
+        degree = checks.whole("degree", degree, 3, 20)
+        members = checks.whole("members", members, 1, 1000)
         start = None if initial is None else as_initial(initial)
         self._design = _Design(
             representatives(subject, ambient, members), self.ambient, start, degree
@@ -79,10 +77,8 @@ class DensityPlant(Plant):
 
     @property
     def densities(self) -> Densities:
-        parts, system = (
-            [f.densities() for f in self._state.frames()],
-            self._state.mesh.stack.systems[0],
-        )
+        parts = [f.densities() for f in self._state.frames()]
+        system = self._state.mesh.stack.systems[0]
         nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
         free, degree = replace(system.process, switches=()), system.degree
         weights = self._design.members.weights[BY_COUNT]

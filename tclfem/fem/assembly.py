@@ -61,10 +61,8 @@ class Assembler:
 
     def stiffness(self, offset: float = 0.0, like: Process | None = None) -> Entries:
         """With `offset` added to every drift, and the coefficients of a process `like` this one."""
-        own, drifts = (
-            copy(self),
-            (end_drifts(like, self.space.nodes) if like else self.drifts) + offset,
-        )
+        own = copy(self)
+        drifts = (end_drifts(like, self.space.nodes) if like else self.drifts) + offset
         own.process = like or self.process
         return flattened([*own._on_cells(offset), *own._jumps(drifts), *own._ends(drifts)])
 

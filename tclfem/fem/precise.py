@@ -19,10 +19,8 @@ Rows: TypeAlias = list[dict[int, Any]]
 def precise_matrices(system: System) -> tuple[Rows, Rows]:
     """Its mass and its stiffness, from the same forms, spaces and fluxes. Drifts must be linear."""
     space = replace(system.space, nodes=system.nodes * arb(1))
-    cells, drifts = (
-        Cells(space.nodes, _exact_rule(space.degree)),
-        end_drifts(system.process, space.nodes),
-    )
+    cells = Cells(space.nodes, _exact_rule(space.degree))
+    drifts = end_drifts(system.process, space.nodes)
     assembler = Assembler(system.process, space, cells, drifts, drifts[None])
     return _rows(assembler.mass(), space.size), _rows(assembler.stiffness(), space.size)
 

@@ -67,10 +67,8 @@ class Space:
 
     def load(self, moments: Floats) -> Floats:
         """∫ P v [test function, ...], from the moments ∫ P L_k [..., state, cell, k]."""
-        local, total = (
-            moments.dot(to_legendre(self.degree).T),
-            np.zeros((self.size, *moments.shape[:-3])),
-        )
+        local = moments.dot(to_legendre(self.degree).T)
+        total = np.zeros((self.size, *moments.shape[:-3]))
         np.add.at(total, self.test.ravel(), local.reshape(*moments.shape[:-3], -1).T)
         return total
 

@@ -52,10 +52,8 @@ class SpectralMesh:
         if wide:
             sizes = [_waves(scales, region, 12 / degree)]
             for well, half in halves.items():
-                narrowest, half = (
-                    degree / 2 * well.width,
-                    min(half, _gap(scales, well) / region.frequency / well.tau),
-                )
+                narrowest = degree / 2 * well.width
+                half = min(half, _gap(scales, well) / region.frequency / well.tau)
                 core = 0.6 * narrowest or 0.1 * float(scales.band.distance(np.array(well.pole)))
                 sizes.append(_geometric(well.pole, core))
                 halves[well] = max(half, narrowest) * (half > 0.4 * narrowest)
@@ -110,10 +108,8 @@ def _half_width(scales: Mesher, well: Well, degree: int, region: Region) -> floa
     is_curved = well.is_lasting and well.width > 0 and scales.process.degree > 1
     if not steepness > 0 or well.rest != well.pole or is_curved:
         return 0.0
-    share, gap = (
-        min(0.5, max(2.5, steepness / 2) / (region.frequency * well.tau)),
-        _gap(scales, well),
-    )
+    share = min(0.5, max(2.5, steepness / 2) / (region.frequency * well.tau))
+    gap = _gap(scales, well)
     others = [*scales.process.breaks, *scales.walls, *(w.pole for w in scales.wells if w != well)]
     room = min(0.9 * gap, *(abs(well.pole - x) for x in others))
     half = min(room / 2, max(share * gap, narrowest))

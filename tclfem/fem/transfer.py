@@ -38,10 +38,8 @@ class Transfer:
             bases.append(legendre.legvander(local.clip(-1, 1), degree))
         weights = half * weights * ((old[0] < middles) & (middles < old[-1]))[:, None]
         self._blocks = (bases[1] * weights[..., None]).transpose(0, 2, 1) @ bases[0]
-        self._from, self._firsts = (
-            cells[0],
-            np.searchsorted(cells[1], np.arange(len(new) - 1)),
-        )
+        self._from = cells[0]
+        self._firsts = np.searchsorted(cells[1], np.arange(len(new) - 1))
         landing = target.landing[:, np.searchsorted(new, middles)]
         self._switches = 1.0 * (landing == np.arange(len(landing))[:, None, None])
 

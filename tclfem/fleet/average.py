@@ -86,10 +86,8 @@ def _hopeful(averages: Iterator[Estimate], solver: MemberSolver, tol: float) -> 
         solver.foreseen = min(needed, limits.FLEET_SOLVES)
         history.append((math.log(solver.solves), math.log(solver.error(average) + 1e-300)))
         if solver.solves >= _JUDGE_FROM and len(history) > 2:
-            order, left = (
-                -linear_regression(*zip(*history[-4:], strict=True)).slope,
-                solver.solves / limits.FLEET_SOLVES,
-            )
+            order = -linear_regression(*zip(*history[-4:], strict=True)).slope
+            left = solver.solves / limits.FLEET_SOLVES
             if solver.error(average) * left ** (max(order, 0) + _HOPE) > tol:
                 solver.in_reach = solver.error(average) * left ** np.clip(order - 0.25, 0, 2)
                 return

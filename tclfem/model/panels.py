@@ -32,10 +32,8 @@ def bisected(
     """Halve panels until none `is_rough(widths, series)`. Returns the edges and the series."""
     edges = np.asarray(edges, float)
     while len(edges) < _MOST_PANELS:
-        series, middles = (
-            legendre_series(function, edges[:-1], edges[1:]),
-            (edges[:-1] + edges[1:]) / 2,
-        )
+        series = legendre_series(function, edges[:-1], edges[1:])
+        middles = (edges[:-1] + edges[1:]) / 2
         rough = (edges[:-1] < middles) & (middles < edges[1:])
         rough &= np.asarray(is_rough(np.diff(edges), series), bool)
         if not rough.any():

@@ -187,10 +187,8 @@ class Process:
                         f"threshold of {switch.source!r}, and no device can pass the first; give "
                         "one a rate, or start it from the other's target"
                     )
-                ends[place], targets[place] = (
-                    switch.interval[1 - place[1]],
-                    self.names.index(switch.target),
-                )
+                ends[place] = switch.interval[1 - place[1]]
+                targets[place] = self.names.index(switch.target)
         return ends, targets
 
     def lives(self, x: Floats) -> NDArray[np.bool_]:

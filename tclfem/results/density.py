@@ -111,10 +111,8 @@ def minimum(coefficients: Floats, least: float = np.inf) -> float:
     bounds what can lie between them. Newton's method starts from each sample that may hide a lower.
     """
     degree = coefficients.shape[-1] - 1
-    series, (points, basis, bends, derivative) = (
-        coefficients.reshape(-1, degree + 1),
-        _samples(degree),
-    )
+    series = coefficients.reshape(-1, degree + 1)
+    points, basis, bends, derivative = _samples(degree)
     values, hidden = series @ basis, np.abs(series) @ bends
     least = min(least, values.min())
     cell = np.flatnonzero(values.min(axis=1) - hidden < least)

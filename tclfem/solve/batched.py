@@ -7,19 +7,49 @@ the systems, where they vectorise. There is no pivoting: algebraic stability mak
 part of the matrix definite, once its rows are weighted.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tclfem.fem.system import System
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 
+_Indices: TypeAlias = NDArray[Any]
 _LANES = 48  # Systems that are factored side by side: enough to hide the indexing.
+
+
+class _Pattern(NamedTuple):
+    """Of LU factors, by rows. Indices are unsigned, which spares compiled code a test of each."""
+
+    pointers: _Indices
+    columns: _Indices
+    diagonals: _Indices
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> Self:
+        parts = matrix.indptr, matrix.indices, np.flatnonzero(_rows(matrix) == matrix.indices)
+        return cls(*(part.astype(np.uint64) for part in parts))
+
+
+class _Problem(NamedTuple):
+    """The unknowns' `order`, the patterns for one stage and for all, and the entries in the first.
+    `stiffness` is [block of lanes, term, entry, lane]. `lu` and `stages` are room to work in."""
+
+    order: _Indices
+    single: _Pattern
+    coupled: _Pattern
+    mass: Floats
+    stiffness: Floats
+    readers: Floats
+    lu: Floats
+    stages: Floats
 
 
 def collocation(
@@ -27,108 +57,73 @@ def collocation(
 ) -> Callable[[float], Callable[[Floats, float], tuple[Floats, Floats]]]:
     """Steps of any length, for a state with a column for each member. The two rows of `readers`
     take the stages' increments to that of the step's end, and to that of its mean."""
-    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones((0, 1)))
-    size = system.unknowns
-    own = [system.mass, system.stiffness, *(term.matrix for term in system.terms)]
-    order, members, inverse = (
-        system.space.elimination_order(),
-        len(coefficients),
-        np.linalg.inv(tableau),
-    )
-    pointers, columns, entries = _filled([*own, *variations], order)
-    pattern = (
-        order.astype(np.uint64),
-        pointers,
-        columns,
-        *_by_stage(pointers, columns, len(nodes)),
-    )
-    lanes = -(-members // -(-members // _LANES))
-    blocks = np.arange(-(-members // lanes) * lanes).clip(max=members - 1).reshape(-1, lanes)
-    stiffness = np.tile(entries[1 : len(own), :, None], (len(blocks), 1, 1, lanes))
-    stiffness[:, 0] += entries[len(own) :].T @ coefficients[blocks].transpose(0, 2, 1)
-    for term, own_gains in enumerate(gains, 1):
-        stiffness[:, term] *= own_gains[blocks][:, None]
-    room = np.empty((len(columns) * len(nodes) ** 2, lanes)), np.empty((size * len(nodes), lanes))
+    problem, inverse = _arranged(system, len(nodes), readers), np.linalg.inv(tableau)
+    wide = problem.lu.shape[1] if system.family else None
 
     def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
-        inputs = np.array(
-            [nodes**0, *(term.coefficient(time + h * nodes) for term in system.terms)]
-        )
-        start, results = np.ascontiguousarray(state).reshape(size, -1), np.empty((2, size, members))
-        wide = lanes if system.family else None
-        _step(
-            pattern,
-            entries[0],
-            stiffness,
-            inputs,
-            inverse / h,
-            readers,
-            start,
-            results,
-            *room,
-            wide,
-        )
+        inputs = [nodes**0, *(term.coefficient(time + h * nodes) for term in system.terms)]
+        start = np.ascontiguousarray(state).reshape(system.unknowns, -1)
+        results = _step(problem, np.array(inputs), inverse / h, start, wide)
         after, mean = results.reshape(2, *state.shape)
         return after, h * integrands.dot(mean)
 
     return lambda h: partial(step, h)
 
 
-def _filled(matrices: list[sparse.csr_array], order: Any) -> tuple[Any, Any, Floats]:
-    """The pattern of the LU factors in that `order`, by rows, and each matrix's entries in it."""
+def _arranged(system: System, count: int, readers: Floats) -> _Problem:
+    """For `count` stages."""
+    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones((0, 1)))
+    own = [system.mass, system.stiffness, *(term.matrix for term in system.terms)]
+    order = system.space.elimination_order()
+    single, entries = _filled([*own, *variations], order)
+    coupled = sparse.csr_array(sparse.kron(single, np.ones((count, count)), format="csr"))
+    coupled.sort_indices()
+
+    members = len(coefficients)
+    blocks = math.ceil(members / _LANES)
+    lanes = math.ceil(members / blocks)
+    rows = np.arange(blocks * lanes).clip(max=members - 1).reshape(blocks, lanes)
+    stiffness = np.tile(entries[1 : len(own), :, None], (blocks, 1, 1, lanes))
+    stiffness[:, 0] += entries[len(own) :].T @ coefficients[rows].transpose(0, 2, 1)
+    for term, own_gains in enumerate(gains, 1):
+        stiffness[:, term] *= own_gains[rows][:, None]
+    room = np.empty((coupled.nnz, lanes)), np.empty((coupled.shape[0], lanes))
+    patterns = _Pattern.of(single), _Pattern.of(coupled)
+    return _Problem(order.astype(np.uint64), *patterns, entries[0], stiffness, readers, *room)
+
+
+def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.csr_array, Floats]:
+    """The pattern of the LU factors in that `order`, and each matrix's entries in it."""
     size, place = len(order), np.argsort(order)
-    keys = [
-        place[np.repeat(np.arange(size), np.diff(m.indptr))] * size + place[m.indices]
-        for m in matrices
-    ]
-    rows, columns = np.divmod(
-        np.unique(np.concatenate([*keys, np.arange(size) * (size + 1)])), size
-    )
+    keys = [place[_rows(matrix)] * size + place[matrix.indices] for matrix in matrices]
+    rows, columns = np.divmod(np.union1d(np.concatenate(keys), place * (size + 1)), size)
     # An M-matrix, whose elimination needs no pivots and cancels no entry.
     values = np.where(rows == columns, np.bincount(rows)[rows], -1.0)
-    lu = splu(
-        sparse.csc_array((values, (rows, columns))),
-        "NATURAL",
-        0.0,
-        relax=1,
-        options={"SymmetricMode": True},
-    )
+    dominant = sparse.csc_array((values, (rows, columns)))
+    lu = splu(dominant, "NATURAL", 0.0, relax=1, options={"SymmetricMode": True})
     back, filled = np.argsort(lu.perm_c), (abs(lu.L) + abs(lu.U)).tocoo()
     known = np.sort(back[filled.row].astype(np.int64) * size + back[filled.col])
     entries = np.zeros((len(matrices), len(known)))
     for row, matrix, own in zip(entries, matrices, keys, strict=True):
         row[np.searchsorted(known, own)] = matrix.data
-    return (
-        np.searchsorted(known, np.arange(size + 1) * size).astype(np.uint64),
-        (known % size).astype(np.uint64),
-        entries,
-    )
+    return sparse.csr_array((np.ones(len(known)), np.divmod(known, size))), entries
 
 
-def _by_stage(pointers: Any, columns: Any, stages: int) -> tuple[Any, Any, Any]:
-    """The same pattern with a full block for each entry: pointers, columns and diagonals."""
-    shape = (len(pointers) - 1,) * 2
-    ones = sparse.bsr_array(
-        (np.ones((len(columns), stages, stages)), columns, pointers),
-        shape=np.multiply(shape, stages),
-    ).tocsr()
-    rows = np.repeat(np.arange(ones.shape[0]), np.diff(ones.indptr))
-    return (
-        ones.indptr.astype(np.uint64),
-        ones.indices.astype(np.uint64),
-        np.flatnonzero(rows == ones.indices).astype(np.uint64),
-    )
+def _rows(matrix: sparse.csr_array) -> Integers:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-_compiled: Any = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+_compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
 
 
 @_compiled
-def _step(pattern, mass, stiffness, inputs, weights, readers, state, results, lu, stages, wide):  # type: ignore[no-untyped-def]
-    """`stiffness` is [block of lanes, term, entry, lane]. `lu` and `stages` are room to work in.
-    `wide` is the number of lanes, or None for one, which compiles their loops away."""
-    order, pointers, columns = pattern[:3]
+def _step(
+    problem: _Problem, inputs: Floats, weights: Floats, state: Floats, wide: int | None
+) -> Floats:
+    """`wide` is the number of lanes, or None for one, which compiles their loops away."""
+    order, (pointers, columns, _), coupled, mass, stiffness, readers, lu, stages = problem
     count, lanes = len(weights), 1 if wide is None else wide
+    results = np.empty((2, *state.shape))
     for block in range(len(stiffness)):
         first = block * lanes
         used, position = min(lanes, state.shape[1] - first), 0
@@ -154,7 +149,7 @@ def _step(pattern, mass, stiffness, inputs, weights, readers, state, results, lu
                         for lane in range(lanes):
                             lu[position + a, lane] += value * stiffness[block, term, entry, lane]
                     position += count
-        _solve(pattern[3], pattern[4], pattern[5], lu, stages, wide)
+        _solve(coupled, lu, stages, wide)
         for row in range(len(order)):
             own = state[order[row], first:]
             for k in range(2):
@@ -164,11 +159,13 @@ def _step(pattern, mass, stiffness, inputs, weights, readers, state, results, lu
                 for a in range(count):
                     for lane in range(used):
                         result[lane] += readers[k, a] * stages[row * count + a, lane]
+    return results
 
 
 @_compiled
-def _solve(pointers, columns, diagonals, lu, x, wide):  # type: ignore[no-untyped-def]
+def _solve(pattern: _Pattern, lu: Floats, x: Floats, wide: int | None) -> None:
     """Gaussian elimination by rows, in place. U gets a unit diagonal."""
+    pointers, columns, diagonals = pattern
     size, lanes = len(x), 1 if wide is None else wide
     places, one = np.empty(size, np.uint64), np.uint64(1)
     for row in range(size):

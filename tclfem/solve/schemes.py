@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from scipy import sparse
 
-from tclfem.errors import InputError
+from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.banded import Factors, bands, shifted_solvers
@@ -67,6 +67,11 @@ class OneStep:
                 raise InputError(
                     f"the scheme's step returned {after.dtype} of shape {after.shape}; return the "
                     f"new state, which is {len(state)} real numbers"
+                )
+            if not np.abs(after).max() < 1e100:
+                raise AccuracyError(
+                    f"the scheme is unstable with steps of {h:.3g}: by t = {time:.3g} the solution "
+                    "has blown up; shorten dt, or use an implicit scheme"
                 )
             return after, integrands @ (state + after) * (h / 2)
 

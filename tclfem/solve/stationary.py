@@ -57,10 +57,8 @@ def _flux(system: System, state: Floats) -> float:
     if (space.trial < 0).any() and process.rates(np.empty(0)):
         points, weights = gauss(2 * space.degree)
         half = space.widths[:, None] / 2
-        x, weights = (
-            (space.nodes[:-1, None] + half * (1 + points)).ravel(),
-            (half * weights).ravel(),
-        )
+        x = (space.nodes[:-1, None] + half * (1 + points)).ravel()
+        weights = (half * weights).ravel()
         missing = np.abs([test(x) for test in space.test_functions(hats * 1.0)] - 1.0 * on[:, None])
         for (source, target), rate in process.rates(x).items():
             landed, density = process.landing(x)[target], space.densities(state)[source](x)

@@ -114,10 +114,8 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
             # Projections count no steps, but have their cost.
             if last and not mesher.given and system.unknowns > share * min(_UNKNOWNS, work / 50):
                 raise TooLargeError("fronts this sharp take too fine a mesh")
-            grids, cost = (
-                level.grids(run, mesher),
-                system.unknowns * level.step_cost(system),
-            )
+            grids = level.grids(run, mesher)
+            cost = system.unknowns * level.step_cost(system)
             # A run with very many outputs or kinks is allowed its first levels, whatever they cost.
             first_levels = 30 * cost * (len(run.times) + sum(len(grid.stops) for grid in grids))
             allowed = allowed or work * max(1, first_levels / WORK)

@@ -29,6 +29,7 @@ def test_the_figures_are_those_of_the_densities(subject, event, ambient):
     assert sample.transient.time.tolist() == sample.baseline.time.tolist() == [0, 2, 6]
 
 
+@pytest.mark.slow
 def test_the_standard_errors_are_the_scatter_between_seeds():
     event = ForceOff(at=0, until=1)
     runs = [tclfem.simulate_response(MODEL, [2], event, devices=400, seed=n) for n in range(20)]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
+from scipy.sparse.linalg import spsolve
 
 import tclfem
 from tclfem import Gaussian, Initial, InputError, Process, State, Switch, evolve, spectrum
@@ -127,3 +128,15 @@ def test_states_keep_their_order_without_noise_too():
     run = evolve(process, [1], keep_densities=True)
     found = steady(process).densities, spectrum(process).left[1], run.final, run.densities[0]
     assert {each.names for each in found} == {tuple(run.shares)} == {("off", "on")}
+
+
+def test_a_scheme_that_blows_up_is_told_so():
+    class ForwardEuler:
+        order = 1
+
+        def step(self, system, state, time, dt):
+            return state - dt * spsolve(system.mass.tocsc(), system.stiffness @ state)
+
+    start = Initial(off=Gaussian(mean=0, std=0.2))
+    with pytest.raises(tclfem.AccuracyError, match="unstable with steps of"):
+        evolve(Process(LINEAR, THERMOSTAT), [3], initial=start, scheme=ForwardEuler(), dt=0.01)

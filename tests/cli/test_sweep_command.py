@@ -148,6 +148,7 @@ def test_bad_input_leaves_nothing(shell, values, message):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(shell):
     line = f"{RATES}=1:300:300 --processes 1"
     with ExitStack() as stack:
@@ -174,6 +175,7 @@ def alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_cluster_that_shares_no_files_and_loses_a_worker(shell, tmp_path_factory):
     pytest.importorskip("distributed")
     with ExitStack() as stack:

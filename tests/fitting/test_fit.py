@@ -35,6 +35,7 @@ def during(starts, hours):
     return ((starts[:, None] <= TIME) & (starts[:, None] + hours > TIME)).any(axis=0)
 
 
+@pytest.mark.slow
 def test_95_percent_intervals_cover_the_truth_about_that_often():
     rng, covered = np.random.default_rng(1), []
     for device in FRIDGE, HEAT_PUMP:

@@ -87,6 +87,7 @@ def folder(tmp_path_factory):
 
 @quick
 @given(damaged([examples.text(name) for name in examples.names()]) | st.binary())
+@pytest.mark.slow
 def test_any_scenario_text(folder, data):
     (folder / "any.toml").write_bytes(data)
     try:
@@ -102,6 +103,7 @@ def test_any_scenario_text(folder, data):
     st.sampled_from(examples.names()),
     st.dictionaries(st.sampled_from(KEYS) | WORDS, VALUES, max_size=2),
 )
+@pytest.mark.slow
 def test_any_scenario_values(folder, name, changes):
     with suppress(InputError):
         assert load_scenario(folder / f"{name}.toml").varied(changes).bundle()["scenario.toml"]

@@ -182,6 +182,7 @@ def refused(folder):
 
 
 @pytest.mark.parametrize("old", [FIRST, FIRST | {"a.csv": "2"}, {}])
+@pytest.mark.slow
 def test_a_kill_at_any_point_and_then_a_refused_run_leave_one_whole_set(tmp_path, old):
     write(tmp_path / "out", old, name="run" if old else "other")
     committed = []

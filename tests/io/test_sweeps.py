@@ -66,6 +66,7 @@ def test_each_job_gives_the_figures_of_its_point(run):
         ("fleet.toml", {"ambient.temperature_c": [30]}, "steady"),
     ],
 )
+@pytest.mark.slow
 def test_every_figure_has_an_error_that_holds(run, scenario, vary, job):
     loose, tight = (run(scenario, vary, job, tol=t, count=4, journal=None)[0] for t in (1e-2, 1e-6))
     names = [name for name in loose.figures if not name.endswith("error")]

@@ -25,6 +25,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+@pytest.mark.slow
 def test_the_tilted_generator_gives_the_exact_rate_function(model):
     truth = exact.cycles(model)
     omega, values = truth.omega[::-10], truth.rate_function[::-10]

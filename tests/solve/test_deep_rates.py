@@ -94,6 +94,7 @@ def test_a_box_that_is_grown_from_the_rates_in_it_leaves_none_out(case):
         assert len(known) == len(slower)
 
 
+@pytest.mark.slow
 def test_rates_that_doubles_lose_are_found_with_their_modes():
     case = model(0.85, 72, 0, Soft(rate_on=0.12, rate_off=6300))
     found = tclfem.spectrum(case, 21, tol=1e-9)
@@ -107,6 +108,7 @@ def test_rates_that_doubles_lose_are_found_with_their_modes():
         assert ours == approx(theirs, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_spectrum_out_of_reach_is_refused_with_what_can_be_had(monkeypatch):
     monkeypatch.setattr(deep, "_WORK", 1e4)
     case = model(3.94, 3.62, 1.6e-5, Soft(0.91))

@@ -88,11 +88,9 @@ def _check_starts(document: Document) -> None:
 
 def _explained(error: ErrorDetails) -> tuple[str, Key]:
     key, section = _walked(error["loc"])
-    name, kind, value = (
-        next(k for k in key[::-1] if isinstance(k, str)),
-        error["type"],
-        error["input"],
-    )
+    name = next(k for k in key[::-1] if isinstance(k, str))
+    kind = error["type"]
+    value = error["input"]
     stated = f"[{name}]" if isinstance(value, dict) else f"{name} = {shown(value)}"
     if kind == "extra_forbidden":
         return f"{stated} is not known here; {_remedy(name, section)}", key

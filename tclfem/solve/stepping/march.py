@@ -25,12 +25,10 @@ class Marcher:
     to which it last stepped adaptively."""
 
     def __init__(self, system: System, scheme: Integrator, integrands: Floats) -> None:
-        self._system, self._order, self._integrands, self.steps = (
-            system,
-            scheme.order,
-            integrands,
-            0,
-        )
+        self._system = system
+        self._order = scheme.order
+        self._integrands = integrands
+        self.steps = 0
         self._step = reusing(scheme.prepare(system, integrands))
         self._damp = scheme.damper and reusing(scheme.damper.prepare(system, integrands))
 
@@ -73,11 +71,9 @@ class Marcher:
 
     def _adapted(self, point: _Point, grid: Adaptive, outputs: Floats) -> Iterator[_Point]:
         """By step doubling: two half steps are kept if one whole step comes close to them."""
-        start, marks, length = (
-            point[0],
-            outputs.tolist(),
-            grid.opening and max(grid.opening / 8, 1e-12 * point[0]),
-        )
+        start = point[0]
+        marks = outputs.tolist()
+        length = grid.opening and max(grid.opening / 8, 1e-12 * point[0])
         for stop, cautious in zip(grid.stops[1:].tolist(), grid.cautious.tolist(), strict=True):
             length = min(length or math.inf, cautious)
             while (now := point[0]) < stop:

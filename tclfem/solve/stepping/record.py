@@ -42,11 +42,9 @@ class Record:
     """
 
     def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
-        self.run, self.keep_densities, self.is_asked = (
-            run,
-            keep_densities,
-            np.isin(run.times, asked),
-        )
+        self.run = run
+        self.keep_densities = keep_densities
+        self.is_asked = np.isin(run.times, asked)
         self.kept: list[Densities] = []
         self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
         self.grids: list[Grid] = []
@@ -58,10 +56,8 @@ class Record:
         if not self.unknowns:
             mass = arriving[..., 0].sum(axis=(-2, -1)).reshape(-1)
             self.rows = np.empty((len(self.run.times), len(space.names) + 3, len(mass)))
-            self._totals, self._mass = (
-                np.zeros((3, len(mass))),
-                mass if system.is_closed else math.nan,
-            )
+            self._totals = np.zeros((3, len(mass)))
+            self._mass = mass if system.is_closed else math.nan
             self._frames = int(self.is_asked.sum()) * self.keep_densities
         self._system, self.unknowns = system, max(self.unknowns, space.size)
         if (values := self._frames * space.trial.size) > limits.KEPT_VALUES:
@@ -93,10 +89,8 @@ class Record:
             if count := min(len(states), end - self.done):
                 own, self.done = slice(self.done, self.done + count), self.done + count
                 columns = states[:count].reshape(count, -1, members)
-                self.rows[own, :-3], self.rows[own, -3:] = (
-                    system.space.masses @ columns,
-                    integrals[:count],
-                )
+                self.rows[own, :-3] = system.space.masses @ columns
+                self.rows[own, -3:] = integrals[:count]
                 asked = self.is_asked[own]
                 self._look_at(
                     system.space.legendre(columns[asked, :, 0]), self.run.times[own][asked]
@@ -136,10 +130,8 @@ class Record:
 
     def result(self) -> Transient:
         """At the asked times."""
-        process, (*shares, time_on, warm, cold) = (
-            self.run.process,
-            self.rows[self.is_asked, :, 0].T.copy(),
-        )
+        process = self.run.process
+        *shares, time_on, warm, cold = self.rows[self.is_asked, :, 0].T.copy()
         undefined = np.full(len(time_on), np.nan)
         return Transient(
             model=self.run.model,
