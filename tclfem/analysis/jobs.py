@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from tclfem.analysis.sweep import RELAXED
 from tclfem.errors import InputError
