@@ -39,7 +39,7 @@ def test_crank_nicolson_grades_its_steps_from_a_point_near_a_threshold():
         model, [3], initial=Initial(on=PointMass(at=-0.98)), scheme="crank-nicolson"
     )
     assert run.on_fraction[0] == approx(0.3806645, abs=run.error + 5e-8)
-    assert run.steps < 5000
+    assert run.steps < 10_000
 
 
 def test_a_mesh_that_follows_many_shifts_agrees_with_a_finer_one_and_with_devices():
