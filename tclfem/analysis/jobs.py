@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from tclfem.analysis.sweep import RELAXED
 from tclfem.errors import InputError
@@ -75,7 +75,7 @@ class Task:
         from tclfem.api.transient import evolve
 
         subject, names = self.subject, ("initial", "events", "ambient", "signal")
-        keywords = {name: getattr(self, name) for name in names} | {"tol": tol}
+        keywords: dict[str, Any] = {"tol": tol, **{name: getattr(self, name) for name in names}}
         figures: Figures = {}
         if self.events and has_response(subject):
             response = demand_response(subject, times, **keywords)

@@ -39,7 +39,8 @@ def dispatch(
         run = {name: value for name, value in job.run.items() if name != "signal"}
         with job.executor(scheduler, processes) as executor:
             run |= {**settings, "executor": executor}
-            find = partial(tclfem.dispatch, job.scenario.subject, job.times, **run)
+            subject: Any = job.scenario.subject  # `dispatch` says which it takes.
+            find = partial(tclfem.dispatch, subject, job.times, **run)
             result = solved(job, "dispatching", find, tol)
         schedule = result.schedule
         job.take(
