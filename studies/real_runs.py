@@ -106,7 +106,7 @@ def nearly_noiseless() -> dict:
     fleet = tclfem.Fleet(replace(HOME, noise_c_per_sqrt_h=0.004), laws)
     setting = {"ambient": 32, "events": [tclfem.SetpointShift(at=1, shift=0.5)]}
     run = Run(fleet, np.linspace(0, 50, 201), setting, 1e-2)
-    sample = tclfem.simulate(fleet, run.times, devices=200_000, seed=1, **setting)
+    sample = tclfem.simulate(fleet, run.times, devices=100_000, seed=1, **setting)
     return against_simulation(run, (sample.on_fraction, 4 * sample.standard_error.max()))
 
 
