@@ -126,7 +126,7 @@ class Assembler:
             # reach. If they may not, they go round the last cell again.
             flux = diffusive * absorbs
             flux[side] += normal * drift if outward.min() > 0 else outward.max()
-            rates = process.rates(x)
+            rates = process.rates(np.nextafter(x, normal * np.inf))
             ways = {j: r[0] for (i, j), r in rates.items() if i == state and r[0] and not is_wall}
             target = process.landing(x)[max(ways, key=ways.__getitem__, default=state), 0]
             inlet = test[state, 1 - side] if target == state else test[target, side]
