@@ -1,6 +1,6 @@
 """Is `tol` kept? Solve seeded random problems across the promised ranges, and count.
 
-    python studies/promise.py [SEEDS] [--first SEED] [--job JOB] [--patience SECONDS] [--processes N]
+    python studies/promise.py [SEEDS] [--first SEED] [--job JOB] [--patience S] [--processes N]
 
 Each seed draws one job: the steady state, the spectrum or a transient of a model, a device with
 weather and events, a process, or a mixed fleet. Steady states and rates are held against the exact
@@ -82,7 +82,7 @@ JOBS = {
     "process": (process_run, solved, run_error),
     "fleet": (fleet_run, solved, run_error),
 }
-MIX = {"steady": 3, "spectrum": 1, "evolve": 2, "device": 8, "process": 5, "fleet": 1}
+MIX = {"steady": 4, "spectrum": 1, "evolve": 2, "device": 5, "process": 7, "fleet": 1}
 """How many of every twenty seeds go to each job. The dear ones get few."""
 
 
@@ -170,7 +170,7 @@ if __name__ == "__main__":
     parser.add_argument("seeds", type=int, nargs="?", default=500, help="how many")
     parser.add_argument("--first", type=int, default=30_000, help="the first seed")
     parser.add_argument("--job", choices=JOBS, help="give every seed to this job")
-    parser.add_argument("--patience", type=float, default=15, help="CPU seconds a seed; 0: any")
+    parser.add_argument("--patience", type=float, default=10, help="CPU seconds a seed; 0: any")
     parser.add_argument("--processes", type=int, help="all cores by default")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.seeds)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -23,6 +24,7 @@ from tclfem.model.clock import output_times
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
+from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
@@ -81,19 +83,14 @@ def dispatch(
         tol if tol is None else checks.tolerance(tol),
     )
     target, rows, full = _target(target_kw, times), settings.rows(times), subject.full_power_kw
-    solve = partial(
-        evolve,
-        subject,
-        times,
-        initial=initial,
-        ambient=ambient,
-        executor=executor,
-        progress=progress,
-    )
-    baseline, rough = solve(events=events, tol=tol), max(tol or 0, _ROUGH_TOL)
+    forecast = Forecast(checks.progress(progress))
+    solve = partial(evolve, subject, times, initial=initial, ambient=ambient, executor=executor)
+    baseline = solve(events=events, tol=tol, progress=forecast.piece(0.05))
+    tol, rough = baseline.tol if baseline.is_tol_relaxed else tol, max(tol or 0, _ROUGH_TOL)
 
     def share(**keywords: Any) -> Floats:
-        return cast(Floats, solve(tol=rough, **keywords).power_kw) / full
+        run = solve(tol=rough, progress=forecast.piece(0.05), **keywords)
+        return cast(Floats, run.power_kw) / full
 
     members = representatives(subject, ambient, _MEMBERS)
     cost = cost_of(members, times, settings, initial, events, ambient)
@@ -105,7 +102,7 @@ def dispatch(
     for _ in range(1 + _CORRECTIONS):
         # The coarse model aims off the target by as much as it was wrong on the last schedule.
         found = _search(
-            partial(cost, target=goal - defect), choices, -(control == "shift"), progress
+            partial(cost, target=goal - defect), choices, -(control == "shift"), forecast.piece(0.7)
         )
         choices, iterations = found.x, iterations + found.nit
         power, before = share(events=events, signal=settings.signal(rows, choices)), defect
@@ -115,10 +112,11 @@ def dispatch(
             break
     _, choices, converged = min(tried, key=lambda attempt: attempt[0])
     schedule = settings.signal(rows, choices)
+    replay = solve(events=events, signal=schedule, tol=tol, progress=forecast.piece(1))
     return Dispatch(
         schedule=schedule,
         target_kw=target,
-        transient=solve(events=events, signal=schedule, tol=tol),
+        transient=replace(replay, is_tol_relaxed=replay.is_tol_relaxed or baseline.is_tol_relaxed),
         baseline=baseline,
         at_bound=float((np.abs(choices) == 1).reshape(-1, len(rows) - 1).any(axis=0).mean()),
         iterations=iterations,

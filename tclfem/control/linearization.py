@@ -68,6 +68,7 @@ def linearize(
         solver = MemberSolver(question, checks.executor(executor), checks.progress(progress))
         solver.foreseen = foreseen_solves(subject, question.rings, tol)
         average = fleet_average(subject, Chart(subject, ambient), solver, tol)
+        solver.forecast.finish()
         (values, errors), error = average, solver.error(average)
         models = _of_fleet(subject, question, question.peaks(values[0]), aim)
     else:

@@ -61,10 +61,8 @@ class Assembler:
 
     def stiffness(self, offset: float = 0.0, like: Process | None = None) -> Entries:
         """With `offset` added to every drift, and the coefficients of a process `like` this one."""
-        own, drifts = (
-            copy(self),
-            (end_drifts(like, self.space.nodes) if like else self.drifts) + offset,
-        )
+        own = copy(self)
+        drifts = (end_drifts(like, self.space.nodes) if like else self.drifts) + offset
         own.process = like or self.process
         return flattened([*own._on_cells(offset), *own._jumps(drifts), *own._ends(drifts)])
 
@@ -128,7 +126,7 @@ class Assembler:
             # reach. If they may not, they go round the last cell again.
             flux = diffusive * absorbs
             flux[side] += normal * drift if outward.min() > 0 else outward.max()
-            rates = process.rates(x)
+            rates = process.rates(np.nextafter(x, normal * np.inf))
             ways = {j: r[0] for (i, j), r in rates.items() if i == state and r[0] and not is_wall}
             target = process.landing(x)[max(ways, key=ways.__getitem__, default=state), 0]
             inlet = test[state, 1 - side] if target == state else test[target, side]

@@ -258,6 +258,7 @@ class Scales:
     def _escape(self, well: Well, side: int) -> Trap:
         """The likeliest way out on one side: over the potential's top, or by a switch before it."""
         edges = np.append(well.rest, self._grid[side * (self._grid - well.rest) > 0][::side])
+        edges = np.append(edges, edges[-1])  # A wall itself may be a threshold.
         x, kappa = (edges[1:] + edges[:-1]) / 2, self.process.diffusions[well.state]
         with np.errstate(all="ignore"):
             climbs = -self.process.drift(well.state, x, strict=False) * np.diff(edges)

@@ -127,8 +127,9 @@ class System:
 
     @cached_property
     def scales(self) -> Mesher:
-        """Those of its process, on the line that its mesh covers."""
-        return Mesher(self.process, walls=Span(*self.nodes[[0, -1]].tolist()))
+        """Those of its process, between the mesh's ends if those are walls."""
+        ends = Span(*self.nodes[[0, -1]].tolist())
+        return Mesher(self.process, walls=ends if self.options.walled else None)
 
     @cached_property
     def conserves_mass(self) -> bool:

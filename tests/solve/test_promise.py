@@ -41,6 +41,7 @@ def model(below, above, kappa, switching):
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
     + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring levels share their error.
     + [("spectrum", seed) for seed in (3304, 3534, 3744)]
+    + [("steady", 50), ("steady", 138)]  # The way out of a well is a threshold on a wall.
     + [("spectrum", 4329)],  # A level with fewer cells would be no better than the last.
 )
 def test_random_models_are_within_their_estimates(promise, job, seed):
