@@ -2,6 +2,15 @@
 
 A half cycle's part of the mode of rate λ is the transform at s = -λ of the time that a device
 spends at x after entering that half cycle once, times the flux that enters it.
+
+Without noise that is flux over speed. With a = s tau and rho = rate tau, the on part for a unit
+flux at x_up is tau/(x - x_minus) times
+
+    ((x - x_minus)/(x_up - x_minus))^a                      in the band,
+    the same, times ((x - x_minus)/(x_down - x_minus))^rho  below it,
+    ((x_plus - x)/(x_plus - x_up))^(a + rho) F_x/F          above it,
+
+where F is the excursion of the rising half, and F_x the same with its threshold at x.
 """
 
 import numpy as np

@@ -26,6 +26,8 @@ def toy_rates(count: int = 7, *, rate: float, period: float) -> Complexes:
     """Its slowest decay rates, ordered as in `spectrum`, from the branches of Lambert's W:
 
     λ = rate - (2/period) W_k(±h exp(h)),    h = rate period/2.
+
+    The far ones tend to λ period = 2 log((2n + 1)π/(rate period)) ± (2n + 1)πi.
     """
     count = checks.whole("count", count, 1, limits.RATES)
     h = checks.positive("rate", rate) * checks.positive("period", period) / 2
