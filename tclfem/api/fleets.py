@@ -52,6 +52,14 @@ class Together:
         self._middle = np.median(_sizes(pool), axis=0)
         self._pool_keys, self._groups = self._keys(pool), dict[bytes, _Group]()
 
+    @property
+    def pays(self) -> bool:
+        """Whether most members are taken, and find others like them."""
+        keys = self._pool_keys[self.takes(self._pool)]
+        return 2 * len(keys) > len(self._pool) and len(keys) >= _LEAST_FOR_STEPS * len(
+            np.unique(keys, axis=0)
+        )
+
     def takes(self, sample: Sample) -> Integers:
         """Not those without noise, or with so little power that they may linger in both states."""
         m = sample.members

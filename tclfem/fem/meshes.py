@@ -50,14 +50,14 @@ class Mesher(Scales):
         band: Iterable[float],
         soonest: float,
         shape: bool,
-        moves: bool = False,
+        care: float = 0.0,
     ) -> Floats:
         """Holds fronts on their way to the band, and layers as young as the time `soonest`.
 
         Under an input it follows devices over tens of degrees, in cells that widen away from the
         band. Far cells keep the moments of the density, which is all that decides when devices come
-        back. Its `shape` is kept too, at several times the cost, only on request. If the band
-        `moves`, it switches what the thresholds' layers hold, and the shares show their shape.
+        back. Its `shape` is kept too, at several times the cost, only on request. A band that
+        moves switches what the thresholds' layers hold, which then need that much `care`.
         """
         fineness, noise = resolution.fineness, math.sqrt(self.process.diffusions.min() * self.tau)
         widest = max(5 * noise, span.width / 60) if shape else math.inf
@@ -72,8 +72,8 @@ class Mesher(Scales):
         )
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
-        care = 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8)
-        return self.layered(span, resolution, size, band, soonest, 2.0 if moves else care)
+        care = max(care, 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8))
+        return self.layered(span, resolution, size, band, soonest, care)
 
     def layered(
         self,

@@ -121,9 +121,9 @@ class RunMesher:
             else self._is_forced and process.diffusions.any()
         )
         span, band = Span(*process.extent) if process.extent else span, self.run.process.band or ()
-        moves = "shift" in self.run.signal
+        care = 2.0 if "shift" in self.run.signal else 1.0 * self.follows
         return self.scales(process).transient(
-            resolution, span, band, self._soonest, bool(shape), moves
+            resolution, span, band, self._soonest, bool(shape), care
         )
 
     def is_at_rest(self, segment: Segment) -> bool:

@@ -74,6 +74,9 @@ class Quantity(Protocol):
 class Batch(Protocol):
     """The same quantity for many members at once, on a level of discretisation that is given."""
 
+    @property
+    def pays(self) -> bool: ...
+
     def takes(self, sample: Sample) -> Integers: ...
 
     def __call__(

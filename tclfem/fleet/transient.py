@@ -39,8 +39,8 @@ def averaged(
     """`tol` bounds the error of the on-fraction, and of the power as a share of the full power."""
     chart, solver = Chart(fleet, ambient, run.times[-1]), MemberSolver(quantity, executor, progress)
     solver.foreseen = foreseen_solves(fleet, quantity.rings, tol)
-    if batch:
-        solver.batch = batch(pool := pool_of(fleet, tol))
+    if batch and (together := batch(pool := pool_of(fleet, tol))).pays:
+        solver.batch = together
         average = _corrected_average(fleet, chart, solver, pool, tol)
     else:
         average = fleet_average(fleet, chart, solver, tol)

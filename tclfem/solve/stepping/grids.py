@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +20,7 @@ class Grid:
     stops: Floats
     counts: Floats
 
-    @property
+    @cached_property
     def steps(self) -> float:
         return float(self.counts.sum())
 

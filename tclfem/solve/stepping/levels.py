@@ -165,7 +165,7 @@ def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
     if not mesher.is_autonomous:
         yield from _adaptive_levels(mesher, tol)
         return
-    yield from _SMOOTH[sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)) :]
+    yield from _SMOOTH[max(sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)), mesher.follows) :]
     for extra in range(1, 13):
         yield replace(
             _SMOOTH[-1],
