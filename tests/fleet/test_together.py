@@ -18,7 +18,7 @@ from tclfem import (
     Soft,
     Weather,
 )
-from tclfem.api import transient
+from tclfem.api import fleets, transient
 
 HOME = Device.preset("air conditioner", noise_c_per_sqrt_h=0.6)
 TIMES = np.linspace(0, 0.5, 8)
@@ -48,8 +48,9 @@ def test_together_and_alone_agree(varied, ambient, events, monkeypatch):
     setting = {"ambient": ambient, "events": events}
     alone = tclfem.evolve(Fleet(homes), TIMES, tol=2e-3, **setting)
     monkeypatch.setattr(transient, "_FEW_TYPES", 1)
+    monkeypatch.setattr(fleets, "_LEAST_FOR_STEPS", 1)
+    monkeypatch.setattr(transient._Request, "solve", None)  # No member may be solved alone.
     together = tclfem.evolve(Fleet(homes), TIMES, tol=5e-3, **setting)
-    assert not np.array_equal(together.on_fraction, alone.on_fraction)
     for name, error in {
         "on_fraction": "error",
         "power_kw": "power_error_kw",
