@@ -10,6 +10,7 @@ for requirement in (
     *extras["view"],
     *extras["cluster"],
     *extras["xarray"],
+    *extras["control"],
 ):
     name, floor = requirement.split(">=")
     print(f"{name}=={floor}")

@@ -22,7 +22,7 @@ from tclfem.fem.system import System
 from tclfem.model.arrays import Floats, Integers
 
 _Indices: TypeAlias = NDArray[Any]
-_LANES = 48  # Systems that are factored side by side: enough to hide the indexing.
+_LANES = 96  # Systems that are factored side by side: enough to hide the indexing.
 
 
 class _Pattern(NamedTuple):
