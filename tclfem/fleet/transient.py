@@ -23,7 +23,7 @@ from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
 
 _LEAST_TIMES = 32
-_TIGHT = 1e-4
+_TIGHT = 3e-4
 
 
 def averaged(

@@ -7,13 +7,12 @@ from math import comb, factorial
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
-from numpy.polynomial import legendre, polynomial
-from scipy import sparse
+from numpy.polynomial import legendre
 
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.solve.banded import Factors, bands, shifted_solvers
+from tclfem.solve.banded import shifted_solvers
 
 Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
 """From the state at a time to the next state, and the integrals in between."""
@@ -165,32 +164,6 @@ def _rational(
 
 
 def _collocation(system: System, integrands: Floats, nodes: Floats) -> Callable[[float], Step]:
-    """All stages in one banded solve: M Y_i + h Σ_j A_ij (K Y_j - f)(t + c_j h) = M P₀."""
-    powers = np.arange(1, len(nodes) + 1)
-    lagrange = np.linalg.inv(polynomial.polyvander(nodes, len(nodes) - 1))
-    tableau, quadrature = (nodes[:, None] ** powers / powers) @ lagrange, (1 / powers) @ lagrange
-    to_end = np.linalg.solve(tableau.T, quadrature)
-    if system.family or (system.unknowns * len(nodes) > 300 and not system.options.sources):
-        from tclfem.solve.batched import (
-            collocation,  # Less work would not repay loading a compiler.
-        )
+    from tclfem.solve.collocation import collocation  # Most runs need no compiler loaded.
 
-        return collocation(system, integrands, nodes, tableau, np.array([to_end, quadrature]))
-    blocks = [(system.mass, np.eye(len(nodes))), (system.stiffness, tableau)]
-    blocks += [(term.matrix, tableau) for term in system.terms]
-    stored = bands(*(sparse.csr_array(sparse.kron(*block, format="csr")) for block in blocks))
-    shape, entries = stored[0].shape, np.array([band.ravel("F") for band in stored])
-    filled = np.flatnonzero(entries.any(axis=0))
-    (mass, stiffness, *terms), stage = entries[:, filled], filled // shape[0] % len(nodes)
-
-    def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
-        band, times, total = np.zeros(shape[0] * shape[1]), time + h * nodes, stiffness
-        for term, (_, coefficient) in zip(terms, system.terms, strict=True):
-            total = total + term * coefficient(times)[stage]
-        band[filled], known = mass + h * total, np.repeat(system.mass @ state, len(nodes))
-        if system.options.sources:
-            known += h * (tableau @ [system.load(t) for t in times.tolist()]).ravel("F")
-        stages = Factors(band.reshape(shape, order="F")).solve(known).reshape(len(state), -1)
-        return state + (stages - state[:, None]) @ to_end, integrands @ stages @ (h * quadrature)
-
-    return lambda h: partial(step, h)
+    return collocation(system, integrands, nodes)

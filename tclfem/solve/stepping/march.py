@@ -87,7 +87,7 @@ class Marcher:
                 if error <= allowed:
                     yield middle
                     yield (point := halves)
-                    length = max((end - now) * min(gain, 3), length * (gain > 1))
+                    length = max((end - now) * min(gain, 3), length if gain > 1 else 0)
                 elif (length := (end - now) * max(0.2, min(gain, 0.7))) < 1e-14 * stop:
                     raise TooLargeError("the steps have shrunk to nothing")
 

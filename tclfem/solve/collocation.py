@@ -1,6 +1,6 @@
 """A collocation step, compiled, for any number of systems that share one pattern of entries.
 
-With W the inverse of the tableau, the stages solve (W/h ⊗ M + diag K(t + c h)) Y = W1/h ⊗ M P₀.
+With W the inverse of the tableau, the stages solve (W/h ⊗ M + diag K(t + c h)) Y = W1/h ⊗ M P₀ + f.
 The matrix changes at every step and has a few entries a row, so nearly all of LAPACK's time would
 go into the zeros of its band. Here the fill is worked out once, and the innermost loops run across
 the systems, where they vectorise. There is no pivoting: algebraic stability makes the symmetric
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numba
 import numpy as np
+from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -40,7 +41,8 @@ class _Pattern(NamedTuple):
 
 class _Problem(NamedTuple):
     """The unknowns' `order`, the patterns for one stage and for all, and the entries in the first.
-    `stiffness` is [block of lanes, term, entry, lane]. `lu` and `stages` are room to work in."""
+    `stiffness` is [block of lanes, term, entry, lane]. The `readers` take the stages' increments
+    to that of the step's end and of its mean. `lu` and `stages` are room to work in."""
 
     order: _Indices
     single: _Pattern
@@ -48,21 +50,27 @@ class _Problem(NamedTuple):
     mass: Floats
     stiffness: Floats
     readers: Floats
+    loads: Floats
     lu: Floats
     stages: Floats
 
 
 def collocation(
-    system: System, integrands: Floats, nodes: Floats, tableau: Floats, readers: Floats
+    system: System, integrands: Floats, nodes: Floats
 ) -> Callable[[float], Callable[[Floats, float], tuple[Floats, Floats]]]:
-    """Steps of any length, for a state with a column for each member. The two rows of `readers`
-    take the stages' increments to that of the step's end, and to that of its mean."""
-    problem, inverse = _arranged(system, len(nodes), readers), np.linalg.inv(tableau)
+    """Steps of any length, with stages at the `nodes`. A family's state has a column a member."""
+    powers = np.arange(1, len(nodes) + 1)
+    lagrange = np.linalg.inv(polynomial.polyvander(nodes, len(nodes) - 1))
+    inverse = np.linalg.inv((nodes[:, None] ** powers / powers) @ lagrange)
+    quadrature = (1 / powers) @ lagrange
+    problem = _arranged(system, len(nodes), np.array([quadrature @ inverse, quadrature]))
     wide = problem.lu.shape[1] if system.family else None
 
     def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
         inputs = [nodes**0, *(term.coefficient(time + h * nodes) for term in system.terms)]
         start = np.ascontiguousarray(state).reshape(system.unknowns, -1)
+        if system.options.sources:
+            problem.loads[:] = [system.load(t) for t in (time + h * nodes).tolist()]
         results = _step(problem, np.array(inputs), inverse / h, start, wide)
         after, mean = results.reshape(2, *state.shape)
         return after, h * integrands.dot(mean)
@@ -89,7 +97,8 @@ def _arranged(system: System, count: int, readers: Floats) -> _Problem:
         stiffness[:, term] *= own_gains[rows][:, None]
     room = np.empty((coupled.nnz, lanes)), np.empty((coupled.shape[0], lanes))
     patterns = _Pattern.of(single), _Pattern.of(coupled)
-    return _Problem(order.astype(np.uint64), *patterns, entries[0], stiffness, readers, *room)
+    given = entries[0], stiffness, readers, np.zeros((count, system.unknowns))
+    return _Problem(order.astype(np.uint64), *patterns, *given, *room)
 
 
 def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.csr_array, Floats]:
@@ -121,7 +130,7 @@ def _step(
     problem: _Problem, inputs: Floats, weights: Floats, state: Floats, wide: int | None
 ) -> Floats:
     """`wide` is the number of lanes, or None for one, which compiles their loops away."""
-    order, (pointers, columns, _), coupled, mass, stiffness, readers, lu, stages = problem
+    order, (pointers, columns, _), coupled, mass, stiffness, readers, loads, lu, stages = problem
     count, lanes = len(weights), 1 if wide is None else wide
     results = np.empty((2, *state.shape))
     for block in range(len(stiffness)):
@@ -135,9 +144,9 @@ def _step(
                 for lane in range(used):
                     known[lane] += mass[entry] * own[lane]
             for a in range(count - 1, -1, -1):
-                total = weights[a].sum()
+                total, load = weights[a].sum(), loads[a, order[row]]
                 for lane in range(lanes):
-                    stages[row * count + a, lane] = total * known[lane]
+                    stages[row * count + a, lane] = total * known[lane] + load
             for a in range(count):
                 for entry in range(pointers[row], pointers[row + 1]):
                     for b in range(count):
