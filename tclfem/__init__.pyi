@@ -43,6 +43,7 @@ from .io.saved import load as load
 from .io.saved import save as save
 from .io.scenario import Scenario as Scenario
 from .io.scenario import load_scenario as load_scenario
+from .io.signals import read_gains as read_gains
 from .io.signals import read_signal as read_signal
 from .io.signals import read_target as read_target
 from .io.sweeps import sweep_scenario as sweep_scenario
@@ -55,6 +56,7 @@ from .model.events import ForceOn as ForceOn
 from .model.events import RateChange as RateChange
 from .model.events import SetpointShift as SetpointShift
 from .model.fleet import Fleet as Fleet
+from .model.gains import Gains as Gains
 from .model.initial import Gaussian as Gaussian
 from .model.initial import Initial as Initial
 from .model.initial import PointMass as PointMass

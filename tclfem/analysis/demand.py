@@ -25,7 +25,7 @@ from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.signals import Signal, as_signal
-from tclfem.model.subjects import Subject
+from tclfem.model.subjects import Subject, changes_in_time
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
@@ -80,7 +80,7 @@ def demand_response(
     last_change = last_change_of(events, signal, float(times[-1]))
 
     def comparing(solve: Callable[..., Transient]) -> Callable[[Samples], Excess]:
-        at_rest = initial is None and not isinstance(given, Weather)
+        at_rest = initial is None and not changes_in_time(source, given)
         rest = solve(np.unique([0, times[-1]])) if at_rest else None
 
         def excess_at(samples: Samples) -> Excess:
@@ -92,7 +92,7 @@ def demand_response(
         return excess_at
 
     samples = samples_of(spans, last_change, times, quickest)
-    if isinstance(subject, Fleet) and not isinstance(ambient, Weather):
+    if isinstance(subject, Fleet) and not changes_in_time(subject, ambient):
         # A whole fleet is costly to solve again, so one member shows where to look closely.
         with suppress(AccuracyError):  # The fleet's own solve says what the fleet can reach.
             pilot = comparing(partial(quietly, subject.typical, **options))(samples)

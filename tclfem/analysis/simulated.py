@@ -27,7 +27,7 @@ from tclfem.model.events import Event
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.signals import Signal
-from tclfem.model.subjects import Subject
+from tclfem.model.subjects import Subject, changes_in_time
 from tclfem.model.weather import Weather
 from tclfem.particles.means import Batches
 from tclfem.results.simulation import Simulation
@@ -83,7 +83,7 @@ def simulate_response(
         0, events=events, signal=signal, trajectories=trajectories, count_cycles=count_cycles
     )
     baseline, alone = simulated(0.5, events=(), signal=None, trajectories=0, count_cycles=False)
-    at_rest = initial is None and baseline.ambient_c is None
+    at_rest = initial is None and baseline.ambient_c is None and not changes_in_time(subject, None)
     if at_rest and end:  # The mean over the run is the better estimate of a constant.
         alone = replace(alone, draw=alone.energy[:, -1:] / end)
     figures = _Figures(moments, ours, alone, spans, samples, last_change, settle_within)

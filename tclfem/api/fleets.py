@@ -127,7 +127,9 @@ class Together:
             device.model(self._ambient(0.0) if callable(self._ambient) else self._ambient),
         )  # type: ignore[arg-type]
         scale, taus = device.band_width_c / m["band_width_c"], _taus(sample)
-        ambient = model.half_cycles[1].pole if device.is_exposed else m[ROOM]
+        outside = model.half_cycles[1].pole - device.resistance_c_per_kw * device.first_gains_kw
+        ambient = outside if device.is_exposed else m[ROOM]
+        ambient = ambient + m["resistance_c_per_kw"] * m["gains_kw"]
         off = device.setpoint_c + scale * (ambient - m["setpoint_c"])
         on = off + scale * _lifts(sample) * (-1 if device.mode == "cooling" else 1)
         rates = np.column_stack([m["rate_off_per_h"], m["rate_on_per_h"]])

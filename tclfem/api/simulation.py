@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from tclfem.model import checks, doubts, limits
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
-from tclfem.model.device import ROOM, Device
+from tclfem.model.device import OPTIONAL, ROOM, Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
@@ -181,7 +181,8 @@ def stand_in(subject: Subject | Fleet) -> Subject:
     confined = any(isinstance(device.switching, Confined) for device in subject.types)
     switching = Confined() if confined else Hard()
     device = max(subject.types, key=lambda device: device.is_exposed)
-    return replace(device, mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0)
+    plain: dict[str, Any] = {each.name: each.default for each in fields(device) if each.name in OPTIONAL}
+    return replace(device, mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0, **plain)
 
 
 def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
@@ -196,7 +197,9 @@ def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
     columns = {
         "centre": members["setpoint_c"],
         "half_band": members["band_width_c"] / 2,
-        "middle": np.where(exposed, ambient_c, members[ROOM]) + on_direction * reach,
+        "middle": np.where(exposed, ambient_c, members[ROOM])
+        + resistance * members["gains_kw"]
+        + on_direction * reach,
         "reach": reach,
         "tau": tau,
         "thermal_width": members["noise_c_per_sqrt_h"] * np.sqrt(tau / 2),

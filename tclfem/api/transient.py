@@ -176,7 +176,7 @@ class _Request:
             ambient=self.ambient,
             signal=self.signal,
         )
-        is_usual = not (self.initial or self.scheme)
+        is_usual = fleet.is_plain and not (self.initial or self.scheme)
         return averaged(
             fleet,
             course,

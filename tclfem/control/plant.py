@@ -8,6 +8,7 @@ from tclfem.errors import InputError
 from tclfem.model import checks
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.gains import require_constant
 from tclfem.model.weather import constant
 from tclfem.results.density import Densities
 
@@ -28,6 +29,7 @@ class Plant(ABC):
     def __init__(self, subject: Device | Fleet, ambient: float | None) -> None:
         if not isinstance(subject, Device | Fleet):
             raise InputError(f"got a {type(subject).__name__}; a plant needs a Device or a Fleet")
+        require_constant(*(d.gains_kw for d in getattr(subject, "types", [subject])))
         self.subject, self.full_power_kw, self.time = subject, subject.full_power_kw, 0.0
         self.ambient = self._first_ambient = constant(ambient) if subject.is_exposed else 0.0
 

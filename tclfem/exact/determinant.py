@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tclfem.errors import AccuracyError, InputError
 from tclfem.exact.transform import complex_points
 from tclfem.model.arrays import Complexes
-from tclfem.model.parameters import Model
+from tclfem.model.parameters import Model, TwoNoises
 from tclfem.model.precision import precision
 from tclfem.model.subjects import Subject, as_model
 from tclfem.model.switching import Confined
@@ -23,6 +23,8 @@ def kummer_determinant(
     cancel to exp(-(x_plus - x_minus)²/(2 kappa tau)), so ball arithmetic chooses the precision.
     """
     model = as_model(subject, ambient)
+    if isinstance(model, TwoNoises):
+        raise InputError("the determinant takes one noise; give one, or call exact.spectrum")
     if not (isinstance(model.switching, Confined) and model.kappa):
         raise InputError(
             f"the determinant belongs to confined switching with noise, not to {model.switching} "

@@ -12,7 +12,7 @@ from tclfem.errors import AccuracyError, InputError
 from tclfem.exact import noiseless
 from tclfem.exact.logs import log, log_sum, wrapped
 from tclfem.exact.residence import log_hard_density, log_state_times, residences
-from tclfem.exact.transform import FINE, Scaled, cycle, excursion, log_walled, passage, scaled
+from tclfem.exact.transform import FINE, cycle, excursion, log_walled, passage, scaled
 from tclfem.exact.weber import lift, log_psi, log_second_solution, off_axis
 from tclfem.model import checks
 from tclfem.model.arrays import Complexes, Floats
@@ -51,21 +51,22 @@ def _parts(model: Model, a: Complexes | None, fluxes: np.ndarray, x: ArrayLike) 
             "soft switching with noise has no closed form for its densities; take them from "
             "tclfem.steady_state or tclfem.spectrum"
         )
-    points, unit = checks.finite_array("x", np.ravel(x)), model.thermal_width or 1.0
-    parts = []
+    points, parts = checks.finite_array("x", np.ravel(x)), []
     for half, other, flux in zip(model.half_cycles, model.half_cycles[::-1], fluxes, strict=True):
+        unit = half.thermal_width or 1.0
         depth = half.direction * (half.threshold - points) / unit
         if model.kappa:
-            logs = _diffusing(model, scaled(model, half), a, depth)
+            logs = _diffusing(model, half, a, depth)
         else:
             logs = _drifting(model, half, other, off_axis([0] if a is None else a), depth)
         parts.append((np.exp(logs + flux) / unit).reshape(np.shape(x)))
     return parts
 
 
-def _diffusing(model: Model, z: Scaled, a: Complexes | None, depth: Floats) -> Complexes:
+def _diffusing(model: Model, half: HalfCycle, a: Complexes | None, depth: Floats) -> Complexes:
     """The Green's function of one half cycle, from its entry to `depth` short of its threshold."""
-    width, confined = model.band_width / model.thermal_width, isinstance(model.switching, Confined)
+    z = scaled(model, half)
+    width, confined = model.band_width / half.thermal_width, isinstance(model.switching, Confined)
     inside = (depth > 0) & (depth <= (width * (1 + 1e-14) if confined else np.inf))
     logs = np.full(depth.shape, -np.inf, complex)
     depth = depth[inside]

@@ -77,7 +77,7 @@ def _noiseless(model: Model, half: HalfCycle) -> Residence:
 
 
 def _noisy(model: Model, half: HalfCycle) -> Residence:
-    z, width = scaled(model, half), model.band_width / model.thermal_width
+    z, width = scaled(model, half), model.band_width / half.thermal_width
     soft = isinstance(model.switching, Soft)
     # The density at the threshold, for a unit flux; it adds a Gaussian to the hard density.
     at_threshold = -np.inf

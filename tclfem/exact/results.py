@@ -96,7 +96,7 @@ def _temperatures(model: Model) -> Floats:
             reach = min(reach, 0.999 * half.overshoot)  # The density may be infinite at the pole.
         elif model.kappa and not isinstance(model.switching, Confined):
             behind = half.direction * (other.pole - half.threshold)
-            reach = behind + np.hypot(min(behind, 0), 5 * model.thermal_width)
+            reach = behind + np.hypot(min(behind, 0), 5 * other.thermal_width)
         else:
             continue
         pieces.append(half.threshold + half.direction * np.linspace(0, reach, 201))

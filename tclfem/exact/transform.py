@@ -60,7 +60,7 @@ class Scaled(NamedTuple):
 
 
 def scaled(model: Model, half: HalfCycle) -> Scaled:
-    unit = -half.direction * (model.thermal_width or 1.0)
+    unit = -half.direction * (half.thermal_width or 1.0)
     other_pole = model.x_plus if half.direction < 0 else model.x_minus
     return Scaled(
         threshold=(half.threshold - half.pole) / unit,

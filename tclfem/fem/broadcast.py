@@ -6,19 +6,21 @@ from scipy import sparse
 from tclfem.fem import forms
 from tclfem.fem.assembly import flattened
 from tclfem.fem.space import Space
+from tclfem.model.arrays import Integers
 from tclfem.model.controls import broadcast_targets
 from tclfem.model.process import Process
 
 
-def broadcast_matrices(process: Process, space: Space) -> list[sparse.csr_array]:
-    """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K."""
+def broadcast_matrices(process: Process, space: Space, ways: Integers | None = None) -> list[sparse.csr_array]:
+    """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K. `ways` take
+    the place of the process's `broadcast_targets`."""
     cells, (low, high) = (
         forms.Cells(space.nodes, forms.gauss_rule(space.degree, 1)),
         (process.band or (0, 0)),
     )
     local = cells.matrices(forms.switching, rate=1.0 * ((low < cells.x) & (cells.x < high)))
     (i, j), matrices = cells.rule.pairs, []
-    for targets in broadcast_targets(process):
+    for targets in broadcast_targets(process) if ways is None else ways:
         moved = (targets != np.arange(len(targets)))[:, None, None] * local
         own, gained, trial = space.test[..., i], space.test[targets][..., i], space.trial[..., j]
         rows, columns, values = flattened([(own, trial, moved), (gained, trial, -moved)])

@@ -15,6 +15,7 @@ from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.system import Options, System, assemble
 from tclfem.model.arrays import Floats
 from tclfem.model.controls import held
+from tclfem.model.house import refuse_house
 from tclfem.model.initial import Distribution
 from tclfem.model.process import Process
 from tclfem.model.timeline import Segment, Timeline
@@ -49,6 +50,7 @@ class RunMesher:
         given: System | None = None,
         spread: float = 0.0,
     ) -> None:
+        refuse_house(run.process, "this call")
         self.run, self.start, self.shape, self.given = run, start, shape, given
         self._options = replace(given.options if given else Options(), signal=run.signal)
         if run.input:

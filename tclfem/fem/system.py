@@ -21,6 +21,7 @@ from tclfem.fem.space import Space, build_space
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Coefficient, evaluated
+from tclfem.model.house import refuse_house
 from tclfem.model.initial import Initial
 from tclfem.model.panels import fitted_series
 from tclfem.model.piecewise import Piecewise
@@ -243,6 +244,7 @@ def assemble(
     process: Process, nodes: Floats, degree: int, options: Options | None = None
 ) -> System:
     """The system on `nodes`, which include the thresholds."""
+    refuse_house(process, "this call")
     if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     options, drifts = options or Options(), end_drifts(process, nodes)

@@ -1,15 +1,27 @@
 """Weighted sets of devices that stand for a fleet, and the coordinates in which devices differ."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.device import PARAMETERS, ROOM, Device, varied
+from tclfem.model.device import (
+    LOCKS,
+    MASS,
+    OPTIONAL,
+    PARAMETERS,
+    ROOM,
+    STATE_NOISES,
+    Device,
+    varied,
+)
 from tclfem.model.fleet import Fleet, Members
 from tclfem.model.switching import Confined, Hard, Soft
 from tclfem.model.weather import Weather, constant
+
+_SHORT_LOCK_S = 600.0  # Next to a half cycle: a shorter one changes little.
 
 BY_COUNT, BY_POWER = 0, 1
 """The two rows of weights, and of every average that is taken with them."""
@@ -38,7 +50,8 @@ class Sample:
     def device(self, row: int) -> Device:
         kind = self.fleet.types[self.members["type"][row]]
         rates = ("rate_on_per_h", "rate_off_per_h") if isinstance(kind.switching, Soft) else ()
-        return varied(kind, {name: self.members[name][row] for name in (*PARAMETERS, ROOM, *rates)})
+        names = *PARAMETERS, *OPTIONAL, ROOM, *rates
+        return varied(kind, {name: self.members[name][row] for name in names})
 
 
 class Chart:
@@ -67,6 +80,7 @@ class Chart:
         cooling, band, noise = self._cooling[m["type"]], m["band_width_c"], m["noise_c_per_sqrt_h"]
         exposed = np.isnan(m[ROOM])
         ambient = np.where(exposed, self._ambient, m[ROOM])
+        ambient = ambient + m["resistance_c_per_kw"] * m["gains_kw"]
         scatter = np.where(exposed, self._scatter, 0)
         to_off_pole = np.where(cooling, 1, -1) * (ambient - m["setpoint_c"])
         to_on_pole = m["resistance_c_per_kw"] * (m["cop"] * m["electric_power_kw"]) - to_off_pole
@@ -83,8 +97,21 @@ class Chart:
                 cooling,
                 scatter > 0,
                 *self._rules[:, m["type"]],
+                *(() if sample.fleet.is_plain else _beyond_the_paper(sample)),
             ]
         )
+
+
+def _beyond_the_paper(sample: Sample) -> Iterator[Floats]:
+    """The coordinates of two noises, a lock-out, a thermal mass and a series of gains."""
+    m, (series, places) = sample.members, sample.fleet.series
+    mass, link = (m[name] for name in MASS)
+    for size in *(m[name] for name in STATE_NOISES), link * mass, link * m["capacitance_kwh_per_c"]:
+        yield np.nan_to_num(np.log(size))
+        yield 1.0 * np.isnan(size)
+    yield from (np.log1p(m[name] / _SHORT_LOCK_S) for name in LOCKS)
+    for place in range(len(series)):
+        yield (places[m["type"]] == place) * np.log1p(m["resistance_c_per_kw"])
 
 
 def distinct_types(fleet: Fleet, chart: Chart) -> Sample:

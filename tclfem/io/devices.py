@@ -8,6 +8,7 @@ from tclfem.io.text import words
 from tclfem.model import checks
 from tclfem.model.device import (
     INDOOR_PRESETS,
+    OPTIONAL,
     PARAMETERS,
     PRESETS,
     RATE_PARAMETERS,
@@ -51,8 +52,12 @@ def switching_from(keys: Mapping[str, Any], names: tuple[str, str, str]) -> Swit
 
 
 def overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes`, less the rates that those displace."""
+    """`base` with `changes`, less the rates and the noises that those displace."""
     kept = dict(base)
+    if "noise_c_per_sqrt_h" in changes:
+        kept = {key: value for key, value in kept.items() if key not in STATE_NOISES}
+    elif "noise_c_per_sqrt_h" in kept and changes.keys() & STATE_NOISES:
+        kept |= dict.fromkeys(STATE_NOISES, kept.pop("noise_c_per_sqrt_h"))
     for both, on, off in (MODEL_RATES, RATE_PARAMETERS):
         if both in changes or changes.get("switching") in ("hard", "confined"):
             kept = {key: value for key, value in kept.items() if key not in (both, on, off)}
@@ -75,8 +80,8 @@ def with_preset(keys: Mapping[str, Any]) -> dict[str, Any]:
 def check_values(keys: Mapping[str, Any]) -> None:
     """Judge each of a device's values by itself, whichever are given."""
     for name, value in keys.items():
-        if name in PARAMETERS or name in RATE_PARAMETERS:
-            PARAMETERS.get(name, checks.positive)(name, value)
+        if name in PARAMETERS or name in OPTIONAL or name in RATE_PARAMETERS:
+            (PARAMETERS | OPTIONAL).get(name, checks.positive)(name, value)
     checks.finite_or_none(ROOM, keys.get(ROOM))
     checks.one_of("mode", keys.get("mode", "cooling"), MODES)
     checks.one_of("switching", keys.get("switching", "hard"), _RULES)
@@ -89,6 +94,6 @@ def device_from(keys: Mapping[str, Any]) -> Device:
         if name not in keys and not (noise and keys.keys() & STATE_NOISES):
             remedy = "no preset has a noise level, so state it" if noise else "add it, or a preset"
             raise InputError(f"{name} is missing; {remedy}")
-    plain = {n: keys[n] for n in (*PARAMETERS, *STATE_NOISES, ROOM, "mode", "count") if n in keys}
+    plain = {n: keys[n] for n in (*PARAMETERS, *OPTIONAL, ROOM, "mode", "count") if n in keys}
     plain["belongs_indoors"] = keys.get("preset") in INDOOR_PRESETS
     return Device(switching=switching_from(keys, RATE_PARAMETERS), **plain)

@@ -10,11 +10,11 @@ from tclfem.io.devices import check_values, device_from, overlaid, with_preset
 from tclfem.io.tables import Column, Table, decimal_mark, read_table
 from tclfem.io.text import File, shown, squeezed, suggestion, words
 from tclfem.model import checks, limits
-from tclfem.model.device import PARAMETERS, PRESETS, RATE_PARAMETERS, ROOM
+from tclfem.model.device import OPTIONAL, PARAMETERS, PRESETS, RATE_PARAMETERS, ROOM
 from tclfem.model.fleet import Fleet
 
 _WORDS = ("preset", "mode", "switching")
-_KEYS = (*_WORDS, *PARAMETERS, ROOM, *RATE_PARAMETERS, "count")
+_KEYS = (*_WORDS, *PARAMETERS, *OPTIONAL, ROOM, *RATE_PARAMETERS, "count")
 _SPELLINGS = {squeezed(key): key for key in _KEYS} | {
     "rcperkw": "resistance_c_per_kw",
     "ckwhperc": "capacitance_kwh_per_c",

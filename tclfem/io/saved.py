@@ -37,6 +37,9 @@ _MOST_BYTES = 16 * limits.KEPT_VALUES
 _CLASSES = {
     "Model": "tclfem.model.parameters:Model",
     "Process": "tclfem.model.process:Process",
+    "House": "tclfem.model.house:House",
+    "TwoNoises": "tclfem.model.parameters:TwoNoises",
+    "Gains": "tclfem.model.gains:Gains",
     "State": "tclfem.model.process:State",
     "Switch": "tclfem.model.process:Switch",
     "Relaxation": "tclfem.model.coefficients:Relaxation",

@@ -17,6 +17,7 @@ from tclfem.io.weather.time_columns import role_of, time_places
 from tclfem.io.weather.years import Clock
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
+from tclfem.model.gains import Gains
 from tclfem.model.piecewise import Piecewise
 from tclfem.model.signals import (
     BETWEEN,
@@ -56,6 +57,14 @@ def read_target(
     time_h, columns = _series(table, ("power_kw",), **layout)
     check_covers("the target", time_h, rule, at[0], at[-1])
     return Piecewise.through(time_h, columns["power_kw"][1], rule).after(at)
+
+
+def read_gains(table: Tabular, **layout: Any) -> Gains:
+    """The column `gains_kw` of a table like those of `read_signal`. It is linear between rows."""
+    if "between" in layout:
+        raise InputError("gains are linear between rows, as the weather is; drop between")
+    time_h, columns = _series(table, ("gains_kw",), **layout)
+    return Gains(time_h, columns["gains_kw"][1])
 
 
 def _series(

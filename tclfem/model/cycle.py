@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tclfem.model.coefficients import Relaxation, as_relaxation
+from tclfem.model.house import House
 from tclfem.model.process import Process, State
 
 
@@ -40,6 +41,10 @@ class HalfCycle:
         return abs(self.threshold - self.entry)
 
     @property
+    def thermal_width(self) -> float:
+        return math.sqrt(self.kappa * self.tau)
+
+    @property
     def duration(self) -> float:
         """The time that drift alone takes to cross the band, if it does."""
         return self.tau * math.log1p(self.band_width / self.overshoot)
@@ -50,7 +55,7 @@ def half_cycles(process: Process) -> tuple[HalfCycle, HalfCycle] | None:
     switches = {switch.source: switch for switch in process.switches}
     if not (set(process.names) == set(switches) == {"on", "off"} and len(process.switches) == 2):
         return None
-    if len(process.thresholds) != 2 or process.kinks:
+    if len(process.thresholds) != 2 or process.kinks or isinstance(process, House):
         return None
     halves = []
     for name in "on", "off":

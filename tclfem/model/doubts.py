@@ -4,14 +4,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from operator import attrgetter
 
 import numpy as np
 
 from tclfem.errors import InputWarning
-from tclfem.model.device import Device
+from tclfem.model.device import STATE_NOISES, Device
 from tclfem.model.fleet import Fleet
-from tclfem.model.parameters import STATES
 from tclfem.model.weather import Weather, constant
 
 _OUT_OF_REACH = 4.0  # Thermal widths between a pole and its threshold: 3e-5 of devices get so far.
@@ -23,8 +21,6 @@ def doubts(subject: object, ambient: float | Weather | None, end: float) -> list
     """About devices, in a run that lasts until `end`."""
     if not isinstance(subject, Device | Fleet):
         return []
-    if isinstance(subject, Device):  # With the greater of two noises, it is the least idle.
-        subject = max(map(subject.as_while, STATES), key=attrgetter("noise_c_per_sqrt_h"))
     fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
     found = _outdoors(fleet) if isinstance(ambient, Weather) else None, _idle(fleet, ambient, end)
     return [doubt for doubt in found if doubt]
@@ -57,6 +53,8 @@ def _outdoors(fleet: Fleet) -> str | None:
 
 def _idle(fleet: Fleet, ambient: float | Weather | None, end: float) -> str | None:
     """Whether each device has a pole that stays far short of its threshold."""
+    if fleet.series[0]:
+        return None
     if isinstance(ambient, Weather):
         air = ambient(np.clip(ambient.time_h, 0, end))
     else:
@@ -68,8 +66,9 @@ def _idle(fleet: Fleet, ambient: float | Weather | None, end: float) -> str | No
     room, resistance = m["room_temperature_c"], m["resistance_c_per_kw"]
     around = np.where(np.isnan(room), [[air.min()], [air.max()]], room)
     sign = np.array([1 if device.mode == "cooling" else -1 for device in fleet.types])[types]
-    load = sign * (around - m["setpoint_c"])
-    width = m["noise_c_per_sqrt_h"] * np.sqrt(resistance * m["capacitance_kwh_per_c"] / 2)
+    load = sign * (around + resistance * m["gains_kw"] - m["setpoint_c"])
+    noise = np.nanmax([m[name] for name in ("noise_c_per_sqrt_h", *STATE_NOISES)], axis=0)
+    width = noise * np.sqrt(resistance * m["capacitance_kwh_per_c"] / 2)
     margin = m["band_width_c"] / 2 - _OUT_OF_REACH * width
     off = load.max(axis=0) <= margin
     on = resistance * m["cop"] * m["electric_power_kw"] - load.min(axis=0) <= margin

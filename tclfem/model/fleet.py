@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from tclfem.errors import InputError
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats, Integers
-from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, ROOM, Device, varied
+from tclfem.model.device import OPTIONAL, PARAMETERS, RATE_PARAMETERS, ROOM, Device, varied
+from tclfem.model.gains import Gains
 from tclfem.model.laws import Law, kept_positive
 from tclfem.model.switching import Soft
 
 Members: TypeAlias = dict[str, NDArray[Any]]
-"""Devices as columns: each of `PARAMETERS`; `ROOM`, which is NaN without one; "rate_on_per_h" and
+"""Devices as columns: each of `PARAMETERS`, `OPTIONAL` and `ROOM`, NaN where a device lacks it, and
+with the gains at time 0; "rate_on_per_h" and
 "rate_off_per_h", which are infinite unless switching is soft; and "type", the index in
 `Fleet.types` of the device that gives the mode and the switching rule."""
 
@@ -44,12 +46,11 @@ class Fleet:
         for device in types:
             if not isinstance(device, Device):
                 raise InputError(f"a fleet got a {type(device).__name__}; give it Device objects")
-            if device.noise_c_per_sqrt_h is None:
-                raise InputError("a mixed fleet takes one noise a device; give noise_c_per_sqrt_h")
         if not isinstance(spread, Mapping | None):
             raise InputError(f"spread = {spread!r} names no parameter; give {{name: law}}")
         laws = {name: _admissible(name, law) for name, law in (spread or {}).items()}
         _check_rates(types, [name for name in laws if name in RATE_PARAMETERS])
+        _check_keys(types, laws)
         if ROOM in laws and all(device.is_exposed for device in types):
             room = laws[ROOM].average
             types = tuple(replace(device, room_temperature_c=room) for device in types)
@@ -70,6 +71,18 @@ class Fleet:
     def is_exposed(self) -> bool:
         """Whether the ambient acts on any of its devices."""
         return any(device.is_exposed for device in self.types)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether each of its devices is."""
+        return self.typical.is_plain and all(device.is_plain for device in self.types)
+
+    @cached_property
+    def series(self) -> tuple[tuple[Gains, ...], Integers]:
+        """Its types' series of gains, and for each type the place of its own, or -1."""
+        found = dict.fromkeys(d.gains_kw for d in self.types if isinstance(d.gains_kw, Gains))
+        places: dict[object, int] = {gains: place for place, gains in enumerate(found)}
+        return tuple(found), np.array([places.get(d.gains_kw, -1) for d in self.types])
 
     @property
     def dimensions(self) -> int:
@@ -109,8 +122,9 @@ class Fleet:
 
     @cached_property
     def _columns(self) -> Members:
-        names = *PARAMETERS, ROOM
+        names = *PARAMETERS, *(name for name in OPTIONAL if name != "gains_kw"), ROOM
         columns = {name: np.array([getattr(d, name) for d in self.types], float) for name in names}
+        columns["gains_kw"] = np.array([device.first_gains_kw for device in self.types])
         for name in _RATES:
             rate = name.removesuffix("_per_h")
             columns[name] = np.array([getattr(d.switching, rate, math.inf) for d in self.types])
@@ -126,10 +140,21 @@ class Fleet:
 
 
 def _admissible(name: str, law: object) -> Law:
-    checks.one_of("spread", name, [*PARAMETERS, ROOM, *RATE_PARAMETERS])
+    checks.one_of("spread", name, [*PARAMETERS, *OPTIONAL, ROOM, *RATE_PARAMETERS])
     if not isinstance(law, Law):
         raise InputError(f"{name} = {law!r} is no law; give Uniform, Normal or LogNormal")
-    return law if name in ("setpoint_c", ROOM) else kept_positive(name, law)
+    return law if name in ("setpoint_c", "gains_kw", ROOM) else kept_positive(name, law)
+
+
+def _check_keys(types: tuple[Device, ...], laws: Mapping[str, Law]) -> None:
+    """Each type must be a device still, with the values that the laws give it."""
+    if "gains_kw" in laws and any(isinstance(device.gains_kw, Gains) for device in types):
+        raise InputError("gains_kw has both a spread and a series; drop one of them")
+    middle = {name: law.average for name, law in laws.items()}
+    for device in types if laws else ():
+        if not device.is_plain or laws.keys() & OPTIONAL:
+            with checks.within("spread"):
+                varied(device, middle)
 
 
 def _check_rates(types: tuple[Device, ...], rates: list[str]) -> None:

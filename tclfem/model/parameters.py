@@ -1,7 +1,7 @@
 """An ensemble of like devices, in the paper's variables."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 
 from tclfem.errors import InputError
@@ -72,7 +72,7 @@ class Model:
         """The same equations, as the states "on" and "off" and two switches."""
         states, switches = dict[str, State](), []
         for name, other, half in zip(STATES, STATES[::-1], self.half_cycles, strict=True):
-            states[name] = State(Relaxation(half.pole, self.tau), self.kappa)
+            states[name] = State(Relaxation(half.pole, self.tau), half.kappa)
             where = {"above" if half.direction > 0 else "below": half.threshold}
             rate = None if math.isinf(half.rate) else half.rate
             switches.append(Switch(name, other, rate=rate, **where))
@@ -112,3 +112,17 @@ class Model:
     def thermal_width(self) -> float:
         """sqrt(kappa tau): the standard deviation of a device left at its pole."""
         return math.sqrt(self.kappa * self.tau)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoNoises(Model):
+    """For closed forms with instant switches, whose halves are apart. `kappa` is that of on."""
+
+    kappa_off: float
+
+    @property
+    def half_cycles(self) -> tuple[HalfCycle, HalfCycle]:
+        on, off = super().half_cycles
+        return on, replace(off, kappa=self.kappa_off)
+
+    legs = half_cycles

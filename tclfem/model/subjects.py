@@ -7,8 +7,11 @@ from tclfem.model.arrays import Floats
 from tclfem.model.cycle import simplified
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
-from tclfem.model.parameters import Model
+from tclfem.model.gains import Gains
+from tclfem.model.house import refuse_house
+from tclfem.model.parameters import STATES, Model, TwoNoises
 from tclfem.model.process import Process
+from tclfem.model.switching import Soft
 from tclfem.model.weather import Weather
 
 Subject: TypeAlias = Process | Model | Device
@@ -24,10 +27,9 @@ _INSTEAD = {
 
 
 def at_ambient(subject: Subject, ambient: float | Weather | None) -> Process | Model:
-    """A device becomes a model, or with two noises a process. Nothing else takes an ambient."""
+    """A device becomes a model, or a process if it is more. Nothing else takes an ambient."""
     if isinstance(subject, Device):
-        has_two_noises = subject.noise_c_per_sqrt_h is None
-        return subject.process(ambient) if has_two_noises else subject.model(ambient)
+        return subject.model(ambient) if subject.is_plain else subject.process(ambient)
     if not isinstance(subject, Process | Model):
         kind = type(subject).__name__
         raise InputError(
@@ -47,6 +49,13 @@ def weather_at(subject: object, ambient: float | Weather | None, times: Floats) 
     return ambient(times) if exposed and isinstance(ambient, Weather) else None
 
 
+def changes_in_time(subject: object, ambient: float | Weather | None) -> bool:
+    """Whether weather or a series of gains keeps it from ever being at rest."""
+    types = subject.types if isinstance(subject, Fleet) else [subject]
+    has_series = any(isinstance(getattr(each, "gains_kw", None), Gains) for each in types)
+    return has_series or isinstance(ambient, Weather)
+
+
 def as_process(subject: Subject, ambient: float | Weather | None = None) -> Process:
     given = at_ambient(subject, ambient)
     return given.process() if isinstance(given, Model) else simplified(given)
@@ -55,8 +64,17 @@ def as_process(subject: Subject, ambient: float | Weather | None = None) -> Proc
 def as_model(subject: Subject, ambient: float | Weather | None = None) -> Model:
     """For closed forms, which take a process only if a model could have written it."""
     given = at_ambient(subject, ambient)
+    refuse_house(given, "a closed form")
     if model := given if isinstance(given, Model) else Model.of(simplified(given)):
         return model
+    if isinstance(subject, Device):
+        if isinstance(subject.switching, Soft):
+            raise InputError(
+                "with soft switching, closed forms take one noise and not one for each state; give "
+                "noise_c_per_sqrt_h, or call steady_state, spectrum, evolve or simulate"
+            )
+        on, off = (subject.as_while(state).model(ambient) for state in STATES)
+        return TwoNoises(**vars(on), kappa_off=off.kappa)
     raise InputError(
         'closed forms need the paper\'s model: the states "on" and "off", with linear drift, one '
         "diffusion and a threshold each; for this process use steady_state, spectrum, evolve or "

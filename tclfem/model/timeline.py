@@ -16,6 +16,7 @@ from tclfem.model.clock import output_times
 from tclfem.model.controls import broadcast_targets, controlled, held, in_force
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
+from tclfem.model.gains import Gains
 from tclfem.model.parameters import Model
 from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process
@@ -147,6 +148,9 @@ def timeline(
         if np.ptp(weather(np.clip(weather.time_h, 0, times[-1]))) > 0:
             tau = subject.resistance_c_per_kw * subject.capacitance_kwh_per_c
             change = Input(weather.time_h, weather.temperature_c - ambient, 1 / tau)
+    if isinstance(subject, Device) and isinstance(subject.gains_kw, Gains):
+        change = _with_gains(change, subject, subject.gains_kw, times[-1])
+        subject = replace(subject, gains_kw=subject.first_gains_kw)
     model = at_ambient(subject, ambient)
     process = as_process(model)
     spans = np.array([(e.at, e.until or math.inf) for e in events], float).reshape(-1, 2)
@@ -163,6 +167,18 @@ def timeline(
         shift = inputs["shift"] if process.is_movable else inputs.pop("shift")
         segments = _cut(segments, shift, adds=not process.is_movable)
     return Timeline(model, process, times, segments, change, start, inputs).at(times)
+
+
+def _with_gains(weather: Input | None, device: Device, gains: Gains, end: float) -> Input | None:
+    """To the air, a kilowatt more is the same as an ambient R degrees higher."""
+    gains.check_covers(end)
+    if not np.ptp(gains(np.clip(gains.time_h, 0, end))):
+        return weather
+    times = np.union1d(gains.time_h, weather.times if weather else ())
+    times = times[np.diff(times, append=math.inf) > _SAME_TIME * end]
+    change = device.resistance_c_per_kw * (gains(times) - device.first_gains_kw)
+    tau = device.resistance_c_per_kw * device.capacitance_kwh_per_c
+    return Input(times, change + (weather(times) if weather else 0), 1 / tau)
 
 
 def _inputs(signal: Signal, process: Process, moments: Floats) -> dict[str, Piecewise]:

@@ -1,4 +1,4 @@
-"""The sections [signal] and [dispatch]."""
+"""The sections [signal] and [dispatch], and a series of gains."""
 
 from dataclasses import fields
 
@@ -6,6 +6,7 @@ from tclfem.control.settings import Settings
 from tclfem.errors import InputError
 from tclfem.io.scenario.sections import Fetch, Keys, without
 from tclfem.model.arrays import Floats
+from tclfem.model.gains import Gains
 from tclfem.model.signals import Signal, check_covers
 from tclfem.model.weather import Weather
 
@@ -37,6 +38,12 @@ def dispatch(
     Settings(**settings).rows(times)
     layout = _dated(without(keys, "target", *settings), ambient)
     return settings | {"target_kw": read_target(fetch(keys["target"]), times, **layout)}
+
+
+def gains(keys: Keys, ambient: float | Weather | None, fetch: Fetch) -> Gains:
+    from tclfem.io.signals import read_gains
+
+    return read_gains(fetch(keys["file"]), **_dated(without(keys, "file"), ambient))
 
 
 def _dated(layout: Keys, ambient: float | Weather | None) -> Keys:

@@ -13,7 +13,7 @@ from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.sections import Fetch, Keys, without
 from tclfem.io.text import listed, shown
 from tclfem.model import checks
-from tclfem.model.device import PARAMETERS, ROOM, Device
+from tclfem.model.device import MASS, PARAMETERS, ROOM, Device
 from tclfem.model.fleet import Fleet
 
 if TYPE_CHECKING:
@@ -45,6 +45,11 @@ def fits_from(
                     f"hard switching; drop it, and keep to {', '.join(GIVEN)} and count"
                 )
         device = {"mode": "cooling"} | with_preset(keys.get("device", {}))
+        if device.keys() & MASS:
+            raise InputError(
+                f'preset = "{device["preset"]}" has a thermal mass, which [fit] cannot find; drop '
+                f"it, and give {', '.join(GIVEN)}"
+            )
         for name in GIVEN:
             if name not in device:
                 raise InputError(

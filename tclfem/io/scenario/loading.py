@@ -23,7 +23,7 @@ from tclfem.io.scenario.validation import validated
 from tclfem.io.text import Source, located, read_source, shown, suggestion
 from tclfem.model import checks, clock, limits
 from tclfem.model.arrays import Floats
-from tclfem.model.device import PARAMETERS, RATE_PARAMETERS, ROOM, Device
+from tclfem.model.device import OPTIONAL, PARAMETERS, RATE_PARAMETERS, ROOM, Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial
@@ -167,7 +167,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
     fits = fits_from(document, keys, fetch, earlier) if "fit" in keys else ()
     if fits:
         subject: Subject | Fleet = subject_of(fits, keys["device"])
-    elif earlier and as_before(*_SUBJECT_SECTIONS):
+    elif earlier and as_before(*_SUBJECT_SECTIONS, *["ambient"] * _has_series(keys)):
         subject = earlier.subject
     else:
         subject = _subject(document, keys, fetch)
@@ -247,6 +247,10 @@ def _check_headings(document: Document, keys: Keys) -> None:
             )
 
 
+def _has_series(keys: Keys) -> bool:
+    return isinstance(keys.get("device", {}).get("gains_kw"), dict)
+
+
 def _subject(document: Document, keys: Keys, fetch: Fetch) -> Subject | Fleet:
     if "process" in keys:
         return process_from(document, keys["process"], fetch)
@@ -254,15 +258,20 @@ def _subject(document: Document, keys: Keys, fetch: Fetch) -> Subject | Fleet:
         with document.blamed("model"):
             return sections.model(keys["model"])
     device, spread = dict(keys.get("device", {})), {}
+    if _has_series(keys):
+        with document.blamed("ambient"):
+            ambient = sections.ambient(keys["ambient"], 0, fetch) if "ambient" in keys else None
+        with document.blamed("device", "gains_kw"):
+            device["gains_kw"] = control.gains(device["gains_kw"], ambient, fetch)
     for name, law in keys.get("spread", {}).items():
-        if name not in (known := [*PARAMETERS, ROOM, *RATE_PARAMETERS]):
+        if name not in (known := [*PARAMETERS, *OPTIONAL, ROOM, *RATE_PARAMETERS]):
             remedy = f"{suggestion(name, known)}choose from {', '.join(known)}"
             raise document.error(f"{shown(name)} is no parameter; {remedy}", ("spread", name))
         with document.blamed("spread", name):
             spread[name] = sections.law(law)
         # The law takes this value's place in every device, so [device] need not have one.
         rivals = RATE_PARAMETERS if name == "rate_per_h" else ("rate_per_h",)
-        if name in PARAMETERS or (name != ROOM and not device.keys() & rivals):
+        if name in PARAMETERS or name in OPTIONAL or (name != ROOM and not device.keys() & rivals):
             device.setdefault(name, spread[name].average)
     if "fleet" in keys:
         types = _table_of_types(document, keys["fleet"], device, fetch)

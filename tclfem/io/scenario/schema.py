@@ -44,6 +44,31 @@ class ModelSection(Section):
     rate_off: float | None = None
 
 
+class LayoutKeys(Section):
+    start: str | float | datetime | date | None = None
+    time_column: str | list[str] | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+
+class SeriesKeys(LayoutKeys):
+    between: str | None = None
+
+
+class GainsKeys(LayoutKeys):
+    file: str
+
+
+FORMS = ("(a number)", "(a table)")
+"""What pydantic calls the two forms of a rate or of gains, in the place of an error."""
+Gains = Annotated[
+    Annotated[float, Tag(FORMS[0])] | Annotated[GainsKeys, Tag(FORMS[1])],
+    Discriminator(lambda value: FORMS[isinstance(value, dict | GainsKeys)]),
+]
+
+
 class DeviceSection(Section):
     preset: str | None = None
     mode: str | None = None
@@ -57,6 +82,11 @@ class DeviceSection(Section):
     noise_c_per_sqrt_h: float | None = None
     noise_on_c_per_sqrt_h: float | None = None
     noise_off_c_per_sqrt_h: float | None = None
+    gains_kw: Gains | None = None
+    min_on_s: float | None = None
+    min_off_s: float | None = None
+    mass_capacitance_kwh_per_c: float | None = None
+    mass_resistance_c_per_kw: float | None = None
     room_temperature_c: float | None = None
     rate_per_h: float | None = None
     rate_on_per_h: float | None = None
@@ -140,8 +170,6 @@ class RateKeys(TableKeys):
     column: str | None = None
 
 
-FORMS = ("(a number)", "(a table)")
-"""What pydantic calls the two forms of a rate, in the place of an error."""
 Rate = Annotated[
     Annotated[float, Tag(FORMS[0])] | Annotated[RateKeys, Tag(FORMS[1])],
     Discriminator(lambda value: FORMS[isinstance(value, dict | RateKeys)]),
@@ -180,16 +208,6 @@ class EventKeys(Section):
     rate_per_h: float | None = None
     rate_on_per_h: float | None = None
     rate_off_per_h: float | None = None
-
-
-class SeriesKeys(Section):
-    between: str | None = None
-    start: str | float | datetime | date | None = None
-    time_column: str | list[str] | None = None
-    time_unit: str | None = None
-    date_order: str | None = None
-    sheet: str | None = None
-    decimal: str | None = None
 
 
 class SignalSection(SeriesKeys):

@@ -1,0 +1,67 @@
+"""Heat from the sun and the occupants that changes in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tclfem.errors import InputError
+from tclfem.model import checks
+from tclfem.model.arrays import Floats, freeze_arrays
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Gains:
+    """The heat in kW that enters the air, linear between its values at `time_h`.
+
+    Time is in hours from the start of the run. Give it to a device as its `gains_kw`.
+    """
+
+    time_h: Floats
+    gains_kw: Floats
+
+    def __init__(self, time_h: ArrayLike, gains_kw: ArrayLike) -> None:
+        time_h = checks.increasing("time_h", time_h)
+        gains_kw = checks.finite_array("gains_kw", gains_kw)
+        if len(time_h) != len(gains_kw):
+            raise InputError(
+                f"time_h has {len(time_h)} entries and gains_kw has {len(gains_kw)}; give equally "
+                "many"
+            )
+        if not time_h[0] <= 0 <= time_h[-1]:
+            raise InputError(
+                f"the gains run from {time_h[0]:g} to {time_h[-1]:g} h; they must include 0, the "
+                "run's start"
+            )
+        vars(self).update(time_h=time_h, gains_kw=gains_kw)
+        freeze_arrays(self)
+
+    def __call__(self, time_h: ArrayLike) -> Floats:
+        return np.asarray(np.interp(np.asarray(time_h, float), self.time_h, self.gains_kw))
+
+    def check_covers(self, end: float) -> None:
+        if end > self.time_h[-1] * (1 + 1e-12):
+            raise InputError(
+                f"the run ends at {end:g} h, but gains_kw ends at {self.time_h[-1]:g} h; lower "
+                "end, or add rows"
+            )
+
+    def __repr__(self) -> str:
+        low, high = self.gains_kw.min(), self.gains_kw.max()
+        return f"Gains({self.time_h[-1]:g} h, {low:g} to {high:g} kW)"
+
+
+def checked_gains(name: str, value: object) -> float | Gains:
+    if isinstance(value, Gains):
+        return value
+    if isinstance(value, list | tuple) or getattr(value, "shape", None) or callable(value):
+        raise InputError(f"{name} is not one number; give one, or Gains(time_h, gains_kw)")
+    return checks.finite(name, value)
+
+
+def require_constant(*gains: float | Gains) -> None:
+    if any(isinstance(each, Gains) for each in gains):
+        raise InputError(
+            "gains_kw changes in time, and here it must be one number; give one, or call evolve, "
+            "demand_response or simulate"
+        )
