@@ -1,0 +1,81 @@
+"""Hermite functions in the temperature y of a thermal mass.
+
+With ξ the air's temperature and y both measured from the middle of the band, a density is
+
+    P(ξ, y) = Σ_k P_k(ξ) He_k(η)/sqrt(k!) · exp(-η²/2)/(sqrt(2π) width),
+    η = (y - centre - slope ξ)/width
+
+so that P_0 is the density of the air alone. Over a fleet y spreads little while its mean moves far,
+and where devices idle or the mass is tightly coupled, y follows ξ. A basis that keeps to the
+regression line of y on ξ needs few functions in either case.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from tclfem.model.arrays import Floats
+from tclfem.results.moments import gauss
+
+_STRAY = 0.4  # Widths by which the regression line may leave the basis's before that follows.
+_WIDER = 1.25  # The same, as a ratio of widths.
+
+
+class Basis(NamedTuple):
+    centre: float = 0.0
+    slope: float = 0.0
+    width: float = 1.0
+
+    def moved(self, air: float, mass: float) -> "Basis":
+        """That of the same coefficients, once each device is so much warmer."""
+        return self._replace(centre=self.centre + mass - self.slope * air)
+
+    def fitted(self, moments: Floats, narrowest: float, lead: float = 0.0) -> "Basis":
+        """The basis for a density with the `moments` ∫ ξ^j P_k dξ [k, j], whose centre is about to
+        move by `lead`. What is near enough stays as it is, since a change costs new factors."""
+        (_, mean, square), (eta, product, _), (second, _, _) = (moments / moments[0, 0]).tolist()
+        variance, covariance = max(square - mean**2, narrowest**2), product - mean * eta
+        residual = 1 + math.sqrt(2) * second - eta**2 - covariance**2 / variance
+        width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), narrowest)
+        tilt, offset = self.width * covariance / variance, self.width * eta + lead
+        is_level = abs(tilt) * math.sqrt(variance) < _STRAY * self.width / 2
+        if is_level and abs(offset) < _STRAY * self.width and 1 / _WIDER < width / self.width < _WIDER:
+            return self
+        return Basis(self.centre + offset - tilt * mean, self.slope + tilt, width)
+
+
+@cache
+def lowering(size: int) -> Floats:
+    """D, with (D P)_k = sqrt(k) P_(k-1). A factor η is D + Dᵀ."""
+    return np.diag(np.sqrt(np.arange(1.0, size)), -1)
+
+
+def rebased(series: Floats, old: Basis, new: Basis, nodes: Floats) -> Floats:
+    """Legendre coefficients [k, ..., cell, degree] on the mesh `nodes` of ξ, in another basis.
+
+    The new η is linear in the old, so each new P_k is a sum of the old ones up to k, and P_0 stays.
+    """
+    size, degree = len(series), series.shape[-1] - 1
+    if size == 1 or old == new:
+        return series
+    xi, (to_values, to_series) = 0.0 * nodes[:1, None], _at_gauss_points(degree)
+    if old.slope != new.slope:
+        xi = nodes[:-1, None] + np.diff(nodes)[:, None] * (1 + gauss(degree + 1)[0]) / 2
+    offset = (old.centre - new.centre + (old.slope - new.slope) * xi)[..., None] / new.width
+    eta = old.width / new.width * (lowering(size) + lowering(size).T)
+    rows = np.zeros((size + 1, *xi.shape, size))
+    rows[0, ..., 0] = 1
+    for k in range(size - 1):
+        rows[k + 1] = (offset * rows[k] + rows[k] @ eta - k**0.5 * rows[k - 1]) / (k + 1) ** 0.5
+    if old.slope == new.slope:
+        return np.tensordot(rows[:-1, 0, 0], series, 1)
+    return np.asarray(np.einsum("kcql,l...cq->k...cq", rows[:-1], series @ to_values) @ to_series)
+
+
+@cache
+def _at_gauss_points(degree: int) -> tuple[Floats, Floats]:
+    to_values = legendre.legvander(gauss(degree + 1)[0], degree).T
+    return to_values, np.linalg.inv(to_values)

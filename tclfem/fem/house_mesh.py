@@ -1,0 +1,109 @@
+"""The one mesh on which a house is solved. It moves with the band, and so do all temperatures."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from tclfem.fem.grading import Span, least
+from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.runs import RunMesher
+from tclfem.model.arrays import Floats
+from tclfem.model.coefficients import Relaxation
+from tclfem.model.house import House
+from tclfem.model.initial import Distribution
+from tclfem.model.piecewise import Piecewise
+from tclfem.model.process import Process, State
+from tclfem.model.timeline import Timeline
+
+
+class HouseMesher:
+    """What the meshes of a `run` of a `House` depend on. `start` is as for a `RunMesher`.
+
+    `run` is the same run, with the events' shifts of the band added to the signal's.
+    """
+
+    def __init__(self, run: Timeline, start: Sequence[Distribution] | None = None) -> None:
+        assert isinstance(run.process, House)
+        self.house, self.start, self.run = run.process, start, _with_one_shift(run)
+        self.band = Span(*run.process.thresholds)
+        self.middle, self.tau = sum(self.band) / 2, run.process.tau or 1.0
+        self.coupling = self.house.air_rate + self.house.mass_rate
+        self.air_share = self.house.mass_rate / self.coupling if self.coupling else 1.0
+        self.kappa = float(self.house.diffusions.max())
+        # Those of the drifts, as the ambient and the shift add to them.
+        self._offsets = np.subtract(run.input_range, self.run.signal_span("shift")[::-1]) / self.tau
+        self._offsets -= self.run.signal_span("shift_rate")[::-1]
+        self.speed = np.abs(self.house.drifts(np.array(self.band))[..., None] + self._offsets).max()
+
+    def nodes(self, resolution: Resolution) -> Floats:
+        depth, width, lock = resolution.depth, self.band.width, max(self.house.locks)
+        # What the air can do in a lock, and how far it can lead the mass, beyond one temperature.
+        times = [-self.tau * math.expm1(-lock / self.tau)]
+        times += [(1 - self.air_share) / self.coupling] if self.coupling else []
+        margin = sum(self.speed * t + math.sqrt(2 * depth * self.kappa * t) for t in times)
+        low, high = self._lumped.span(depth)
+        size = least([lambda x: 0.5 * width + self.band.distance(x) / 3], resolution.fineness)
+        span = Span(low - margin, high + margin)
+        return self._scales.layered(span, resolution, size, (), self._soonest)
+
+    def extremes(self, drifts: Floats) -> Floats:
+        """The least and the most that `drifts` become, through the inputs and the mass."""
+        pull = (1 - self.air_share) * self.speed / 2
+        return np.asarray(drifts + np.add(self._offsets, [-pull, pull])[:, None, None, None])
+
+    @cached_property
+    def crossing_time(self) -> float:
+        """The time in which the quickest drift, or the noise, takes a device across the band."""
+        width = self.band.width
+        return 1 / (float(self.speed) / width + self.kappa / width**2 + 1 / self.tau)
+
+    @cached_property
+    def narrowest(self) -> float:
+        """A width that is less than the mass's own, wherever the mass has had time to spread."""
+        apart = math.sqrt(self.kappa / (self.coupling + 1 / self.tau))
+        return 0.3 * apart * min(1, 2 * self.air_share)
+
+    @cached_property
+    def _scales(self) -> Mesher:
+        return Mesher(self.house.bare(), (float(self._offsets[0]), float(self._offsets[1])))
+
+    @cached_property
+    def _soonest(self) -> float:
+        """The shortest time from an event or a rough start to an output."""
+        waits = [
+            time - segment.start
+            for segment in self.run.segments
+            if segment.start or self.start or not self.run.is_undisturbed(segment)
+            for time in self.run.times[segment.outputs][:2]
+        ]
+        return min((wait for wait in waits if wait > 0), default=math.inf)
+
+    @cached_property
+    def _lumped(self) -> RunMesher:
+        """That of devices without locks, whose air and mass are at one temperature."""
+        run, share = self.run, self.air_share
+        pairs = zip(self.house.states.items(), self.house.poles.tolist(), strict=True)
+        states = {
+            name: State(Relaxation(pole, self.tau / share), state.diffusion * share**2)
+            for (name, state), pole in pairs
+        }
+        kinds = {p: Process(states, p.switches) for p in {run.process, *(s.unshifted for s in run.segments)}}
+        segments = tuple(replace(s, unshifted=kinds[s.unshifted]) for s in run.segments)
+        change = run.input and replace(run.input, gain=run.input.gain * share)
+        lumped = replace(run, process=kinds[run.process], segments=segments, input=change)
+        return RunMesher(lumped, self.start)
+
+
+def _with_one_shift(run: Timeline) -> Timeline:
+    starts, shifts = np.array([(s.start, s.shift) for s in run.segments]).T
+    if not shifts.any():
+        return run
+    own = run.signal.get("shift", Piecewise(*np.zeros((3, 1))))
+    times = np.union1d(starts, own.times)
+    values = own.after(times) + shifts[starts.searchsorted(times, "right") - 1]
+    shift = Piecewise(times, values, own.slope(times))
+    segments = tuple(replace(segment, shift=0.0) for segment in run.segments)
+    return replace(run, segments=segments, signal={**run.signal, "shift": shift})

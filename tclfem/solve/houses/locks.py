@@ -1,0 +1,122 @@
+"""The devices in a lock: who entered when, and where they will be when it ends.
+
+A locked device is a free Ornstein-Uhlenbeck process. Its drift is linear, so inputs only displace
+it, by the same amount wherever it is. A cohort is therefore taken through the whole lock at once,
+without inputs, and is displaced when it is released.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tclfem.fem.hermite import Basis
+from tclfem.model.arrays import Floats
+from tclfem.model.house import House
+from tclfem.results.moments import gauss
+from tclfem.solve.houses.resolution import Discretization
+
+
+class Displacement(NamedTuple):
+    """How far the inputs have moved air and mass: the solution of d' = A d + inputs.
+
+    In the eigenvectors of A it is level + slope · age + rest · exp(rates · age), at t - `start`.
+    """
+
+    rates: Floats
+    vectors: Floats
+    start: float
+    level: Floats
+    slope: Floats
+    rest: Floats
+
+    @classmethod
+    def of(cls, house: House) -> "Displacement":
+        generator = house.generator if house.has_mass else house.generator[0, 0] * np.eye(2)
+        rates, vectors = np.linalg.eig(generator)
+        return cls(rates.real, vectors.real, 0.0, *np.zeros((3, 2)))
+
+    def at(self, times: Floats, later: float = 0.0) -> Floats:
+        """[time, 2]: what is left of it so much `later`."""
+        ages = times[:, None] - self.start
+        line = (self.level + self.slope * ages) * np.exp(self.rates * later)
+        return np.asarray((line + self.rest * np.exp(self.rates * (ages + later))) @ self.vectors.T)
+
+    def driven(self, time: float, jump: float, value: Floats, slope: Floats) -> "Displacement":
+        """From `time` on, after a `jump` of both, under inputs with that `value` and `slope`."""
+        now = self.at(np.array([time]))[0] + jump
+        now, value, slope = np.linalg.solve(self.vectors, np.transpose([now, value, slope])).T
+        level = -(value + slope / self.rates) / self.rates
+        return self._replace(start=time, level=level, slope=-slope / self.rates, rest=now - level)
+
+
+class Cohort(NamedTuple):
+    """Those who entered from `start` to `end`, as they will leave: a `series` of their rate at each
+    stage of that step, or one of them all if it has no length. They are in that `column` of the lock."""
+
+    start: float
+    end: float
+    series: Floats
+    basis: Basis
+    displacement: Displacement
+    column: int
+
+
+class Lock:
+    """`held` is the series [k, column, 1, cell, degree] of those who are in the lock.
+
+    It is only looked at. Releases are subtracted from it, which leaves the error of the mesh behind,
+    and that would grow as it drifts off. So two columns take turns, and each is cleared once empty.
+    """
+
+    def __init__(self, on: Discretization, place: int) -> None:
+        self._on, self.place, self.length = on, place, on.locks[place]
+        self.state = on.at_rest.locked[place]
+        self.clear()
+
+    def clear(self) -> None:
+        self.held = np.zeros((self._on.size, 2, 1, *self._on.at_rest.norms.shape))
+        self.cohorts, self.sudden, self.column = deque[Cohort](), deque[Cohort](), 0
+
+    def enter(self, start: float, end: float, loads: Floats, basis: Basis, moved: Displacement) -> None:
+        series = self._on.unlocked(self.place, basis, loads)
+        (self.cohorts if end > start else self.sudden).append(Cohort(start, end, series, basis, moved, self.column))
+
+    def due(self, time: float, basis: Basis, now: Displacement) -> Iterator[Floats]:
+        """Release those who entered all at once, if their time has come."""
+        while self.sudden and self.sudden[0].start + self.length <= time * (1 + 1e-12):
+            cohort = self.sudden.popleft()
+            series = self._displaced(cohort, cohort.series, np.array([time]), basis, now)[:, 0]
+            self.held[:, cohort.column] -= series
+            yield series
+
+    def released(self, start: float, h: float, basis: Basis, now: Displacement) -> Floats:
+        """The rate [k, stage, column, 1, cell, degree] during a step. It is projected on the step's
+        polynomials, so that exactly those leave who entered."""
+        rule, first = self._on.stepper(self._on.block(self.place)).tableau, start - self.length
+        while self.cohorts and self.cohorts[0].end <= first + 1e-13 * start:
+            self.cohorts.popleft()
+        if all(not queue or queue[0].column == self.column for queue in (self.cohorts, self.sudden)):
+            self.column = 1 - self.column
+            self.held[:, self.column] = 0
+        (xi, weights), times = gauss(len(rule.nodes)), start + h * rule.nodes
+        total = np.zeros((len(self.held), len(times), *self.held.shape[1:]))
+        for cohort in self.cohorts:
+            low, high = max(cohort.start, first), min(cohort.end, first + h)
+            if high <= low:
+                break
+            born = low + (high - low) * (1 + xi) / 2
+            then = rule.lagrange((born - cohort.start) / (cohort.end - cohort.start))
+            shares = rule.lagrange((born - first) / h).T * weights * (high - low) / (2 * h)
+            projection = shares @ then / rule.quadrature[:, None]
+            series = np.tensordot(projection, cohort.series, (1, 1)).swapaxes(0, 1)
+            total[:, :, cohort.column] += self._displaced(cohort, series, times, basis, now)
+        return total
+
+    def _displaced(self, cohort: Cohort, series: Floats, times: Floats, basis: Basis, now: Displacement) -> Floats:
+        moves = now.at(times) - cohort.displacement.at(times - self.length, self.length)
+        if np.abs(moves - moves[0]).max() < 1e-13:
+            return self._on.moved(series, cohort.basis, tuple(moves[0].tolist()), basis)
+        parts = zip(series.swapaxes(0, 1), moves.tolist(), strict=True)
+        return np.stack([self._on.moved(p, cohort.basis, by, basis) for p, by in parts], axis=1)

@@ -1,0 +1,114 @@
+"""Radau IIA steps on a block of a house's unknowns, from a load and with a source.
+
+With W the inverse of the tableau, the stages solve (W/h ⊗ M + diag K(t + c h)) Y = W1/h ⊗ M P₀ + f.
+A coupled factorisation would cost the cube of the stages times the Hermite functions. So K is frozen,
+W's eigenvectors part the stages, and the change of K within the step is iterated on.
+"""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from tclfem.errors import TooLargeError
+from tclfem.fem.hermite import Basis
+from tclfem.fem.house_system import Block, Inputs
+from tclfem.model.arrays import Complexes, Floats
+
+_ITERATIONS, _SETTLED = 60, 1e-11
+_GRAIN = 0.05  # What frozen inputs may be off by, in units that make it the iteration's rate.
+
+
+class Tableau(NamedTuple):
+    """`to_series` takes values at the `nodes` to Chebyshev coefficients over the step. Of W's
+    eigenvalues, the `rates`, only one of each conjugate pair is kept."""
+
+    nodes: Floats
+    quadrature: Floats
+    inverse: Floats
+    to_series: Floats
+    rates: Complexes
+    parting: Complexes
+    joining: Complexes
+
+    def lagrange(self, shares: Floats) -> Floats:
+        """[point, stage]: each stage's polynomial at those `shares` of the step."""
+        angles = np.arccos((2 * shares - 1).clip(-1, 1))
+        return np.cos(angles[:, None] * np.arange(len(self.nodes))) @ self.to_series
+
+
+@cache
+def tableau(stages: int) -> Tableau:
+    xi = legendre.legroots([0] * (stages - 1) + [1, -1]).real
+    to_legendre = np.linalg.inv(legendre.legvander(xi, stages - 1))
+    matrix = legendre.legvander(xi, stages) @ legendre.legint(to_legendre, lbnd=-1) / 2
+    inverse = np.linalg.inv(matrix)
+    rates, vectors = np.linalg.eig(inverse)
+    kept, to_series = rates.imag >= 0, np.linalg.inv(np.polynomial.chebyshev.chebvander(xi, stages - 1))
+    parting, joining = np.linalg.inv(vectors)[kept], (vectors * (1 + (rates.imag > 0)))[:, kept]
+    return Tableau((xi + 1) / 2, matrix[-1], inverse, to_series, rates[kept], parting, joining)
+
+
+class Stepper:
+    def __init__(self, block: Block, stages: int) -> None:
+        self.block, self.tableau = block, tableau(stages)
+        self._solvers = lru_cache(4 if block.system.size > 1 else 24)(self._factored)
+        self.factorisations = 0
+
+    def stages(
+        self, h: float, basis: Basis, inputs: Sequence[Inputs], start: Floats, source: Floats | float = 0.0
+    ) -> Floats:
+        """Y [unknown, stage, column, k], from the block's own rows of M P₀ [unknown, column, k] and
+        of f at the stages. `inputs` are those at the stages, or one for all."""
+        block, weights, rule = self.block, self.block.system.weights, self.tableau
+        known = start[:, None] * (rule.inverse.sum(axis=1) / h)[:, None, None] + source
+        if not len(start):
+            return known
+        frozen = inputs[0] if inputs[0] == inputs[-1] else self._rounded(h, inputs)
+        solvers = self._solvers(h, basis, frozen)
+
+        def solved(load: Floats) -> Floats:
+            parts = np.tensordot(rule.parting, load, (1, 1))
+            found = [
+                solve(part if rate.imag else part.real)
+                for solve, part, rate in zip(solvers, parts, rule.rates, strict=True)
+            ]
+            return np.tensordot(rule.joining, found, 1).real.swapaxes(0, 1)
+
+        stages = solved(known)
+        if inputs[0] == inputs[-1]:
+            return stages
+        changes = np.array([weights(basis, each) for each in inputs]) - weights(basis, frozen)
+        more, scale = stages, np.abs(stages).max()
+        for _ in range(_ITERATIONS):
+            more = solved(-block.product(changes, more)[block.own])
+            stages = stages + more
+            if np.abs(more).max() <= _SETTLED * scale:
+                return stages
+        raise TooLargeError("the inputs change too fast for the steps")
+
+    def passed_on(
+        self, h: float, basis: Basis, inputs: Sequence[Inputs], start: Floats, stages: Floats
+    ) -> Floats:
+        """-(M dP/dt + K P) at the stages, for every test function: from the balance of mass, the
+        load that flows into other states. `start` has all rows too."""
+        block, rule = self.block, self.tableau
+        weights = np.array([block.system.weights(basis, each) for each in inputs])
+        held = (block.mass @ stages.reshape(len(stages), -1)).reshape(-1, *stages.shape[1:])
+        slopes = np.tensordot(rule.inverse / h, held - start[:, None], (1, 1)).swapaxes(0, 1)
+        return -slopes - block.product(weights, stages)
+
+    def _rounded(self, h: float, inputs: Sequence[Inputs]) -> Inputs:
+        """To a grid, so that slow weather needs few factorisations."""
+        drift = (self.block.system.mesher.house.diffusions.min() / h) ** 0.5
+        grains, mean = _GRAIN * np.array([drift, 0, 1 / h, 1 / h]), np.mean(inputs, axis=0)
+        rounded = np.round(mean / np.where(grains, grains, 1)) * grains
+        return Inputs(*rounded.tolist())._replace(ramp=inputs[0].ramp)
+
+    def _factored(self, h: float, basis: Basis, inputs: Inputs) -> list:  # type: ignore[type-arg]
+        weights = self.block.system.weights(basis, inputs)
+        self.factorisations += 1
+        rates = (rate if rate.imag else rate.real for rate in self.tableau.rates.tolist())
+        return [self.block.solver(weights, rate / h) for rate in rates]

@@ -1,0 +1,99 @@
+"""A house at one level of refinement: its mesh, its Hermite functions and its steps."""
+
+import math
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tclfem.errors import TooLargeError
+from tclfem.fem.hermite import Basis, rebased
+from tclfem.fem.house_mesh import HouseMesher
+from tclfem.fem.house_system import Block, HouseSystem, Inputs
+from tclfem.fem.meshes import Resolution
+from tclfem.fem.transfer import Transfer
+from tclfem.model.arrays import Floats
+from tclfem.solve.houses.radau import Stepper
+
+_MOST_UNKNOWNS = 25_000
+
+
+class Level(NamedTuple):
+    """Each improves on the last in every respect, so that their difference sees every error.
+
+    A step lasts at most a crossing time over `pace`, and at least `least_steps` lead from one stop
+    to the next. After a jump, the first is cut to a third `opening` times.
+    """
+
+    resolution: Resolution
+    hermite_functions: int
+    stages: int
+    pace: float
+    least_steps: int
+    opening: int
+
+    @classmethod
+    def numbered(cls, n: int) -> "Level":
+        resolution = Resolution(min(4 + n, 14), 1.12**n * 1.3 ** max(n - 5, 0))
+        return cls(resolution, 5 + 2 * n, min(3 + (n + 1) // 2, 6), 1.5 * 1.25**n, 1 + n // 2, 1 + n)
+
+    @property
+    def negligible(self) -> float:
+        """A share of the devices so small that it may be released a step late."""
+        return math.exp(-self.resolution.depth)
+
+
+def levels(tol: float) -> Iterator[Level]:
+    return map(Level.numbered, range(max(round(-math.log10(tol)) - 3, 0), 13))
+
+
+class Discretization:
+    """What the steady state and a march share."""
+
+    def __init__(self, mesher: HouseMesher, level: Level) -> None:
+        self.mesher, self.level, self.house = mesher, level, mesher.house
+        self.nodes, degree = mesher.nodes(level.resolution), level.resolution.degree
+        self.size = size = level.hermite_functions if self.house.has_mass else 1
+        if 2 * len(self.nodes) * degree * size > _MOST_UNKNOWNS:
+            raise TooLargeError("this house takes too fine a mesh")
+        self.system = cache(lambda process, forced: HouseSystem(mesher, process, forced, self.nodes, degree, size))
+        self.at_rest = self.system(self.house, None)
+        self.stepper = cache(lambda block: Stepper(block, level.stages))
+        self._unlocking = [Stepper(block, level.stages) for block in self.at_rest.locks]
+        self.locks = [self.house.locks[state] for state in self.at_rest.locked]
+        self._tabulated = cache(lambda place: self._through(place, Basis(), np.eye(len(self.block(place).own))[..., None])[0])
+        space = self.at_rest.space
+        self._transfer = lru_cache(64)(lambda air: Transfer(space, space, -air))
+
+    def block(self, place: int) -> Block:
+        """That of a lock, at rest."""
+        return self.at_rest.locks[place]
+
+    def unlocked(self, place: int, basis: Basis, loads: Floats) -> Floats:
+        """The series [k, column, 1, cell, degree] that devices have at the end of a lock, without
+        inputs, if they enter it as `loads` [unknown, column, k]."""
+        if self.size == 1:
+            return self.block(place).series(np.tensordot(self._tabulated(place)[..., 0], loads, 1))
+        return self.block(place).series(self._through(place, basis, loads)[0])
+
+    def in_lock(self, place: int, basis: Basis, loads: Floats) -> Floats:
+        """The series of those who are in a lock, if for ever so many enter it in unit time."""
+        return self.block(place).series(self._through(place, basis, loads)[1])
+
+    def moved(self, series: Floats, old: Basis, by: tuple[float, float], new: Basis) -> Floats:
+        """With air and mass warmer `by` so much, in the `new` basis."""
+        if air := round(by[0], 13):
+            series = self._transfer(air)(series) / self.at_rest.norms
+        return rebased(series, old.moved(*by), new, self.nodes - self.mesher.middle)
+
+    def _through(self, place: int, basis: Basis, loads: Floats) -> tuple[Floats, Floats]:
+        """The unknowns at the end of the lock, and their integral over it."""
+        stepper, lock = self._unlocking[place], self.locks[place]
+        count = 2 + self.level.least_steps + int(self.level.pace * lock / self.mesher.crossing_time)
+        mass, integral = stepper.block.own_mass, 0 * loads
+        for _ in range(count):
+            stages = stepper.stages(lock / count, basis, [Inputs()], loads)
+            loads = (mass @ stages[:, -1].reshape(len(loads), -1)).reshape(loads.shape)
+            integral += np.tensordot(stages, stepper.tableau.quadrature * lock / count, (1, 0))
+        return stages[:, -1], integral
