@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tclfem.api.populations import drawn, gains_of, memory_of, population_of
 from tclfem.errors import AccuracyError, InputError
 from tclfem.model import checks, doubts, limits
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
-from tclfem.model.device import OPTIONAL, ROOM, Device
+from tclfem.model.device import MASS, OPTIONAL, Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
+from tclfem.model.house import House
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.signals import Signal
 from tclfem.model.subjects import Subject, weather_at
@@ -25,10 +27,11 @@ from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.particles.ensemble import Ensemble
 from tclfem.particles.heun import Heun
+from tclfem.particles.houses import Houses
 from tclfem.particles.initial import Sampler
 from tclfem.particles.means import Batches, Means, sample_means
 from tclfem.particles.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from tclfem.particles.population import Column, Population, alike
+from tclfem.particles.population import alike
 from tclfem.results.simulation import Simulation
 
 _BIAS = 0.2  # What steps may add, of the standard error of a share of one half.
@@ -100,6 +103,8 @@ def simulate_in_batches(
             f"trajectories = {trajectories} at {len(run.times):,} times are too many to keep; ask "
             f"for at most {limits.KEPT_VALUES // len(run.times):,}"
         )
+    for gains in subject.series[0] if isinstance(subject, Fleet) else ():
+        gains.check_covers(run.times[-1])
     ensemble_of, block = ensembles(subject, run, initial, devices, seed)
     means = sample_means(
         run,
@@ -131,6 +136,9 @@ def ensembles(
     """What starts the devices with given numbers, and how many it best takes at a time."""
     rng = np.random.Generator(np.random.SFC64(checks.whole("seed", seed, 0, 2**63 - 1)))
     start = None if initial is None else Sampler(as_initial(initial), run.process.names)
+    if isinstance(run.process, House) or (isinstance(subject, Fleet) and not subject.is_plain):
+        assert isinstance(subject, Device | Fleet)
+        return _houses(subject, run, start, devices, rng), Houses.BLOCK
     if exact := _exact(subject, run, start, devices, rng):
         return exact, OrnsteinUhlenbeck.BLOCK
     return _stepped(subject, run, start, devices, rng), Heun.BLOCK
@@ -145,9 +153,7 @@ def _exact(
 
     def ensemble(block: Integers) -> Ensemble:
         if isinstance(subject, Fleet):
-            u = rng.random((len(block), subject.dimensions))
-            u[:, 0] = (block + (u[:, 0] if devices % subject.count else 0.5)) / devices
-            population = _mixed(subject, u, ambient_c=halves[1].pole)
+            population = population_of(subject, drawn(subject, block, devices, rng), halves[1].pole)
         else:
             power_kw = subject.electric_power_kw if isinstance(subject, Device) else 0.0
             population = alike(*halves, run.process.extent is not None, power_kw)
@@ -156,10 +162,37 @@ def _exact(
     return ensemble
 
 
+def _houses(
+    subject: Device | Fleet, run: Timeline, start: Sampler | None, devices: int, rng: Generator
+) -> Callable[[Integers], Ensemble]:
+    fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
+    if any(isinstance(device.switching, Confined) for device in fleet.types):
+        raise InputError(
+            "confined devices cannot be simulated in one fleet with a lock-out, a thermal mass, two "
+            "noises or a series of gains; use hard switching, or call evolve"
+        )
+    ambient_c = House(run.process.states).poles[1]
+
+    def ensemble(block: Integers) -> Ensemble:
+        members = drawn(fleet, block, devices, rng)
+        if isinstance(subject, Fleet):
+            population, gains = population_of(fleet, members, ambient_c), gains_of(fleet, members)
+        else:  # Its own timeline has the gains, in the poles and in the input.
+            bare = ambient_c - subject.resistance_c_per_kw * subject.first_gains_kw
+            population, gains = replace(population_of(fleet, members, bare), exposure=1.0), []
+        return Houses(run, population, memory_of(members), gains, len(block), start, _bias(devices), rng)
+
+    return ensemble
+
+
+def _bias(devices: int) -> float:
+    return _BIAS * 0.5 / math.sqrt(max(devices, _FEWEST))
+
+
 def _stepped(
     subject: Subject | Fleet, run: Timeline, start: Sampler | None, devices: int, rng: Generator
 ) -> Callable[[Integers], Ensemble]:
-    bias = _BIAS * 0.5 / math.sqrt(max(devices, _FEWEST))
+    bias = _bias(devices)
     if start is None:
         from tclfem.api.stationary import steady_state  # Nothing else here needs a mesh.
 
@@ -183,38 +216,6 @@ def stand_in(subject: Subject | Fleet) -> Subject:
     device = max(subject.types, key=lambda device: device.is_exposed)
     plain: dict[str, Any] = {each.name: each.default for each in fields(device) if each.name in OPTIONAL}
     return replace(device, mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0, **plain)
-
-
-def _mixed(fleet: Fleet, u: Floats, ambient_c: float) -> Population:
-    """The devices of `fleet` at the points `u` of the unit cube."""
-    members = fleet.members(u)
-    types = [fleet.types[index] for index in members["type"].tolist()]
-    on_direction = np.array([1.0 if device.mode == "heating" else -1.0 for device in types])
-    resistance, power = members["resistance_c_per_kw"], members["electric_power_kw"]
-    reach = resistance * members["cop"] * power / 2
-    tau = resistance * members["capacitance_kwh_per_c"]
-    exposed = np.isnan(members[ROOM])
-    columns = {
-        "centre": members["setpoint_c"],
-        "half_band": members["band_width_c"] / 2,
-        "middle": np.where(exposed, ambient_c, members[ROOM])
-        + resistance * members["gains_kw"]
-        + on_direction * reach,
-        "reach": reach,
-        "tau": tau,
-        "thermal_width": members["noise_c_per_sqrt_h"] * np.sqrt(tau / 2),
-        "rate_on": members["rate_on_per_h"],
-        "rate_off": members["rate_off_per_h"],
-        "confined": np.array([isinstance(device.switching, Confined) for device in types]),
-        "on_direction": on_direction,
-        "power_kw": power,
-        "exposure": exposed.astype(float),
-    }
-    return Population(**{name: _shared(column) for name, column in columns.items()})
-
-
-def _shared(column: NDArray[Any]) -> Column:
-    return column[0] if (column == column[0]).all() else column
 
 
 def _result(
@@ -248,8 +249,15 @@ def _result(
     )
     if not isinstance(subject, Device | Fleet):
         return result
+    types = subject.types if isinstance(subject, Fleet) else [subject]
+    further = dict(means.further) if any(device.is_house for device in (*types, getattr(subject, "typical", types[0]))) else {}
+    if not all(device.mass_resistance_c_per_kw or MASS[0] in getattr(subject, "spread", ()) for device in types):
+        further.pop("mass_temperature_c", None)
+    values: dict[str, Any] = {name: both[0] for name, both in further.items()}
     return replace(
         result,
+        **values,
+        standard_errors={name: both[1] for name, both in further.items()},
         power_kw=subject.count * means.power[0],
         power_standard_error_kw=subject.count * means.power[1],
         energy_kwh=subject.count * means.energy[0],

@@ -15,9 +15,11 @@ from tclfem.model import checks, limits
 from tclfem.model.arrays import Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.house import House, refuse_house
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.process import Process
 from tclfem.model.subjects import Subject, as_model, as_process, at_ambient
+from tclfem.model.timeline import timeline
 from tclfem.model.weather import constant
 from tclfem.results.records import FleetSteadyState, Spectrum, SteadyState, TiltedRateFunction
 from tclfem.solve import steady
@@ -41,6 +43,10 @@ def steady_state(
         if not subject.options.forms:
             subject.scales.require_unique()
         result = steady.on_system(subject, subject.scales)
+    elif isinstance(process, House):
+        from tclfem.solve.houses import solutions
+
+        result = solutions.steady_state(timeline(process, [0.0]), tol)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.steady_state(model)
     else:
@@ -66,6 +72,7 @@ def spectrum(
 
     tol, count = checks.tolerance(tol), checks.whole("count", count, 1, limits.RATES)
     given, process = _lowered(subject, ambient)
+    refuse_house(process, "spectrum")
     if isinstance(subject, System):
         result = rates.on_system(subject, count)
     elif (model := Model.of(process)) and model.never_mixes:

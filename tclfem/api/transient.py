@@ -21,7 +21,8 @@ from tclfem.model.cycle import half_cycles
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
-from tclfem.model.initial import Gaussian, Initial, Resumable, as_initial
+from tclfem.model.house import House
+from tclfem.model.initial import Distribution, Gaussian, Initial, Resumable, as_initial
 from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.timeline import Timeline, timeline
@@ -126,20 +127,11 @@ class _Request:
         given = subject if isinstance(subject, System) else None
         if given:
             check_covers(given, run, start)
-        problem = Problem(
-            RunMesher(run, start, self.keep_densities, given), run, self.keep_densities, progress
-        )
-
-        if (
-            not given
-            and characteristics.models(run)
-            and not (self.scheme and characteristics.generation_count(run))
-        ):
-            result = self._without_noise(problem, tol)
-        elif self.scheme:
-            result = transient.by_scheme(problem, self.scheme, self.dt, tol, self.density_tol)
+        if isinstance(run.process, House):
+            result = self._of_house(run, start, tol, progress)
         else:
-            result = transient.to_tolerance(problem, tol, self.density_tol)
+            mesher = RunMesher(run, start, self.keep_densities, given)
+            result = self._of_process(Problem(mesher, run, self.keep_densities, progress), tol)
         if given:
             result = replace(result, error=None, time_on_error=None, discomfort_error=None)
         elif self.keep_densities:
@@ -195,6 +187,29 @@ class _Request:
             progress,
             batch if pays and is_usual else None,
         )
+
+    def _of_process(self, problem: Problem, tol: float) -> Transient:
+        if (
+            not problem.mesher.given
+            and characteristics.models(problem.run)
+            and not (self.scheme and characteristics.generation_count(problem.run))
+        ):
+            return self._without_noise(problem, tol)
+        if self.scheme:
+            return transient.by_scheme(problem, self.scheme, self.dt, tol, self.density_tol)
+        return transient.to_tolerance(problem, tol, self.density_tol)
+
+    def _of_house(
+        self, run: Timeline, start: list[Distribution] | None, tol: float, progress: Progress | None
+    ) -> Transient:
+        from tclfem.solve.houses import solutions
+
+        if self.scheme:
+            raise InputError(
+                "with a lock-out or a thermal mass, tol alone chooses the steps; drop scheme and dt"
+            )
+        density_tol = self.density_tol if self.keep_densities else None
+        return solutions.transient(run, start, tol, density_tol, progress)
 
     def _without_noise(self, problem: Problem, tol: float) -> Transient:
         """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,

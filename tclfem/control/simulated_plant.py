@@ -10,10 +10,10 @@ from tclfem.api.simulation import ensembles, stand_in
 from tclfem.control.plant import Held, Plant
 from tclfem.model import checks, limits
 from tclfem.model.device import Device
+from tclfem.model.drive import Drive, Line
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.timeline import timeline
-from tclfem.particles.drive import Drive, Line
 from tclfem.results.density import Densities, Density
 
 _HORIZON_H = 24.0  # Of the run that it borrows its rules from. A plant itself may go on for ever.

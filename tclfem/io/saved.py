@@ -39,6 +39,7 @@ _CLASSES = {
     "Process": "tclfem.model.process:Process",
     "House": "tclfem.model.house:House",
     "TwoNoises": "tclfem.model.parameters:TwoNoises",
+    "JointDensity": "tclfem.results.joint:JointDensity",
     "Gains": "tclfem.model.gains:Gains",
     "State": "tclfem.model.process:State",
     "Switch": "tclfem.model.process:Switch",

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 _RATES_SHOWN = 8
 
+HOUSE_FIGURES = {"locked_share": "locked share", "air_temperature_c": "mean air, °C", "mass_temperature_c": "mean mass, °C"}
+"""What a result has besides for devices with a lock-out or a thermal mass, and its labels."""
+
 
 class Result(ABC):
     """Base of the frozen result dataclasses, which are declared with `repr=False`."""
@@ -77,6 +80,12 @@ def steady_rows(state: Any) -> dict[str, str]:
         return rows
     full = abs(state.power_kw / state.on_fraction) if state.on_fraction else 0.0
     return rows | {"power": f"{float(significant(state.power_kw, error * full)):,.7g} kW"}
+
+
+def house_rows(result: Any, shown: Callable[[str, Any], str]) -> dict[str, str]:
+    """A row for each of the `HOUSE_FIGURES` that it has, as `shown` from its name and values."""
+    found = {name: getattr(result, name) for name in HOUSE_FIGURES}
+    return {HOUSE_FIGURES[k]: shown(k, values) for k, values in found.items() if values is not None}
 
 
 def share_rows(shares: Mapping[str, Any], shown: Callable[[Any], str]) -> dict[str, str]:

@@ -9,8 +9,8 @@ from numpy.random import Generator
 from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
+from tclfem.model.drive import Drive
 from tclfem.model.timeline import Segment, Timeline
-from tclfem.particles.drive import Drive
 from tclfem.particles.population import Column, pick
 
 
@@ -72,6 +72,10 @@ class Ensemble(ABC):
     @property
     def temperatures(self) -> Floats:
         return self.x + self.shift if self.shift else self.x
+
+    def further(self) -> dict[str, Floats]:
+        """Any more figures of each device, by the names under which results give their means."""
+        return {}
 
     def outputs(self) -> Iterator[int]:
         """Go to each output time in turn, and yield that time's index."""

@@ -15,9 +15,9 @@ from tclfem.errors import InputError
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.controls import broadcast_targets
+from tclfem.model.drive import Drive
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.particles.bridge import meeting, minimum, touches
-from tclfem.particles.drive import Drive
 from tclfem.particles.dynamics import Dynamics
 from tclfem.particles.ensemble import Ensemble
 from tclfem.particles.step_sizes import StepSizes

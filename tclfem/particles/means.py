@@ -1,5 +1,6 @@
 """Means over simulated devices, which are followed in blocks that fit the processor's cache."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -41,6 +42,7 @@ class Means:
     state: NDArray[np.int8]
     cycle_counts: Integers | None
     batches: Batches
+    further: dict[str, Floats]
 
 
 def sample_means(
@@ -63,6 +65,7 @@ def sample_means(
     state = np.empty(temperature.shape, np.int8)
     cycle_counts, batches = [], min(batches, devices)
     by_batch = np.zeros((4, batches, len(run.times)))
+    further = defaultdict[str, Floats](lambda: np.zeros((2, len(run.times))))
     for first in range(0, devices, block):
         numbers = np.arange(first, min(first + block, devices))
         ensemble, batch = ensemble_of(numbers), numbers % max(batches, 1)
@@ -75,6 +78,8 @@ def sample_means(
             for row, each in enumerate(figures):
                 sums[row, output] += each.sum()
                 squares[row, output] += np.einsum("i,i", each, each)
+            for name, each in ensemble.further().items():
+                further[name][:, output] += each.sum(), each.dot(each)
             if batches:
                 draws = figures[-2:] if np.any(power) else figures[:2]
                 for row, each in enumerate((*draws, warm, cold)):
@@ -96,4 +101,4 @@ def sample_means(
     shares = estimate(counts, counts)
     sizes = np.array([len(range(first, devices, batches)) for first in range(batches)], float)
     means = shares, on, time_on, discomfort, warm, cold, power, energy
-    return Means(*means, temperature, state, cycles, Batches(sizes, *by_batch))
+    return Means(*means, temperature, state, cycles, Batches(sizes, *by_batch), {name: estimate(*both) for name, both in further.items()})

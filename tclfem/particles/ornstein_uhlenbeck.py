@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from tclfem.model.arrays import Floats, Integers
+from tclfem.model.drive import Drive
 from tclfem.model.timeline import Segment, Timeline
-from tclfem.particles.drive import Drive
 from tclfem.particles.ensemble import Ensemble
 from tclfem.particles.initial import Sampler
 from tclfem.particles.motion import Drift, Step

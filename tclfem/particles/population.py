@@ -2,15 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Self
 
 import numpy as np
 
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.cycle import HalfCycle
-
-Column: TypeAlias = Any
-"""An array with one value for each device, or a single number that all of them share."""
+from tclfem.model.drive import Column as Column
 
 
 @dataclass(frozen=True)

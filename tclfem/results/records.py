@@ -20,13 +20,23 @@ from tclfem.errors import InputError
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.model.digits import rounded, significant
 from tclfem.model.events import Event
+from tclfem.model.house import House
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.signals import Signal
-from tclfem.model.summary import Result, rate_rows, run_columns, share_rows, steady_rows
+from tclfem.model.summary import (
+    HOUSE_FIGURES,
+    Result,
+    house_rows,
+    rate_rows,
+    run_columns,
+    share_rows,
+    steady_rows,
+)
 from tclfem.model.weather import timestamps
 from tclfem.results.density import Densities, Density
+from tclfem.results.joint import JointDensity
 from tclfem.results.moments import moments
 
 
@@ -35,7 +45,8 @@ class SteadyState(Result):
     """The state that the ensemble settles in. `densities[name](x)` are its densities.
 
     `cycle_flux` is the rate per device of switching on, and `outside_band` is the share of devices
-    outside the band. `power_kw` is None unless a device was given.
+    outside the band. `power_kw` is None unless a device was given. The locked share, the mean
+    temperatures and the `joint` density are None without a lock-out or a thermal mass.
     """
 
     model: Model | Process
@@ -44,6 +55,10 @@ class SteadyState(Result):
     cycle_flux: float
     outside_band: float
     power_kw: float | None = None
+    locked_share: float | None = None
+    air_temperature_c: float | None = None
+    mass_temperature_c: float | None = None
+    joint: JointDensity | None = None
     error: float | None = None
     mass_error: float
     min_density: float
@@ -62,11 +77,13 @@ class SteadyState(Result):
         return self.densities.off
 
     def as_initial(self) -> Initial:
+        _refuse_memory(self.model, "densities")
         return Initial.of_any_mass(dict(self.densities.items()))
 
     def summary(self) -> dict[str, str]:
         shares = share_rows(self.shares, lambda share: significant(share, self.error))
-        return shares | steady_rows(self) | _evidence(self)
+        more = house_rows(self, lambda _, value: significant(value, self.error))
+        return shares | steady_rows(self) | more | _evidence(self)
 
     def columns(self) -> dict[str, ArrayLike]:
         values = {name: density.sampled()[1] for name, density in self.densities.items()}
@@ -130,6 +147,9 @@ class Transient(Result):
     exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`.
     `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
     `start` is None unless dated weather was. `ambient_c` is the weather, if any acted.
+
+    One type of device with a lock-out or a thermal mass also has the `locked_share`, which `error`
+    covers, the mean temperatures, and with a mass the `joint` density at the last time.
     """
 
     model: Model | Process | None
@@ -146,6 +166,11 @@ class Transient(Result):
     events: tuple[Event, ...] = ()
     signal: Signal | None = None
     ambient_c: Floats | None = None
+    locked_share: Floats | None = None
+    air_temperature_c: Floats | None = None
+    mass_temperature_c: Floats | None = None
+    temperature_error_c: float | None = None
+    joint: JointDensity | None = None
     final: Densities | None = None
     densities: tuple[Densities, ...] = ()
     error: float | None = None
@@ -181,6 +206,7 @@ class Transient(Result):
     def as_initial(self) -> Initial:
         if self.final is None:
             raise InputError("a mixed fleet's result holds no densities; start from one device's")
+        _refuse_memory(self.model, "final")
         return Initial.of_any_mass(dict(self.final.items()))
 
     def summary(self) -> dict[str, str]:
@@ -190,6 +216,7 @@ class Transient(Result):
             rows["on fraction"] = _course(self.on_fraction, self.error)
         if self.power_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
+        rows |= house_rows(self, lambda name, values: _course(values, self.error if name == "locked_share" else self.temperature_error_c))
         rows |= _evidence(self)
         if self.is_tol_relaxed:
             rows["tol"] = f"{self.tol:g}, since the default was out of reach"
@@ -202,7 +229,7 @@ class Transient(Result):
 
     def columns(self) -> dict[str, ArrayLike]:
         names = "on_fraction", "power_kw", "energy_kwh", "discomfort", "too_warm", "too_cold"
-        return run_columns(self, names)
+        return run_columns(self, (*names, *HOUSE_FIGURES))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -251,6 +278,14 @@ class TiltedRateFunction(Result):
 
     def columns(self) -> dict[str, ArrayLike]:
         return {"omega": self.omega, "rate_function": self.rate_function}
+
+
+def _refuse_memory(model: object, densities: str) -> None:
+    if isinstance(model, House):
+        raise InputError(
+            "a start holds no locks and no temperature of the mass, so this result cannot be one; "
+            f"evolve the whole run at once, or to drop those, give Initial(**result.{densities})"
+        )
 
 
 def _course(values: Floats, error: float | None) -> str:

@@ -14,7 +14,7 @@ from tclfem.model.events import Event
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.signals import Signal
-from tclfem.model.summary import Result, run_columns, share_rows, telling
+from tclfem.model.summary import HOUSE_FIGURES, Result, house_rows, run_columns, share_rows, telling
 from tclfem.model.weather import timestamps
 
 _COLUMNS = (
@@ -39,6 +39,7 @@ class Simulation(Result):
 
     The names mean what they do in `Transient`. `standard_error` is that of `on_fraction`. Power
     and energy are scaled to the subject's own count of devices, and are None without one.
+    `standard_errors` has those of the locked share and of the mean temperatures, by their names.
 
     The three `trajectory_` arrays have the shape (times, trajectories); a state is given as its
     place in `shares`. `cycle_counts` says how often each device was switched on, other than by
@@ -65,6 +66,10 @@ class Simulation(Result):
     power_standard_error_kw: Floats | None = None
     energy_kwh: Floats | None = None
     energy_standard_error_kwh: Floats | None = None
+    locked_share: Floats | None = None
+    air_temperature_c: Floats | None = None
+    mass_temperature_c: Floats | None = None
+    standard_errors: dict[str, Floats] = field(default_factory=dict)
     start: datetime | None = None
     events: tuple[Event, ...] = ()
     signal: Signal | None = None
@@ -106,6 +111,7 @@ class Simulation(Result):
             rows["on fraction"] = _course(self.on_fraction, self.standard_error)
         if self.power_kw is not None and self.power_standard_error_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_standard_error_kw)
+        rows |= house_rows(self, lambda name, values: _course(values, self.standard_errors[name]))
         if self.cycle_counts is not None:
             error = self.cycle_counts.std() / math.sqrt(self.devices)
             rows["cycles"] = f"{with_error(self.cycle_counts.mean(), error)} per device"
@@ -113,7 +119,8 @@ class Simulation(Result):
 
     def columns(self) -> dict[str, ArrayLike]:
         errors = self.share_standard_errors
-        return run_columns(self, _COLUMNS) | {
+        own = {f"{name}_standard_error": values for name, values in self.standard_errors.items()}
+        return run_columns(self, (*_COLUMNS, *HOUSE_FIGURES)) | own | {
             f"share_{name}_standard_error": errors[name] for name in telling(errors)
         }
 

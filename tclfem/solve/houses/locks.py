@@ -15,6 +15,7 @@ from tclfem.fem.hermite import Basis
 from tclfem.model.arrays import Floats
 from tclfem.model.house import House
 from tclfem.results.moments import gauss
+from tclfem.solve.houses.radau import tableau
 from tclfem.solve.houses.resolution import Discretization
 
 
@@ -79,8 +80,7 @@ class Lock:
         self.held = np.zeros((self._on.size, 2, 1, *self._on.at_rest.norms.shape))
         self.cohorts, self.sudden, self.column = deque[Cohort](), deque[Cohort](), 0
 
-    def enter(self, start: float, end: float, loads: Floats, basis: Basis, moved: Displacement) -> None:
-        series = self._on.unlocked(self.place, basis, loads)
+    def enter(self, start: float, end: float, series: Floats, basis: Basis, moved: Displacement) -> None:
         (self.cohorts if end > start else self.sudden).append(Cohort(start, end, series, basis, moved, self.column))
 
     def due(self, time: float, basis: Basis, now: Displacement) -> Iterator[Floats]:
@@ -94,7 +94,7 @@ class Lock:
     def released(self, start: float, h: float, basis: Basis, now: Displacement) -> Floats:
         """The rate [k, stage, column, 1, cell, degree] during a step. It is projected on the step's
         polynomials, so that exactly those leave who entered."""
-        rule, first = self._on.stepper(self._on.block(self.place)).tableau, start - self.length
+        rule, first = tableau(self._on.level.stages), start - self.length
         while self.cohorts and self.cohorts[0].end <= first + 1e-13 * start:
             self.cohorts.popleft()
         if all(not queue or queue[0].column == self.column for queue in (self.cohorts, self.sudden)):

@@ -55,7 +55,6 @@ class Stepper:
     def __init__(self, block: Block, stages: int) -> None:
         self.block, self.tableau = block, tableau(stages)
         self._solvers = lru_cache(4 if block.system.size > 1 else 24)(self._factored)
-        self.factorisations = 0
 
     def stages(
         self, h: float, basis: Basis, inputs: Sequence[Inputs], start: Floats, source: Floats | float = 0.0
@@ -109,6 +108,5 @@ class Stepper:
 
     def _factored(self, h: float, basis: Basis, inputs: Inputs) -> list:  # type: ignore[type-arg]
         weights = self.block.system.weights(basis, inputs)
-        self.factorisations += 1
         rates = (rate if rate.imag else rate.real for rate in self.tableau.rates.tolist())
         return [self.block.solver(weights, rate / h) for rate in rates]

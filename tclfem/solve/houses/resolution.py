@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -60,36 +61,33 @@ class Discretization:
         self.system = cache(lambda process, forced: HouseSystem(mesher, process, forced, self.nodes, degree, size))
         self.at_rest = self.system(self.house, None)
         self.stepper = cache(lambda block: Stepper(block, level.stages))
-        self._unlocking = [Stepper(block, level.stages) for block in self.at_rest.locks]
+        self._unlocking = cache(lambda block: Stepper(block, level.stages))
         self.locks = [self.house.locks[state] for state in self.at_rest.locked]
-        self._tabulated = cache(lambda place: self._through(place, Basis(), np.eye(len(self.block(place).own))[..., None])[0])
-        space = self.at_rest.space
+        self._tabulated = cache(lambda block: self._through(block, Basis(), np.eye(len(block.own))[..., None])[0])
+        # Of one state that never switches: a device that a move takes past a threshold is locked.
+        space = replace(self.at_rest.space, landing=0 * self.at_rest.space.landing[:1])
         self._transfer = lru_cache(64)(lambda air: Transfer(space, space, -air))
 
-    def block(self, place: int) -> Block:
-        """That of a lock, at rest."""
-        return self.at_rest.locks[place]
-
-    def unlocked(self, place: int, basis: Basis, loads: Floats) -> Floats:
+    def unlocked(self, block: Block, basis: Basis, loads: Floats) -> Floats:
         """The series [k, column, 1, cell, degree] that devices have at the end of a lock, without
         inputs, if they enter it as `loads` [unknown, column, k]."""
         if self.size == 1:
-            return self.block(place).series(np.tensordot(self._tabulated(place)[..., 0], loads, 1))
-        return self.block(place).series(self._through(place, basis, loads)[0])
+            return block.series(np.tensordot(self._tabulated(block)[..., 0], loads, 1))
+        return block.series(self._through(block, basis, loads)[0])
 
-    def in_lock(self, place: int, basis: Basis, loads: Floats) -> Floats:
+    def in_lock(self, block: Block, basis: Basis, loads: Floats) -> Floats:
         """The series of those who are in a lock, if for ever so many enter it in unit time."""
-        return self.block(place).series(self._through(place, basis, loads)[1])
+        return block.series(self._through(block, basis, loads)[1])
 
     def moved(self, series: Floats, old: Basis, by: tuple[float, float], new: Basis) -> Floats:
         """With air and mass warmer `by` so much, in the `new` basis."""
         if air := round(by[0], 13):
-            series = self._transfer(air)(series) / self.at_rest.norms
+            series = self._transfer(air)(series[..., None, :, :])[..., 0, :, :] / self.at_rest.norms
         return rebased(series, old.moved(*by), new, self.nodes - self.mesher.middle)
 
-    def _through(self, place: int, basis: Basis, loads: Floats) -> tuple[Floats, Floats]:
+    def _through(self, block: Block, basis: Basis, loads: Floats) -> tuple[Floats, Floats]:
         """The unknowns at the end of the lock, and their integral over it."""
-        stepper, lock = self._unlocking[place], self.locks[place]
+        stepper, lock = self._unlocking(block), self.locks[block.system.locks.index(block)]
         count = 2 + self.level.least_steps + int(self.level.pace * lock / self.mesher.crossing_time)
         mass, integral = stepper.block.own_mass, 0 * loads
         for _ in range(count):

@@ -45,7 +45,7 @@ class HouseState:
     def series(self) -> Floats:
         """Of every state, the locked ones too, once instant switches have been made."""
         total = np.concatenate([0 * self.free, *(lock.held.sum(axis=1) for lock in self.locks)], axis=1)
-        for state, landing in enumerate(self.system.space.landing[:2]):
+        for state, landing in enumerate(self.system.space.landing[:2, 1:-1]):
             total[:, landing, np.arange(len(landing))] += self.free[:, state]
         return total
 
@@ -70,7 +70,7 @@ class HouseState:
                 self.free[:, lock.state] += series[:, 0]
                 share += self._size(series)
         for lock in self.locks:
-            leaving = (space.landing[:2] == 2 + lock.place)[..., None]
+            leaving = (space.landing[:2, 1:-1] == 2 + lock.place)[..., None]
             series = (self.free * leaving).sum(axis=1, keepdims=True)
             # Fewer than that are left to the next step, which spreads their entry over its length.
             if (size := self._size(series)) > self.on.level.negligible:
@@ -112,7 +112,7 @@ class HouseState:
             first = np.array(_inputs(drive, start - drive.start, tau)[:2])
             self._moved = self._moved.driven(start, 0.0, first, slope)
         for lock in self.locks:
-            released.append(lock.released(start, end - start, basis, self._moved) * ((end - start) / h))
+            released.append(lock.released(start, end - start, basis, self._moved))
             source[:, :, 0, lock.state] = released[-1].sum(axis=(2, 3))
         before, source = free.load(self.free[:, None]), free.load(source)
         stages = stepper.stages(h, basis, inputs, before[free.own], source[free.own])
@@ -126,7 +126,7 @@ class HouseState:
                 source[:, :, lock.column] += entering[block.own, :, 0]
                 stages = on.stepper(block).stages(h, basis, [i._replace(switch_on=0.0, switch_off=0.0) for i in inputs], block.load(lock.held)[block.own], source)
                 lock.held, course[block.own] = block.series(stages[:, -1]), stages[..., 0].sum(axis=2)
-                lock.enter(start, end, entering[block.own, :, 0] * (h / (end - start)), basis, self._moved)
+                lock.enter(start, end, on.unlocked(block, basis, entering[block.own, :, 0]), basis, self._moved)
         for weight, age, unknowns in zip(h * rule.quadrature, ages, course.T, strict=True):
             self.totals += weight * self._integrands(system, drive.shift.at(age)) @ unknowns
         self.time, self.shift = end, drive.shift.at(end - drive.start)
@@ -146,9 +146,9 @@ class HouseState:
 
     def _lock(self, lock: Lock, series: Floats) -> None:
         if series.any():
-            block = self.on.block(lock.place)
+            block = self.system.locks[lock.place]
             lock.held[:, lock.column] += series
-            lock.enter(self.time, self.time, block.load(series[:, None])[block.own], self.basis, self._moved)
+            lock.enter(self.time, self.time, self.on.unlocked(block, self.basis, block.load(series[:, None])[block.own]), self.basis, self._moved)
 
     def _size(self, series: Floats) -> float:
         return float(np.abs(series[0, 0, :, 0]) @ self.system.space.widths)

@@ -52,7 +52,7 @@ def at_rest(on: Discretization, basis: Basis | None) -> Rest:
 
 
 def _in_basis(on: Discretization, basis: Basis) -> Rest:
-    system, free, places = on.at_rest, on.at_rest.free, range(len(on.locks))
+    system, free = on.at_rest, on.at_rest.free
     space, weights = system.space, system.weights(basis, Inputs())
     shape, ones = (space.size, 1, on.size), space.members(first=2) * 1.0
     masses = space.mass * space.members()[:2].any(axis=0) + np.dot([0, 0, *on.locks], ones)
@@ -63,7 +63,7 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
         return free.product(weights[None], unknowns[free.own, None])[:, 0]
 
     def released(unknowns: Floats) -> list[Floats]:
-        return [on.unlocked(p, basis, unknowns[on.block(p).own])[:, 0] for p in places]
+        return [on.unlocked(k, basis, unknowns[k.own])[:, 0] for k in system.locks]
 
     def preconditioned(load: Floats) -> Floats:
         unknowns = np.zeros(shape)
@@ -93,7 +93,7 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
     if not np.linalg.norm(residual(load) - seed.ravel()) < 1e4 * _RESIDUAL * np.linalg.norm(seed):
         raise TooLargeError("round-off keeps the steady state from settling")
     unknowns = preconditioned(load.reshape(shape))
-    locked = [on.in_lock(p, basis, unknowns[on.block(p).own])[:, 0] for p in places]
+    locked = [on.in_lock(k, basis, unknowns[k.own])[:, 0] for k in system.locks]
     return Rest(basis, free.series(unknowns[free.own])[:, 0], locked, released(unknowns), _flux(on, unknowns, weights))
 
 

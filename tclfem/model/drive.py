@@ -1,10 +1,12 @@
 """The inputs of a run, between two of their kinks."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Timeline
-from tclfem.particles.population import Column
+
+Column: TypeAlias = Any
+"""An array with one value for each device, or a single number that all of them share."""
 
 
 class Line(NamedTuple):
