@@ -15,7 +15,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import hermite_e, legendre
 
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
@@ -38,9 +38,15 @@ class Basis(NamedTuple):
         move by `lead`. What is near enough stays as it is, since a change costs new factors."""
         (_, mean, square), (eta, product, _), (second, _, _) = (moments / moments[0, 0]).tolist()
         variance, covariance = max(square - mean**2, narrowest**2), product - mean * eta
-        residual = 1 + math.sqrt(2) * second - eta**2 - covariance**2 / variance
+        spread = max(1 + math.sqrt(2) * second - eta**2, 0) * self.width**2
+        covariance *= self.width
+        along = covariance + self.slope * variance  # That of y and ξ.
+        total = max(spread + self.slope * (covariance + along), narrowest**2)
+        # A loose regression is discounted: devices that stray from the line cross it quickly.
+        tilt = along / variance * min(along**2 / (variance * total), 1) - self.slope
+        residual = (spread - 2 * tilt * covariance + tilt**2 * variance) / self.width**2
         width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), narrowest)
-        tilt, offset = self.width * covariance / variance, self.width * eta + lead
+        offset = self.width * eta + lead
         is_level = abs(tilt) * math.sqrt(variance) < _STRAY * self.width / 2
         if is_level and abs(offset) < _STRAY * self.width and 1 / _WIDER < width / self.width < _WIDER:
             return self
@@ -51,6 +57,13 @@ class Basis(NamedTuple):
 def lowering(size: int) -> Floats:
     """D, with (D P)_k = sqrt(k) P_(k-1). A factor η is D + Dᵀ."""
     return np.diag(np.sqrt(np.arange(1.0, size)), -1)
+
+
+@cache
+def damping(size: int) -> Floats:
+    """Of the last few functions, so that what passes beyond them is not reflected. It spares the
+    first four moments, and vanishes for any one function as their number grows."""
+    return np.diag(((np.arange(size) > 4) * np.arange(size) / (size - 1)) ** 10)
 
 
 def rebased(series: Floats, old: Basis, new: Basis, nodes: Floats) -> Floats:
@@ -73,6 +86,26 @@ def rebased(series: Floats, old: Basis, new: Basis, nodes: Floats) -> Floats:
     if old.slope == new.slope:
         return np.tensordot(rows[:-1, 0, 0], series, 1)
     return np.asarray(np.einsum("kcql,l...cq->k...cq", rows[:-1], series @ to_values) @ to_series)
+
+
+def realizable(series: Floats) -> Floats:
+    """`series` with each P_k no larger, cell by cell, than the devices there could make it.
+
+    Far from where devices are, the truncated equations amplify the error of the mesh without bound.
+    P_0 is never touched, and the bounds rise with the order, so refinement sees what this costs.
+    """
+    if len(series) == 1:
+        return series
+    sizes = np.abs(series).sum(axis=-1, keepdims=True)
+    most = np.multiply.outer(_largest(len(series)), sizes[0])
+    return np.asarray(series * np.divide(most, sizes, np.ones_like(most), where=sizes > most))
+
+
+@cache
+def _largest(size: int) -> Floats:
+    """The most that He_k/sqrt(k!) is within a reach of 0 that grows with the order."""
+    values = hermite_e.hermevander(np.linspace(0, 3.5 + 0.3 * size, 50), size - 1)
+    return np.asarray(np.abs(values).max(axis=0) / np.sqrt(np.arange(size, dtype=float).clip(1).cumprod()))
 
 
 @cache

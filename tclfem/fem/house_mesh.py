@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tclfem.fem.grading import Span, least
+from tclfem.fem.hermite import Basis
 from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.model.arrays import Floats
@@ -45,14 +46,33 @@ class HouseMesher:
         times += [(1 - self.air_share) / self.coupling] if self.coupling else []
         margin = sum(self.speed * t + math.sqrt(2 * depth * self.kappa * t) for t in times)
         low, high = self._lumped.span(depth)
-        size = least([lambda x: 0.5 * width + self.band.distance(x) / 3], resolution.fineness)
+        near, core = 0.5 * width, self.band
+        if self.coupling:
+            near = min(near, max(2.5 * self._apart, 0.15 * width))
+            core = self._core()
+        size = least([lambda x: near + core.distance(x) / 3], resolution.fineness)
         span = Span(low - margin, high + margin)
         return self._scales.layered(span, resolution, size, (), self._soonest)
+
+    def resting(self, depth: float) -> Span:
+        """Where devices are in the steady state, down to about exp(-`depth`/2) of them."""
+        low, high = Mesher(self._lumped.run.process).span(depth / 2)
+        margin = math.sqrt(depth) * self._apart + self.speed * min(max(self.house.locks), self.tau)
+        return Span(low - margin, high + margin)
+
+    def _core(self) -> Span:
+        """Where most devices are at some time. Held in one state, the air runs ahead of the mass."""
+        (low, high), forced = self._lumped.span(2.0), {s.forced for s in self.run.segments}
+        drifts = self.house.drifts(np.array([self.middle])) + self._offsets
+        pairs = zip(self.house.names, self.house.locks, strict=True)
+        held = np.array([math.inf if name in forced else lock for name, lock in pairs])
+        leads = drifts * (1 - self.air_share) * -np.expm1(-self.coupling * held)[:, None] / self.coupling
+        return Span(low + min(leads.min(), 0) - 2 * self._apart, high + max(leads.max(), 0) + 2 * self._apart)
 
     def extremes(self, drifts: Floats) -> Floats:
         """The least and the most that `drifts` become, through the inputs and the mass."""
         pull = (1 - self.air_share) * self.speed / 2
-        return np.asarray(drifts + np.add(self._offsets, [-pull, pull])[:, None, None, None])
+        return np.array([drifts + self._offsets[0] - pull, drifts + self._offsets[1] + pull])
 
     @cached_property
     def crossing_time(self) -> float:
@@ -63,8 +83,25 @@ class HouseMesher:
     @cached_property
     def narrowest(self) -> float:
         """A width that is less than the mass's own, wherever the mass has had time to spread."""
-        apart = math.sqrt(self.kappa / (self.coupling + 1 / self.tau))
-        return 0.3 * apart * min(1, 2 * self.air_share)
+        return 0.3 * self._apart * min(1, 2 * self.air_share)
+
+    @cached_property
+    def first_basis(self) -> Basis:
+        """About that of the steady state: the mass filters the air's cycle, or idles with it."""
+        (low, high), rate = np.sort(self.house.poles) - self.middle, self.house.mass_rate
+        if not rate:
+            return Basis()
+        if not low < 0 < high:
+            slope = 1 - self.air_share
+            return Basis((1 - slope) * float(np.clip(0, low, high)), slope, 3 * self.narrowest)
+        kept = rate**2 / (rate**2 + self.crossing_time**-2)
+        variance = kept * (1 - kept**2) * self.band.width**2 / 12 + kept * self._apart**2
+        return Basis(0.0, kept**2, max(math.sqrt(variance), self.narrowest))
+
+    @cached_property
+    def _apart(self) -> float:
+        """How far noise takes the air from the mass."""
+        return math.sqrt(self.kappa / (self.coupling + 1 / self.tau))
 
     @cached_property
     def _scales(self) -> Mesher:

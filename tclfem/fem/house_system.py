@@ -25,12 +25,15 @@ from tclfem.fem import forms
 from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.element import to_legendre
-from tclfem.fem.hermite import Basis, lowering
+from tclfem.fem.hermite import Basis, damping, lowering
 from tclfem.fem.house_mesh import HouseMesher
 from tclfem.fem.space import build_space
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.process import Process, State, Switch
+
+
+_ABSORBING = 100.0  # For each crossing time: several times the fastest growth that it has to stop.
 
 
 class Inputs(NamedTuple):
@@ -60,10 +63,13 @@ class HouseSystem:
         extremes = mesher.extremes(drifts)
         self.space = space = build_space(process, nodes, degree, extremes, True, ())
         cells = forms.Cells(nodes, forms.gauss_rule(degree, 2))
-        assembler, (i, j) = Assembler(process, space, cells, drifts, extremes), cells.rule.pairs
+        assembler, (i, j) = Assembler(process, space, cells, drifts, extremes, house.has_mass), cells.rule.pairs
 
         def matrix(entries: Entries) -> sparse.csr_array:
             return sparse.csr_array((entries[2], entries[:2]), shape=(space.size,) * 2)
+
+        def placed(local: Floats) -> sparse.csr_array:
+            return matrix(flattened([(space.test[..., i], space.trial[..., j], local)]))
 
         def by_state(values: Floats) -> sparse.dia_array:
             return sparse.diags_array(values[self.kinds] @ space.members())
@@ -75,7 +81,11 @@ class HouseSystem:
         ways[0, 1], ways[1, 0] = entries
         self.line = [mass, stiffness, advection, *broadcast_matrices(process, space, ways)]
         if house.has_mass:
-            local = cells.matrices(forms.switching, rate=cells.x - mesher.middle)
+            # The mass decides which way the drift points at the ends, so they are plain walls. Next
+            # to no device gets there, and more diffusion lets the last cells hold their layers.
+            ends = np.isin(np.arange(len(space.widths)), [0, len(space.widths) - 1]) * space.widths
+            local = cells.matrices(forms.transport, kappa=ends[:, None] * mesher.speed / degree, drift=0.0)
+            self.line[1] = stiffness + placed(local)
             poles, kappa = house.poles - mesher.middle, by_state(house.diffusions)
             lines = (Relaxation(mesher.middle + pole / 2, mesher.tau / 2) for pole in poles[self.kinds])
             pairs = zip(process.states.items(), lines, strict=True)
@@ -83,7 +93,7 @@ class HouseSystem:
             self.line += [
                 (stiffness - matrix(assembler.stiffness(like=steeper))) * mesher.tau,
                 advection @ kappa,
-                matrix(flattened([(space.test[..., i], space.trial[..., j], local)])),
+                placed(cells.matrices(forms.switching, rate=cells.x - mesher.middle)),
                 mass @ by_state(poles / mesher.tau),
                 mass @ kappa,
             ]
@@ -101,7 +111,7 @@ class HouseSystem:
         eta, air, pull = lower + lower.T, house.air_rate, house.mass_rate + slope * house.air_rate
         return np.array(
             [
-                (slope * offset + pull * centre - ramp) / width * lower + pull * lower @ eta,
+                (slope * offset + pull * centre - ramp) / width * lower + pull * lower @ eta + 2 / self.mesher.crossing_time * damping(self.size),
                 one,
                 (offset + air * centre) * one + air * width * eta,
                 switch_on * one,
@@ -139,6 +149,9 @@ class Block:
     def __init__(self, system: HouseSystem, states: list[int]) -> None:
         space, order = system.space, system.space.elimination_order()
         self.system, self.own = system, order[space.members()[states].any(axis=0)[order]]
+        cells = np.zeros(space.size + 1, int)
+        cells[space.trial] = np.arange(len(space.widths))[:, None]
+        self._cells = cells[self.own]
         self._shape = space.trial[states].shape
         shapes = sparse.kron(sparse.eye_array(math.prod(self._shape[:2])), to_legendre(space.degree), "csr")
         norms = sparse.diags_array(np.broadcast_to(system.norms, self._shape).ravel())
@@ -166,13 +179,21 @@ class Block:
         flat = self._side_by_side @ parts.reshape(len(parts), stages * columns * size)
         return np.asarray(flat.reshape(-1, stages, columns, size))
 
-    def solver(self, weights: Floats, rate: complex) -> Callable[[NDArray[Any]], NDArray[Any]]:
-        """Of (rate M + K) P = load, for loads [unknown, column, Hermite function]."""
-        entries, band, order, rows, pointers = self._pattern
+    def solver(self, weights: Floats, rate: complex, occupied: tuple[int, int] | None = None) -> Callable[[NDArray[Any]], NDArray[Any]]:
+        """Of (rate M + K) P = load, for loads [unknown, column, Hermite function].
+
+        The truncated equations are unstable where the air is far from the mass and no device is. So
+        beyond the first and the last cell that is `occupied`, all P_k but P_0 are absorbed.
+        """
+        entries, ends, band, order, rows, pointers = self._pattern
         size, weights = self.system.size, weights + 0 * rate
         weights[0] += rate * np.eye(size)
-        values = (entries @ weights[:, band]).ravel()[order]
-        matrix = sparse.csc_array((values, rows, pointers), shape=(len(pointers) - 1,) * 2)
+        values = entries @ weights[:, band]
+        if occupied:
+            is_out = ((self._cells < occupied[0]) | (self._cells > occupied[1]))[ends].all(axis=0)
+            absorbing = np.diag(np.arange(size) > 0) * _ABSORBING / self.system.mesher.crossing_time
+            values[is_out] += np.outer(entries[is_out, 0], absorbing[band])
+        matrix = sparse.csc_array((values.ravel()[order], rows, pointers), shape=(len(pointers) - 1,) * 2)
         try:
             # The order stays within a band, which bounds the fill whatever pivots are chosen.
             factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=4)
@@ -195,11 +216,11 @@ class Block:
         for column, matrix, own in zip(entries.T, self._square, keys, strict=True):
             column[known.searchsorted(own)] = matrix.data
         band = np.tri(size, k=1, dtype=bool) & ~np.tri(size, k=-3, dtype=bool)
-        pairs = zip(np.divmod(known, count), np.nonzero(band), strict=True)
+        pairs = zip(ends := np.array(np.divmod(known, count)), np.nonzero(band), strict=True)
         rows, columns = ((size * line[:, None] + hermite).ravel() for line, hermite in pairs)
         order = np.argsort(columns * count * size + rows)
         pointers = columns[order].searchsorted(np.arange(count * size + 1))
-        return entries, band, order, rows[order].astype(np.intc), pointers.astype(np.intc)
+        return entries, ends, band, order, rows[order].astype(np.intc), pointers.astype(np.intc)
 
 
 def _joining(numbers: Integers, size: int) -> sparse.csr_array:

@@ -47,7 +47,7 @@ class Houses(Ensemble):
     """`count` of the `devices`, whose mass is at `y`. `bias` is the error in a share that the steps
     are chosen to stay below. Each of `gains` moves the poles by a function of time times a column.
 
-    From `start` they are unlocked, with the mass at the air's temperature. Without one, they are
+    From `start` they are unlocked, with every mass at the air's mean. Without one, they are
     drawn as plain devices and run until they have forgotten that.
     """
 
@@ -80,7 +80,7 @@ class Houses(Ensemble):
         self._check_work(run.times[-1])
         if start:
             self.x, state = start.draw(count, rng)
-            self.y, self.direction = self.x.copy(), np.where(state == 0, 1, -1) * devices.on_direction
+            self.y, self.direction = np.full(count, start.mean), np.where(state == 0, 1, -1) * devices.on_direction
         else:
             self._burn_in(count)
         self._gains = gains

@@ -21,7 +21,7 @@ class Sampler:
         bins = [_bins(part) for part in initial.in_order(names)]
         self._low, self._width, masses = np.hstack(bins)
         self._state = np.repeat(np.arange(len(bins)), [each.shape[1] for each in bins])
-        cumulative = np.cumsum(masses)
+        cumulative, self.mean = np.cumsum(masses), float(masses @ (self._low + self._width / 2))
         # Where a computed density dips below zero, its neighbours make up for it.
         self._cumulative = np.maximum.accumulate(np.maximum(cumulative, 0))
         if (deficit := (self._cumulative - cumulative).max()) > _MOST_NEGATIVE:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tclfem.fem.hermite import Basis
+from tclfem.fem.hermite import Basis, realizable
 from tclfem.model.arrays import Floats
 from tclfem.model.house import House
 from tclfem.results.moments import gauss
@@ -81,7 +81,7 @@ class Lock:
         self.cohorts, self.sudden, self.column = deque[Cohort](), deque[Cohort](), 0
 
     def enter(self, start: float, end: float, series: Floats, basis: Basis, moved: Displacement) -> None:
-        (self.cohorts if end > start else self.sudden).append(Cohort(start, end, series, basis, moved, self.column))
+        (self.cohorts if end > start else self.sudden).append(Cohort(start, end, realizable(series), basis, moved, self.column))
 
     def due(self, time: float, basis: Basis, now: Displacement) -> Iterator[Floats]:
         """Release those who entered all at once, if their time has come."""

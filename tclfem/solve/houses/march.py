@@ -60,7 +60,7 @@ class March:
         change = max(abs(u.value - last) for u, last in zip(broadcast, self._rates, strict=True))
         self._jumped(min(change * self._mesher.crossing_time, 1) / _RATIO**2)
         self._rates = broadcast[0].at(length), broadcast[1].at(length)
-        longest = min(self._longest(drive, length), length / level.least_steps)
+        longest = length / (math.ceil(length / self._longest(drive, length) - 1e-9) + level.extra_steps)
         while state.time < end:
             while self._echoes and self._echoes[0] < state.time + longest / 8:
                 heapq.heappop(self._echoes)
@@ -97,7 +97,8 @@ class March:
         bend = abs(drive.ambient.slope - drive.shift.slope) / mesher.tau
         # The last keeps the change of the drifts within a step small against the noise.
         rate = 1 / mesher.crossing_time + highest / 4 + (bend**2 / mesher.house.diffusions.min()) ** (1 / 3)
-        return min([1 / (self._level.pace * float(rate)), *self.state.on.locks])
+        pace = self._level.pace
+        return min([1 / (pace * float(rate)), *(k / max(pace / 2, 1) for k in self.state.on.locks)])
 
     def _following(self, longest: float) -> float:
         """A half, a quarter or so of `longest`, in which the mass moves by less than its spread."""

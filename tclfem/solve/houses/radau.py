@@ -16,8 +16,9 @@ from tclfem.errors import TooLargeError
 from tclfem.fem.hermite import Basis
 from tclfem.fem.house_system import Block, Inputs
 from tclfem.model.arrays import Complexes, Floats
+from tclfem.solve.banded import Solve
 
-_ITERATIONS, _SETTLED = 60, 1e-11
+_ITERATIONS = 60
 _GRAIN = 0.05  # What frozen inputs may be off by, in units that make it the iteration's rate.
 
 
@@ -52,12 +53,15 @@ def tableau(stages: int) -> Tableau:
 
 
 class Stepper:
-    def __init__(self, block: Block, stages: int) -> None:
+    """The iteration stops at a relative change of `settled`."""
+
+    def __init__(self, block: Block, stages: int, settled: float) -> None:
+        self._settled = settled
         self.block, self.tableau = block, tableau(stages)
         self._solvers = lru_cache(4 if block.system.size > 1 else 24)(self._factored)
 
     def stages(
-        self, h: float, basis: Basis, inputs: Sequence[Inputs], start: Floats, source: Floats | float = 0.0
+        self, h: float, basis: Basis, inputs: Sequence[Inputs], start: Floats, source: Floats | float = 0.0, occupied: tuple[int, int] | None = None
     ) -> Floats:
         """Y [unknown, stage, column, k], from the block's own rows of M P₀ [unknown, column, k] and
         of f at the stages. `inputs` are those at the stages, or one for all."""
@@ -66,7 +70,7 @@ class Stepper:
         if not len(start):
             return known
         frozen = inputs[0] if inputs[0] == inputs[-1] else self._rounded(h, inputs)
-        solvers = self._solvers(h, basis, frozen)
+        solvers = self._solvers(h, basis, frozen, occupied)
 
         def solved(load: Floats) -> Floats:
             parts = np.tensordot(rule.parting, load, (1, 1))
@@ -84,7 +88,7 @@ class Stepper:
         for _ in range(_ITERATIONS):
             more = solved(-block.product(changes, more)[block.own])
             stages = stages + more
-            if np.abs(more).max() <= _SETTLED * scale:
+            if np.abs(more).max() <= self._settled * scale:
                 return stages
         raise TooLargeError("the inputs change too fast for the steps")
 
@@ -106,7 +110,7 @@ class Stepper:
         rounded = np.round(mean / np.where(grains, grains, 1)) * grains
         return Inputs(*rounded.tolist())._replace(ramp=inputs[0].ramp)
 
-    def _factored(self, h: float, basis: Basis, inputs: Inputs) -> list:  # type: ignore[type-arg]
+    def _factored(self, h: float, basis: Basis, inputs: Inputs, occupied: tuple[int, int] | None) -> list[Solve]:
         weights = self.block.system.weights(basis, inputs)
         rates = (rate if rate.imag else rate.real for rate in self.tableau.rates.tolist())
-        return [self.block.solver(weights, rate / h) for rate in rates]
+        return [self.block.solver(weights, rate / h, occupied) for rate in rates]

@@ -23,7 +23,7 @@ _MOST_UNKNOWNS = 25_000
 class Level(NamedTuple):
     """Each improves on the last in every respect, so that their difference sees every error.
 
-    A step lasts at most a crossing time over `pace`, and at least `least_steps` lead from one stop
+    A step lasts at most a crossing time over `pace`, and `extra_steps` more lead from one stop
     to the next. After a jump, the first is cut to a third `opening` times.
     """
 
@@ -31,13 +31,18 @@ class Level(NamedTuple):
     hermite_functions: int
     stages: int
     pace: float
-    least_steps: int
+    extra_steps: int
     opening: int
 
     @classmethod
     def numbered(cls, n: int) -> "Level":
         resolution = Resolution(min(4 + n, 14), 1.12**n * 1.3 ** max(n - 5, 0))
-        return cls(resolution, 5 + 2 * n, min(3 + (n + 1) // 2, 6), 1.5 * 1.25**n, 1 + n // 2, 1 + n)
+        return cls(resolution, 5 + 2 * n + max(n - 2, 0), min(3 + (n + 1) // 2, 6), 1.5 * 1.25**n, n // 2 + max(n - 6, 0), 1 + n)
+
+    @property
+    def few(self) -> float:
+        """A share so small that where its mass is may be forgotten."""
+        return 3e-4 / 1.7 ** (self.hermite_functions - 5)
 
     @property
     def negligible(self) -> float:
@@ -60,8 +65,8 @@ class Discretization:
             raise TooLargeError("this house takes too fine a mesh")
         self.system = cache(lambda process, forced: HouseSystem(mesher, process, forced, self.nodes, degree, size))
         self.at_rest = self.system(self.house, None)
-        self.stepper = cache(lambda block: Stepper(block, level.stages))
-        self._unlocking = cache(lambda block: Stepper(block, level.stages))
+        self.stepper = cache(lambda block: Stepper(block, level.stages, level.negligible / 10))
+        self._unlocking = cache(lambda block: Stepper(block, level.stages, 0.0))
         self.locks = [self.house.locks[state] for state in self.at_rest.locked]
         self._tabulated = cache(lambda block: self._through(block, Basis(), np.eye(len(block.own))[..., None])[0])
         # Of one state that never switches: a device that a move takes past a threshold is locked.
@@ -88,7 +93,7 @@ class Discretization:
     def _through(self, block: Block, basis: Basis, loads: Floats) -> tuple[Floats, Floats]:
         """The unknowns at the end of the lock, and their integral over it."""
         stepper, lock = self._unlocking(block), self.locks[block.system.locks.index(block)]
-        count = 2 + self.level.least_steps + int(self.level.pace * lock / self.mesher.crossing_time)
+        count = 3 + self.level.extra_steps + int(self.level.pace * lock / self.mesher.crossing_time)
         mass, integral = stepper.block.own_mass, 0 * loads
         for _ in range(count):
             stages = stepper.stages(lock / count, basis, [Inputs()], loads)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tclfem.fem.hermite import Basis
+from tclfem.fem.hermite import Basis, realizable
 from tclfem.fem.house_system import HouseSystem, Inputs
 from tclfem.model.arrays import Floats
 from tclfem.model.drive import Drive
@@ -25,6 +25,7 @@ class HouseState:
         self.on, self.system, self.time, self.shift = on, on.at_rest, 0.0, 0.0
         self.locks = [Lock(on, place) for place in range(len(on.locks))]
         self.totals, self._moved = np.zeros(3), Displacement.of(on.house)
+        self._occupied: tuple[int, int] | None = None
         self._integrands = lru_cache(16)(self._integrands_at)
         if isinstance(start, Rest):
             self.basis, self.free = start.basis, start.free
@@ -32,10 +33,11 @@ class HouseState:
                 series, lock.held[:, 0] = np.stack([rate] * on.level.stages, axis=1), held
                 lock.cohorts.append(Cohort(-lock.length, 0.0, series, self.basis, self._moved, 0))
             return
-        # The mass starts at the temperature of the air, where η = 0.
-        self.basis, process = Basis(0.0, 1.0, on.mesher.narrowest), self.system.process
+        process = self.system.process
         parts = Initial.of_any_mass(dict(zip(on.house.names, start, strict=True))).in_order(process.names)
         line = moments(process, parts, on.nodes, self.system.space.degree) / self.system.norms
+        # Every mass starts at the mean temperature of the air, which is put at η = 0.
+        self.basis = Basis(float(np.sum(line * self.system.powers[..., 1])), 0.0, on.mesher.narrowest)
         at_zero = np.polynomial.hermite_e.hermevander(0.0, on.size - 1)[0]
         series = np.multiply.outer(at_zero / np.sqrt([float(math.factorial(k)) for k in range(on.size)]), line)
         self.free = series[:, :2]
@@ -106,6 +108,8 @@ class HouseState:
         h, rule = float(f"{end - start:.11e}"), stepper.tableau
         ages = (start - drive.start + h * rule.nodes).tolist()
         inputs = [_inputs(drive, age, tau) for age in ages]
+        if on.size > 1:
+            self._occupied = self._reached(h)
         source, released = np.zeros((on.size, len(ages), 1, *self.free.shape[1:])), []
         if self.locks:
             slope = np.array([(drive.ambient.slope - drive.shift.slope) / tau, 0])
@@ -115,8 +119,8 @@ class HouseState:
             released.append(lock.released(start, end - start, basis, self._moved))
             source[:, :, 0, lock.state] = released[-1].sum(axis=(2, 3))
         before, source = free.load(self.free[:, None]), free.load(source)
-        stages = stepper.stages(h, basis, inputs, before[free.own], source[free.own])
-        self.free, course = free.series(stages[:, -1])[:, 0], np.zeros((system.space.size, len(ages)))
+        stages = stepper.stages(h, basis, inputs, before[free.own], source[free.own], self._occupied)
+        self.free, course = realizable(free.series(stages[:, -1])[:, 0]), np.zeros((system.space.size, len(ages)))
         course[free.own] = stages[:, :, 0, 0]
         if self.locks:
             entering = source + stepper.passed_on(h, basis, inputs, before, stages)
@@ -124,12 +128,23 @@ class HouseState:
             if len(block.own):
                 source = -block.load(leaving)[block.own]
                 source[:, :, lock.column] += entering[block.own, :, 0]
-                stages = on.stepper(block).stages(h, basis, [i._replace(switch_on=0.0, switch_off=0.0) for i in inputs], block.load(lock.held)[block.own], source)
-                lock.held, course[block.own] = block.series(stages[:, -1]), stages[..., 0].sum(axis=2)
+                stages = on.stepper(block).stages(h, basis, [i._replace(switch_on=0.0, switch_off=0.0) for i in inputs], block.load(lock.held)[block.own], source, self._occupied)
+                lock.held, course[block.own] = realizable(block.series(stages[:, -1])), stages[..., 0].sum(axis=2)
                 lock.enter(start, end, on.unlocked(block, basis, entering[block.own, :, 0]), basis, self._moved)
         for weight, age, unknowns in zip(h * rule.quadrature, ages, course.T, strict=True):
             self.totals += weight * self._integrands(system, drive.shift.at(age)) @ unknowns
         self.time, self.shift = end, drive.shift.at(end - drive.start)
+
+    def _reached(self, h: float) -> tuple[int, int]:
+        """The first and the last cell that more than a few devices may be in during a step. They
+        change no more often than they must, since that costs new factors."""
+        on, mesher = self.on, self.on.mesher
+        shares = np.abs(self.series()[0, :, :, 0].sum(axis=0)) * self.system.space.widths
+        cells = np.flatnonzero(~(shares < on.level.few))
+        reach = mesher.speed * h + 2 * math.sqrt(mesher.kappa * h)
+        low, high = on.nodes.searchsorted(on.nodes[cells[[0, -1]] + [0, 1]] + [-reach, reach]) - 1
+        first, last = self._occupied or (-9, -9)
+        return (first, last) if 0 <= low - first < 3 and 0 <= last - high < 3 else (low - 1, high + 1)
 
     def _integrands_at(self, system: HouseSystem, shift: float) -> Floats:
         on = (system.kinds == 0) @ system.space.masses

@@ -19,7 +19,8 @@ from tclfem.fem.house_system import Inputs
 from tclfem.model.arrays import Floats
 from tclfem.solve.houses.resolution import Discretization
 
-_FITS, _VECTORS, _RESIDUAL = 12, 150, 1e-12
+_FITS, _VECTORS = 12, 150
+_RESIDUAL, _ROUGH = 1e-12, 1e-3  # What is aimed at, and what the next level is left to judge.
 
 
 class Rest(NamedTuple):
@@ -36,10 +37,7 @@ class Rest(NamedTuple):
 def at_rest(on: Discretization, basis: Basis | None) -> Rest:
     """In a basis that fits it, found by iteration from `basis`."""
     mesher = on.mesher
-    if basis is None:
-        low, high = np.sort(on.house.poles) - mesher.middle
-        slope = 0.0 if low < 0 < high else 1 - mesher.air_share
-        basis = Basis((1 - slope) * float(np.clip(0, low, high)), slope, 3 * mesher.narrowest)
+    basis = basis or mesher.first_basis
     for _ in range(_FITS):
         rest = _in_basis(on, basis)
         if on.size == 1:
@@ -57,7 +55,10 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
     shape, ones = (space.size, 1, on.size), space.members(first=2) * 1.0
     masses = space.mass * space.members()[:2].any(axis=0) + np.dot([0, 0, *on.locks], ones)
     # The shift keeps the factors regular where next to no device ever switches.
-    solve = free.solver(weights, 0.01 * on.mesher.air_share / on.mesher.tau)
+    shift, occupied = 0.01 * on.mesher.air_share / on.mesher.tau, None
+    if on.size > 1:
+        occupied = tuple(on.nodes.searchsorted(on.mesher.resting(on.level.resolution.depth)) - 1)
+    solve = free.solver(weights, shift, occupied)
 
     def outflow(unknowns: Floats) -> Floats:
         return free.product(weights[None], unknowns[free.own, None])[:, 0]
@@ -74,7 +75,7 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
 
     # Any load with mass will do: it has the factor 0 in the end, since the equations conserve mass.
     series = np.zeros((on.size, 2, *system.norms.shape))
-    near = on.mesher.middle + basis.centre / (1 - basis.slope) * (on.size > 1 and basis.slope < 0.99)
+    near = np.clip(on.mesher.middle, *np.sort(on.house.poles))
     series[0, :, np.clip(on.nodes.searchsorted(near) - 1, 0, len(on.nodes) - 2), 0] = 1
     seed = free.load(series[:, None])
     seed /= masses @ preconditioned(seed)[:, 0, 0]
@@ -83,14 +84,13 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
         unknowns, back = preconditioned(load.reshape(shape)), np.zeros_like(series)
         for state, part in zip(system.locked, released(unknowns), strict=True):
             back[:, state] = part[:, 0]
-        entering = unknowns.copy()
-        entering[free.own] = 0
-        total = outflow(unknowns) + entering - free.load(back[:, None])
+        total = load.reshape(shape) - free.load(back[:, None])
+        total[free.own, 0] -= shift * (free.own_mass @ unknowns[free.own, 0])
         return np.asarray((total + seed * (masses @ unknowns[:, 0, 0])).ravel())
 
     operator = LinearOperator((seed.size,) * 2, residual, dtype=float)
-    load, _ = gmres(operator, seed.ravel(), atol=_RESIDUAL * np.linalg.norm(seed), restart=_VECTORS, maxiter=2, rtol=0)
-    if not np.linalg.norm(residual(load) - seed.ravel()) < 1e4 * _RESIDUAL * np.linalg.norm(seed):
+    load, _ = gmres(operator, seed.ravel(), atol=_RESIDUAL * np.linalg.norm(seed), restart=_VECTORS, maxiter=1, rtol=0)
+    if not np.linalg.norm(residual(load) - seed.ravel()) < _ROUGH * np.linalg.norm(seed):
         raise TooLargeError("round-off keeps the steady state from settling")
     unknowns = preconditioned(load.reshape(shape))
     locked = [on.in_lock(k, basis, unknowns[k.own])[:, 0] for k in system.locks]
