@@ -42,10 +42,8 @@ def graded_mesh(
     run = timeline(subject, times, events, ambient, signal)
     start = None if initial is None else as_initial(initial).in_order(run.process.names)
     mesher = RunMesher(run, start, shape=True)
-    processes, span = (
-        dict.fromkeys([run.process, *(s.process for s in run.segments)]),
-        mesher.span(_STANDARD.depth),
-    )
+    processes = dict.fromkeys([run.process, *(s.process for s in run.segments)])
+    span = mesher.span(_STANDARD.depth)
     nodes = np.unique(np.concatenate([mesher.mesh(each, _STANDARD, span) for each in processes]))
     return np.asarray(
         nodes[np.append(True, np.diff(nodes) > 1e-12 * mesher.scales(run.process).band.width)]
@@ -64,7 +62,8 @@ def discretize(
     """Assemble mass and stiffness on the vertices `mesh`, each cell halved `refine` times.
 
     The mesh needs vertices on the thresholds; without one, `graded_mesh` is taken. No device leaves
-    through its ends, which for a `Process` are reflecting walls. The degree is 6 unless it is given.
+    through its ends, which for a `Process` are reflecting walls. The degree is 6 unless it is
+    given.
 
     With `upwind`, the density may jump wherever a cell is too wide for continuous elements to be
     stable. Without, it is continuous on any mesh, in every state that has diffusion.

@@ -122,13 +122,9 @@ class Together:
         return self._groups[key.tobytes()]
 
     def _members(self, sample: Sample, device: Device) -> Members:
-        m, model = (
-            sample.members,
-            device.model(self._ambient(0.0) if callable(self._ambient) else self._ambient),
-        )  # type: ignore[arg-type]
+        m, air = sample.members, self._ambient
         scale, taus = device.band_width_c / m["band_width_c"], _taus(sample)
-        outside = model.half_cycles[1].pole - device.resistance_c_per_kw * device.first_gains_kw
-        ambient = outside if device.is_exposed else m[ROOM]
+        ambient = (air(0.0) if isinstance(air, Weather) else air) if device.is_exposed else m[ROOM]
         ambient = ambient + m["resistance_c_per_kw"] * m["gains_kw"]
         off = device.setpoint_c + scale * (ambient - m["setpoint_c"])
         on = off + scale * _lifts(sample) * (-1 if device.mode == "cooling" else 1)
@@ -159,4 +155,4 @@ def _taus(sample: Sample) -> Floats:
 
 def _lifts(sample: Sample) -> Floats:
     m = sample.members
-    return m["resistance_c_per_kw"] * m["cop"] * m["electric_power_kw"]
+    return np.asarray(m["resistance_c_per_kw"] * m["cop"] * m["electric_power_kw"])

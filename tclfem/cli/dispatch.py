@@ -1,10 +1,15 @@
 """`tclfem dispatch`."""
 
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
 import tclfem
 from tclfem.cli import options as o
 from tclfem.cli.excerpts import spread_evenly
 from tclfem.cli.job import running
-from tclfem.cli.terminal import progress_bar, tell
+from tclfem.cli.solving import solved
+from tclfem.cli.terminal import tell
 from tclfem.errors import InputError
 
 _SHOWN = 11
@@ -32,12 +37,11 @@ def dispatch(
         if job.scenario.signal:
             tell("note: [signal] plays no part here; the schedule takes its place")
         run = {name: value for name, value in job.run.items() if name != "signal"}
-        with (
-            job.executor(scheduler, processes) as executor,
-            progress_bar("dispatching") as progress,
-        ):
-            run |= {"tol": o.tolerance(tol), "executor": executor, "progress": progress}
-            result = tclfem.dispatch(job.scenario.subject, job.times, **settings, **run)  # type: ignore[arg-type]
+        with job.executor(scheduler, processes) as executor:
+            run |= {**settings, "executor": executor}
+            subject: Any = job.scenario.subject  # `dispatch` says which it takes.
+            find = partial(tclfem.dispatch, subject, job.times, **run)
+            result = solved(job, "dispatching", find, tol)
         schedule = result.schedule
         job.take(
             result, "time", "power_kw", "target_kw", "baseline_kw", "rms_kw", "baseline_rms_kw"
@@ -60,13 +64,14 @@ def dispatch(
             keys = f'file = "dispatch-schedule.csv", between = "{schedule.between}"'
             job.show("To replay the schedule", {"[signal]": keys})
         if not result.reached:
-            tell(
-                f"note: the target is out of reach by {result.rms_kw:,.4g} kW RMS; {_remedy(result, settings)}"
-            )
+            _note_miss(result, settings)
 
 
-def _remedy(result: "tclfem.Dispatch", settings: object) -> str:
-    assert isinstance(settings, dict)
+def _note_miss(result: "tclfem.Dispatch", settings: Mapping[str, Any]) -> None:
     ways = [f"raise {key}" for key in settings if key.startswith("max_") and result.at_bound]
     ways += [f"lower {key}" for key in settings if key.endswith("_weight") and settings[key]]
-    return "this is the nearest schedule. To come closer, " + ", or ".join([*ways, "ask for less"])
+    ways += ["lower every"] * (len(result.schedule.time_h) < len(result.time))
+    tell(
+        f"note: the target is out of reach by {result.rms_kw:,.4g} kW RMS, and this is the nearest "
+        f"schedule; to come closer, {', or '.join([*ways, 'ask for less'])}"
+    )

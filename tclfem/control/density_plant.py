@@ -56,10 +56,8 @@ class DensityPlant(Plant):
         members: int = 12,
     ) -> None:
         super().__init__(subject, ambient)
-        degree, members = (
-            checks.whole("degree", degree, 3, 20),
-            checks.whole("members", members, 1, 1000),
-        )
+        degree = checks.whole("degree", degree, 3, 20)
+        members = checks.whole("members", members, 1, 1000)
         start = None if initial is None else as_initial(initial)
         self._design = _Design(
             representatives(subject, ambient, members), self.ambient, start, degree
@@ -79,10 +77,8 @@ class DensityPlant(Plant):
 
     @property
     def densities(self) -> Densities:
-        parts, system = (
-            [f.densities() for f in self._state.frames()],
-            self._state.mesh.stack.systems[0],
-        )
+        parts = [f.densities() for f in self._state.frames()]
+        system = self._state.mesh.stack.systems[0]
         nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
         free, degree = replace(system.process, switches=()), system.degree
         weights = self._design.members.weights[BY_COUNT]
@@ -138,9 +134,8 @@ class _Mesh:
         resolution, systems, self.start = Resolution(design.degree, 1.13**design.degree), [], []
         for row in range(len(design.members)):
             run = timeline(design.members.device(row), times, (), weather, signal)
-            mesher = RunMesher(
-                run, design.initial and design.initial.in_order(run.process.names), shape=True
-            )
+            start = design.initial.in_order(run.process.names) if design.initial else None
+            mesher = RunMesher(run, start, shape=True)
             own = mesher.systems(resolution)
             systems.append(own.during(run.segments[0]))
             self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))

@@ -32,10 +32,8 @@ def bisected(
     """Halve panels until none `is_rough(widths, series)`. Returns the edges and the series."""
     edges = np.asarray(edges, float)
     while len(edges) < _MOST_PANELS:
-        series, middles = (
-            legendre_series(function, edges[:-1], edges[1:]),
-            (edges[:-1] + edges[1:]) / 2,
-        )
+        series = legendre_series(function, edges[:-1], edges[1:])
+        middles = (edges[:-1] + edges[1:]) / 2
         rough = (edges[:-1] < middles) & (middles < edges[1:])
         rough &= np.asarray(is_rough(np.diff(edges), series), bool)
         if not rough.any():
@@ -62,7 +60,8 @@ def fitted_series(
         return values
 
     def is_rough(widths: Floats, series: Floats) -> ArrayLike:
-        return widths * np.abs(series[:, -2:]).sum(axis=1) > 1e-13 * widths @ np.abs(series[:, 0])
+        total = widths @ np.abs(series[:, 0])
+        return np.asarray(widths * np.abs(series[:, -2:]).sum(axis=1) > 1e-13 * total)
 
     complaint = name + " is not smooth {}; give its values as Tabulated(x, values)"
     return bisected(sampled, np.linspace(low, high, 129), is_rough, complaint)

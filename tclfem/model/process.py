@@ -187,10 +187,8 @@ class Process:
                         f"threshold of {switch.source!r}, and no device can pass the first; give "
                         "one a rate, or start it from the other's target"
                     )
-                ends[place], targets[place] = (
-                    switch.interval[1 - place[1]],
-                    self.names.index(switch.target),
-                )
+                ends[place] = switch.interval[1 - place[1]]
+                targets[place] = self.names.index(switch.target)
         return ends, targets
 
     def lives(self, x: Floats) -> NDArray[np.bool_]:
@@ -252,7 +250,7 @@ class Process:
                     if strict:
                         sound = np.isfinite(values) & (values >= 0)
                         _require(sound, label, x, values, "a finite number, 0 or more,")
-                rates[pair] = rates[pair] + values if pair in rates else values
+                rates[pair] = np.asarray(rates.get(pair, 0.0) + values)
         return rates
 
     def leaving(self, x: Floats, strict: bool = True) -> Floats:

@@ -1,6 +1,6 @@
 """A piecewise polynomial over temperature: how every computed density and mode is held."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self, SupportsIndex
@@ -86,6 +86,9 @@ class Densities(tuple[Density, ...]):
     def __contains__(self, key: object) -> bool:
         return key in self.names or super().__contains__(key)
 
+    def ordered(self, names: Sequence[str]) -> Self:
+        return type(self)(names, (self[name] for name in names))
+
     def keys(self) -> tuple[str, ...]:
         return self.names
 
@@ -108,10 +111,8 @@ def minimum(coefficients: Floats, least: float = np.inf) -> float:
     bounds what can lie between them. Newton's method starts from each sample that may hide a lower.
     """
     degree = coefficients.shape[-1] - 1
-    series, (points, basis, bends, derivative) = (
-        coefficients.reshape(-1, degree + 1),
-        _samples(degree),
-    )
+    series = coefficients.reshape(-1, degree + 1)
+    points, basis, bends, derivative = _samples(degree)
     values, hidden = series @ basis, np.abs(series) @ bends
     least = min(least, values.min())
     cell = np.flatnonzero(values.min(axis=1) - hidden < least)
@@ -130,7 +131,7 @@ def minimum(coefficients: Floats, least: float = np.inf) -> float:
 
 
 @cache
-def _samples(degree: int) -> tuple[Floats, ...]:
+def _samples(degree: int) -> tuple[NDArray[Any], ...]:
     """Points, each L_k there, the most that it can sag between two, and d/dξ as a matrix."""
     angles = np.linspace(0, np.pi, 4 * degree + 2)
     derivative = np.pad(legendre.legder(np.eye(degree + 1), axis=1), ((0, 0), (0, 1)))

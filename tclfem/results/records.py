@@ -150,6 +150,8 @@ class Transient(Result):
 
     One type of device with a lock-out or a thermal mass also has the `locked_share`, which `error`
     covers, the mean temperatures, and with a mass the `joint` density at the last time.
+    `is_tol_relaxed` says that `tol` stands in for a default that was out of reach, and `solves`
+    counts the members of a mixed fleet that were solved.
     """
 
     model: Model | Process | None
@@ -180,6 +182,7 @@ class Transient(Result):
     energy_error_kwh: float | None = None
     tol: float | None = None
     is_tol_relaxed: bool = False
+    solves: int | None = None
     density_error: float | None = None
     density_tol: float | None = None
     mass_error: float

@@ -11,11 +11,12 @@ from tclfem.errors import AccuracyError, TooLargeError, refusal
 from tclfem.fem.grading import Tabled
 from tclfem.fem.runs import Systems
 from tclfem.model.arrays import Floats
+from tclfem.model.forecast import Forecast
 from tclfem.results.records import Transient
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 from tclfem.solve.schemes import Integrator
 from tclfem.solve.stepping.differences import density_gap
-from tclfem.solve.stepping.grids import adaptive, fixed_grid
+from tclfem.solve.stepping.grids import Adaptive, Grid, adaptive, fixed_grid
 from tclfem.solve.stepping.levels import AnyLevel, levels
 from tclfem.solve.stepping.problem import Problem
 from tclfem.solve.stepping.record import Record
@@ -25,6 +26,8 @@ WORK = 1.3e8
 _UNKNOWNS = 100_000
 _FOR_DENSITIES = 0.1  # The share of that work which densities alone may ask for.
 _DENSITY_SAFETY = 2.0  # An L1 difference has no cancellation in it, so it needs less.
+_GROWTH = 2.5  # Of the work, from a level to the next.
+_UNFORESEEN = 2e6  # Work kept in hand for levels yet to come, so quick ones use little of a bar.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class _Solved:
     record: Record
     systems: Systems
     level: AnyLevel
-    last_gaps: Floats | None  # From the level before, to which it keeps no reference.
+    last_gaps: Floats  # From the level before, to which it keeps no reference.
 
 
 class _Vouched(NamedTuple):
@@ -61,15 +64,18 @@ def by_scheme(
     """With steps of `dt`, or else with adaptive steps, tightened until the error is within `tol`.
     The error is measured against the default scheme, on the mesh that this needed."""
     run, mesher, probed = problem.run, problem.mesher, problem.probed()
-    fixed = dt and [fixed_grid(run, segment, dt) for segment in run.segments]
+    fixed: list[Grid | Adaptive] = [fixed_grid(run, each, dt) for each in run.segments if dt]
     if fixed and mesher.given:
         return problem.solve(
             mesher.systems(next(levels(mesher, tol)).resolution), fixed, scheme
         ).result()
-    _, reference, own, own_density = _refined(problem, tol / 2, density_tol / 2, WORK)
+    forecast = Forecast(problem.progress)
+    first = replace(problem, progress=forecast.piece(0.3))
+    _, reference, own, own_density = _refined(first, tol / 2, density_tol / 2, WORK)
     most_steps, step_tol, best = WORK / 3 / reference.record.unknowns, 3 * tol, None
     while True:
         grids = fixed or [adaptive(probed.run, s, mesher, step_tol) for s in probed.run.segments]
+        probed = replace(probed, progress=forecast.piece(1 if fixed else 0.7 if best else 0.3))
         try:
             record = probed.solve(
                 reference.systems, grids, scheme, None, math.inf if fixed else most_steps
@@ -98,6 +104,7 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
     probed, mesher = problem.probed(), problem.mesher
     local: list[Tabled] = []
     met: list[_Vouched] = []  # The last pair whose shares are within `tol`.
+    forecast, misses = Forecast(problem.progress), list[float]()  # Estimates, over `tol`.
 
     def answers() -> Iterator[_Solved]:
         run, allowed, last = probed.run, 0.0, None
@@ -107,22 +114,27 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
             # Projections count no steps, but have their cost.
             if last and not mesher.given and system.unknowns > share * min(_UNKNOWNS, work / 50):
                 raise TooLargeError("fronts this sharp take too fine a mesh")
-            grids, cost = (
-                level.grids(run, mesher),
-                system.unknowns * level.step_cost(system),
-            )
+            grids = level.grids(run, mesher)
+            cost = system.unknowns * level.step_cost(system)
             # A run with very many outputs or kinks is allowed its first levels, whatever they cost.
             first_levels = 30 * cost * (len(run.times) + sum(len(grid.stops) for grid in grids))
             allowed = allowed or work * max(1, first_levels / WORK)
             scheme = level.scheme(grids, mesher)
-            record = probed.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
+            steps = last.record.steps if last else first_levels / (30 * cost)
+            # A level gains about a digit, and the first is of no use without a second.
+            left = math.ceil(math.log10(np.clip(misses[-1], 2, 1e6))) if misses else 2 - bool(last)
+            ahead = cost * steps * (0.2 + sum(_GROWTH**k for k in range(left))) + _UNFORESEEN
+            watched = replace(probed, progress=forecast.piece(cost * steps / ahead))
+            record = watched.solve(systems, grids, scheme, level.krylov_tol, share * allowed / cost)
             if record.mass_error > tol:
                 raise TooLargeError(f"round-off has moved the mass by {record.mass_error:.0e}")
-            last = _Solved(record, systems, level, last and record.gaps(last.record))
+            last = _Solved(
+                record, systems, level, record.gaps(last.record) if last else np.zeros(3)
+            )
             yield last
 
     def estimate(coarse: _Solved, fine: _Solved) -> float:
-        before = 0 if coarse.last_gaps is None else coarse.last_gaps / fine.level.most_gain
+        before = coarse.last_gaps / fine.level.most_gain
         errors = fine.level.safety(probed.run) * np.maximum(fine.last_gaps, before)
         errors[0] += SAFETY * np.fmax(fine.record.mass_error, 0)
         worst, density_error = float(errors[0]), None
@@ -136,6 +148,7 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> _
         errors[0] += ROUND_OFF
         if errors[0] <= tol:
             met[:] = [_Vouched(coarse, fine, errors, density_error)]
+        misses.append(worst / tol)
         return worst
 
     try:

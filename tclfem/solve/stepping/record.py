@@ -42,11 +42,9 @@ class Record:
     """
 
     def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
-        self.run, self.keep_densities, self.is_asked = (
-            run,
-            keep_densities,
-            np.isin(run.times, asked),
-        )
+        self.run = run
+        self.keep_densities = keep_densities
+        self.is_asked = np.isin(run.times, asked)
         self.kept: list[Densities] = []
         self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
         self.grids: list[Grid] = []
@@ -58,10 +56,8 @@ class Record:
         if not self.unknowns:
             mass = arriving[..., 0].sum(axis=(-2, -1)).reshape(-1)
             self.rows = np.empty((len(self.run.times), len(space.names) + 3, len(mass)))
-            self._totals, self._mass = (
-                np.zeros((3, len(mass))),
-                mass if system.is_closed else math.nan,
-            )
+            self._totals = np.zeros((3, len(mass)))
+            self._mass = mass if system.is_closed else math.nan
             self._frames = int(self.is_asked.sum()) * self.keep_densities
         self._system, self.unknowns = system, max(self.unknowns, space.size)
         if (values := self._frames * space.trial.size) > limits.KEPT_VALUES:
@@ -85,17 +81,16 @@ class Record:
             self.least = minimum(self.kept[-1].coefficients, self.least)
 
     def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int, until: float) -> Frame:
-        """Note the first `outputs` states of a segment, and return its last, at the time `until`."""
+        """Note the first `outputs` states of a segment, and return its last, at the time
+        `until`."""
         end, system, members = self.done + outputs, self._system, self.rows.shape[2]
         for states, integrals in batches:
             integrals = self._totals + integrals.reshape(-1, 3, members)
             if count := min(len(states), end - self.done):
                 own, self.done = slice(self.done, self.done + count), self.done + count
                 columns = states[:count].reshape(count, -1, members)
-                self.rows[own, :-3], self.rows[own, -3:] = (
-                    system.space.masses @ columns,
-                    integrals[:count],
-                )
+                self.rows[own, :-3] = system.space.masses @ columns
+                self.rows[own, -3:] = integrals[:count]
                 asked = self.is_asked[own]
                 self._look_at(
                     system.space.legendre(columns[asked, :, 0]), self.run.times[own][asked]
@@ -126,7 +121,8 @@ class Record:
         return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
 
     def gaps(self, other: "Record", probes: bool = True) -> Floats:
-        """The largest differences in a share, in the time on, and in the discomfort or its parts."""
+        """The largest differences in a share, in the time on, and in the discomfort or its
+        parts."""
         change = (self.rows - other.rows)[self.is_asked | probes, :, 0]
         shares, on, warm, cold = change[:, :-3], *change[:, -3:].T
         groups = np.append(shares, shares @ self.run.process.on), on, [warm, cold, warm + cold]
@@ -134,10 +130,8 @@ class Record:
 
     def result(self) -> Transient:
         """At the asked times."""
-        process, (*shares, time_on, warm, cold) = (
-            self.run.process,
-            self.rows[self.is_asked, :, 0].T.copy(),
-        )
+        process = self.run.process
+        *shares, time_on, warm, cold = self.rows[self.is_asked, :, 0].T.copy()
         undefined = np.full(len(time_on), np.nan)
         return Transient(
             model=self.run.model,
