@@ -180,7 +180,9 @@ def _houses(
         else:  # Its own timeline has the gains, in the poles and in the input.
             bare = ambient_c - subject.resistance_c_per_kw * subject.first_gains_kw
             population, gains = replace(population_of(fleet, members, bare), exposure=1.0), []
-        return Houses(run, population, memory_of(members), gains, len(block), start, _bias(devices), rng)
+        return Houses(
+            run, population, memory_of(members), gains, len(block), start, _bias(devices), rng
+        )
 
     return ensemble
 
@@ -214,7 +216,9 @@ def stand_in(subject: Subject | Fleet) -> Subject:
     confined = any(isinstance(device.switching, Confined) for device in subject.types)
     switching = Confined() if confined else Hard()
     device = max(subject.types, key=lambda device: device.is_exposed)
-    plain: dict[str, Any] = {each.name: each.default for each in fields(device) if each.name in OPTIONAL}
+    plain: dict[str, Any] = {
+        each.name: each.default for each in fields(device) if each.name in OPTIONAL
+    }
     return replace(device, mode="cooling", switching=switching, noise_c_per_sqrt_h=1.0, **plain)
 
 
@@ -250,8 +254,15 @@ def _result(
     if not isinstance(subject, Device | Fleet):
         return result
     types = subject.types if isinstance(subject, Fleet) else [subject]
-    further = dict(means.further) if any(device.is_house for device in (*types, getattr(subject, "typical", types[0]))) else {}
-    if not all(device.mass_resistance_c_per_kw or MASS[0] in getattr(subject, "spread", ()) for device in types):
+    further = (
+        dict(means.further)
+        if any(device.is_house for device in (*types, getattr(subject, "typical", types[0])))
+        else {}
+    )
+    if not all(
+        device.mass_resistance_c_per_kw or MASS[0] in getattr(subject, "spread", ())
+        for device in types
+    ):
         further.pop("mass_temperature_c", None)
     values: dict[str, Any] = {name: both[0] for name, both in further.items()}
     return replace(

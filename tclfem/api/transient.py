@@ -21,9 +21,9 @@ from tclfem.model.cycle import half_cycles
 from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
+from tclfem.model.forecast import Forecast
 from tclfem.model.house import House
 from tclfem.model.initial import Distribution, Gaussian, Initial, Resumable, as_initial
-from tclfem.model.forecast import Forecast
 from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject, weather_at
 from tclfem.model.timeline import Timeline, timeline

@@ -138,10 +138,16 @@ class Job:
 
     def course(self, title: str, run: "tclfem.Transient | tclfem.Simulation") -> None:
         """Show and keep a run, with the weather beside it."""
+        from tclfem.model.summary import HOUSE_FIGURES
+
         columns: dict[str, Any] = run.columns()
         if run.ambient_c is not None:
             columns["ambient_c"] = self.report["ambient_c"] = run.ambient_c
         self.show(title, run.summary())
+        if run.locked_share is not None:
+            self.take(run, *HOUSE_FIGURES, "temperature_error_c", "standard_errors")
+            if self.stage:
+                self.keep_figure(tclfem.plot.house(run), "house")
         errors: dict[str, Any]
         if isinstance(run, tclfem.Simulation):
             errors = {"on_fraction": run.standard_error, "power_kw": run.power_standard_error_kw}
@@ -179,6 +185,8 @@ class Job:
             from tclfem.io.vtk import vtk_files
 
             vtk_files(result, self.stage, self.name)
+            if getattr(result, "joint", None):
+                self.keep_figure(tclfem.plot.joint(cast(Any, result)), "joint")
 
     def _file(self, part: str, suffix: str) -> Path:
         assert self.stage is not None

@@ -11,7 +11,15 @@ from tclfem.cli.job import Job, running
 from tclfem.cli.solving import solved
 from tclfem.cli.terminal import progress_bar
 
-_REPORTED = ("on_fraction", "cycle_flux", "outside_band", "power_kw")
+_REPORTED = (
+    "on_fraction",
+    "cycle_flux",
+    "outside_band",
+    "power_kw",
+    "locked_share",
+    "air_temperature_c",
+    "mass_temperature_c",
+)
 _MOST_ON = 1 - 1e-6  # Beyond it, the error can exceed what is left for the time off.
 
 

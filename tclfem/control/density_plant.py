@@ -9,9 +9,11 @@ from typing import Self
 
 import numpy as np
 
+from tclfem.control.house_plant import Houses
 from tclfem.control.plant import Held, Plant
 from tclfem.control.stack import Stack
 from tclfem.control.translation import Translation
+from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.transfer import Transfer
@@ -22,6 +24,8 @@ from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.parameters import STATES
+from tclfem.model.process import Process, State
 from tclfem.model.signals import Signal
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
@@ -62,8 +66,8 @@ class DensityPlant(Plant):
         self._design = _Design(
             representatives(subject, ambient, members), self.ambient, start, degree
         )
-        self._more_members, self._state = 3 * members, _State.first(self._design)
-        self._finer: _State | None = None
+        self._more_members, self._state = 3 * members, _first(self._design)
+        self._finer: _State | Houses | None = None
         self._gap, self._first = 0.0, self._state.on
         self._unchecked = array("d")  # Of each step: what was held, and the two on-fractions.
 
@@ -77,10 +81,9 @@ class DensityPlant(Plant):
 
     @property
     def densities(self) -> Densities:
-        parts = [f.densities() for f in self._state.frames()]
-        system = self._state.mesh.stack.systems[0]
+        parts = self._state.densities()
         nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
-        free, degree = replace(system.process, switches=()), system.degree
+        free, degree = Process(dict.fromkeys(STATES, State(0.0, 0.0))), parts[0][0].degree
         weights = self._design.members.weights[BY_COUNT]
         total = sum(
             w * moments(free, p, nodes, degree, atoms=False)
@@ -93,7 +96,7 @@ class DensityPlant(Plant):
     def error(self) -> float:
         if self._finer is None:
             more = representatives(self.subject, self._design.ambient, self._more_members)
-            self._finer = _State.first(
+            self._finer = _first(
                 replace(self._design, members=more, degree=self._design.degree + 2)
             )
             self._gap = np.abs(self._finer.on - self._first).max()
@@ -121,6 +124,16 @@ class _Design:
     ambient: float
     initial: Initial | None
     degree: int
+
+
+def _first(design: _Design) -> "_State | Houses":
+    houses = [design.members.device(row).is_house for row in range(len(design.members))]
+    if any(houses) and not all(houses):
+        raise InputError(
+            "only some of these devices have a lock-out or a thermal mass; make a DensityPlant of "
+            "each kind, or one SimulatedPlant"
+        )
+    return Houses(**vars(design)).started() if all(houses) else _State.first(design)
 
 
 class _Mesh:
@@ -172,6 +185,9 @@ class _State:
     def frames(self) -> list[Frame]:
         pairs = zip(self.mesh.stack.systems, self.mesh.stack.split(self.unknowns), strict=True)
         return [Frame.of(system, own, self.shift) for system, own in pairs]
+
+    def densities(self) -> list[Densities]:
+        return [frame.densities() for frame in self.frames()]
 
     def after(self, held: Held, least_steps: int = 1) -> "_State":
         mesh, unknowns = self.mesh, self.unknowns

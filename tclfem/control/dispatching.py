@@ -178,9 +178,13 @@ def _by_energy(members: Sample, rows: Floats, times: Floats, extra: Floats) -> F
     A saturated fleet does not answer to a small shift, so a search from 0 may find no slope.
     """
     m, signs = members.members, [1 if d.mode == "heating" else -1 for d in members.fleet.types]
-    gains = np.take(signs, m["type"]) / (m["resistance_c_per_kw"] * m["cop"] * m["electric_power_kw"])
+    gains = np.take(signs, m["type"]) / (
+        m["resistance_c_per_kw"] * m["cop"] * m["electric_power_kw"]
+    )
     steady = members.weights[BY_POWER] @ gains  # extra = steady · u + stored · du/dt
-    stored = members.weights[BY_POWER] @ (gains * m["resistance_c_per_kw"] * m["capacitance_kwh_per_c"])
+    stored = members.weights[BY_POWER] @ (
+        gains * m["resistance_c_per_kw"] * m["capacitance_kwh_per_c"]
+    )
     shifts, middles = [0.0], np.interp((rows[1:] + rows[:-1]) / 2, times, extra)
     for h, power in zip(np.diff(rows), middles, strict=True):
         shifts.append((h * power + stored * shifts[-1]) / (stored + h * steady or 1))

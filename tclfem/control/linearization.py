@@ -27,7 +27,7 @@ from tclfem.model.doubts import silenced
 from tclfem.model.fleet import Fleet
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
-from tclfem.model.subjects import Subject, as_process
+from tclfem.model.subjects import Subject, as_process, refuse_houses
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 
 _FEWEST_CYCLES = 1e-6  # In a time constant. Below it, next to no device is there to respond.
@@ -59,6 +59,7 @@ def linearize(
     tol = checks.tolerance(tol)
     if reduce_to is not None and not 1e-6 <= checks.finite("reduce_to", reduce_to) < 1:
         raise InputError(f"reduce_to = {reduce_to} is out of range; give from 1e-06 to below 1")
+    refuse_houses(subject, "linearize")
     process, flux = _cycling(subject, ambient)
     ambient = ambient if getattr(subject, "is_exposed", False) else None
     asked = _frequencies(frequencies, flux)

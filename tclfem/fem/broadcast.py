@@ -11,7 +11,9 @@ from tclfem.model.controls import broadcast_targets
 from tclfem.model.process import Process
 
 
-def broadcast_matrices(process: Process, space: Space, ways: Integers | None = None) -> list[sparse.csr_array]:
+def broadcast_matrices(
+    process: Process, space: Space, ways: Integers | None = None
+) -> list[sparse.csr_array]:
     """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K. `ways` take
     the place of the process's `broadcast_targets`."""
     cells, (low, high) = (

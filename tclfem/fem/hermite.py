@@ -48,7 +48,11 @@ class Basis(NamedTuple):
         width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), narrowest)
         offset = self.width * eta + lead
         is_level = abs(tilt) * math.sqrt(variance) < _STRAY * self.width / 2
-        if is_level and abs(offset) < _STRAY * self.width and 1 / _WIDER < width / self.width < _WIDER:
+        if (
+            is_level
+            and abs(offset) < _STRAY * self.width
+            and 1 / _WIDER < width / self.width < _WIDER
+        ):
             return self
         return Basis(self.centre + offset - tilt * mean, self.slope + tilt, width)
 
@@ -105,7 +109,9 @@ def realizable(series: Floats) -> Floats:
 def _largest(size: int) -> Floats:
     """The most that He_k/sqrt(k!) is within a reach of 0 that grows with the order."""
     values = hermite_e.hermevander(np.linspace(0, 3.5 + 0.3 * size, 50), size - 1)
-    return np.asarray(np.abs(values).max(axis=0) / np.sqrt(np.arange(size, dtype=float).clip(1).cumprod()))
+    return np.asarray(
+        np.abs(values).max(axis=0) / np.sqrt(np.arange(size, dtype=float).clip(1).cumprod())
+    )
 
 
 @cache

@@ -66,8 +66,16 @@ class HouseMesher:
         drifts = self.house.drifts(np.array([self.middle])) + self._offsets
         pairs = zip(self.house.names, self.house.locks, strict=True)
         held = np.array([math.inf if name in forced else lock for name, lock in pairs])
-        leads = drifts * (1 - self.air_share) * -np.expm1(-self.coupling * held)[:, None] / self.coupling
-        return Span(low + min(leads.min(), 0) - 2 * self._apart, high + max(leads.max(), 0) + 2 * self._apart)
+        leads = (
+            drifts
+            * (1 - self.air_share)
+            * -np.expm1(-self.coupling * held)[:, None]
+            / self.coupling
+        )
+        return Span(
+            low + min(leads.min(), 0) - 2 * self._apart,
+            high + max(leads.max(), 0) + 2 * self._apart,
+        )
 
     def extremes(self, drifts: Floats) -> Floats:
         """The least and the most that `drifts` become, through the inputs and the mass."""
@@ -127,7 +135,10 @@ class HouseMesher:
             name: State(Relaxation(pole, self.tau / share), state.diffusion * share**2)
             for (name, state), pole in pairs
         }
-        kinds = {p: Process(states, p.switches) for p in {run.process, *(s.unshifted for s in run.segments)}}
+        kinds = {
+            p: Process(states, p.switches)
+            for p in {run.process, *(s.unshifted for s in run.segments)}
+        }
         segments = tuple(replace(s, unshifted=kinds[s.unshifted]) for s in run.segments)
         change = run.input and replace(run.input, gain=run.input.gain * share)
         lumped = replace(run, process=kinds[run.process], segments=segments, input=change)

@@ -32,7 +32,6 @@ from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.process import Process, State, Switch
 
-
 _ABSORBING = 100.0  # For each crossing time: several times the fastest growth that it has to stop.
 
 
@@ -53,7 +52,13 @@ class HouseSystem:
     """
 
     def __init__(
-        self, mesher: HouseMesher, process: Process, forced: str | None, nodes: Floats, degree: int, size: int
+        self,
+        mesher: HouseMesher,
+        process: Process,
+        forced: str | None,
+        nodes: Floats,
+        degree: int,
+        size: int,
     ) -> None:
         self.mesher, self.size, house = mesher, size, mesher.house
         self.locked = [state for state, lock in enumerate(house.locks) if lock]
@@ -63,7 +68,10 @@ class HouseSystem:
         extremes = mesher.extremes(drifts)
         self.space = space = build_space(process, nodes, degree, extremes, True, ())
         cells = forms.Cells(nodes, forms.gauss_rule(degree, 2))
-        assembler, (i, j) = Assembler(process, space, cells, drifts, extremes, house.has_mass), cells.rule.pairs
+        assembler, (i, j) = (
+            Assembler(process, space, cells, drifts, extremes, house.has_mass),
+            cells.rule.pairs,
+        )
 
         def matrix(entries: Entries) -> sparse.csr_array:
             return sparse.csr_array((entries[2], entries[:2]), shape=(space.size,) * 2)
@@ -76,7 +84,9 @@ class HouseSystem:
 
         mass, stiffness = matrix(assembler.mass()), matrix(assembler.stiffness())
         advection = (matrix(assembler.stiffness(mesher.speed)) - stiffness) / mesher.speed
-        entries = [2 + self.locked.index(state) if state in self.locked else state for state in (0, 1)]
+        entries = [
+            2 + self.locked.index(state) if state in self.locked else state for state in (0, 1)
+        ]
         ways = np.tile(np.arange(len(self.kinds)), (2, 1))
         ways[0, 1], ways[1, 0] = entries
         self.line = [mass, stiffness, advection, *broadcast_matrices(process, space, ways)]
@@ -84,10 +94,14 @@ class HouseSystem:
             # The mass decides which way the drift points at the ends, so they are plain walls. Next
             # to no device gets there, and more diffusion lets the last cells hold their layers.
             ends = np.isin(np.arange(len(space.widths)), [0, len(space.widths) - 1]) * space.widths
-            local = cells.matrices(forms.transport, kappa=ends[:, None] * mesher.speed / degree, drift=0.0)
+            local = cells.matrices(
+                forms.transport, kappa=ends[:, None] * mesher.speed / degree, drift=0.0
+            )
             self.line[1] = stiffness + placed(local)
             poles, kappa = house.poles - mesher.middle, by_state(house.diffusions)
-            lines = (Relaxation(mesher.middle + pole / 2, mesher.tau / 2) for pole in poles[self.kinds])
+            lines = (
+                Relaxation(mesher.middle + pole / 2, mesher.tau / 2) for pole in poles[self.kinds]
+            )
             pairs = zip(process.states.items(), lines, strict=True)
             steeper = replace(process, states={n: State(a, s.diffusion) for (n, s), a in pairs})
             self.line += [
@@ -111,7 +125,9 @@ class HouseSystem:
         eta, air, pull = lower + lower.T, house.air_rate, house.mass_rate + slope * house.air_rate
         return np.array(
             [
-                (slope * offset + pull * centre - ramp) / width * lower + pull * lower @ eta + 2 / self.mesher.crossing_time * damping(self.size),
+                (slope * offset + pull * centre - ramp) / width * lower
+                + pull * lower @ eta
+                + 2 / self.mesher.crossing_time * damping(self.size),
                 one,
                 (offset + air * centre) * one + air * width * eta,
                 switch_on * one,
@@ -133,7 +149,10 @@ class HouseSystem:
     def powers(self) -> Floats:
         """∫ ξ^j L_k dx [cell, k, j], for j up to 2."""
         half = self.space.widths / 2
-        middles, rows = self.space.nodes[:-1] + half - self.mesher.middle, np.zeros((*self.norms.shape, 3))
+        middles, rows = (
+            self.space.nodes[:-1] + half - self.mesher.middle,
+            np.zeros((*self.norms.shape, 3)),
+        )
         rows[:, 0] = np.transpose([half**0, middles, middles**2 + half**2 / 3])
         rows[:, 1, 1], rows[:, 1, 2], rows[:, 2, 2] = half, 2 * middles * half, 2 * half**2 / 3
         return rows * self.norms[..., None]
@@ -153,7 +172,9 @@ class Block:
         cells[space.trial] = np.arange(len(space.widths))[:, None]
         self._cells = cells[self.own]
         self._shape = space.trial[states].shape
-        shapes = sparse.kron(sparse.eye_array(math.prod(self._shape[:2])), to_legendre(space.degree), "csr")
+        shapes = sparse.kron(
+            sparse.eye_array(math.prod(self._shape[:2])), to_legendre(space.degree), "csr"
+        )
         norms = sparse.diags_array(np.broadcast_to(system.norms, self._shape).ravel())
         self._to_load = (_joining(space.test[states], space.size) @ shapes @ norms).tocsr()
         self._to_series = (_joining(space.trial[states], space.size)[self.own] @ shapes).T.tocsr()
@@ -179,7 +200,9 @@ class Block:
         flat = self._side_by_side @ parts.reshape(len(parts), stages * columns * size)
         return np.asarray(flat.reshape(-1, stages, columns, size))
 
-    def solver(self, weights: Floats, rate: complex, occupied: tuple[int, int] | None = None) -> Callable[[NDArray[Any]], NDArray[Any]]:
+    def solver(
+        self, weights: Floats, rate: complex, occupied: tuple[int, int] | None = None
+    ) -> Callable[[NDArray[Any]], NDArray[Any]]:
         """Of (rate M + K) P = load, for loads [unknown, column, Hermite function].
 
         The truncated equations are unstable where the air is far from the mass and no device is. So
@@ -193,7 +216,9 @@ class Block:
             is_out = ((self._cells < occupied[0]) | (self._cells > occupied[1]))[ends].all(axis=0)
             absorbing = np.diag(np.arange(size) > 0) * _ABSORBING / self.system.mesher.crossing_time
             values[is_out] += np.outer(entries[is_out, 0], absorbing[band])
-        matrix = sparse.csc_array((values.ravel()[order], rows, pointers), shape=(len(pointers) - 1,) * 2)
+        matrix = sparse.csc_array(
+            (values.ravel()[order], rows, pointers), shape=(len(pointers) - 1,) * 2
+        )
         try:
             # The order stays within a band, which bounds the fill whatever pivots are chosen.
             factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=4)
@@ -226,7 +251,9 @@ class Block:
 def _joining(numbers: Integers, size: int) -> sparse.csr_array:
     """From shape functions to the unknowns or equations with these `numbers`; -1 is none."""
     kept = np.flatnonzero(numbers >= 0)
-    return sparse.csr_array((np.ones(len(kept)), (numbers.ravel()[kept], kept)), shape=(size, numbers.size))
+    return sparse.csr_array(
+        (np.ones(len(kept)), (numbers.ravel()[kept], kept)), shape=(size, numbers.size)
+    )
 
 
 def _with_locked_states(process: Process, forced: str | None, locked: list[int]) -> Process:

@@ -18,6 +18,7 @@ from tclfem.model.arrays import Floats
 from tclfem.model.parameters import STATES
 from tclfem.model.summary import Result
 from tclfem.results.density import Densities
+from tclfem.results.joint import JointDensity
 from tclfem.results.records import Spectrum, SteadyState, Transient
 
 
@@ -26,6 +27,7 @@ def write_vtk(result: Result, folder: str | PathLike[str], name: str = "result")
 
     A steady state gives `NAME.vtu`, and a spectrum `NAME-modes.vtu`. A transient that kept its
     densities gives the series `NAME.pvd` and the temperature-time surface `NAME-surface.vtu`.
+    With a thermal mass, `NAME-joint.vtu` has the points (air, mass, 0), at the last time.
     """
     if not name.isprintable() or name.startswith(".") or set(name) & set("/\\") or not name:
         raise InputError(f"name = {name!r} is no file name; give a plain one such as 'result'")
@@ -42,13 +44,14 @@ def write_vtk(result: Result, folder: str | PathLike[str], name: str = "result")
 def vtk_files(result: Result, folder: Path, name: str) -> list[str]:
     """Write straight into `folder` whatever densities `result` has, and name the files to open."""
     if isinstance(result, Transient):
-        return _series(result, folder, name) if result.densities else []
+        series = _series(result, folder, name) if result.densities else []
+        return series + _joint(result.joint, folder, name)
     if isinstance(result, Spectrum):
         _modes(result).write(folder / f"{name}-modes.vtu")
         return [f"{name}-modes.vtu"]
     if isinstance(result, SteadyState):
         _densities(result.densities).write(folder / f"{name}.vtu")
-        return [f"{name}.vtu"]
+        return [f"{name}.vtu", *_joint(result.joint, folder, name)]
     if {"temperature", *STATES} <= (columns := result.columns()).keys():
         line = _line(np.asarray(columns["temperature"]), _states({k: columns[k] for k in STATES}))
         if isinstance(result, Propagator) and result.atom_mass:
@@ -122,11 +125,23 @@ def _modes(spectrum: Spectrum) -> meshio.Mesh:
 
 def _surface(transient: Transient) -> meshio.Mesh:
     x, values = sample_surface(transient)
-    points = _points(x, transient.time[:, None])
+    return _with_atoms(_grid(x, transient.time, values), transient.densities, transient.time)
+
+
+def _grid(x: Floats, y: Floats, values: Mapping[str, ArrayLike]) -> meshio.Mesh:
+    points = _points(x, y[:, None])
     corners = np.arange(len(points)).reshape(-1, len(x))[:-1, :-1].reshape(-1, 1)
     quads = corners + np.array([0, 1, len(x) + 1, len(x)])
-    sheet = meshio.Mesh(points, [("quad", quads)], point_data=_states(values))
-    return _with_atoms(sheet, transient.densities, transient.time)
+    return meshio.Mesh(points, [("quad", quads)], point_data=_states(values))
+
+
+def _joint(density: JointDensity | None, folder: Path, name: str) -> list[str]:
+    if density is None:
+        return []
+    air, mass = density.grid()
+    values: dict[str, ArrayLike] = {state: density(air, mass[:, None], state) for state in STATES}
+    _grid(air, mass, values).write(folder / f"{name}-joint.vtu")
+    return [f"{name}-joint.vtu"]
 
 
 def _series(transient: Transient, folder: Path, name: str) -> list[str]:

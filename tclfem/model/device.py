@@ -208,10 +208,14 @@ class Device:
         if self.is_house:
             bare: dict[str, Any] = dict.fromkeys(LOCKS, 0.0) | dict.fromkeys(MASS)
             air, rates = replace(self, **bare).process(ambient_c), (0.0, 0.0)
-            if (link := self.mass_resistance_c_per_kw) and (mass := self.mass_capacitance_kwh_per_c):
+            if (link := self.mass_resistance_c_per_kw) and (
+                mass := self.mass_capacitance_kwh_per_c
+            ):
                 rates = 1 / (link * self.capacitance_kwh_per_c), 1 / (link * mass)
             locks = self.min_on_s / 3600, self.min_off_s / 3600
-            return House(air.states, air.switches, locks=locks, air_rate=rates[0], mass_rate=rates[1])
+            return House(
+                air.states, air.switches, locks=locks, air_rate=rates[0], mass_rate=rates[1]
+            )
         if self.noise_c_per_sqrt_h is not None:
             return self.model(ambient_c).process()
         on, off = (self.as_while(state).process(ambient_c) for state in STATES)

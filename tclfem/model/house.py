@@ -9,7 +9,7 @@ from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.process import Process
 
-CALLS = "steady_state, evolve, demand_response or simulate"
+CALLS = "steady_state, evolve, demand_response or simulate (steady, evolve or simulate as commands)"
 """Those that take every key of a house."""
 
 

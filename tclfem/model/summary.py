@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 
 _RATES_SHOWN = 8
 
-HOUSE_FIGURES = {"locked_share": "locked share", "air_temperature_c": "mean air, °C", "mass_temperature_c": "mean mass, °C"}
+HOUSE_FIGURES = {
+    "locked_share": "locked share",
+    "air_temperature_c": "mean air, °C",
+    "mass_temperature_c": "mean mass, °C",
+}
 """What a result has besides for devices with a lock-out or a thermal mass, and its labels."""
 
 

@@ -80,7 +80,10 @@ class Houses(Ensemble):
         self._check_work(run.times[-1])
         if start:
             self.x, state = start.draw(count, rng)
-            self.y, self.direction = np.full(count, start.mean), np.where(state == 0, 1, -1) * devices.on_direction
+            self.y, self.direction = (
+                np.full(count, start.mean),
+                np.where(state == 0, 1, -1) * devices.on_direction,
+            )
         else:
             self._burn_in(count)
         self._gains = gains
@@ -98,7 +101,10 @@ class Houses(Ensemble):
 
     def further(self) -> dict[str, Floats]:
         locked = 1.0 * ~self._is_free(slice(None), self.time)
-        temperatures = {"air_temperature_c": self.temperatures, "mass_temperature_c": self.y + self.shift}
+        temperatures = {
+            "air_temperature_c": self.temperatures,
+            "mass_temperature_c": self.y + self.shift,
+        }
         return {"locked_share": locked, **temperatures}
 
     def enter(self, segment: Segment) -> None:
@@ -114,7 +120,9 @@ class Houses(Ensemble):
         if self._forced:
             self._switch(np.flatnonzero(self.on != (self._forced == "on")), self.time, counts=False)
         else:
-            beyond = (self._ruled.gap(self.x, self.direction) <= 0) & np.isinf(self._ruled.rate(self.direction))
+            beyond = (self._ruled.gap(self.x, self.direction) <= 0) & np.isinf(
+                self._ruled.rate(self.direction)
+            )
             self._switch(np.flatnonzero(beyond & self._is_free(slice(None), self.time)), self.time)
 
     def _obey(self, index: Integers, time: Floats) -> None:
@@ -143,7 +151,9 @@ class Houses(Ensemble):
 
         drift += self._pole_moves(index, devices, clock + h / 2, drive) / devices.tau
         drift += noise * rng.standard_normal(len(x)) / np.sqrt(h + 1e-300)
-        end, mass = self._flow(index, devices, memory, h, drift, memory.mass_rate * (x - y) - drive.shift.slope)
+        end, mass = self._flow(
+            index, devices, memory, h, drift, memory.mass_rate * (x - y) - drive.shift.slope
+        )
         last, variance = gap - direction * end, noise**2 * h
         met = touches(gap, last, variance, rng)
         met = met[watched[met]]
@@ -161,16 +171,26 @@ class Houses(Ensemble):
         return clock
 
     def _flow(
-        self, index: Integers, devices: Population, memory: Memory, h: Floats, air: Floats, mass: Floats
+        self,
+        index: Integers,
+        devices: Population,
+        memory: Memory,
+        h: Floats,
+        air: Floats,
+        mass: Floats,
     ) -> tuple[Floats, Floats]:
         """(exp(A h) - 1)/A times the velocities, which is (p + q A) times them."""
         fast, slow = pick(self._fast, index), pick(self._slow, index)
         quick, late = -np.expm1(-fast * h) / fast, -np.expm1(-slow * h) / slow
         q, apart = (late - quick) / (fast - slow), mass - air
         p = quick + q * fast
-        return p * air + q * (memory.air_rate * apart - air / devices.tau), p * mass - q * memory.mass_rate * apart
+        return p * air + q * (
+            memory.air_rate * apart - air / devices.tau
+        ), p * mass - q * memory.mass_rate * apart
 
-    def _pole_moves(self, index: Integers, devices: Population, time: Floats, drive: Drive) -> Column:
+    def _pole_moves(
+        self, index: Integers, devices: Population, time: Floats, drive: Drive
+    ) -> Column:
         moved = drive.poles(time, devices.tau, devices.exposure)[0]
         for gains, weight in self._gains:
             moved = moved + pick(weight, index) * (gains(time) - gains(np.zeros(1)))
@@ -181,7 +201,10 @@ class Houses(Ensemble):
 
     def _switch(self, index: Integers, time: Floats | float, *, counts: bool = True) -> None:
         self.direction[index] *= -1
-        change, memory = self.direction[index] * pick(self.devices.on_direction, index), self.memory[index]
+        change, memory = (
+            self.direction[index] * pick(self.devices.on_direction, index),
+            self.memory[index],
+        )
         self._free_at[index] = time + np.where(change > 0, memory.lock_on, memory.lock_off)
         self._record(index, change, time, counts)
 
@@ -189,13 +212,19 @@ class Houses(Ensemble):
         """Each for a time of its own, from a smooth law that is several cycles wide, so that their
         places in the cycle are even however slowly they mix."""
         d, m = self.devices, self.memory
-        share = np.where(m.mass_rate > 0, m.mass_rate / (m.air_rate + m.mass_rate + 1e-300), 1.0)[()]
+        share = np.where(m.mass_rate > 0, m.mass_rate / (m.air_rate + m.mass_rate + 1e-300), 1.0)[
+            ()
+        ]
         tau, noise = d.tau / share, np.maximum(m.noise_on, m.noise_off)
         width = share * noise * np.sqrt(tau / 2)
-        self.x, self.direction = draw_steady(replace(d, tau=tau, thermal_width=width), count, self._rng)
+        self.x, self.direction = draw_steady(
+            replace(d, tau=tau, thermal_width=width), count, self._rng
+        )
         self.y = self.x.copy()
         overshoots = [d.overshoot(side * d.on_direction) for side in (1, -1)]
-        halves = [d.tau * np.log1p(2 * d.half_band / np.maximum(o, d.half_band)) for o in overshoots]
+        halves = [
+            d.tau * np.log1p(2 * d.half_band / np.maximum(o, d.half_band)) for o in overshoots
+        ]
         # Where the mass holds the air back, a half cycle lasts as long as if they were one.
         slowed = [
             h * np.where(o * (1 - share) > d.half_band * d.tau * self._fast, 2 - share, 1 / share)
@@ -206,7 +235,10 @@ class Houses(Ensemble):
         lingers |= (2 * m.lock_on > halves[0]) & (2 * m.lock_off > halves[1])
         memory = np.where(lingers, tau, 0) + (m.mass_rate > 0) / (m.mass_rate + 1e-300)
         is_exact = (m.mass_rate + m.lock_on + m.lock_off == 0) & (m.noise_on == m.noise_off)
-        clock = -(_FORGOTTEN * memory + cycle * (1 + 1.5 * self._rng.random((4, count)).sum(axis=0))) * ~is_exact
+        clock = (
+            -(_FORGOTTEN * memory + cycle * (1 + 1.5 * self._rng.random((4, count)).sum(axis=0)))
+            * ~is_exact
+        )
         self._check_work(-clock.min())
         index = np.arange(count)
         while (going := clock < 0).any():

@@ -101,4 +101,11 @@ def sample_means(
     shares = estimate(counts, counts)
     sizes = np.array([len(range(first, devices, batches)) for first in range(batches)], float)
     means = shares, on, time_on, discomfort, warm, cold, power, energy
-    return Means(*means, temperature, state, cycles, Batches(sizes, *by_batch), {name: estimate(*both) for name, both in further.items()})
+    return Means(
+        *means,
+        temperature,
+        state,
+        cycles,
+        Batches(sizes, *by_batch),
+        {name: estimate(*both) for name, both in further.items()},
+    )

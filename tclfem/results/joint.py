@@ -10,7 +10,10 @@ from tclfem.model import checks
 from tclfem.model.arrays import Floats, freeze_arrays
 from tclfem.results.density import Density
 
-_WIDTHS, _TAIL = 4.0, 1e-4  # What a grid spans: of the mass's spread, and all but so much of the air.
+_WIDTHS, _TAIL = (
+    4.0,
+    1e-4,
+)  # What a grid spans: of the mass's spread, and all but so much of the air.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,7 +41,10 @@ class JointDensity:
         own = [states.index(checks.one_of("state", state, states))] if state else [0, 1]
         eta, size = (y - self.intercept - self.slope * x) / self.width, len(self.coefficients)
         norms = np.sqrt(np.cumprod(np.arange(size, dtype=float).clip(1)))
-        parts = [Density(self.breaks, c[own].sum(axis=0) / n)(x) for c, n in zip(self.coefficients, norms, strict=True)]
+        parts = [
+            Density(self.breaks, c[own].sum(axis=0) / n)(x)
+            for c, n in zip(self.coefficients, norms, strict=True)
+        ]
         series = hermite_e.hermeval(eta, np.array(parts), tensor=False)
         return np.asarray(series * np.exp(-(eta**2) / 2) / (np.sqrt(2 * np.pi) * self.width))
 
@@ -46,8 +52,12 @@ class JointDensity:
         """Temperatures of the air and of the mass, in equal steps over where the devices are."""
         x, values = Density(self.breaks, self.coefficients[0].sum(axis=0)).sampled()
         below = np.cumsum(values * np.gradient(x))
-        ends = x[np.flatnonzero((below > _TAIL * below[-1]) & (below < (1 - _TAIL) * below[-1]))[[0, -1]]]
-        line = np.sort(self.intercept + self.slope * ends) + np.array([-1, 1]) * _WIDTHS * self.width
+        ends = x[
+            np.flatnonzero((below > _TAIL * below[-1]) & (below < (1 - _TAIL) * below[-1]))[[0, -1]]
+        ]
+        line = (
+            np.sort(self.intercept + self.slope * ends) + np.array([-1, 1]) * _WIDTHS * self.width
+        )
         return np.linspace(ends[0], ends[1], points), np.linspace(line[0], line[1], points)
 
     def __repr__(self) -> str:

@@ -219,7 +219,12 @@ class Transient(Result):
             rows["on fraction"] = _course(self.on_fraction, self.error)
         if self.power_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
-        rows |= house_rows(self, lambda name, values: _course(values, self.error if name == "locked_share" else self.temperature_error_c))
+        rows |= house_rows(
+            self,
+            lambda name, values: _course(
+                values, self.error if name == "locked_share" else self.temperature_error_c
+            ),
+        )
         rows |= _evidence(self)
         if self.is_tol_relaxed:
             rows["tol"] = f"{self.tol:g}, since the default was out of reach"

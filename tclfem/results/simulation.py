@@ -120,9 +120,11 @@ class Simulation(Result):
     def columns(self) -> dict[str, ArrayLike]:
         errors = self.share_standard_errors
         own = {f"{name}_standard_error": values for name, values in self.standard_errors.items()}
-        return run_columns(self, (*_COLUMNS, *HOUSE_FIGURES)) | own | {
-            f"share_{name}_standard_error": errors[name] for name in telling(errors)
-        }
+        return (
+            run_columns(self, (*_COLUMNS, *HOUSE_FIGURES))
+            | own
+            | {f"share_{name}_standard_error": errors[name] for name in telling(errors)}
+        )
 
 
 def _course(values: Floats, errors: Floats) -> str:

@@ -31,7 +31,8 @@ def test_a_spread_of_gains_is_one_of_the_room():
     gained = Fleet(PLAIN, {"gains_kw": Uniform(0, 1)})
     rooms = Fleet(PLAIN, {"room_temperature_c": Uniform(30, 32)})
     ours, same = (
-        tclfem.evolve(fleet, TIMES, events=EVENTS, ambient=30, tol=1e-3) for fleet in (gained, rooms)
+        tclfem.evolve(fleet, TIMES, events=EVENTS, ambient=30, tol=1e-3)
+        for fleet in (gained, rooms)
     )
     assert ours.on_fraction == pytest.approx(same.on_fraction, abs=2e-3)
     simulated = tclfem.simulate(gained, TIMES, events=EVENTS, ambient=30, devices=20_000)

@@ -7,7 +7,7 @@ without inputs, and is displaced when it is released.
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -76,12 +76,21 @@ class Lock:
         self.state = on.at_rest.locked[place]
         self.clear()
 
+    def __copy__(self) -> Self:
+        twin, own = object.__new__(type(self)), ("held", "cohorts", "sudden")
+        vars(twin).update(vars(self), **{name: getattr(self, name).copy() for name in own})
+        return twin
+
     def clear(self) -> None:
         self.held = np.zeros((self._on.size, 2, 1, *self._on.at_rest.norms.shape))
         self.cohorts, self.sudden, self.column = deque[Cohort](), deque[Cohort](), 0
 
-    def enter(self, start: float, end: float, series: Floats, basis: Basis, moved: Displacement) -> None:
-        (self.cohorts if end > start else self.sudden).append(Cohort(start, end, realizable(series), basis, moved, self.column))
+    def enter(
+        self, start: float, end: float, series: Floats, basis: Basis, moved: Displacement
+    ) -> None:
+        (self.cohorts if end > start else self.sudden).append(
+            Cohort(start, end, realizable(series), basis, moved, self.column)
+        )
 
     def due(self, time: float, basis: Basis, now: Displacement) -> Iterator[Floats]:
         """Release those who entered all at once, if their time has come."""
@@ -97,7 +106,9 @@ class Lock:
         rule, first = tableau(self._on.level.stages), start - self.length
         while self.cohorts and self.cohorts[0].end <= first + 1e-13 * start:
             self.cohorts.popleft()
-        if all(not queue or queue[0].column == self.column for queue in (self.cohorts, self.sudden)):
+        if all(
+            not queue or queue[0].column == self.column for queue in (self.cohorts, self.sudden)
+        ):
             self.column = 1 - self.column
             self.held[:, self.column] = 0
         (xi, weights), times = gauss(len(rule.nodes)), start + h * rule.nodes
@@ -114,7 +125,9 @@ class Lock:
             total[:, :, cohort.column] += self._displaced(cohort, series, times, basis, now)
         return total
 
-    def _displaced(self, cohort: Cohort, series: Floats, times: Floats, basis: Basis, now: Displacement) -> Floats:
+    def _displaced(
+        self, cohort: Cohort, series: Floats, times: Floats, basis: Basis, now: Displacement
+    ) -> Floats:
         moves = now.at(times) - cohort.displacement.at(times - self.length, self.length)
         if np.abs(moves - moves[0]).max() < 1e-13:
             return self._on.moved(series, cohort.basis, tuple(moves[0].tolist()), basis)

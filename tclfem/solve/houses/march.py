@@ -1,12 +1,15 @@
 """One pass through the run of a house, on one discretisation."""
 
+import copy
 import heapq
 import math
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from tclfem.errors import TooLargeError
+from tclfem.fem.house_system import HouseSystem
 from tclfem.model.arrays import Progress
 from tclfem.model.drive import Drive
 from tclfem.model.timeline import Timeline
@@ -24,47 +27,66 @@ class March:
     steps land on those times too.
     """
 
-    def __init__(self, state: HouseState, most_steps: float = math.inf) -> None:
+    def __init__(self, state: HouseState, is_rough: bool, most_steps: float = math.inf) -> None:
         self.state, self.most_steps, self.steps = state, most_steps, 0
         self._level, self._mesher = state.on.level, state.on.mesher
         self._echoes: list[float] = []
         self._jumped_at, self._opening, self._first = 0.0, 0, math.inf
         self._rates, self._speed = (0.0, 0.0), 0.0  # The broadcast; and that of the mass's centre.
+        self._is_at_rest = not is_rough
+        self._jumped(1.0 * is_rough)
 
-    def outputs(self, run: Timeline, is_at_rest: bool, progress: Progress | None) -> Iterator[None]:
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), state=copy.copy(self.state), _echoes=self._echoes[:])
+        return twin
+
+    def outputs(self, run: Timeline, progress: Progress | None) -> Iterator[None]:
         """Go to each of the output times of `run` in turn."""
         state = self.state
-        self._jumped(1.0 * (not is_at_rest))
         for segment in run.segments:
-            system, shift = state.on.system(segment.unshifted, segment.forced), run.shift_after(segment.start)
-            change = abs(shift - state.shift) / self._mesher.band.width + (system is not state.system)
-            state.take_up(system, shift)
-            self._jumped(change + state.settle())
-            outputs, is_at_rest = run.times[segment.outputs], is_at_rest and not change
+            system, shift = (
+                state.on.system(segment.unshifted, segment.forced),
+                run.shift_after(segment.start),
+            )
+            self.jump(system, shift)
+            outputs = run.times[segment.outputs]
             stops = np.unique([segment.start, *outputs, *run.knots_in(segment), segment.end])
             for stop, is_output in zip(stops.tolist(), np.isin(stops, outputs), strict=True):
                 if stop > state.time * (1 + _SAME_TIME):
-                    drive = Drive.of(run, state.time, stop)
-                    if is_at_rest := is_at_rest and not np.any(drive[1:]):
-                        state.wait(stop)
-                    else:
-                        self.advance(stop, drive)
+                    self.advance(stop, Drive.of(run, state.time, stop))
                 if is_output:
                     yield
                 if progress and stop:
                     progress(stop / run.times[-1])
 
+    def jump(self, system: HouseSystem, shift: float) -> None:
+        """To other switches, or to another place of the band."""
+        state = self.state
+        change = abs(shift - state.shift) / self._mesher.band.width + (system is not state.system)
+        state.take_up(system, shift)
+        self._is_at_rest &= not change
+        self._jumped(change + state.settle())
+
     def advance(self, end: float, drive: Drive) -> None:
         state, level, length = self.state, self._level, end - self.state.time
+        self._is_at_rest &= not any(map(any, drive[1:]))
+        if self._is_at_rest:
+            state.wait(end)
+            return
         broadcast = drive.switch_on, drive.switch_off
         change = max(abs(u.value - last) for u, last in zip(broadcast, self._rates, strict=True))
         self._jumped(min(change * self._mesher.crossing_time, 1) / _RATIO**2)
         self._rates = broadcast[0].at(length), broadcast[1].at(length)
-        longest = length / (math.ceil(length / self._longest(drive, length) - 1e-9) + level.extra_steps)
+        longest = length / (
+            math.ceil(length / self._longest(drive, length) - 1e-9) + level.extra_steps
+        )
         while state.time < end:
             while self._echoes and self._echoes[0] < state.time + longest / 8:
                 heapq.heappop(self._echoes)
-            stop = min(end, state.next_release, *(t for t in self._echoes[:1] if t < end - longest / 8))
+            stop = min(
+                end, state.next_release, *(t for t in self._echoes[:1] if t < end - longest / 8)
+            )
             left = (end if stop > end * (1 - _SAME_TIME) else stop) - state.time
             h = min(longest, self._following(longest))
             h = left / math.ceil(left / h * (1 - 1e-9))
@@ -96,7 +118,11 @@ class March:
         highest = max(u.at(age) for u in (drive.switch_on, drive.switch_off) for age in (0, length))
         bend = abs(drive.ambient.slope - drive.shift.slope) / mesher.tau
         # The last keeps the change of the drifts within a step small against the noise.
-        rate = 1 / mesher.crossing_time + highest / 4 + (bend**2 / mesher.house.diffusions.min()) ** (1 / 3)
+        rate = (
+            1 / mesher.crossing_time
+            + highest / 4
+            + (bend**2 / mesher.house.diffusions.min()) ** (1 / 3)
+        )
         pace = self._level.pace
         return min([1 / (pace * float(rate)), *(k / max(pace / 2, 1) for k in self.state.on.locks)])
 

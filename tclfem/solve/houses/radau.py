@@ -47,7 +47,10 @@ def tableau(stages: int) -> Tableau:
     matrix = legendre.legvander(xi, stages) @ legendre.legint(to_legendre, lbnd=-1) / 2
     inverse = np.linalg.inv(matrix)
     rates, vectors = np.linalg.eig(inverse)
-    kept, to_series = rates.imag >= 0, np.linalg.inv(np.polynomial.chebyshev.chebvander(xi, stages - 1))
+    kept, to_series = (
+        rates.imag >= 0,
+        np.linalg.inv(np.polynomial.chebyshev.chebvander(xi, stages - 1)),
+    )
     parting, joining = np.linalg.inv(vectors)[kept], (vectors * (1 + (rates.imag > 0)))[:, kept]
     return Tableau((xi + 1) / 2, matrix[-1], inverse, to_series, rates[kept], parting, joining)
 
@@ -61,7 +64,13 @@ class Stepper:
         self._solvers = lru_cache(4 if block.system.size > 1 else 24)(self._factored)
 
     def stages(
-        self, h: float, basis: Basis, inputs: Sequence[Inputs], start: Floats, source: Floats | float = 0.0, occupied: tuple[int, int] | None = None
+        self,
+        h: float,
+        basis: Basis,
+        inputs: Sequence[Inputs],
+        start: Floats,
+        source: Floats | float = 0.0,
+        occupied: tuple[int, int] | None = None,
     ) -> Floats:
         """Y [unknown, stage, column, k], from the block's own rows of M P₀ [unknown, column, k] and
         of f at the stages. `inputs` are those at the stages, or one for all."""
@@ -110,7 +119,9 @@ class Stepper:
         rounded = np.round(mean / np.where(grains, grains, 1)) * grains
         return Inputs(*rounded.tolist())._replace(ramp=inputs[0].ramp)
 
-    def _factored(self, h: float, basis: Basis, inputs: Inputs, occupied: tuple[int, int] | None) -> list[Solve]:
+    def _factored(
+        self, h: float, basis: Basis, inputs: Inputs, occupied: tuple[int, int] | None
+    ) -> list[Solve]:
         weights = self.block.system.weights(basis, inputs)
         rates = (rate if rate.imag else rate.real for rate in self.tableau.rates.tolist())
         return [self.block.solver(weights, rate / h, occupied) for rate in rates]

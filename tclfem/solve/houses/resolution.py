@@ -37,7 +37,14 @@ class Level(NamedTuple):
     @classmethod
     def numbered(cls, n: int) -> "Level":
         resolution = Resolution(min(4 + n, 14), 1.12**n * 1.3 ** max(n - 5, 0))
-        return cls(resolution, 5 + 2 * n + max(n - 2, 0), min(3 + (n + 1) // 2, 6), 1.5 * 1.25**n, n // 2 + max(n - 6, 0), 1 + n)
+        return cls(
+            resolution,
+            5 + 2 * n + max(n - 2, 0),
+            min(3 + (n + 1) // 2, 6),
+            1.5 * 1.25**n,
+            n // 2 + max(n - 6, 0),
+            1 + n,
+        )
 
     @property
     def few(self) -> float:
@@ -63,12 +70,16 @@ class Discretization:
         self.size = size = level.hermite_functions if self.house.has_mass else 1
         if 2 * len(self.nodes) * degree * size > _MOST_UNKNOWNS:
             raise TooLargeError("this house takes too fine a mesh")
-        self.system = cache(lambda process, forced: HouseSystem(mesher, process, forced, self.nodes, degree, size))
+        self.system = cache(
+            lambda process, forced: HouseSystem(mesher, process, forced, self.nodes, degree, size)
+        )
         self.at_rest = self.system(self.house, None)
         self.stepper = cache(lambda block: Stepper(block, level.stages, level.negligible / 10))
         self._unlocking = cache(lambda block: Stepper(block, level.stages, 0.0))
         self.locks = [self.house.locks[state] for state in self.at_rest.locked]
-        self._tabulated = cache(lambda block: self._through(block, Basis(), np.eye(len(block.own))[..., None])[0])
+        self._tabulated = cache(
+            lambda block: self._through(block, Basis(), np.eye(len(block.own))[..., None])[0]
+        )
         # Of one state that never switches: a device that a move takes past a threshold is locked.
         space = replace(self.at_rest.space, landing=0 * self.at_rest.space.landing[:1])
         self._transfer = lru_cache(64)(lambda air: Transfer(space, space, -air))

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tclfem.errors import AccuracyError, InputError, TooLargeError
 from tclfem.fem.house_mesh import HouseMesher
 from tclfem.model import limits
 from tclfem.model.arrays import Floats, Progress
+from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Distribution
 from tclfem.model.timeline import Timeline
 from tclfem.results.density import Densities, Density, minimum
@@ -39,7 +41,7 @@ def steady_state(run: Timeline, tol: float) -> SteadyState:
         for level in levels(tol):
             on = Discretization(mesher, level)
             rest = at_rest(on, basis)
-            basis, view = rest.basis, _View(HouseState(on, rest))
+            basis, view = rest.basis, View(HouseState(on, rest))
             (share_on, share_off, locked, *_, air, mass), densities = view.row(), view.densities()
             outside = mesher.band.distance((on.nodes[1:] + on.nodes[:-1]) / 2) > 0
             yield SteadyState(
@@ -47,7 +49,9 @@ def steady_state(run: Timeline, tol: float) -> SteadyState:
                 densities=densities,
                 on_fraction=float(share_on),
                 cycle_flux=rest.cycle_flux,
-                outside_band=float(densities.coefficients[:, :, 0].sum(axis=0) @ (outside * np.diff(on.nodes))),
+                outside_band=float(
+                    densities.coefficients[:, :, 0].sum(axis=0) @ (outside * np.diff(on.nodes))
+                ),
                 locked_share=float(locked),
                 air_temperature_c=float(air),
                 mass_temperature_c=float(mass) if on.size > 1 else None,
@@ -90,24 +94,34 @@ def transient(
     asked, met = np.isin(probed.times, run.times), list[Transient]()
 
     def answers() -> Iterator[_Pass]:
-        basis = None
+        basis, forecast = None, Forecast(progress)
         for level in levels(tol):
             on = Discretization(mesher, level)
             rest = None if start else at_rest(on, basis)
-            basis = rest and rest.basis
-            yield _pass(HouseState(on, rest or start or ()), probed, asked, bool(density_tol), progress)
+            basis = rest.basis if rest else None
+            yield _pass(
+                HouseState(on, rest or start or ()),
+                probed,
+                asked,
+                bool(density_tol),
+                forecast.piece(0.4),
+            )
 
     def estimate(coarse: _Pass, fine: _Pass) -> float:
         earlier.append(np.abs(fine.rows - coarse.rows).max(axis=0))
         errors = SAFETY * np.maximum(earlier[-1], earlier[-2] / _MOST_GAIN)
-        result = _result(run, fine, asked, errors)
+        result = _result(run, fine, asked, errors, bool(density_tol))
         assert result.error is not None
         if not result.error <= tol:
             return result.error if math.isfinite(result.error) else math.inf
         if density_tol:
-            result = replace(result, density_error=2 * density_gap(coarse.kept, fine.kept, math.inf)[0])
+            result = replace(
+                result, density_error=2 * density_gap(coarse.kept, fine.kept, math.inf)[0]
+            )
         met.append(result)
-        return 0.0 if len(met) > 2 or (result.density_error or 0) <= (density_tol or 0) else math.inf
+        return (
+            0.0 if len(met) > 2 or (result.density_error or 0) <= (density_tol or 0) else math.inf
+        )
 
     try:
         refine(answers(), estimate, tol, patience=4)
@@ -123,11 +137,19 @@ def _probed(run: Timeline) -> Timeline:
         return run
     more = np.linspace(run.times[0] / 2, run.times[-1], _ENOUGH_OUTPUTS + 1)
     known = np.append(run.times, [segment.start for segment in run.segments])
-    return run.at(np.union1d(run.times, more[np.abs(more - known[:, None]).min(axis=0) > run.times[-1] / 64]))
+    return run.at(
+        np.union1d(run.times, more[np.abs(more - known[:, None]).min(axis=0) > run.times[-1] / 64])
+    )
 
 
-def _pass(state: HouseState, run: Timeline, asked: Floats, keeps_all: bool, progress: Progress | None) -> _Pass:
-    on, rows, kept, least = state.on, [], [], math.inf
+def _pass(
+    state: HouseState,
+    run: Timeline,
+    asked: NDArray[np.bool_],
+    keeps_all: bool,
+    progress: Progress | None,
+) -> _Pass:
+    on, rows, kept, least = state.on, [], list[Densities](), math.inf
     unknowns = on.size * on.at_rest.space.size
     if keeps_all and (values := int(asked.sum()) * state.free[0].size) > limits.KEPT_VALUES:
         raise InputError(
@@ -135,20 +157,24 @@ def _pass(state: HouseState, run: Timeline, asked: Floats, keeps_all: bool, prog
             f"{limits.KEPT_VALUES:,}; ask for fewer output times"
         )
     # A run with very many outputs or rows is allowed its first levels, whatever they cost.
-    most_steps = _WORK / (unknowns * on.level.stages / 3 + _STEP_COST) + 4 * (len(run.times) + len(run.knots))
+    most_steps = _WORK / (unknowns * on.level.stages / 3 + _STEP_COST) + 4 * (
+        len(run.times) + len(run.knots)
+    )
     if on.locks and run.times[-1] / min(on.locks) > 4 * most_steps:
         raise TooLargeError("a lock-out this short takes too many steps for a run this long")
-    march = March(state, most_steps)
+    march = March(state, bool(on.mesher.start), most_steps)
     with np.errstate(over="ignore", invalid="ignore"):  # A level that is too coarse can blow up.
-        for _, is_asked in zip(march.outputs(run, not on.mesher.start, progress), asked, strict=True):
-            rows.append((view := _View(state)).row())
+        for _, is_asked in zip(march.outputs(run, progress), asked, strict=True):
+            rows.append((view := View(state)).row())
             if is_asked:
-                kept = [*kept[: len(kept) * keeps_all], view.densities()]
+                kept[len(kept) * keeps_all :] = [view.densities()]
                 least = minimum(kept[-1].coefficients, least)
     return _Pass(np.array(rows), kept, view.joint(), least, unknowns, march.steps)
 
 
-def _result(run: Timeline, found: _Pass, asked: Floats, errors: Floats) -> Transient:
+def _result(
+    run: Timeline, found: _Pass, asked: NDArray[np.bool_], errors: Floats, keeps_all: bool
+) -> Transient:
     on, off, locked, time_on, warm, cold, air, mass = found.rows[asked].T.copy()
     mass_error = float(np.abs(on + off - 1).max())
     return Transient(
@@ -164,12 +190,13 @@ def _result(run: Timeline, found: _Pass, asked: Floats, errors: Floats) -> Trans
         air_temperature_c=air,
         mass_temperature_c=mass if found.joint else None,
         final=found.kept[-1],
-        densities=tuple(found.kept) if len(found.kept) == len(on) else (),
+        densities=tuple(found.kept) if keeps_all else (),
         joint=found.joint,
         error=float(errors[_SHARES].max()) + mass_error + ROUND_OFF,
         time_on_error=float(errors[_TIME_ON] + (mass_error + ROUND_OFF) * run.times[-1]),
         discomfort_error=float(errors[_DISCOMFORT].sum()) + ROUND_OFF * abs(warm[-1] + cold[-1]),
-        temperature_error_c=float(errors[_TEMPERATURES].max()) + ROUND_OFF * float(np.abs(air).max()),
+        temperature_error_c=float(errors[_TEMPERATURES].max())
+        + ROUND_OFF * float(np.abs(air).max()),
         mass_error=mass_error,
         min_density=found.least,
         unknowns=found.unknowns,
@@ -177,13 +204,18 @@ def _result(run: Timeline, found: _Pass, asked: Floats, errors: Floats) -> Trans
     )
 
 
-class _View:
+class View:
     """A state as results show it: on and off with their locked devices, at true temperatures."""
 
     def __init__(self, state: HouseState) -> None:
         self._state, self._all, kinds = state, state.series(), state.system.kinds
-        self._series = np.stack([self._all[:, kinds == kind].sum(axis=1) for kind in (0, 1)], axis=1)
-        self._origin, self._nodes = state.on.mesher.middle + state.shift, state.on.nodes + state.shift
+        self._series = np.stack(
+            [self._all[:, kinds == kind].sum(axis=1) for kind in (0, 1)], axis=1
+        )
+        self._origin, self._nodes = (
+            state.on.mesher.middle + state.shift,
+            state.on.nodes + state.shift,
+        )
 
     def row(self) -> Floats:
         """The shares on, off and locked; the totals; and the mean temperatures of air and mass."""
@@ -192,7 +224,9 @@ class _View:
         shares, air = moments[0, :, 0], moments[0, :, 1].sum()
         mass = centre + slope * air + width * moments[1, :, 0].sum() if len(moments) > 1 else air
         by_kind = np.bincount(state.system.kinds, shares)
-        return np.array([*by_kind, shares[2:].sum(), *state.totals, self._origin + air, self._origin + mass])
+        return np.array(
+            [*by_kind, shares[2:].sum(), *state.totals, self._origin + air, self._origin + mass]
+        )
 
     def densities(self) -> Densities:
         return Densities(("on", "off"), (Density(self._nodes, part) for part in self._series[0]))
@@ -202,4 +236,10 @@ class _View:
             return None
         centre, slope, width = self._state.basis
         intercept = centre + (1 - slope) * self._origin
-        return JointDensity(breaks=self._nodes, coefficients=self._series, intercept=intercept, slope=slope, width=width)
+        return JointDensity(
+            breaks=self._nodes,
+            coefficients=self._series,
+            intercept=intercept,
+            slope=slope,
+            width=width,
+        )

@@ -1,8 +1,10 @@
 """The densities of a house at one time, and the two things that change them: a jump, and a step."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -34,19 +36,34 @@ class HouseState:
                 lock.cohorts.append(Cohort(-lock.length, 0.0, series, self.basis, self._moved, 0))
             return
         process = self.system.process
-        parts = Initial.of_any_mass(dict(zip(on.house.names, start, strict=True))).in_order(process.names)
+        parts = Initial.of_any_mass(dict(zip(on.house.names, start, strict=True))).in_order(
+            process.names
+        )
         line = moments(process, parts, on.nodes, self.system.space.degree) / self.system.norms
         # Every mass starts at the mean temperature of the air, which is put at η = 0.
-        self.basis = Basis(float(np.sum(line * self.system.powers[..., 1])), 0.0, on.mesher.narrowest)
+        self.basis = Basis(
+            float(np.sum(line * self.system.powers[..., 1])), 0.0, on.mesher.narrowest
+        )
         at_zero = np.polynomial.hermite_e.hermevander(0.0, on.size - 1)[0]
-        series = np.multiply.outer(at_zero / np.sqrt([float(math.factorial(k)) for k in range(on.size)]), line)
+        series = np.multiply.outer(
+            at_zero / np.sqrt([float(math.factorial(k)) for k in range(on.size)]), line
+        )
         self.free = series[:, :2]
         for lock in self.locks:
             self._lock(lock, series[:, 2 + lock.place, None])
 
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(
+            vars(self), totals=self.totals.copy(), locks=list(map(copy.copy, self.locks))
+        )
+        return twin
+
     def series(self) -> Floats:
         """Of every state, the locked ones too, once instant switches have been made."""
-        total = np.concatenate([0 * self.free, *(lock.held.sum(axis=1) for lock in self.locks)], axis=1)
+        total = np.concatenate(
+            [0 * self.free, *(lock.held.sum(axis=1) for lock in self.locks)], axis=1
+        )
         for state, landing in enumerate(self.system.space.landing[:2, 1:-1]):
             total[:, landing, np.arange(len(landing))] += self.free[:, state]
         return total
@@ -95,8 +112,12 @@ class HouseState:
 
     def wait(self, end: float) -> None:
         """For a steady state that is left alone."""
-        shares = np.tensordot(self.series()[0], self.system.norms * self._distances(), ((1, 2), (1, 2)))
-        self.totals += (end - self.time) * np.append(shares[self.system.kinds == 0, 0].sum(), shares[:, 1:].sum(axis=0))
+        shares = np.tensordot(
+            self.series()[0], self.system.norms * self._distances(), ((1, 2), (1, 2))
+        )
+        self.totals += (end - self.time) * np.append(
+            shares[self.system.kinds == 0, 0].sum(), shares[:, 1:].sum(axis=0)
+        )
         self.time = end
         for lock in self.locks:
             lock.cohorts[0] = lock.cohorts[0]._replace(start=end - lock.length, end=end)
@@ -119,8 +140,13 @@ class HouseState:
             released.append(lock.released(start, end - start, basis, self._moved))
             source[:, :, 0, lock.state] = released[-1].sum(axis=(2, 3))
         before, source = free.load(self.free[:, None]), free.load(source)
-        stages = stepper.stages(h, basis, inputs, before[free.own], source[free.own], self._occupied)
-        self.free, course = realizable(free.series(stages[:, -1])[:, 0]), np.zeros((system.space.size, len(ages)))
+        stages = stepper.stages(
+            h, basis, inputs, before[free.own], source[free.own], self._occupied
+        )
+        self.free, course = (
+            realizable(free.series(stages[:, -1])[:, 0]),
+            np.zeros((system.space.size, len(ages))),
+        )
         course[free.own] = stages[:, :, 0, 0]
         if self.locks:
             entering = source + stepper.passed_on(h, basis, inputs, before, stages)
@@ -128,9 +154,25 @@ class HouseState:
             if len(block.own):
                 source = -block.load(leaving)[block.own]
                 source[:, :, lock.column] += entering[block.own, :, 0]
-                stages = on.stepper(block).stages(h, basis, [i._replace(switch_on=0.0, switch_off=0.0) for i in inputs], block.load(lock.held)[block.own], source, self._occupied)
-                lock.held, course[block.own] = realizable(block.series(stages[:, -1])), stages[..., 0].sum(axis=2)
-                lock.enter(start, end, on.unlocked(block, basis, entering[block.own, :, 0]), basis, self._moved)
+                stages = on.stepper(block).stages(
+                    h,
+                    basis,
+                    [i._replace(switch_on=0.0, switch_off=0.0) for i in inputs],
+                    block.load(lock.held)[block.own],
+                    source,
+                    self._occupied,
+                )
+                lock.held, course[block.own] = (
+                    realizable(block.series(stages[:, -1])),
+                    stages[..., 0].sum(axis=2),
+                )
+                lock.enter(
+                    start,
+                    end,
+                    on.unlocked(block, basis, entering[block.own, :, 0]),
+                    basis,
+                    self._moved,
+                )
         for weight, age, unknowns in zip(h * rule.quadrature, ages, course.T, strict=True):
             self.totals += weight * self._integrands(system, drive.shift.at(age)) @ unknowns
         self.time, self.shift = end, drive.shift.at(end - drive.start)
@@ -144,7 +186,9 @@ class HouseState:
         reach = mesher.speed * h + 2 * math.sqrt(mesher.kappa * h)
         low, high = on.nodes.searchsorted(on.nodes[cells[[0, -1]] + [0, 1]] + [-reach, reach]) - 1
         first, last = self._occupied or (-9, -9)
-        return (first, last) if 0 <= low - first < 3 and 0 <= last - high < 3 else (low - 1, high + 1)
+        return (
+            (first, last) if 0 <= low - first < 3 and 0 <= last - high < 3 else (low - 1, high + 1)
+        )
 
     def _integrands_at(self, system: HouseSystem, shift: float) -> Floats:
         on = (system.kinds == 0) @ system.space.masses
@@ -163,7 +207,13 @@ class HouseState:
         if series.any():
             block = self.system.locks[lock.place]
             lock.held[:, lock.column] += series
-            lock.enter(self.time, self.time, self.on.unlocked(block, self.basis, block.load(series[:, None])[block.own]), self.basis, self._moved)
+            lock.enter(
+                self.time,
+                self.time,
+                self.on.unlocked(block, self.basis, block.load(series[:, None])[block.own]),
+                self.basis,
+                self._moved,
+            )
 
     def _size(self, series: Floats) -> float:
         return float(np.abs(series[0, 0, :, 0]) @ self.system.space.widths)

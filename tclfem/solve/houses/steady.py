@@ -89,12 +89,25 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
         return np.asarray((total + seed * (masses @ unknowns[:, 0, 0])).ravel())
 
     operator = LinearOperator((seed.size,) * 2, residual, dtype=float)
-    load, _ = gmres(operator, seed.ravel(), atol=_RESIDUAL * np.linalg.norm(seed), restart=_VECTORS, maxiter=1, rtol=0)
+    load, _ = gmres(
+        operator,
+        seed.ravel(),
+        atol=_RESIDUAL * np.linalg.norm(seed),
+        restart=_VECTORS,
+        maxiter=1,
+        rtol=0,
+    )
     if not np.linalg.norm(residual(load) - seed.ravel()) < _ROUGH * np.linalg.norm(seed):
         raise TooLargeError("round-off keeps the steady state from settling")
     unknowns = preconditioned(load.reshape(shape))
     locked = [on.in_lock(k, basis, unknowns[k.own])[:, 0] for k in system.locks]
-    return Rest(basis, free.series(unknowns[free.own])[:, 0], locked, released(unknowns), _flux(on, unknowns, weights))
+    return Rest(
+        basis,
+        free.series(unknowns[free.own])[:, 0],
+        locked,
+        released(unknowns),
+        _flux(on, unknowns, weights),
+    )
 
 
 def _flux(on: Discretization, unknowns: Floats, weights: Floats) -> float:

@@ -1,0 +1,57 @@
+"""Figures of devices with a lock-out or a thermal mass."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tclfem.errors import InputError
+from tclfem.model.parameters import STATES
+from tclfem.plot import style
+from tclfem.plot.clock import clock_of, label_time
+from tclfem.plot.labels import units_of
+from tclfem.results.records import SteadyState, Transient
+from tclfem.results.simulation import Simulation
+
+
+def joint(result: SteadyState | Transient) -> Figure:
+    """The density over the temperatures of air and mass; of a transient, at its last time."""
+    if (density := getattr(result, "joint", None)) is None:
+        raise InputError(
+            f"this {type(result).__name__} has no joint density; give the steady state or the "
+            "transient of one type of device with a thermal mass"
+        )
+    (air, mass), (figure, panels) = (
+        density.grid(201),
+        style.panels(1, 2, size=(10, 4.2), sharey=True),
+    )
+    for panel, state in zip(panels, STATES, strict=True):
+        values = density(air, mass[:, None], state)
+        shades, top = style.shades(style.COLOURS[state]), max(values.max(), 1e-3)
+        image = panel.pcolormesh(air, mass, values, cmap=shades, vmin=0, vmax=top, rasterized=True)
+        figure.colorbar(image, ax=panel, label=f"density while {state} (1/°C²)")
+        panel.set_xlabel("air temperature (°C)")
+        panel.grid(visible=False)
+    panels[0].set_ylabel("mass temperature (°C)")
+    return figure
+
+
+def house(run: Transient | Simulation) -> Figure:
+    """The shares that are on and locked, and the mean temperatures."""
+    if getattr(run, "locked_share", None) is None or not np.ndim(run.on_fraction):
+        raise InputError(
+            f"this {type(run).__name__} has no locked share or mean temperatures over time; give a "
+            "run of devices with a lock-out or a thermal mass"
+        )
+    (figure, (top, bottom)), x = style.panels(2, sharex=True), clock_of(run)(run.time)
+    for panel, label, values, colour in (
+        (top, "on", run.on_fraction, style.ON),
+        (top, "locked", run.locked_share if np.any(run.locked_share) else None, style.INK),
+        (bottom, "air", run.air_temperature_c, style.SERIES[0]),
+        (bottom, "mass", run.mass_temperature_c, style.SERIES[3]),
+    ):
+        if values is not None:
+            panel.plot(x, values, color=colour, label=label)
+    for panel, label in (top, "share of the devices"), (bottom, "mean temperature (°C)"):
+        panel.set_ylabel(label)
+        style.legend(panel)
+    label_time(bottom, run, units_of(run, True))
+    return figure
