@@ -168,8 +168,8 @@ def _houses(
     fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
     if any(isinstance(device.switching, Confined) for device in fleet.types):
         raise InputError(
-            "confined devices cannot be simulated in one fleet with a lock-out, a thermal mass, two "
-            "noises or a series of gains; use hard switching, or call evolve"
+            "confined devices cannot be simulated in one fleet with a lock-out, a thermal mass, "
+            "two noises or a series of gains; use hard switching, or call evolve"
         )
     ambient_c = House(run.process.states).poles[1]
 

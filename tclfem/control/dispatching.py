@@ -26,6 +26,7 @@ from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.subjects import refuse_houses
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 
@@ -69,6 +70,7 @@ def dispatch(
         raise InputError(
             f"got a {type(subject).__name__}; a target in kW needs a Device or a Fleet"
         )
+    refuse_houses(subject, "dispatch")
     settings = Settings(
         control=control,
         every=every,

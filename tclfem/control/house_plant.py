@@ -28,7 +28,7 @@ _SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
 @dataclass(frozen=True, eq=False)
 class Houses:
     """On meshes for a change of the ambient and a shift within ±`ranges`. Locks cannot be carried
-    to another mesh, so when an input passes those, the steps `taken` are repeated on a wider one."""
+    to another mesh, so when an input passes those, the steps `taken` are repeated on a new one."""
 
     members: Sample
     ambient: float

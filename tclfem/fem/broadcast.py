@@ -14,8 +14,8 @@ from tclfem.model.process import Process
 def broadcast_matrices(
     process: Process, space: Space, ways: Integers | None = None
 ) -> list[sparse.csr_array]:
-    """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K. `ways` take
-    the place of the process's `broadcast_targets`."""
+    """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K. `ways`
+    take the place of the process's `broadcast_targets`."""
     cells, (low, high) = (
         forms.Cells(space.nodes, forms.gauss_rule(space.degree, 1)),
         (process.band or (0, 0)),

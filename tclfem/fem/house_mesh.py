@@ -61,7 +61,7 @@ class HouseMesher:
         return Span(low - margin, high + margin)
 
     def _core(self) -> Span:
-        """Where most devices are at some time. Held in one state, the air runs ahead of the mass."""
+        """Where most devices are at some time. Held in one state, the air leads the mass."""
         (low, high), forced = self._lumped.span(2.0), {s.forced for s in self.run.segments}
         drifts = self.house.drifts(np.array([self.middle])) + self._offsets
         pairs = zip(self.house.names, self.house.locks, strict=True)

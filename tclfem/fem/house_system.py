@@ -159,7 +159,7 @@ class HouseSystem:
 
 
 class Block:
-    """The unknowns of some `states`, as arrays [unknown, ..., Hermite function], and their equations.
+    """The unknowns of some `states`, as arrays [unknown, ..., Hermite function].
 
     Loads and products have a row for every test function of the system: those outside `own` hold
     what passes into other states.

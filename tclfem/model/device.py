@@ -32,7 +32,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "water heater": ("heating", 120.0, 0.4, 4.5, 1.0, 48.5, 3.0),
     }.items()
 }
-# GridLAB-D's default house of 2,500 square feet (residential/house_e.cpp), in our units and rounded.
+# GridLAB-D's default house of 2,500 square feet (residential/house_e.cpp), converted and rounded.
 # The size of the air conditioner, three tons, is our choice.
 PRESETS["house"] = dict(zip(_PRESET_KEYS, ("cooling", 3.3, 0.56, 3.0, 3.5, 23.9, 1.1), strict=True))
 PRESETS["house"] |= {"mass_capacitance_kwh_per_c": 2.27, "mass_resistance_c_per_kw": 0.21}

@@ -1,8 +1,8 @@
 """Devices with a lock-out, a thermal mass, two noises or gains, each with parameters of its own.
 
-Air and mass move by the exact flow of their linear drift, under a noise that is constant through the
-step. Whether and when the air meets its threshold is the law of a Brownian bridge, for which steps
-near the threshold are short.
+Air and mass move by the exact flow of their linear drift, under a noise that is constant through
+the step. Whether and when the air meets its threshold is the law of a Brownian bridge, for which
+steps near the threshold are short.
 """
 
 from collections.abc import Callable, Sequence
@@ -75,7 +75,7 @@ class Houses(Ensemble):
         self._slow = np.where(mass > 0, own * mass / self._fast, own / 2)[()]
         self._speed = (np.abs(devices.middle - devices.centre) + devices.reach) * own
         # A bridge takes the path for its chord, from which it bends by speed · fast · h²/8.
-        self._longest = min(10 * bias**0.5, 0.3) / self._fast
+        self._longest = min(15 * bias**0.5, 0.3) / self._fast
         self._shortest = np.sqrt(4 * bias * devices.half_band / (self._speed * self._fast))
         self._check_work(run.times[-1])
         if start:
@@ -225,12 +225,9 @@ class Houses(Ensemble):
         halves = [
             d.tau * np.log1p(2 * d.half_band / np.maximum(o, d.half_band)) for o in overshoots
         ]
-        # Where the mass holds the air back, a half cycle lasts as long as if they were one.
-        slowed = [
-            h * np.where(o * (1 - share) > d.half_band * d.tau * self._fast, 2 - share, 1 / share)
-            for h, o in zip(halves, overshoots, strict=True)
-        ]
-        cycle = sum(slowed) + m.lock_on + m.lock_off + 1 / d.rate_on + 1 / d.rate_off
+        # A mass that holds the air back by more than that is one with it, so the draw is right.
+        cycle = sum(halves) / np.maximum(share, 0.5) + m.lock_on + m.lock_off
+        cycle = cycle + 1 / d.rate_on + 1 / d.rate_off
         lingers = np.minimum(*overshoots) < 2 * width + d.half_band
         lingers |= (2 * m.lock_on > halves[0]) & (2 * m.lock_off > halves[1])
         memory = np.where(lingers, tau, 0) + (m.mass_rate > 0) / (m.mass_rate + 1e-300)

@@ -61,4 +61,5 @@ class JointDensity:
         return np.linspace(ends[0], ends[1], points), np.linspace(line[0], line[1], points)
 
     def __repr__(self) -> str:
-        return f"JointDensity({len(self.coefficients)} Hermite functions on {len(self.breaks) - 1} cells)"
+        size, _, cells, _ = self.coefficients.shape
+        return f"JointDensity({size} Hermite functions on {cells} cells)"

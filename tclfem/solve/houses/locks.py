@@ -54,7 +54,7 @@ class Displacement(NamedTuple):
 
 class Cohort(NamedTuple):
     """Those who entered from `start` to `end`, as they will leave: a `series` of their rate at each
-    stage of that step, or one of them all if it has no length. They are in that `column` of the lock."""
+    stage of that step, or of them all if it has no length. They are in that `column`."""
 
     start: float
     end: float
@@ -67,7 +67,7 @@ class Cohort(NamedTuple):
 class Lock:
     """`held` is the series [k, column, 1, cell, degree] of those who are in the lock.
 
-    It is only looked at. Releases are subtracted from it, which leaves the error of the mesh behind,
+    It is only looked at. Releases are subtracted from it, which leaves the error of the mesh,
     and that would grow as it drifts off. So two columns take turns, and each is cleared once empty.
     """
 

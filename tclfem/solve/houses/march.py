@@ -79,7 +79,7 @@ class March:
         self._jumped(min(change * self._mesher.crossing_time, 1) / _RATIO**2)
         self._rates = broadcast[0].at(length), broadcast[1].at(length)
         longest = length / (
-            math.ceil(length / self._longest(drive, length) - 1e-9) + level.extra_steps
+            math.ceil(length / self._longest(drive, length) * (1 - 1e-9)) + level.extra_steps
         )
         while state.time < end:
             while self._echoes and self._echoes[0] < state.time + longest / 8:
@@ -109,8 +109,9 @@ class March:
             state.rebase(basis)
         before = state.moments()[1, 0]
         state.step(end, drive)
-        self._speed = (state.moments()[1, 0] - before) * basis.width / h
-        if not abs(self._speed * h) < 1e3 * basis.width:
+        moved, memory = state.moments()[1, 0] - before, 1e-3 * self._mesher.crossing_time
+        self._speed = (moved * basis.width + memory * self._speed) / (h + memory)
+        if not abs(moved) < 1e3:
             raise TooLargeError("the Hermite functions cannot follow the mass")
 
     def _longest(self, drive: Drive, length: float) -> float:

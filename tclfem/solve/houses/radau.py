@@ -1,8 +1,8 @@
 """Radau IIA steps on a block of a house's unknowns, from a load and with a source.
 
 With W the inverse of the tableau, the stages solve (W/h ⊗ M + diag K(t + c h)) Y = W1/h ⊗ M P₀ + f.
-A coupled factorisation would cost the cube of the stages times the Hermite functions. So K is frozen,
-W's eigenvectors part the stages, and the change of K within the step is iterated on.
+A coupled factorisation would cost the cube of the stages times the Hermite functions. So K is
+frozen, W's eigenvectors part the stages, and the change of K within the step is iterated on.
 """
 
 from collections.abc import Sequence

@@ -1,0 +1,170 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import tclfem
+from tclfem import Device, Fleet, ForceOff, ForceOn, Gains, SetpointShift, Signal, Uniform, Weather
+
+PLAIN = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
+LOCKED = replace(PLAIN, min_on_s=360, min_off_s=300)
+HOUSE = Device.preset("house", noise_c_per_sqrt_h=0.5, cop=3.3, setpoint_c=24, gains_kw=1)
+TIMES = np.linspace(0, 0.5, 21)
+
+
+def test_a_lock_out_has_the_known_steady_state_and_response():
+    state = tclfem.steady_state(LOCKED, ambient=32)
+    assert (state.on_fraction, state.cycle_flux) == pytest.approx((0.3395864, 2.507239), abs=2e-6)
+    assert state.locked_share == pytest.approx(state.cycle_flux * 660 / 3600, abs=1e-9)
+    signal = Signal(
+        [0, 0.1, 0.2, 0.3, 0.4, 0.45],
+        switch_on_per_h=[0, 20, 0, 0, 30, 0],
+        switch_off_per_h=[0, 0, 40, 0, 0, 30],
+    )
+    run = tclfem.evolve(LOCKED, TIMES, ambient=32, signal=signal, tol=1e-4)
+    known = [0.3395864, 0.6551549, 0.07015843, 0.2225314, 0.6975473]
+    assert run.on_fraction[4::4] == pytest.approx(known, abs=run.error + 1e-6)
+    assert run.mass_error < 1e-10
+
+
+def test_a_thermal_mass_has_the_known_response():
+    times, events = [0.275, 0.75, 1.0], [SetpointShift(at=0.25, shift=1)]
+    run = tclfem.evolve(HOUSE, times, ambient=35, events=events, tol=1e-3)
+    assert run.on_fraction == pytest.approx([2.3e-6, 0.0638493, 0.328495], abs=run.error + 5e-5)
+    assert run.mass_error < 1e-10
+
+
+def test_the_mass_keeps_the_balance_of_heat():
+    times = np.linspace(0, 0.6, 121)
+    run = tclfem.evolve(HOUSE, times, ambient=35, events=[ForceOff(at=0.1, until=0.3)], tol=1e-2)
+    air, mass = run.air_temperature_c, run.mass_temperature_c
+    stored = 0.56 * (air[-1] - air[0]) + 2.27 * (mass[-1] - mass[0])
+    entering = np.sum(((35 - (air[1:] + air[:-1]) / 2) / 3.3 + 1) * np.diff(times))
+    assert stored == pytest.approx(entering - 3.3 * run.energy_kwh[-1], abs=1e-4)
+    x, y = run.joint.grid(201)
+    weights = run.joint(x, y[:, None]).sum(axis=1) * np.diff(x)[0] * np.diff(y)[0]
+    assert (weights.sum(), weights @ y / weights.sum()) == pytest.approx((1, mass[-1]), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"min_off_s": 20},  # Over before any device could cross the band.
+        {"mass_capacitance_kwh_per_c": 1, "mass_resistance_c_per_kw": 1e6},
+        {  # It adds to the air's capacitance, and shares the air's noise.
+            "capacitance_kwh_per_c": 1.5,
+            "mass_capacitance_kwh_per_c": 0.5,
+            "mass_resistance_c_per_kw": 1e-7,
+            "noise_c_per_sqrt_h": 0.4,
+        },
+    ],
+)
+def test_the_limits_are_the_plain_device(changes):
+    times = TIMES[1:11]
+    weather = Weather([0, 0.3], [32, 35])
+    ours, plain = (
+        tclfem.evolve(device, times, ambient=weather, tol=1e-3)
+        for device in (replace(PLAIN, **changes), PLAIN)
+    )
+    assert ours.on_fraction == pytest.approx(plain.on_fraction, abs=3e-4)
+    assert ours.too_warm == pytest.approx(plain.too_warm, abs=1e-5)
+
+
+def test_a_force_overrides_a_lock_and_starts_one():
+    events = [ForceOn(at=0.05, until=0.06)]
+    run = tclfem.evolve(LOCKED, [0.05, 0.149, 0.15], ambient=32, events=events, tol=1e-3)
+    off = 1 - 0.3395864
+    assert run.on_fraction[0] == pytest.approx(1)
+    assert run.on_fraction[1] > off
+    assert run.locked_share[0] == pytest.approx(off + 0.1 * 2.507239, abs=1e-3)
+    assert run.on_fraction[2] < run.on_fraction[1] - 0.2  # Those left below the band stop at once.
+
+
+def drawn(seed):
+    """All the keys at once, and every kind of input."""
+    rng = np.random.default_rng(seed)
+    u, sign = rng.uniform, 1 if seed % 2 else -1
+    device = Device.preset(
+        "house",
+        mode="cooling" if sign > 0 else "heating",
+        switching=tclfem.Soft(rate=u(20, 60)) if seed % 3 == 2 else tclfem.Hard(),
+        mass_capacitance_kwh_per_c=u(1, 3),
+        mass_resistance_c_per_kw=u(0.2, 0.5),
+        noise_on_c_per_sqrt_h=u(0.5, 0.9),
+        noise_off_c_per_sqrt_h=u(0.4, 0.7),
+        min_on_s=u(150, 400),
+        min_off_s=u(150, 400),
+        gains_kw=Gains([0, 0.2, 0.5], u(0, 1.5, 3)),
+    )
+    signal = Signal(
+        [0, 0.15, 0.5],
+        shift_c=[0, *u(-0.3, 0.3, 2)],
+        switch_on_per_h=u(0, 8, 3),
+        switch_off_per_h=u(0, 8, 3),
+        between=("hold", "linear")[seed % 2],
+    )
+    events = [ForceOff(at=0.05, until=u(0.07, 0.12)), SetpointShift(at=0.3, shift=u(-0.4, 0.4))]
+    ambient = Weather([0, 0.5], 24 + sign * u(10, 14, 2))
+    return device, {"ambient": ambient, "signal": signal, "events": events}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_all_keys_together_agree_with_simulated_devices(seed):
+    device, run = drawn(seed)
+    ours = tclfem.evolve(device, TIMES, tol=2e-2, **run)
+    theirs = tclfem.simulate(device, TIMES, devices=10_000, seed=seed, **run)
+    errors = theirs.standard_errors | {"on_fraction": theirs.standard_error}
+    errors |= {name: getattr(theirs, f"{name}_standard_error") for name in ("too_warm", "time_on")}
+    for name, error in errors.items():
+        gaps = np.abs(getattr(ours, name) - getattr(theirs, name))
+        assert (gaps <= 4 * error + 5e-4).all(), name
+    assert ours.mass_error < 1e-6
+
+
+def test_a_start_is_unlocked_with_the_mass_at_the_mean():
+    device = replace(HOUSE, min_on_s=300)
+    run = {"ambient": 35, "initial": tclfem.Initial(off=tclfem.Gaussian(mean=24.3, std=0.25))}
+    ours = tclfem.evolve(device, TIMES[:13], tol=1e-2, **run)
+    theirs = tclfem.simulate(device, TIMES[:13], devices=20_000, **run)
+    assert ours.mass_temperature_c[0] == pytest.approx(24.3)
+    assert ours.locked_share[0] == pytest.approx(0.158655, abs=1e-5)  # Those above the band.
+    assert ours.on_fraction == pytest.approx(theirs.on_fraction, abs=0.015)
+
+
+def test_a_table_mixes_the_keys(tmp_path):
+    (tmp_path / "homes.csv").write_text(
+        "count,min_off_s,noise_on_c_per_sqrt_h,gains_kw\n2,,,\n1,600,,\n1,,0.8,1\n"
+    )
+    defaults = {"preset": "air conditioner", "noise_c_per_sqrt_h": 0.3}
+    fleet = tclfem.read_fleet(tmp_path / "homes.csv", defaults=defaults)
+    assert fleet.types[2].noise_off_c_per_sqrt_h == 0.3
+    run = {"times": TIMES[:13], "ambient": 32, "events": [ForceOff(at=0.05, until=0.1)]}
+    each = [tclfem.evolve(device, tol=1e-2, **run).on_fraction for device in fleet.types]
+    mean = fleet.shares @ each
+    assert tclfem.evolve(fleet, tol=1e-2, **run).on_fraction == pytest.approx(mean, abs=2e-3)
+    simulated = tclfem.simulate(fleet, devices=20_000, **run)
+    assert simulated.on_fraction == pytest.approx(mean, abs=0.014)
+
+
+def test_a_spread_of_locks_is_their_mean():
+    fleet = Fleet(PLAIN, {"min_on_s": Uniform(300, 700)})
+    points, weights = np.polynomial.legendre.leggauss(5)
+    each = [
+        tclfem.steady_state(replace(PLAIN, min_on_s=500 + 200 * x), ambient=32, tol=1e-3).cycle_flux
+        for x in points
+    ]
+    state = tclfem.fleet_steady_state(fleet, ambient=32, tol=1e-3)
+    assert state.cycle_flux == pytest.approx(weights @ each / 2, rel=1e-3)
+
+
+def test_plants_follow_the_run():
+    rates, shifts = [0, 20, 0, 0, 5, 0], [0, 0, 0.1, 0.1, 0.6, 0.6]
+    signal = Signal(0.04 * np.arange(6), switch_on_per_h=rates, shift_c=shifts)
+    truth = tclfem.evolve(LOCKED, [0.24], ambient=32, signal=signal, tol=1e-4).on_fraction[0]
+    plants = tclfem.DensityPlant(LOCKED, ambient=32), tclfem.SimulatedPlant(LOCKED, ambient=32)
+    for plant, errors in zip(plants, (1, 4), strict=True):
+        for rate, shift in zip(rates, shifts, strict=True):
+            plant.copy().step(0.1, switch_off_per_h=30)
+            plant.step(0.04, switch_on_per_h=rate, shift_c=shift)
+        assert abs(plant.on_fraction - truth) <= errors * plant.error + 1e-5 < 0.02
+        assert plant.densities.on.mass == pytest.approx(plant.on_fraction)
