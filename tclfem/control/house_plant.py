@@ -52,20 +52,22 @@ class Houses:
     @property
     def on(self) -> Floats:
         """The on-fraction by count and by power."""
-        return self.members.weights @ [View(march.state).row()[0] for march in self.marches]
+        return self.members.weights @ np.array(
+            [View(m.state).row()[0] for m in self.marches], float
+        )
 
     def densities(self) -> list[Densities]:
         return [View(march.state).densities() for march in self.marches]
 
     def after(self, held: Held, least_steps: int = 1) -> Self:
         """`least_steps` is for a finer plant, and a higher level has more steps by itself."""
-        sizes, start, steps = (abs(held.ambient), abs(held.shift)), self, (held,)
+        sizes, start, steps = (abs(held.ambient), abs(held.shift)), self, [held]
         if sizes[0] > self.ranges[0] or sizes[1] > self.ranges[1]:
             ranges = (
                 max(self.ranges[0], 2 * sizes[0]),
                 max(self.ranges[1], 2 * sizes[1], 0.25 * bool(sizes[1])),
             )
-            start, steps = replace(self, ranges=ranges).started(), (*self.taken, held)
+            start, steps = replace(self, ranges=ranges).started(), [*self.taken, held]
         marches = tuple(map(copy.copy, start.marches))
         for march in marches:
             for step in steps:

@@ -117,4 +117,4 @@ def _largest(size: int) -> Floats:
 @cache
 def _at_gauss_points(degree: int) -> tuple[Floats, Floats]:
     to_values = legendre.legvander(gauss(degree + 1)[0], degree).T
-    return to_values, np.linalg.inv(to_values)
+    return to_values.astype(float), np.linalg.inv(to_values).astype(float)

@@ -167,7 +167,7 @@ class Block:
 
     def __init__(self, system: HouseSystem, states: list[int]) -> None:
         space, order = system.space, system.space.elimination_order()
-        self.system, self.own = system, order[space.members()[states].any(axis=0)[order]]
+        self.system, self.own = system, order[space.members()[states][:, order].any(axis=0)]
         cells = np.zeros(space.size + 1, int)
         cells[space.trial] = np.arange(len(space.widths))[:, None]
         self._cells = cells[self.own]
@@ -186,11 +186,11 @@ class Block:
     def load(self, series: Floats) -> Floats:
         """∫ P v, from the series [Hermite function, ..., state, cell, degree]."""
         flat = self._to_load @ series.reshape(-1, math.prod(self._shape)).T
-        return np.moveaxis(flat.reshape(-1, *series.shape[:-3]), 1, -1)
+        return np.moveaxis(np.asarray(flat).reshape(-1, *series.shape[:-3]), 1, -1)
 
     def series(self, unknowns: Floats) -> Floats:
         flat = self._to_series @ unknowns.reshape(len(unknowns), math.prod(unknowns.shape[1:]))
-        return np.moveaxis(flat.T.reshape(*unknowns.shape[1:], *self._shape), -4, 0)
+        return np.moveaxis(np.asarray(flat).T.reshape(*unknowns.shape[1:], *self._shape), -4, 0)
 
     def product(self, weights: Floats, unknowns: Floats) -> Floats:
         """K P, for `weights` [stage, m, k, l] and `unknowns` [unknown, stage, column, l]."""
@@ -209,9 +209,9 @@ class Block:
         beyond the first and the last cell that is `occupied`, all P_k but P_0 are absorbed.
         """
         entries, ends, band, order, rows, pointers = self._pattern
-        size, weights = self.system.size, weights + 0 * rate
-        weights[0] += rate * np.eye(size)
-        values = entries @ weights[:, band]
+        size = self.system.size
+        shifted = weights + np.multiply.outer(np.eye(len(weights))[0] * rate, np.eye(size))
+        values = entries @ shifted[:, band]
         if occupied:
             is_out = ((self._cells < occupied[0]) | (self._cells > occupied[1]))[ends].all(axis=0)
             absorbing = np.diag(np.arange(size) > 0) * _ABSORBING / self.system.mesher.crossing_time

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from tclfem.errors import InputError
 from tclfem.model import limits
@@ -66,7 +67,8 @@ class Houses(Ensemble):
     ) -> None:
         super().__init__(run, np.zeros(count), devices.centre, devices.half_band, rng)
         self.devices, self.memory, self.power_kw = devices, memory, devices.power_kw
-        self._ruled, self._forced = devices, None
+        self._ruled = devices
+        self._forced: str | None = None
         self._gains: Sequence[tuple[Callable[[Floats], Floats], Column]] = ()
         self._free_at = np.full(count, -np.inf)
         own, air, mass = 1 / devices.tau, memory.air_rate, memory.mass_rate
@@ -135,7 +137,9 @@ class Houses(Ensemble):
         devices, memory, rng = self._ruled[index], self.memory[index], self._rng
         x, y, direction = self.x[index], self.y[index], self.direction[index]
         gap, rate = devices.gap(x, direction), devices.rate(direction)
-        noise = np.where(direction == devices.on_direction, memory.noise_on, memory.noise_off)
+        noise: Column = np.where(
+            direction == devices.on_direction, memory.noise_on, memory.noise_off
+        )
         free, is_instant = self._is_free(index, clock), np.isinf(rate)
         watched = free & is_instant & (not self._forced)
         pole = devices.middle + direction * devices.reach
@@ -144,7 +148,8 @@ class Houses(Ensemble):
         safe = (gap / (noise + np.sqrt(noise**2 + speed * np.abs(gap)) + 1e-300)) ** 2
         h = np.where(watched, np.maximum(safe, pick(self._shortest, index)), np.inf)
         h = np.minimum(h, pick(self._longest, index))
-        stop, wait = np.where(free, stop, np.minimum(stop, self._free_at[index])), np.inf
+        stop = np.where(free, stop, np.minimum(stop, self._free_at[index]))
+        wait: Column = np.inf
         if not is_instant.all():
             wait = np.where(free & ~is_instant, rng.standard_exponential(len(x)) / rate, np.inf)
         h = np.minimum(np.minimum(h, wait), left := stop - clock)
@@ -196,7 +201,7 @@ class Houses(Ensemble):
             moved = moved + pick(weight, index) * (gains(time) - gains(np.zeros(1)))
         return moved
 
-    def _is_free(self, index: Integers | slice, time: Floats | float) -> Floats:
+    def _is_free(self, index: Integers | slice, time: Floats | float) -> NDArray[np.bool_]:
         return np.asarray(self._free_at[index] <= time + _SAME_TIME * np.abs(time))
 
     def _switch(self, index: Integers, time: Floats | float, *, counts: bool = True) -> None:
@@ -205,7 +210,7 @@ class Houses(Ensemble):
             self.direction[index] * pick(self.devices.on_direction, index),
             self.memory[index],
         )
-        self._free_at[index] = time + np.where(change > 0, memory.lock_on, memory.lock_off)
+        self._free_at[index] = np.add(time, np.where(change > 0, memory.lock_on, memory.lock_off))
         self._record(index, change, time, counts)
 
     def _burn_in(self, count: int) -> None:

@@ -67,7 +67,9 @@ def test_runs_refuse_what_they_would_lose():
     with pytest.raises(InputError, match="drop scheme and dt"):
         tclfem.evolve(HOUSE, [1], ambient=32, dt=0.1)
     with pytest.raises(InputError, match="holds no locks"):
-        tclfem.evolve(HOUSE, [1], ambient=32, initial=tclfem.steady_state(HOUSE, ambient=32, tol=0.01))
+        tclfem.evolve(
+            HOUSE, [1], ambient=32, initial=tclfem.steady_state(HOUSE, ambient=32, tol=0.01)
+        )
     with pytest.raises(InputError, match=r"spread.*give both"):
         Fleet(PLAIN, {"mass_capacitance_kwh_per_c": Uniform(1, 2)})
 
@@ -77,11 +79,20 @@ def test_the_command_writes_the_joint_density(tmp_path):
         '[device]\npreset = "house"\nnoise_c_per_sqrt_h = 0.5\nmin_off_s = 180\n'
         "[ambient]\ntemperature_c = 35\n"
     )
-    arguments = ["steady", str(tmp_path / "s.toml"), "--tol=1e-3", "--json", f"--out={tmp_path}/out"]
+    arguments = [
+        "steady",
+        str(tmp_path / "s.toml"),
+        "--tol=1e-3",
+        "--json",
+        f"--out={tmp_path}/out",
+    ]
     report = json.loads(CliRunner().invoke(app, arguments).stdout)
     assert report["locked_share"] == pytest.approx(report["cycle_flux"] * 0.05)
     assert report["mass_temperature_c"] == pytest.approx(report["air_temperature_c"])
-    grid, state = meshio.read(tmp_path / "out/steady-joint.vtu"), tclfem.load(tmp_path / "out/steady.npz")
+    grid, state = (
+        meshio.read(tmp_path / "out/steady-joint.vtu"),
+        tclfem.load(tmp_path / "out/steady.npz"),
+    )
     assert grid.point_data["total"] == pytest.approx(state.joint(*grid.points.T[:2]))
     assert state.model.locks == (0, 0.05)
     assert (tmp_path / "out/steady-joint.png").exists()

@@ -17,9 +17,9 @@ def test_a_lock_out_has_the_known_steady_state_and_response():
     assert (state.on_fraction, state.cycle_flux) == pytest.approx((0.3395864, 2.507239), abs=2e-6)
     assert state.locked_share == pytest.approx(state.cycle_flux * 660 / 3600, abs=1e-9)
     signal = Signal(
-        [0, 0.1, 0.2, 0.3, 0.4, 0.45],
-        switch_on_per_h=[0, 20, 0, 0, 30, 0],
-        switch_off_per_h=[0, 0, 40, 0, 0, 30],
+        [0, 0.1, 0.2, 0.3, 0.4, 0.45, 0.5],
+        switch_on_per_h=[0, 20, 0, 0, 30, 0, 0],
+        switch_off_per_h=[0, 0, 40, 0, 0, 30, 30],
     )
     run = tclfem.evolve(LOCKED, TIMES, ambient=32, signal=signal, tol=1e-4)
     known = [0.3395864, 0.6551549, 0.07015843, 0.2225314, 0.6975473]

@@ -130,7 +130,7 @@ class March:
     def _following(self, longest: float) -> float:
         """A half, a quarter or so of `longest`, in which the mass moves by less than its spread."""
         widths = abs(self._speed) * longest * self._level.pace / (2 * self.state.basis.width)
-        return longest / 2 ** min(math.ceil(math.log2(max(widths, 1))), 8)
+        return longest / 2.0 ** min(math.ceil(math.log2(max(widths, 1))), 8)
 
     def _jumped(self, strength: float) -> None:
         """Note a jump now, which concerns about that share of the devices."""

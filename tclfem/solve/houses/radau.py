@@ -37,7 +37,7 @@ class Tableau(NamedTuple):
     def lagrange(self, shares: Floats) -> Floats:
         """[point, stage]: each stage's polynomial at those `shares` of the step."""
         angles = np.arccos((2 * shares - 1).clip(-1, 1))
-        return np.cos(angles[:, None] * np.arange(len(self.nodes))) @ self.to_series
+        return np.asarray(np.cos(np.outer(angles, range(len(self.nodes)))) @ self.to_series)
 
 
 @cache
@@ -52,7 +52,15 @@ def tableau(stages: int) -> Tableau:
         np.linalg.inv(np.polynomial.chebyshev.chebvander(xi, stages - 1)),
     )
     parting, joining = np.linalg.inv(vectors)[kept], (vectors * (1 + (rates.imag > 0)))[:, kept]
-    return Tableau((xi + 1) / 2, matrix[-1], inverse, to_series, rates[kept], parting, joining)
+    return Tableau(
+        (xi + 1) / 2,
+        matrix[-1],
+        inverse.astype(float),
+        to_series.astype(float),
+        rates[kept],
+        parting,
+        joining,
+    )
 
 
 class Stepper:
@@ -75,7 +83,7 @@ class Stepper:
         """Y [unknown, stage, column, k], from the block's own rows of M P₀ [unknown, column, k] and
         of f at the stages. `inputs` are those at the stages, or one for all."""
         block, weights, rule = self.block, self.block.system.weights, self.tableau
-        known = start[:, None] * (rule.inverse.sum(axis=1) / h)[:, None, None] + source
+        known: Floats = start[:, None] * (rule.inverse.sum(axis=1) / h)[:, None, None] + source
         if not len(start):
             return known
         frozen = inputs[0] if inputs[0] == inputs[-1] else self._rounded(h, inputs)

@@ -90,6 +90,9 @@ def transient(
 ) -> Transient:
     """With a `density_tol`, all densities are kept, and up to two more levels are spent on them."""
     mesher = HouseMesher(run, start)
+    # The finer level is returned, so this holds if each cuts the error by a third. An expansion in
+    # the mass converges less steadily.
+    safety = SAFETY if mesher.house.has_mass else 2.0
     probed, earlier = _probed(mesher.run), [np.zeros(8)]
     asked, met = np.isin(probed.times, run.times), list[Transient]()
 
@@ -109,7 +112,7 @@ def transient(
 
     def estimate(coarse: _Pass, fine: _Pass) -> float:
         earlier.append(np.abs(fine.rows - coarse.rows).max(axis=0))
-        errors = SAFETY * np.maximum(earlier[-1], earlier[-2] / _MOST_GAIN)
+        errors = safety * np.maximum(earlier[-1], earlier[-2] / _MOST_GAIN)
         result = _result(run, fine, asked, errors, bool(density_tol))
         assert result.error is not None
         if not result.error <= tol:

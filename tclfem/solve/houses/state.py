@@ -184,7 +184,8 @@ class HouseState:
         shares = np.abs(self.series()[0, :, :, 0].sum(axis=0)) * self.system.space.widths
         cells = np.flatnonzero(~(shares < on.level.few))
         reach = mesher.speed * h + 2 * math.sqrt(mesher.kappa * h)
-        low, high = on.nodes.searchsorted(on.nodes[cells[[0, -1]] + [0, 1]] + [-reach, reach]) - 1
+        ends = on.nodes[cells[0]] - reach, on.nodes[cells[-1] + 1] + reach
+        low, high = (int(on.nodes.searchsorted(x)) - 1 for x in ends)
         first, last = self._occupied or (-9, -9)
         return (
             (first, last) if 0 <= low - first < 3 and 0 <= last - high < 3 else (low - 1, high + 1)
