@@ -18,9 +18,9 @@ from tclfem.model.weather import Weather
 from tclfem.results.density import Densities
 from tclfem.solve.houses.march import March
 from tclfem.solve.houses.resolution import Discretization, Level
-from tclfem.solve.houses.solutions import View
 from tclfem.solve.houses.state import HouseState
 from tclfem.solve.houses.steady import at_rest
+from tclfem.solve.houses.view import View
 
 _SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
 

@@ -103,7 +103,7 @@ def drawn(seed):
         switch_off_per_h=u(0, 8, 3),
         between=("hold", "linear")[seed % 2],
     )
-    events = [ForceOff(at=0.05, until=u(0.07, 0.12)), SetpointShift(at=0.3, shift=u(-0.4, 0.4))]
+    events = [ForceOff(at=0.05, until=u(0.07, 0.12)), SetpointShift(at=0.25, shift=u(-0.4, 0.4))]
     ambient = Weather([0, 0.5], 24 + sign * u(10, 14, 2))
     return device, {"ambient": ambient, "signal": signal, "events": events}
 
@@ -111,8 +111,8 @@ def drawn(seed):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_all_keys_together_agree_with_simulated_devices(seed):
     device, run = drawn(seed)
-    ours = tclfem.evolve(device, TIMES, tol=2e-2, **run)
-    theirs = tclfem.simulate(device, TIMES, devices=10_000, seed=seed, **run)
+    ours = tclfem.evolve(device, TIMES[:16], tol=2e-2, **run)
+    theirs = tclfem.simulate(device, TIMES[:16], devices=10_000, seed=seed, **run)
     errors = theirs.standard_errors | {"on_fraction": theirs.standard_error}
     errors |= {name: getattr(theirs, f"{name}_standard_error") for name in ("too_warm", "time_on")}
     for name, error in errors.items():

@@ -14,19 +14,20 @@ from tclfem.model.arrays import Floats, Progress
 from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Distribution
 from tclfem.model.timeline import Timeline
-from tclfem.results.density import Densities, Density, minimum
+from tclfem.results.density import Densities, minimum
 from tclfem.results.joint import JointDensity
 from tclfem.results.records import SteadyState, Transient
 from tclfem.solve.houses.march import March
 from tclfem.solve.houses.resolution import Discretization, levels
 from tclfem.solve.houses.state import HouseState
 from tclfem.solve.houses.steady import at_rest
+from tclfem.solve.houses.view import View
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 from tclfem.solve.stepping.differences import density_gap
 
-_WORK = 1.2e7
-"""Steps times their cost in unknowns, past which a level is given up: about half a minute."""
-_STEP_COST = 300  # What a step costs besides, in the same units.
+_WORK = 2.5e8
+"""Steps times their cost, past which a level is given up: about half a minute."""
+_STEP_COST = 1e4  # What a step costs besides its factors, in units of about 0.1 microseconds.
 _MOST_GAIN = 30.0  # If the levels' difference falls by more than this factor, it is not believed.
 _RARE = 0.01  # Cycles in unit time, to which the error of a smaller flux is relative.
 _ENOUGH_OUTPUTS = 16
@@ -97,18 +98,15 @@ def transient(
     asked, met = np.isin(probed.times, run.times), list[Transient]()
 
     def answers() -> Iterator[_Pass]:
-        basis, forecast = None, Forecast(progress)
+        basis, forecast, steps = None, Forecast(progress), len(probed.times)
         for level in levels(tol):
             on = Discretization(mesher, level)
+            most_steps = _most_steps(on, steps)
             rest = None if start else at_rest(on, basis)
-            basis = rest.basis if rest else None
-            yield _pass(
-                HouseState(on, rest or start or ()),
-                probed,
-                asked,
-                bool(density_tol),
-                forecast.piece(0.4),
-            )
+            basis, state = rest.basis if rest else None, HouseState(on, rest or start or ())
+            found = _pass(state, probed, asked, bool(density_tol), most_steps, forecast.piece(0.4))
+            steps = found.steps
+            yield found
 
     def estimate(coarse: _Pass, fine: _Pass) -> float:
         earlier.append(np.abs(fine.rows - coarse.rows).max(axis=0))
@@ -134,6 +132,20 @@ def transient(
     return met[-1]
 
 
+def _most_steps(on: Discretization, least: int) -> float:
+    """What a level may take. It is refused at once if it cannot do with that many."""
+    run, level = on.mesher.run, on.level
+    cost = _STEP_COST + on.size**2 * on.at_rest.space.size * level.stages * (1 + len(on.locks))
+    most = _WORK / cost
+    if level.stages < 5:  # A long run is allowed its first levels, whatever they cost.
+        most += 8 * (len(run.times) + len(run.knots) + run.times[-1] / on.mesher.crossing_time)
+    if on.locks and run.times[-1] / min(on.locks) > most:
+        raise TooLargeError("a lock-out this short takes too many steps for a run this long")
+    if least > most:
+        raise TooLargeError("a run this long takes too many steps")
+    return float(most)
+
+
 def _probed(run: Timeline) -> Timeline:
     """With enough outputs that two levels cannot agree by luck."""
     if len(run.times) >= _ENOUGH_OUTPUTS:
@@ -150,6 +162,7 @@ def _pass(
     run: Timeline,
     asked: NDArray[np.bool_],
     keeps_all: bool,
+    most_steps: float,
     progress: Progress | None,
 ) -> _Pass:
     on, rows, kept, least = state.on, [], list[Densities](), math.inf
@@ -159,12 +172,6 @@ def _pass(
             f"keep_densities would hold {values:,} numbers, and the limit is "
             f"{limits.KEPT_VALUES:,}; ask for fewer output times"
         )
-    # A run with very many outputs or rows is allowed its first levels, whatever they cost.
-    most_steps = _WORK / (unknowns * on.level.stages / 3 + _STEP_COST) + 4 * (
-        len(run.times) + len(run.knots)
-    )
-    if on.locks and run.times[-1] / min(on.locks) > 4 * most_steps:
-        raise TooLargeError("a lock-out this short takes too many steps for a run this long")
     march = March(state, bool(on.mesher.start), most_steps)
     with np.errstate(over="ignore", invalid="ignore"):  # A level that is too coarse can blow up.
         for _, is_asked in zip(march.outputs(run, progress), asked, strict=True):
@@ -205,44 +212,3 @@ def _result(
         unknowns=found.unknowns,
         steps=found.steps,
     )
-
-
-class View:
-    """A state as results show it: on and off with their locked devices, at true temperatures."""
-
-    def __init__(self, state: HouseState) -> None:
-        self._state, self._all, kinds = state, state.series(), state.system.kinds
-        self._series = np.stack(
-            [self._all[:, kinds == kind].sum(axis=1) for kind in (0, 1)], axis=1
-        )
-        self._origin, self._nodes = (
-            state.on.mesher.middle + state.shift,
-            state.on.nodes + state.shift,
-        )
-
-    def row(self) -> Floats:
-        """The shares on, off and locked; the totals; and the mean temperatures of air and mass."""
-        state, (centre, slope, width) = self._state, self._state.basis
-        moments = np.tensordot(self._all[:2], state.system.powers)
-        shares, air = moments[0, :, 0], moments[0, :, 1].sum()
-        mass = centre + slope * air + width * moments[1, :, 0].sum() if len(moments) > 1 else air
-        by_kind = np.bincount(state.system.kinds, shares)
-        return np.array(
-            [*by_kind, shares[2:].sum(), *state.totals, self._origin + air, self._origin + mass]
-        )
-
-    def densities(self) -> Densities:
-        return Densities(("on", "off"), (Density(self._nodes, part) for part in self._series[0]))
-
-    def joint(self) -> JointDensity | None:
-        if len(self._series) == 1:
-            return None
-        centre, slope, width = self._state.basis
-        intercept = centre + (1 - slope) * self._origin
-        return JointDensity(
-            breaks=self._nodes,
-            coefficients=self._series,
-            intercept=intercept,
-            slope=slope,
-            width=width,
-        )
