@@ -61,3 +61,11 @@ def refusal(what: str, has_locks: bool, has_mass: bool) -> InputError:
 def refuse_house(process: object, what: str) -> None:
     if isinstance(process, House):
         raise refusal(what, any(process.locks), process.has_mass)
+
+
+def refuse_as_start(process: object) -> None:
+    if isinstance(process, House):
+        raise InputError(
+            "a start holds no locks and no temperature of the mass, so this result cannot be one; "
+            "evolve the whole run at once, or give an Initial"
+        )

@@ -86,10 +86,12 @@ def steady_rows(state: Any) -> dict[str, str]:
     return rows | {"power": f"{float(significant(state.power_kw, error * full)):,.7g} kW"}
 
 
-def house_rows(result: Any, shown: Callable[[str, Any], str]) -> dict[str, str]:
-    """A row for each of the `HOUSE_FIGURES` that it has, as `shown` from its name and values."""
-    found = {name: getattr(result, name) for name in HOUSE_FIGURES}
-    return {HOUSE_FIGURES[k]: shown(k, values) for k, values in found.items() if values is not None}
+def house_rows(result: Any, shown: Callable[..., str], *errors: Any) -> dict[str, str]:
+    """A row for each of the `HOUSE_FIGURES` that it has, as `shown` with its error. The last of the
+    `errors` serves for the rest."""
+    rows = zip(HOUSE_FIGURES.items(), (*errors, errors[-1]), strict=False)
+    found = ((label, getattr(result, name), error) for (name, label), error in rows)
+    return {label: shown(values, error) for label, values, error in found if values is not None}
 
 
 def share_rows(shares: Mapping[str, Any], shown: Callable[[Any], str]) -> dict[str, str]:
@@ -107,7 +109,7 @@ def run_columns(run: Any, names: Iterable[str]) -> dict[str, ArrayLike]:
     """The times of a transient or a simulation, its shares, and those `names` that it defines."""
     columns = {"time": run.time} | ({} if run.start is None else {"timestamp": run.timestamps})
     columns |= {f"share_{name}": run.shares[name] for name in telling(run.shares)}
-    named = {name: getattr(run, name) for name in names}
+    named = {name: getattr(run, name) for name in (*names, *HOUSE_FIGURES)}
     return columns | {k: v for k, v in named.items() if v is not None and not math.isnan(v[0])}
 
 

@@ -20,20 +20,12 @@ from tclfem.errors import InputError
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.model.digits import rounded, significant
 from tclfem.model.events import Event
-from tclfem.model.house import House
+from tclfem.model.house import refuse_as_start
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.signals import Signal
-from tclfem.model.summary import (
-    HOUSE_FIGURES,
-    Result,
-    house_rows,
-    rate_rows,
-    run_columns,
-    share_rows,
-    steady_rows,
-)
+from tclfem.model.summary import Result, house_rows, rate_rows, run_columns, share_rows, steady_rows
 from tclfem.model.weather import timestamps
 from tclfem.results.density import Densities, Density
 from tclfem.results.joint import JointDensity
@@ -77,12 +69,12 @@ class SteadyState(Result):
         return self.densities.off
 
     def as_initial(self) -> Initial:
-        _refuse_memory(self.model, "densities")
+        refuse_as_start(self.model)
         return Initial.of_any_mass(dict(self.densities.items()))
 
     def summary(self) -> dict[str, str]:
         shares = share_rows(self.shares, lambda share: significant(share, self.error))
-        more = house_rows(self, lambda _, value: significant(value, self.error))
+        more = house_rows(self, significant, self.error, self.error)
         return shares | steady_rows(self) | more | _evidence(self)
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -209,7 +201,7 @@ class Transient(Result):
     def as_initial(self) -> Initial:
         if self.final is None:
             raise InputError("a mixed fleet's result holds no densities; start from one device's")
-        _refuse_memory(self.model, "final")
+        refuse_as_start(self.model)
         return Initial.of_any_mass(dict(self.final.items()))
 
     def summary(self) -> dict[str, str]:
@@ -219,12 +211,7 @@ class Transient(Result):
             rows["on fraction"] = _course(self.on_fraction, self.error)
         if self.power_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
-        rows |= house_rows(
-            self,
-            lambda name, values: _course(
-                values, self.error if name == "locked_share" else self.temperature_error_c
-            ),
-        )
+        rows |= house_rows(self, _course, self.error, self.temperature_error_c)
         rows |= _evidence(self)
         if self.is_tol_relaxed:
             rows["tol"] = f"{self.tol:g}, since the default was out of reach"
@@ -237,7 +224,7 @@ class Transient(Result):
 
     def columns(self) -> dict[str, ArrayLike]:
         names = "on_fraction", "power_kw", "energy_kwh", "discomfort", "too_warm", "too_cold"
-        return run_columns(self, (*names, *HOUSE_FIGURES))
+        return run_columns(self, names)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -286,14 +273,6 @@ class TiltedRateFunction(Result):
 
     def columns(self) -> dict[str, ArrayLike]:
         return {"omega": self.omega, "rate_function": self.rate_function}
-
-
-def _refuse_memory(model: object, densities: str) -> None:
-    if isinstance(model, House):
-        raise InputError(
-            "a start holds no locks and no temperature of the mass, so this result cannot be one; "
-            f"evolve the whole run at once, or to drop those, give Initial(**result.{densities})"
-        )
 
 
 def _course(values: Floats, error: float | None) -> str:

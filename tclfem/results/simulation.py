@@ -111,7 +111,7 @@ class Simulation(Result):
             rows["on fraction"] = _course(self.on_fraction, self.standard_error)
         if self.power_kw is not None and self.power_standard_error_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_standard_error_kw)
-        rows |= house_rows(self, lambda name, values: _course(values, self.standard_errors[name]))
+        rows |= house_rows(self, _course, *map(self.standard_errors.get, HOUSE_FIGURES))
         if self.cycle_counts is not None:
             error = self.cycle_counts.std() / math.sqrt(self.devices)
             rows["cycles"] = f"{with_error(self.cycle_counts.mean(), error)} per device"
@@ -121,7 +121,7 @@ class Simulation(Result):
         errors = self.share_standard_errors
         own = {f"{name}_standard_error": values for name, values in self.standard_errors.items()}
         return (
-            run_columns(self, (*_COLUMNS, *HOUSE_FIGURES))
+            run_columns(self, _COLUMNS)
             | own
             | {f"share_{name}_standard_error": errors[name] for name in telling(errors)}
         )

@@ -4,6 +4,8 @@ from dataclasses import fields
 
 from tclfem.control.settings import Settings
 from tclfem.errors import InputError
+from tclfem.io.scenario import sections
+from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.sections import Fetch, Keys, without
 from tclfem.model.arrays import Floats
 from tclfem.model.gains import Gains
@@ -40,10 +42,19 @@ def dispatch(
     return settings | {"target_kw": read_target(fetch(keys["target"]), times, **layout)}
 
 
-def gains(keys: Keys, ambient: float | Weather | None, fetch: Fetch) -> Gains:
+def has_gains(keys: Keys) -> bool:
+    """Whether a scenario's gains are a series."""
+    return isinstance(keys.get("device", {}).get("gains_kw"), dict)
+
+
+def gains(document: Document, keys: Keys, fetch: Fetch) -> Gains:
     from tclfem.io.signals import read_gains
 
-    return read_gains(fetch(keys["file"]), **_dated(without(keys, "file"), ambient))
+    with document.blamed("ambient"):
+        ambient = sections.ambient(keys["ambient"], 0, fetch) if "ambient" in keys else None
+    with document.blamed("device", "gains_kw"):
+        table = keys["device"]["gains_kw"]
+        return read_gains(fetch(table["file"]), **_dated(without(table, "file"), ambient))
 
 
 def _dated(layout: Keys, ambient: float | Weather | None) -> Keys:

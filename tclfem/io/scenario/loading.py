@@ -167,7 +167,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
     fits = fits_from(document, keys, fetch, earlier) if "fit" in keys else ()
     if fits:
         subject: Subject | Fleet = subject_of(fits, keys["device"])
-    elif earlier and as_before(*_SUBJECT_SECTIONS, *["ambient"] * _has_series(keys)):
+    elif earlier and as_before(*_SUBJECT_SECTIONS, *["ambient"] * control.has_gains(keys)):
         subject = earlier.subject
     else:
         subject = _subject(document, keys, fetch)
@@ -247,10 +247,6 @@ def _check_headings(document: Document, keys: Keys) -> None:
             )
 
 
-def _has_series(keys: Keys) -> bool:
-    return isinstance(keys.get("device", {}).get("gains_kw"), dict)
-
-
 def _subject(document: Document, keys: Keys, fetch: Fetch) -> Subject | Fleet:
     if "process" in keys:
         return process_from(document, keys["process"], fetch)
@@ -258,11 +254,8 @@ def _subject(document: Document, keys: Keys, fetch: Fetch) -> Subject | Fleet:
         with document.blamed("model"):
             return sections.model(keys["model"])
     device, spread = dict(keys.get("device", {})), {}
-    if _has_series(keys):
-        with document.blamed("ambient"):
-            ambient = sections.ambient(keys["ambient"], 0, fetch) if "ambient" in keys else None
-        with document.blamed("device", "gains_kw"):
-            device["gains_kw"] = control.gains(device["gains_kw"], ambient, fetch)
+    if control.has_gains(keys):
+        device["gains_kw"] = control.gains(document, keys, fetch)
     for name, law in keys.get("spread", {}).items():
         if name not in (known := [*PARAMETERS, *OPTIONAL, ROOM, *RATE_PARAMETERS]):
             remedy = f"{suggestion(name, known)}choose from {', '.join(known)}"

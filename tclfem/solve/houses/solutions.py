@@ -1,7 +1,7 @@
 """The steady state and the transient of a house, to a tolerance."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +22,7 @@ from tclfem.solve.houses.resolution import Discretization, levels
 from tclfem.solve.houses.state import HouseState
 from tclfem.solve.houses.steady import at_rest
 from tclfem.solve.houses.view import View
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
+from tclfem.solve.refinement import ROUND_OFF, SAFETY, Answer, refine
 from tclfem.solve.stepping.differences import density_gap
 
 _WORK = 2.5e8
@@ -68,7 +68,7 @@ def steady_state(run: Timeline, tol: float) -> SteadyState:
         gaps[-1] /= max(fine.cycle_flux, _RARE)
         return SAFETY * float(np.max(gaps)) + fine.mass_error
 
-    _, result, error = refine(answers(), estimate, tol, patience=4)
+    result, error = _refined(answers(), estimate, tol, mesher)
     return replace(result, error=error)
 
 
@@ -125,11 +125,29 @@ def transient(
         )
 
     try:
-        refine(answers(), estimate, tol, patience=4)
+        _refined(answers(), estimate, tol, mesher)
     except AccuracyError:
         if not met:
             raise
     return met[-1]
+
+
+def _refined(
+    answers: Iterator[Answer],
+    estimate: Callable[[Answer, Answer], float],
+    tol: float,
+    mesher: HouseMesher,
+) -> tuple[Answer, float]:
+    try:
+        return refine(answers, estimate, tol, patience=3)[1:]
+    except AccuracyError as refusal:
+        if not mesher.house.has_mass:
+            raise
+        raise AccuracyError(
+            f"{refusal}. The expansion in the temperature of the mass converges slowly where that "
+            "is far from normally distributed, as with little noise; simulate needs none",
+            refusal.reachable,
+        ) from None
 
 
 def _most_steps(on: Discretization, least: int) -> float:

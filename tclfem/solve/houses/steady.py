@@ -98,7 +98,7 @@ def _in_basis(on: Discretization, basis: Basis) -> Rest:
         rtol=0,
     )
     if not np.linalg.norm(residual(load) - seed.ravel()) < _ROUGH * np.linalg.norm(seed):
-        raise TooLargeError("round-off keeps the steady state from settling")
+        raise TooLargeError("the equations of the steady state cannot be solved")
     unknowns = preconditioned(load.reshape(shape))
     locked = [on.in_lock(k, basis, unknowns[k.own])[:, 0] for k in system.locks]
     return Rest(
