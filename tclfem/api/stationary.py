@@ -98,7 +98,7 @@ def tilted_rate_function(
     from tclfem.solve import counting
 
     tol, (given, process) = checks.tolerance(tol), _lowered(subject, ambient)
-    model, omega = as_model(given), checks.fluxes(omega)
+    model, omega = as_model(*unpacked(subject, ambient)), checks.fluxes(omega)
     halves = [model.half_cycles[STATES.index(name)] for name in process.names]
     values, error = np.full(len(omega), np.inf), ROUND_OFF
     # Without noise, no device gets round faster than drift carries it.

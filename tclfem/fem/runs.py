@@ -50,7 +50,7 @@ class RunMesher:
         given: System | None = None,
         spread: float = 0.0,
     ) -> None:
-        refuse_house(run.process, "this call")
+        refuse_house(run.process)
         self.run, self.start, self.shape, self.given = run, start, shape, given
         self._options = replace(given.options if given else Options(), signal=run.signal)
         if run.input:

@@ -245,7 +245,7 @@ def assemble(
     process: Process, nodes: Floats, degree: int, options: Options | None = None
 ) -> System:
     """The system on `nodes`, which include the thresholds."""
-    refuse_house(process, "this call")
+    refuse_house(process)
     if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     options, drifts = options or Options(), end_drifts(process, nodes)

@@ -58,7 +58,7 @@ def refusal(what: str, has_locks: bool, has_mass: bool) -> InputError:
     return InputError(f"{what} takes no {' and no '.join(keys)}; drop those keys, or call {CALLS}")
 
 
-def refuse_house(process: object, what: str) -> None:
+def refuse_house(process: object, what: str = "a mesh or a degree that you choose") -> None:
     if isinstance(process, House):
         raise refusal(what, any(process.locks), process.has_mass)
 

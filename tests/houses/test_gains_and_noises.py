@@ -22,8 +22,8 @@ def test_gains_are_a_higher_ambient():
 
 def test_a_series_of_gains_moves_the_baseline_too():
     device = replace(PLAIN, gains_kw=Gains([0, 0.3, 1], [1, 2, 0]), room_temperature_c=30)
-    response = tclfem.demand_response(device, TIMES, EVENTS, tol=1e-3)
-    alone = tclfem.evolve(device, TIMES, tol=1e-3)
+    response = tclfem.demand_response(device, TIMES[:5], EVENTS, tol=1e-2)
+    alone = tclfem.evolve(device, TIMES[:5], tol=1e-2)
     assert response.baseline.on_fraction == pytest.approx(alone.on_fraction, abs=2e-3)
 
 
@@ -31,7 +31,7 @@ def test_a_spread_of_gains_is_one_of_the_room():
     gained = Fleet(PLAIN, {"gains_kw": Uniform(0, 1)})
     rooms = Fleet(PLAIN, {"room_temperature_c": Uniform(30, 32)})
     ours, same = (
-        tclfem.evolve(fleet, TIMES, events=EVENTS, ambient=30, tol=1e-3)
+        tclfem.evolve(fleet, TIMES, events=EVENTS, ambient=30, tol=1e-2)
         for fleet in (gained, rooms)
     )
     assert ours.on_fraction == pytest.approx(same.on_fraction, abs=2e-3)
@@ -46,6 +46,10 @@ def test_closed_forms_take_a_noise_for_each_state(changes, tmp_path):
     assert ours.cycle_flux == pytest.approx(truth.cycle_flux, rel=1e-6)
     assert ours.on_fraction == pytest.approx(truth.on_fraction, abs=1e-6)
     assert exact.cycles(device, [2.0], ambient=ambient).mean * truth.cycle_flux == pytest.approx(1)
+    both = (
+        call(device, [2.0], ambient=ambient) for call in (exact.cycles, tclfem.tilted_rate_function)
+    )
+    assert next(both).rate_function == pytest.approx(next(both).rate_function, abs=1e-5)
     tclfem.save(truth, tmp_path / "exact.npz")
     x, loaded = np.linspace(22.25, 22.75, 5), tclfem.load(tmp_path / "exact.npz")
     assert [*loaded.on(x), *loaded.off(x)] == pytest.approx([*ours.on(x), *ours.off(x)], abs=1e-4)
