@@ -52,9 +52,8 @@ class Houses:
     @property
     def on(self) -> Floats:
         """The on-fraction by count and by power."""
-        return self.members.weights @ np.array(
-            [View(m.state).row()[0] for m in self.marches], float
-        )
+        shares = [View(march.state).row()[0] for march in self.marches]
+        return np.asarray(self.members.weights @ shares)
 
     def densities(self) -> list[Densities]:
         return [View(march.state).densities() for march in self.marches]

@@ -56,7 +56,10 @@ class HouseMesher:
 
     def resting(self, depth: float) -> Span:
         """Where devices are in the steady state, down to about exp(-`depth`/2) of them."""
-        low, high = Mesher(self._lumped.run.process).span(depth / 2)
+        lumped = Mesher(self._lumped.run.process)
+        low, high = lumped.span(depth / 2)
+        if len(lumped.traps) == 1 and (trap := lumped.traps[0]).barrier > 2 * depth:
+            low, high = (trap.well.pole + side * trap.well.width * depth**0.5 for side in (-1, 1))
         margin = math.sqrt(depth) * self._apart + self.speed * min(max(self.house.locks), self.tau)
         return Span(low - margin, high + margin)
 

@@ -27,6 +27,13 @@ def test_a_lock_out_has_the_known_steady_state_and_response():
     assert run.mass_error < 1e-10
 
 
+@pytest.mark.parametrize(("ambient", "on"), [(5, 0), (70, 1)])
+def test_a_house_that_never_cycles_rests_at_its_pole(ambient, on):
+    state = tclfem.steady_state(HOUSE, ambient=ambient, tol=1e-4)
+    assert (state.on_fraction, state.cycle_flux) == pytest.approx((on, 0), abs=1e-9)
+    assert state.mass_temperature_c == pytest.approx(ambient + 3.3 * (1 - 9.9 * on), abs=1e-4)
+
+
 def test_a_thermal_mass_has_the_known_response():
     times, events = [0.275, 0.75, 1.0], [SetpointShift(at=0.25, shift=1)]
     run = tclfem.evolve(HOUSE, times, ambient=35, events=events, tol=1e-3)

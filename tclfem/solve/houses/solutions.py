@@ -69,7 +69,8 @@ def steady_state(run: Timeline, tol: float) -> SteadyState:
         return SAFETY * float(np.max(gaps)) + fine.mass_error
 
     result, error = _refined(answers(), estimate, tol, mesher)
-    return replace(result, error=error)
+    is_known = result.cycle_flux > error * _RARE  # Else it is round-off, of either sign.
+    return replace(result, error=error, cycle_flux=result.cycle_flux if is_known else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
