@@ -57,6 +57,20 @@ def study(name, device, signal, panels, colour):
     }
 
 
+def costs():
+    """At a tol of 1e-3, a lock-out under a broadcast and a mass under a raised set point."""
+    rates = np.random.default_rng(0).uniform(-30, 30, (2, 41)).clip(0)
+    signal = tclfem.Signal(TIMES[::2], switch_on_per_h=rates[0], switch_off_per_h=rates[1])
+    locked = tclfem.Device.preset("air conditioner", noise_c_per_sqrt_h=0.3, **LOCKS)
+    for name, device, run in (
+        ("lock-out", locked, {"signal": signal}),
+        ("thermal mass", HOUSE, {"events": [tclfem.SetpointShift(at=0.25, shift=1)]}),
+    ):
+        seconds = timed(tclfem.evolve, device, tol=1e-3, **run)[1]
+        simulating = timed(tclfem.simulate, device, **run)[1]
+        print(f"{name} at 1e-3: {seconds:.2f} s, against {simulating:.2f} s for 10,000 devices")
+
+
 if __name__ == "__main__":
     figure, panels = style.panels(1, 2, size=(12, 4.2))
     signal = regulation(BESIDE)[:1800]
@@ -68,3 +82,4 @@ if __name__ == "__main__":
     )
     style.legend(panels[0])
     report("houses", table, figure)
+    costs()

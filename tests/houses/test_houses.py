@@ -115,7 +115,7 @@ def drawn(seed):
     return device, {"ambient": ambient, "signal": signal, "events": events}
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4))])
 def test_all_keys_together_agree_with_simulated_devices(seed):
     device, run = drawn(seed)
     ours = tclfem.evolve(device, TIMES[:16], tol=2e-2, **run)
