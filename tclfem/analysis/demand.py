@@ -26,7 +26,7 @@ from tclfem.model.fleet import Fleet
 from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Initial, Resumable
 from tclfem.model.signals import Signal, as_signal
-from tclfem.model.subjects import Subject
+from tclfem.model.subjects import Subject, changes_in_time
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
@@ -100,7 +100,7 @@ def _response(
     initial, ambient, options = options["initial"], options["ambient"], options | {"tol": tol}
     (source, given), forecast = setting(subject, ambient), Forecast(progress)
     quickest, kept = quickest_change(subject, ambient), None
-    at_rest = initial is None and not isinstance(given, Weather)
+    at_rest = initial is None and not changes_in_time(source, given)
 
     def quietly(*arguments: Any, part: float, **keywords: Any) -> Transient:
         with doubts.silenced():
@@ -128,7 +128,7 @@ def _response(
         return excess_at
 
     samples = samples_of(spans, last_change, times, quickest)
-    if isinstance(subject, Fleet) and not isinstance(ambient, Weather):
+    if isinstance(subject, Fleet) and not changes_in_time(subject, ambient):
         # A whole fleet is costly to solve again, so one member shows where to look closely.
         with suppress(AccuracyError):  # The fleet's own solve says what the fleet can reach.
             pilot = comparing(partial(quietly, subject.typical, **options), 0.02)(samples)

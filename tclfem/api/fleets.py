@@ -133,6 +133,7 @@ class Together:
         m, air = sample.members, self._ambient
         scale, taus = device.band_width_c / m["band_width_c"], _taus(sample)
         ambient = (air(0.0) if isinstance(air, Weather) else air) if device.is_exposed else m[ROOM]
+        ambient = ambient + m["resistance_c_per_kw"] * m["gains_kw"]
         off = device.setpoint_c + scale * (ambient - m["setpoint_c"])
         on = off + scale * _lifts(sample) * (-1 if device.mode == "cooling" else 1)
         rates = np.column_stack([m["rate_off_per_h"], m["rate_on_per_h"]])
