@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from tclfem.errors import InputError
 from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.options import Options
 from tclfem.fem.runs import RunMesher, fitted
-from tclfem.fem.system import Options, System, assemble, most_unknowns
+from tclfem.fem.system import System, assemble, most_unknowns
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device

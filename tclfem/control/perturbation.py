@@ -15,7 +15,8 @@ from tclfem.control.state_space import StateSpace
 from tclfem.errors import TooLargeError
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.meshes import Mesher, Resolution
-from tclfem.fem.system import Options, System, assemble
+from tclfem.fem.options import Options
+from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.process import Process
 from tclfem.solve.banded import Factors, bands

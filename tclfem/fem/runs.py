@@ -12,7 +12,8 @@ import numpy as np
 from tclfem.errors import InputError
 from tclfem.fem.grading import Span
 from tclfem.fem.meshes import Mesher, Resolution
-from tclfem.fem.system import Options, System, assemble
+from tclfem.fem.options import Options
+from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Floats
 from tclfem.model.controls import held
 from tclfem.model.house import refuse_house

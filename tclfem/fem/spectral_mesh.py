@@ -7,8 +7,9 @@ import numpy as np
 
 from tclfem.fem.grading import Size, Span, least, outside
 from tclfem.fem.meshes import Mesher, Resolution
+from tclfem.fem.options import Options
 from tclfem.fem.scales import Well
-from tclfem.fem.system import Options, System, assemble
+from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 
 

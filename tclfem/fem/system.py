@@ -1,7 +1,7 @@
 """The discrete problem, M dP/dt = -(K + Σ u_j(t) K_j) P + f(t), and how a caller adds to it."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,10 +13,11 @@ from skfem import BilinearForm, LinearForm
 from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
 from tclfem.fem.broadcast import broadcast_matrices
-from tclfem.fem.family import Family, Members
+from tclfem.fem.family import Family
 from tclfem.fem.forms import Cells, gauss_rule
 from tclfem.fem.grading import Span
 from tclfem.fem.meshes import Mesher
+from tclfem.fem.options import Options, OwnForm
 from tclfem.fem.space import Space, build_space
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
@@ -24,7 +25,6 @@ from tclfem.model.coefficients import Coefficient, evaluated
 from tclfem.model.house import refuse_house
 from tclfem.model.initial import Initial
 from tclfem.model.panels import fitted_series
-from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process
 from tclfem.results.density import Density
 
@@ -38,46 +38,6 @@ class Term(NamedTuple):
 
     matrix: sparse.csr_array
     coefficient: Callable[[Any], Floats]
-
-
-class OwnForm(NamedTuple):
-    """A caller's form, with the states of its test function and of its trial function."""
-
-    form: Any
-    test: int
-    trial: int | None = None
-    coefficient: Callable[[Any], Floats] | None = None
-
-
-@dataclass(frozen=True)
-class Options:
-    """What a system depends on besides its process, mesh and degree. See `build_space` and
-    `Assembler`. An input adds `gain` times a value within `input_range` to every drift.
-    `shifts` is the range over which `System.shifted` is to move the band. `signal` is a
-    timeline's. A family's `members` get the fluxes that suit its `extremes`."""
-
-    upwind: bool = True
-    walled: bool = False
-    moment_cells: Collection[tuple[int, float]] = ()
-    input: Callable[[Any], Floats] | None = None
-    input_range: tuple[float, float] = (0.0, 0.0)
-    gain: float = 0.0
-    shifts: tuple[float, float] = (0.0, 0.0)
-    signal: Mapping[str, Piecewise] = field(default_factory=dict)
-    members: Members | None = None
-    extremes: Members | None = None
-    forms: tuple[OwnForm, ...] = ()
-    sources: tuple[OwnForm, ...] = ()
-
-    @property
-    def inputs(self) -> dict[str, Callable[[Any], Floats]]:
-        """The coefficients of a system's first terms, by their names in `INPUTS`."""
-        return {**({"ambient": self.input} if self.input else {}), **self.signal}
-
-    def span(self, name: str) -> Floats:
-        """The least and the most of the whole shift, or of another part of the signal."""
-        own = self.signal[name].span if name in self.signal else (0.0, 0.0)
-        return np.add(own, self.shifts if name == "shift" else 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

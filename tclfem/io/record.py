@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from tclfem import __version__
-from tclfem.io.scenario.loading import Scenario, bundled
+from tclfem.io.scenario.bundles import bundled
+from tclfem.io.scenario.loading import Scenario
 from tclfem.io.text import read_source
 
 _FORMAT = 1

@@ -17,7 +17,7 @@ from tclfem.analysis.sweep import RELAXED, Sweep, relaxation, run_grid
 from tclfem.errors import InputError
 from tclfem.io.journal import open_journal
 from tclfem.io.scenario import Scenario, load_scenario
-from tclfem.io.scenario.loading import swept_files
+from tclfem.io.scenario.bundles import swept_files
 from tclfem.model.arrays import Progress
 from tclfem.model.doubts import issue, warn
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from tclfem.fem.family import Members
 from tclfem.fem.grading import Span
+from tclfem.fem.options import Options
 from tclfem.fem.runs import RunMesher
-from tclfem.fem.system import Options
 from tclfem.model.arrays import Floats
 from tclfem.model.process import Process
 from tclfem.model.timeline import Timeline

@@ -7,9 +7,10 @@ from pytest import approx
 
 import tclfem
 from tclfem import Confined, Hard, Model, Soft, exact
+from tclfem.fem.options import Options
 from tclfem.fem.precise import precise_matrices
 from tclfem.fem.scales import Scales
-from tclfem.fem.system import Options, assemble
+from tclfem.fem.system import assemble
 from tclfem.solve.rates import deep, lanczos
 from tclfem.solve.rates.bounds import corner
 from tclfem.solve.rates.elimination import Elimination, times, transposed

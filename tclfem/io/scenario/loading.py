@@ -1,20 +1,16 @@
 """A scenario as a whole: loaded, varied and written back."""
 
-import copy
 import os
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 from itertools import product
-from operator import getitem
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import control, sections
+from tclfem.io.scenario.bundles import bundled
 from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.fit import fits_from, subject_of
 from tclfem.io.scenario.process import process_from
@@ -84,61 +80,6 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read and check a scenario file, and the files that it names relative to itself."""
     source = read_source(path, limits.SCENARIO_BYTES)
     return _built(Document.parse(source), Path(path).absolute(), None)
-
-
-def bundled(
-    scenario: Scenario, axes: Mapping[str, Iterable[Any]]
-) -> tuple[dict[str, bytes], dict[str, list[Any]]]:
-    """The bundle of a sweep over `axes`, and their values with each file named by its copy."""
-    import tomli_w
-
-    keys = copy.deepcopy(scenario.resolved)
-    values, naming = _named_in(axes)
-    names: dict[str, str] = {}
-    for table, key in [*_file_keys(keys), *naming]:
-        plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", table[key].rstrip("/\\"))[-1])
-        table[key] = names.setdefault(table[key], f"inputs/{len(names) + 1}-{plain[-80:]}")
-    inputs = {names[name]: data for name, data in swept_files(scenario, axes).items()}
-    renamed = {key: [reduce(getitem, key.split("."), v) for v in vs] for key, vs in values.items()}
-    return {"scenario.toml": tomli_w.dumps(keys).encode(), **inputs}, renamed
-
-
-def swept_files(scenario: Scenario, axes: Mapping[str, Iterable[Any]]) -> dict[str, bytes]:
-    """The scenario's files, and those that a value on one of the `axes` names."""
-    files = dict(scenario.files)
-    for table, key in _named_in(axes)[1]:
-        if (name := table[key]) not in files:
-            with suppress(InputError):  # Then its points fail, and say why.
-                path = located(scenario.path.parent, name)
-                files[name] = read_source(result_file(path) if key == "result" else path).data
-    return files
-
-
-def _named_in(
-    axes: Mapping[str, Iterable[Any]],
-) -> tuple[dict[str, list[Any]], list[tuple[Keys, str]]]:
-    """A copy of each value, nested under its dotted key, and the places in them that name files."""
-
-    def nested(dotted: str, value: Any) -> Any:
-        return reduce(lambda v, key: {key: v}, reversed(dotted.split(".")), copy.deepcopy(value))
-
-    trees = {key: [nested(key, value) for value in values] for key, values in axes.items()}
-    return trees, [place for each in trees.values() for tree in each for place in _file_keys(tree)]
-
-
-def _file_keys(keys: Keys, heading: str = "") -> Iterator[tuple[Any, Any]]:
-    """Each table that names a file, with the key that does."""
-    for key, value in keys.items():
-        if isinstance(value, dict):
-            yield from _file_keys(value, key)
-        elif key == "trace" and isinstance(value, list):
-            yield from ((value, n) for n, name in enumerate(value) if isinstance(name, str))
-        elif isinstance(value, list):
-            yield from _file_keys({str(index): item for index, item in enumerate(value)})
-        elif isinstance(value, str) and (
-            key in ("file", "result", "trace") or (heading, key) == ("dispatch", "target")
-        ):
-            yield keys, key
 
 
 def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario:
