@@ -1,7 +1,7 @@
 """The discrete problem, M dP/dt = -(K + Σ u_j(t) K_j) P + f(t), and how a caller adds to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -57,7 +57,7 @@ class System:
     mass: sparse.csr_array
     stiffness: sparse.csr_array
     terms: tuple[Term, ...] = ()
-    options: Options = Options()
+    options: Options = field(default_factory=Options)
     family: Family | None = None
     per_shift: sparse.csr_array | None = None
     origin: float = 0.0

@@ -36,7 +36,7 @@ def bundled(
     keys = copy.deepcopy(scenario.resolved)
     values, naming = _named_in(axes)
     names: dict[str, str] = {}
-    for table, key in [*_file_keys(keys), *naming]:
+    for table, key in [*file_keys(keys), *naming]:
         plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", table[key].rstrip("/\\"))[-1])
         table[key] = names.setdefault(table[key], f"inputs/{len(names) + 1}-{plain[-80:]}")
     inputs = {names[name]: data for name, data in swept_files(scenario, axes).items()}
@@ -64,18 +64,18 @@ def _named_in(
         return reduce(lambda v, key: {key: v}, reversed(dotted.split(".")), copy.deepcopy(value))
 
     trees = {key: [nested(key, value) for value in values] for key, values in axes.items()}
-    return trees, [place for each in trees.values() for tree in each for place in _file_keys(tree)]
+    return trees, [place for each in trees.values() for tree in each for place in file_keys(tree)]
 
 
-def _file_keys(keys: Keys, heading: str = "") -> Iterator[tuple[Any, Any]]:
+def file_keys(keys: Keys, heading: str = "") -> Iterator[tuple[Any, Any]]:
     """Each table that names a file, with the key that does."""
     for key, value in keys.items():
         if isinstance(value, dict):
-            yield from _file_keys(value, key)
+            yield from file_keys(value, key)
         elif key == "trace" and isinstance(value, list):
             yield from ((value, n) for n, name in enumerate(value) if isinstance(name, str))
         elif isinstance(value, list):
-            yield from _file_keys({str(index): item for index, item in enumerate(value)})
+            yield from file_keys({str(index): item for index, item in enumerate(value)})
         elif isinstance(value, str) and (
             key in ("file", "result", "trace") or (heading, key) == ("dispatch", "target")
         ):

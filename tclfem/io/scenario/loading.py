@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tclfem.errors import InputError
 from tclfem.io.devices import check_values, device_from, with_preset
 from tclfem.io.scenario import control, sections
-from tclfem.io.scenario.bundles import bundled
+from tclfem.io.scenario.bundles import bundled, file_keys
 from tclfem.io.scenario.document import Document
 from tclfem.io.scenario.fit import fits_from, subject_of
 from tclfem.io.scenario.process import process_from
@@ -152,7 +152,7 @@ def _built(document: Document, path: Path, earlier: Scenario | None) -> Scenario
         fits=fits,
         path=path,
         resolved=keys,
-        files={table[key]: files[table[key]] for table, key in _file_keys(keys)},
+        files={table[key]: files[table[key]] for table, key in file_keys(keys)},
         _document=document,
     )
 
