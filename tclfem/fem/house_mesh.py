@@ -86,6 +86,14 @@ class HouseMesher:
         return np.array([drifts + self._offsets[0] - pull, drifts + self._offsets[1] + pull])
 
     @cached_property
+    def stops_cycling(self) -> bool:
+        """Whether the weather takes a pole into the band or out of it, or nearly so."""
+        (low, high), (least, most) = np.sort(self.house.poles), self.run.input_range
+        return bool(self.run.input) and bool(
+            max(low + most - self.band.low, self.band.high - high - least) > -self.band.width
+        )
+
+    @cached_property
     def crossing_time(self) -> float:
         """The time in which the quickest drift, or the noise, takes a device across the band."""
         width = self.band.width

@@ -65,6 +65,10 @@ class Discretization:
     """What the steady state and a march share."""
 
     def __init__(self, mesher: HouseMesher, level: Level) -> None:
+        if (
+            mesher.stops_cycling
+        ):  # Devices start again one by one, which gives the mass a long tail.
+            level = level._replace(hermite_functions=level.hermite_functions + 4)
         self.mesher, self.level, self.house = mesher, level, mesher.house
         self.nodes, degree = mesher.nodes(level.resolution), level.resolution.degree
         self.size = size = level.hermite_functions if self.house.has_mass else 1
