@@ -136,7 +136,8 @@ class Transient(Result):
 
     `final` holds the densities at the last time, and `densities` those at every time if they were
     asked for. `density_error` then estimates their largest L1 error, summed over the states, and
-    exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`.
+    exceeds `density_tol` if that was out of reach. A mixed fleet has no densities, and no `model`;
+    its `min_density` is that of a few members.
     `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
     `start` is None unless dated weather was. `ambient_c` is the weather, if any acted.
 
