@@ -90,8 +90,8 @@ def _give_up(*_) -> None:
     raise TimeoutError
 
 
-def trial(job: str, seed: int, patience: float) -> dict:
-    """The solve and its witnesses have `patience` seconds of CPU time between them."""
+def trial(job: str, seed: int, patience: float = 0) -> dict:
+    """The solve and its witnesses have `patience` seconds of CPU time between them; 0 is any."""
     warnings.simplefilter("ignore", tclfem.InputWarning)  # Some devices never cycle.
     drawn, solve, measure = JOBS[job]
     problem, started = drawn(seed), time.process_time()

@@ -33,6 +33,7 @@ def model(below, above, kappa, switching):
     [("steady", seed) for seed in range(40)]
     + [("spectrum", seed) for seed in range(12)]
     + [("evolve", seed) for seed in range(8)]
+    + [(job, seed) for job in ("device", "process") for seed in range(3)]
     + [("evolve", 1232)]  # Its steps would round to the same number on two levels.
     + [("evolve", seed) for seed in (1001, 1011, 1224)]  # No noise, and rough starts.
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
