@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,6 +18,8 @@ from tclfem.solve.stepping.schemes import Stepper
 
 Answer = TypeVar("Answer")
 DEFAULT_TOL, RELAXED_TOL = 1e-6, 1e-3
+IS_TOL_OPTIONAL = ContextVar("is_tol_optional", default=False)
+"""Whether a refusal would only lead to `RELAXED_TOL`, so that the `tol` is worth no long wait."""
 _warn = partial(warnings.warn, category=InputWarning, stacklevel=3)
 
 
@@ -64,12 +67,15 @@ def within_reach(
     """`solve(tol, progress)`, and whether that took `RELAXED_TOL` in place of the default. Only a
     tolerance that nobody named is ever loosened."""
     forecast = Forecast(progress)
+    token = IS_TOL_OPTIONAL.set(tol is None or IS_TOL_OPTIONAL.get())
     try:
         answer, is_relaxed = solve(DEFAULT_TOL if tol is None else tol, forecast.piece(1)), False
     except AccuracyError as refusal:
         if tol is not None or (refusal.reachable or 0) > 10 * RELAXED_TOL:
             raise
         is_relaxed = True
+    finally:
+        IS_TOL_OPTIONAL.reset(token)
     if is_relaxed:
         warn(
             f"the default tol = {DEFAULT_TOL:g} is out of reach for this run, so it is solved to "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tclfem import characteristics
-from tclfem.api.arguments import integrator, setting, unpacked, within_reach
+from tclfem.api.arguments import IS_TOL_OPTIONAL, integrator, setting, unpacked, within_reach
 from tclfem.api.discretization import check_covers
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.runs import RunMesher
@@ -88,10 +88,11 @@ def evolve(
     doubts.warn(source, air, times[-1])
 
     def solve(tol: float, progress: Progress | None) -> Transient:
+        attempt = replace(request, is_tol_optional=IS_TOL_OPTIONAL.get())
         if isinstance(subject, Fleet):
-            result = request.average(subject, times, tol, executor, progress)
+            result = attempt.average(subject, times, tol, executor, progress)
         else:
-            result = request.solve(subject, times, tol, progress)
+            result = attempt.solve(subject, times, tol, progress)
         return replace(result, tol=None if result.error is None else tol)
 
     result, is_relaxed = within_reach(solve, tol, progress)
@@ -113,6 +114,7 @@ class _Request:
     dt: float | None
     keep_densities: bool
     density_tol: float
+    is_tol_optional: bool = False
 
     def solve(
         self,
@@ -210,7 +212,7 @@ class _Request:
                 "with a lock-out or a thermal mass, tol alone chooses the steps; drop scheme and dt"
             )
         density_tol = self.density_tol if self.keep_densities else None
-        return solutions.transient(run, start, tol, density_tol, progress)
+        return solutions.transient(run, start, tol, self.is_tol_optional, density_tol, progress)
 
     def _without_noise(self, problem: Problem, tol: float) -> Transient:
         """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,

@@ -5,6 +5,7 @@ import pytest
 
 import tclfem
 from tclfem import Device, Fleet, ForceOff, ForceOn, Gains, SetpointShift, Signal, Uniform, Weather
+from tclfem.solve.houses import solutions
 
 PLAIN = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
 LOCKED = replace(PLAIN, min_on_s=360, min_off_s=300)
@@ -39,6 +40,24 @@ def test_a_thermal_mass_has_the_known_response():
     run = tclfem.evolve(HOUSE, times, ambient=35, events=events, tol=1e-3)
     assert run.on_fraction == pytest.approx([2.3e-6, 0.0638493, 0.328495], abs=run.error + 5e-5)
     assert run.mass_error < 1e-10
+
+
+def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
+    sizes, solve = [], solutions._pass
+
+    def counted(state, *arguments):
+        sizes.append(state.on.size)
+        return solve(state, *arguments)
+
+    monkeypatch.setattr(solutions, "_pass", counted)
+    run = {"ambient": 35, "events": [SetpointShift(at=0.25, shift=1)]}
+    with pytest.raises(tclfem.AccuracyError, match="pace of the first") as refusal:
+        tclfem.evolve(HOUSE, [0.75], tol=1e-10, **run)
+    with pytest.warns(UserWarning, match="out of reach"):
+        relaxed = tclfem.evolve(HOUSE, [0.75], **run)
+    assert relaxed.error <= min(refusal.value.reachable, relaxed.tol)
+    assert relaxed.on_fraction == pytest.approx([0.0638493], abs=relaxed.error + 5e-5)
+    assert max(sizes) <= 9
 
 
 def test_the_mass_keeps_the_balance_of_heat():

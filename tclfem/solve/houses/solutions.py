@@ -27,6 +27,9 @@ from tclfem.solve.stepping.differences import density_gap
 
 _WORK = 2.5e8
 """Steps times their cost, past which a level is given up: about half a minute."""
+_BRIEF_WORK = 3e7  # What is spent on a tol that nobody named.
+_GROWTH = 3.0  # Of the work, from level to level.
+_USEFUL = 1e-3  # Refinement goes on to this error, so that a refusal can name a tol in reach.
 _STEP_COST = 1e4  # What a step costs besides its factors, in units of about 0.1 microseconds.
 _MOST_GAIN = 30.0  # If the levels' difference falls by more than this factor, it is not believed.
 _RARE = 0.01  # Cycles in unit time, to which the error of a smaller flux is relative.
@@ -87,6 +90,7 @@ def transient(
     run: Timeline,
     start: Sequence[Distribution] | None,
     tol: float,
+    is_tol_optional: bool,
     density_tol: float | None,
     progress: Progress | None,
 ) -> Transient:
@@ -97,10 +101,12 @@ def transient(
     safety = SAFETY if mesher.house.has_mass else 2.0
     probed, earlier = _probed(mesher.run), [np.zeros(8)]
     asked, met = np.isin(probed.times, run.times), list[Transient]()
+    reached: list[float] = []
 
     def answers() -> Iterator[_Pass]:
         basis, forecast, steps = None, Forecast(progress), len(probed.times)
-        for level in levels(tol):
+        # With a mass, the first levels cost little beside the later ones, and show what those gain.
+        for level in levels(1 if mesher.house.has_mass else tol):
             on = Discretization(mesher, level)
             most_steps = _most_steps(on, steps)
             rest = None if start else at_rest(on, basis)
@@ -108,12 +114,15 @@ def transient(
             found = _pass(state, probed, asked, bool(density_tol), most_steps, forecast.piece(0.4))
             steps = found.steps
             yield found
+            if mesher.house.has_mass and reached and tol < reached[-1] <= _USEFUL:
+                _require_in_reach(reached, tol, steps * _step_cost(on), is_tol_optional)
 
     def estimate(coarse: _Pass, fine: _Pass) -> float:
         earlier.append(np.abs(fine.rows - coarse.rows).max(axis=0))
         errors = safety * np.maximum(earlier[-1], earlier[-2] / _MOST_GAIN)
         result = _result(run, fine, asked, errors, bool(density_tol))
         assert result.error is not None
+        reached.append(result.error)
         if not result.error <= tol:
             return result.error if math.isfinite(result.error) else math.inf
         if density_tol:
@@ -151,11 +160,25 @@ def _refined(
         ) from None
 
 
+def _require_in_reach(errors: list[float], tol: float, work: float, is_optional: bool) -> None:
+    """Refuse if, at the pace of the last `errors`, the level that meets `tol` is too much work."""
+    last = errors[-3:]
+    gain = (last[0] / last[-1]) ** (1 / (len(last) - 1)) if len(last) > 1 else _MOST_GAIN
+    ahead = math.ceil(math.log(last[-1] / tol, min(max(gain, 2), _MOST_GAIN)))
+    if (is_optional or ahead > 1) and work * _GROWTH**ahead > (
+        _BRIEF_WORK if is_optional else _WORK
+    ):
+        raise TooLargeError("at the pace of the first refinements, it would take too long")
+
+
+def _step_cost(on: Discretization) -> float:
+    return _STEP_COST + on.size**2 * on.at_rest.space.size * on.level.stages * (1 + len(on.locks))
+
+
 def _most_steps(on: Discretization, least: int) -> float:
     """What a level may take. It is refused at once if it cannot do with that many."""
     run, level = on.mesher.run, on.level
-    cost = _STEP_COST + on.size**2 * on.at_rest.space.size * level.stages * (1 + len(on.locks))
-    most = _WORK / cost
+    most = _WORK / _step_cost(on)
     if level.stages < 5:  # A long run is allowed its first levels, whatever they cost.
         most += 8 * (len(run.times) + len(run.knots) + run.times[-1] / on.mesher.crossing_time)
     if on.locks and run.times[-1] / min(on.locks) > most:
