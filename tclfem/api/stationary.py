@@ -15,7 +15,7 @@ from tclfem.model import checks, limits
 from tclfem.model.arrays import Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
-from tclfem.model.house import House, refuse_house
+from tclfem.model.house import House, refusal
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.process import Process
 from tclfem.model.subjects import Subject, as_model, as_process, at_ambient
@@ -74,9 +74,14 @@ def spectrum(
 
     tol, count = checks.tolerance(tol), checks.whole("count", count, 1, limits.RATES)
     given, process = _lowered(subject, ambient)
-    refuse_house(process, "spectrum")
     if isinstance(subject, System):
         result = rates.on_system(subject, count)
+    elif isinstance(process, House):
+        from tclfem.solve.houses import spectrum as of_house
+
+        if any(process.locks):
+            raise refusal("spectrum", has_locks=True, has_mass=False)
+        result = of_house.spectrum(timeline(process, [0.0]), count, tol)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.spectrum(model, count)
         right, left = (

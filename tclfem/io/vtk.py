@@ -112,8 +112,8 @@ def _with_vertices(
 
 def _modes(spectrum: Spectrum) -> meshio.Mesh:
     x, states = sample([*spectrum.right, *spectrum.left])
-    count = len(spectrum.right)
-    names = [f"{side}_{index}" for side in ("right", "left") for index in range(count)]
+    sides = {"right": spectrum.right, "left": spectrum.left}
+    names = [f"{side}_{index}" for side, modes in sides.items() for index in range(len(modes))]
     values = {
         f"{name}_{state}_{part}": np.ascontiguousarray(take(modes[row]))
         for row, name in enumerate(names)

@@ -89,6 +89,7 @@ class Spectrum(Result):
     `right[k]` is the k-th mode and `left[k]` its adjoint, with ∫ left[j] · right[k] dx = δ_jk,
     summed over the states and with no conjugate. `right[0]` is the steady state. `residuals`
     are relative backward errors of the matrix problem, and `errors` the estimates for each rate.
+    With a thermal mass, `right` is summed over its temperature, and `left` is empty.
     """
 
     model: Model | Process
@@ -105,6 +106,8 @@ class Spectrum(Result):
 
     def expand(self, initial: Initial | Resumable) -> Complexes:
         """The weights c of P(t) ≈ Σ_k c[k] exp(-rates[k] t) right[k], from `initial` at t = 0."""
+        if not self.left:
+            raise InputError("a thermal mass leaves no left modes to expand by; call evolve")
         model, shape = self.model, self.left[0][0]
         process = model.process() if isinstance(model, Model) else model
         parts = as_initial(initial).in_order(process.names)

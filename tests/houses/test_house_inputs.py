@@ -16,7 +16,6 @@ REFUSING = [
     exact.spectrum,
     exact.cycles,
     exact.period,
-    tclfem.spectrum,
     tclfem.discretize,
     tclfem.graded_mesh,
     tclfem.linearize,
@@ -32,6 +31,11 @@ def test_what_cannot_honour_a_key_names_it_and_the_calls_that_do(call):
     for device, key in (replace(PLAIN, min_off_s=60), "min_off_s"), (HOUSE, "mass_resistance"):
         with pytest.raises(InputError, match=f"{key}.*steady_state, evolve"):
             call(device, ambient=32)
+
+
+def test_a_spectrum_refuses_only_the_lock_out():
+    with pytest.raises(InputError, match=r"min_off_s\); drop.*steady_state, evolve"):
+        tclfem.spectrum(replace(HOUSE, min_off_s=60), ambient=32)
 
 
 @pytest.mark.parametrize(

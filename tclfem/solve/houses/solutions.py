@@ -31,7 +31,7 @@ _BRIEF_WORK = 3e7  # What is spent on a tol that nobody named.
 _GROWTH = 3.0  # Of the work, from level to level.
 _USEFUL = 1e-3  # Refinement goes on to this error, so that a refusal can name a tol in reach.
 _STEP_COST = 1e4  # What a step costs besides its factors, in units of about 0.1 microseconds.
-_MOST_GAIN = 30.0  # If the levels' difference falls by more than this factor, it is not believed.
+MOST_GAIN = 30.0  # If the levels' difference falls by more than this factor, it is not believed.
 _RARE = 0.01  # Cycles in unit time, to which the error of a smaller flux is relative.
 _ENOUGH_OUTPUTS = 16
 _SHARES, _TIME_ON, _DISCOMFORT, _TEMPERATURES = slice(3), 3, slice(4, 6), slice(6, 8)
@@ -71,7 +71,7 @@ def steady_state(run: Timeline, tol: float) -> SteadyState:
         gaps[-1] /= max(fine.cycle_flux, _RARE)
         return SAFETY * float(np.max(gaps)) + fine.mass_error
 
-    result, error = _refined(answers(), estimate, tol, mesher)
+    result, error = refined(answers(), estimate, tol, mesher)
     is_known = result.cycle_flux > error * _RARE  # Else it is round-off, of either sign.
     return replace(result, error=error, cycle_flux=result.cycle_flux if is_known else 0.0)
 
@@ -119,7 +119,7 @@ def transient(
 
     def estimate(coarse: _Pass, fine: _Pass) -> float:
         earlier.append(np.abs(fine.rows - coarse.rows).max(axis=0))
-        errors = safety * np.maximum(earlier[-1], earlier[-2] / _MOST_GAIN)
+        errors = safety * np.maximum(earlier[-1], earlier[-2] / MOST_GAIN)
         result = _result(run, fine, asked, errors, bool(density_tol))
         assert result.error is not None
         reached.append(result.error)
@@ -135,14 +135,14 @@ def transient(
         )
 
     try:
-        _refined(answers(), estimate, tol, mesher)
+        refined(answers(), estimate, tol, mesher)
     except AccuracyError:
         if not met:
             raise
     return met[-1]
 
 
-def _refined(
+def refined(
     answers: Iterator[Answer],
     estimate: Callable[[Answer, Answer], float],
     tol: float,
@@ -163,8 +163,8 @@ def _refined(
 def _require_in_reach(errors: list[float], tol: float, work: float, is_optional: bool) -> None:
     """Refuse if, at the pace of the last `errors`, the level that meets `tol` is too much work."""
     last = errors[-3:]
-    gain = (last[0] / last[-1]) ** (1 / (len(last) - 1)) if len(last) > 1 else _MOST_GAIN
-    ahead = math.ceil(math.log(last[-1] / tol, min(max(gain, 2), _MOST_GAIN)))
+    gain = (last[0] / last[-1]) ** (1 / (len(last) - 1)) if len(last) > 1 else MOST_GAIN
+    ahead = math.ceil(math.log(last[-1] / tol, min(max(gain, 2), MOST_GAIN)))
     if (is_optional or ahead > 1) and work * _GROWTH**ahead > (
         _BRIEF_WORK if is_optional else _WORK
     ):

@@ -49,16 +49,22 @@ def at_rest(on: Discretization, basis: Basis | None) -> Rest:
     return rest
 
 
+def occupied_at_rest(on: Discretization) -> tuple[int, int] | None:
+    """The cells beyond which the mass is forgotten."""
+    if on.size == 1:
+        return None
+    first, last = on.nodes.searchsorted(on.mesher.resting(on.level.resolution.depth)) - 1
+    return first, last
+
+
 def _in_basis(on: Discretization, basis: Basis) -> Rest:
     system, free = on.at_rest, on.at_rest.free
     space, weights = system.space, system.weights(basis, Inputs())
     shape, ones = (space.size, 1, on.size), space.members(first=2) * 1.0
     masses = space.mass * space.members()[:2].any(axis=0) + np.dot([0, 0, *on.locks], ones)
     # The shift keeps the factors regular where next to no device ever switches.
-    shift, occupied = 0.01 * on.mesher.air_share / on.mesher.tau, None
-    if on.size > 1:
-        occupied = tuple(on.nodes.searchsorted(on.mesher.resting(on.level.resolution.depth)) - 1)
-    solve = free.solver(weights, shift, occupied)
+    shift = 0.01 * on.mesher.air_share / on.mesher.tau
+    solve = free.solver(weights, shift, occupied_at_rest(on))
 
     def outflow(unknowns: Floats) -> Floats:
         return free.product(weights[None], unknowns[free.own, None])[:, 0]
