@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tclfem.api.arguments import IS_TOL_OPTIONAL
 from tclfem.api.stationary import fleet_steady_state, steady_state
+from tclfem.control.house_perturbation import HousePerturbation
 from tclfem.control.linear_model import LinearModel
 from tclfem.control.perturbation import Perturbation, inputs_of, perturbations
 from tclfem.control.state_space import StateSpace, summed, truncated
@@ -25,15 +27,16 @@ from tclfem.model.controls import broadcast_targets
 from tclfem.model.device import Device
 from tclfem.model.doubts import silenced
 from tclfem.model.fleet import Fleet
+from tclfem.model.house import House
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
-from tclfem.model.subjects import Subject, as_process, refuse_houses
+from tclfem.model.subjects import Subject, as_process
+from tclfem.solve.houses.solutions import MOST_GAIN
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 
 _FEWEST_CYCLES = 1e-6  # In a time constant. Below it, next to no device is there to respond.
 _PROBES = np.append(np.geomspace(0.03, 30, 16), np.linspace(0.8, 1.25, 10))  # Times the cycle flux.
 _PROBE_TOL = 1e-3  # Of each input's peak: what a model is built to, unless it is asked for less.
-_DENSE = 900  # The most unknowns of which a dense model is made in a few seconds.
 _MEMBERS = (12, 36, 144)
 
 
@@ -59,8 +62,9 @@ def linearize(
     tol = checks.tolerance(tol)
     if reduce_to is not None and not 1e-6 <= checks.finite("reduce_to", reduce_to) < 1:
         raise InputError(f"reduce_to = {reduce_to} is out of range; give from 1e-06 to below 1")
-    refuse_houses(subject, "linearize")
     process, flux = _cycling(subject, ambient)
+    if IS_TOL_OPTIONAL.get() and _has_mass(process):
+        raise AccuracyError("with a thermal mass, the default tol would take too long")
     ambient = ambient if getattr(subject, "is_exposed", False) else None
     asked = _frequencies(frequencies, flux)
     aim = min(_PROBE_TOL, (reduce_to or 1) / 4)
@@ -75,7 +79,7 @@ def linearize(
     else:
         answer, error, levels = question.solve(process, tol)
         values, errors = (np.array([part] * (1 + isinstance(subject, Device))) for part in answer)
-        finest = [level for level in levels if level.system.unknowns <= _DENSE] or levels[:1]
+        finest = [level for level in levels if level.is_small] or levels[:1]
         a, b, c, d = finest[-1].state_space()
         models = iter([StateSpace(a, b, c.repeat(len(values), 0), d.repeat(len(values), 0))])
 
@@ -151,9 +155,10 @@ class _Question:
 
     def solve(
         self, process: Process, tol: float, is_exposed: bool = True
-    ) -> tuple[Estimate, float, list[Perturbation]]:
+    ) -> tuple[Estimate, float, list[Perturbation | HousePerturbation]]:
         """The answer, its error as `tol` measures it, and the levels that it took."""
-        levels: list[Perturbation] = []
+        levels: list[Perturbation | HousePerturbation] = []
+        gaps = [0.0]
 
         def answers() -> Iterator[Floats]:
             for level in perturbations(process, self.frequency.max(), tol, is_exposed):
@@ -164,7 +169,9 @@ class _Question:
         def estimate(coarse: Floats, fine: Floats) -> float:
             # A fleet's member that does not cycle adds next to nothing, however roughly.
             cycles = levels[-1].cycle_flux * Scales(process).tau > _FEWEST_CYCLES / 1e3
-            return SAFETY * float(np.max(np.abs(fine - coarse) * self.scales(fine))) * cycles
+            gaps.append(float(np.max(np.abs(fine - coarse) * self.scales(fine))))
+            doubt = gaps[-2] / MOST_GAIN if _has_mass(process) else 0.0
+            return SAFETY * max(gaps[-1], doubt) * cycles
 
         coarse, fine, error = refine(answers(), estimate, tol, patience=6)
         return Estimate(fine, SAFETY * np.abs(fine - coarse) + ROUND_OFF * abs(fine)), error, levels
@@ -221,6 +228,10 @@ def _cycling(subject: Subject | Fleet, ambient: float | None) -> tuple[Process, 
             f"so no small input moves their power; {remedy}"
         )
     return process, max(state.cycle_flux, 1 / Scales(process).tau)
+
+
+def _has_mass(process: Process) -> bool:
+    return isinstance(process, House) and process.has_mass
 
 
 def _mixing(process: Process) -> Process:

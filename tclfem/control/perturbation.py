@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from tclfem.control.house_perturbation import HousePerturbation, house_perturbations
 from tclfem.control.state_space import StateSpace
 from tclfem.errors import TooLargeError
 from tclfem.fem.broadcast import broadcast_matrices
@@ -18,12 +19,14 @@ from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.options import Options
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
+from tclfem.model.house import House
 from tclfem.model.process import Process
 from tclfem.solve.banded import Factors, bands
 from tclfem.solve.stationary import stationary
 
 INPUTS = ("ambient", "shift", "switch_on", "switch_off")
 _MOST_UNKNOWNS = 20_000
+_DENSE = 900  # The most unknowns of which a dense model is made in a few seconds.
 
 
 def inputs_of(process: Process) -> tuple[str, ...]:
@@ -58,6 +61,10 @@ class Perturbation:
     @property
     def on_fraction(self) -> float:
         return float(self.output @ self.steady)
+
+    @property
+    def is_small(self) -> bool:
+        return self.system.unknowns <= _DENSE
 
     def response(self, frequency: Floats) -> Complexes:
         """[input, frequency]. One solve with the transpose serves all inputs."""
@@ -95,8 +102,11 @@ class Perturbation:
 
 def perturbations(
     process: Process, highest: float, tol: float, is_exposed: bool
-) -> Iterator[Perturbation]:
+) -> Iterator[Perturbation | HousePerturbation]:
     """On ever finer levels, with layers as thin as those of the `highest` frequency."""
+    if isinstance(process, House):
+        yield from house_perturbations(process, highest, tol, is_exposed)
+        return
     mesher = Mesher(process)
     mesher.require_unique()
     soonest = 1 / (2 * math.pi * highest) if highest else math.inf

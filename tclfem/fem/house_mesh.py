@@ -23,12 +23,16 @@ from tclfem.model.timeline import Timeline
 class HouseMesher:
     """What the meshes of a `run` of a `House` depend on. `start` is as for a `RunMesher`.
 
-    `run` is the same run, with the events' shifts of the band added to the signal's.
+    `run` is the same run, with the events' shifts of the band added to the signal's. The mesh
+    also holds the layers that a small disturbance makes in the time `soonest`.
     """
 
-    def __init__(self, run: Timeline, start: Sequence[Distribution] | None = None) -> None:
+    def __init__(
+        self, run: Timeline, start: Sequence[Distribution] | None = None, soonest: float = math.inf
+    ) -> None:
         assert isinstance(run.process, House)
         self.house, self.start, self.run = run.process, start, _with_one_shift(run)
+        self._disturbed = soonest
         self.band = Span(*run.process.thresholds)
         self.middle, self.tau = sum(self.band) / 2, run.process.tau or 1.0
         self.coupling = self.house.air_rate + self.house.mass_rate
@@ -52,7 +56,7 @@ class HouseMesher:
             core = self._core()
         size = least([lambda x: near + core.distance(x) / 3], resolution.fineness)
         span = Span(low - margin, high + margin)
-        return self._scales.layered(span, resolution, size, (), self._soonest)
+        return self._scales.layered(span, resolution, size, (), min(self._soonest, self._disturbed))
 
     def resting(self, depth: float) -> Span:
         """Where devices are in the steady state, down to about exp(-`depth`/2) of them."""

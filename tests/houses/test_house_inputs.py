@@ -18,9 +18,7 @@ REFUSING = [
     exact.period,
     tclfem.discretize,
     tclfem.graded_mesh,
-    tclfem.linearize,
     lambda device, ambient: device.model(ambient),
-    lambda device, ambient: tclfem.linearize(Fleet([PLAIN, PLAIN, device]), ambient=ambient),
     lambda device, ambient: tclfem.tilted_rate_function(device, [1], ambient=ambient),
     lambda device, ambient: tclfem.dispatch(device, [0, 1], 1.0, control="switch", ambient=ambient),
 ]

@@ -20,10 +20,11 @@ from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.timeline import Timeline
 from tclfem.results.density import Densities, Density
 from tclfem.results.records import Spectrum
+from tclfem.solve.houses.balance import occupied_at_rest
 from tclfem.solve.houses.radau import Stepper
 from tclfem.solve.houses.resolution import Discretization, levels
 from tclfem.solve.houses.solutions import MOST_GAIN, refined
-from tclfem.solve.houses.steady import Rest, at_rest, occupied_at_rest
+from tclfem.solve.houses.steady import Rest, at_rest
 from tclfem.solve.rates.pencil import rank, whole_pairs
 from tclfem.solve.refinement import ROUND_OFF, SAFETY
 
