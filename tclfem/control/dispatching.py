@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from tclfem.api.transient import evolve
 from tclfem.control.adjoint import Cost
+from tclfem.control.coarse_run import without_memory
 from tclfem.control.dispatched import Dispatch, rms
 from tclfem.control.settings import Settings
 from tclfem.errors import InputError
@@ -26,7 +27,6 @@ from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.forecast import Forecast
 from tclfem.model.initial import Initial, Resumable, as_initial
-from tclfem.model.subjects import refuse_houses
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 
@@ -34,8 +34,9 @@ _MEMBERS = 12
 _ITERATIONS = 400
 _PATIENCE, _LEAST_GAIN = 20, 2e-3  # The search ends when so many iterations gain a smaller share.
 _CLOSE_ENOUGH = 1e-4  # Of the full power: the coarse mesh is no better.
-_CORRECTIONS = 2
+_CORRECTIONS, _HOUSE_CORRECTIONS = 2, 6
 _ROUGH_TOL = 1e-3
+_BOTH_RATES = 1e-2  # The cost of having both on their bound throughout.
 
 
 def dispatch(
@@ -63,14 +64,14 @@ def dispatch(
     The cost is the mean square of the miss, as a share of the full power, plus `discomfort_weight`
     for each °C h that a device spends outside its band and `switching_weight` for each start.
 
-    The search runs on a coarse mesh and finds a local optimum. What is reported is the schedule
+    The search runs on a coarse mesh, without lock-out and with any thermal mass at rest, and finds
+    a local optimum. What is reported is the schedule
     replayed by `evolve`, whose `tol` this is.
     """
     if not isinstance(subject, Device | Fleet):
         raise InputError(
             f"got a {type(subject).__name__}; a target in kW needs a Device or a Fleet"
         )
-    refuse_houses(subject, "dispatch")
     settings = Settings(
         control=control,
         every=every,
@@ -101,10 +102,22 @@ def dispatch(
         guesses.append(_by_energy(members, rows, times, goal - share()) / settings.bound)
     choices = min((guess.clip(-1, 1) for guess in guesses), key=lambda guess: cost(guess, goal)[0])
     tried, defect, iterations = [], np.zeros(len(times)), 0
-    for _ in range(1 + _CORRECTIONS):
+    devices = [members.device(row) for row in range(len(members))]
+    has_houses = any(device.is_house for device in devices)
+    has_locks = any(device.min_on_s or device.min_off_s for device in devices)
+    searched = (
+        partial(_with_both_rates_charged, cost) if has_locks and control == "switch" else cost
+    )
+    if has_houses:  # Their coarse model is wrong even without a schedule.
+        defect = cast(Floats, baseline.power_kw) / full - cost.power(0 * choices)
+        tried.append((cost(0 * choices, goal - defect)[0], 0 * choices, True))
+    for _ in range(1 + (_HOUSE_CORRECTIONS if has_houses else _CORRECTIONS)):
         # The coarse model aims off the target by as much as it was wrong on the last schedule.
         found = _search(
-            partial(cost, target=goal - defect), choices, -(control == "shift"), forecast.piece(0.7)
+            partial(searched, target=goal - defect),
+            choices,
+            -(control == "shift"),
+            forecast.piece(0.7),
         )
         choices, iterations = found.x, iterations + found.nit
         power, before = share(events=events, signal=settings.signal(rows, choices)), defect
@@ -140,10 +153,17 @@ def cost_of(
     wildest: Any = (-1.0) ** np.arange(count) if settings.control == "shift" else np.ones(2 * count)
     signal, meshers = settings.signal(rows, wildest), []
     for row in range(len(members)):
-        run = timeline(members.device(row), times, events, ambient, signal)
+        run = without_memory(timeline(members.device(row), times, events, ambient, signal))
         start = None if initial is None else as_initial(initial).in_order(run.process.names)
         meshers.append(RunMesher(run, start))
     return Cost(meshers, members.weights, settings, rows)
+
+
+def _with_both_rates_charged(cost: Cost, choices: Floats, target: Floats) -> tuple[float, Floats]:
+    """Switching on and off at once locks devices for nothing, which the coarse model cannot see."""
+    value, gradient = cost(choices, target)
+    others = _BOTH_RATES * np.roll(choices, len(choices) // 2) / len(choices)
+    return value + float(choices @ others), gradient + 2 * others
 
 
 def _search(

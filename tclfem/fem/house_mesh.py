@@ -1,7 +1,7 @@
 """The one mesh on which a house is solved. It moves with the band, and so do all temperatures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -150,14 +150,18 @@ class HouseMesher:
             name: State(Relaxation(pole, self.tau / share), state.diffusion * share**2)
             for (name, state), pole in pairs
         }
-        kinds = {
-            p: Process(states, p.switches)
-            for p in {run.process, *(s.unshifted for s in run.segments)}
-        }
-        segments = tuple(replace(s, unshifted=kinds[s.unshifted]) for s in run.segments)
+        lumped = with_states(run, states)
         change = run.input and replace(run.input, gain=run.input.gain * share)
-        lumped = replace(run, process=kinds[run.process], segments=segments, input=change)
-        return RunMesher(lumped, self.start)
+        return RunMesher(replace(lumped, input=change), self.start)
+
+
+def with_states(run: Timeline, states: Mapping[str, State]) -> Timeline:
+    """The run of devices that have these `states`, the same switches, and no locks or mass."""
+    kinds = {
+        p: Process(states, p.switches) for p in {run.process, *(s.unshifted for s in run.segments)}
+    }
+    segments = tuple(replace(s, unshifted=kinds[s.unshifted]) for s in run.segments)
+    return replace(run, process=kinds[run.process], segments=segments)
 
 
 def _with_one_shift(run: Timeline) -> Timeline:

@@ -5,10 +5,10 @@ from typing import TypeAlias
 from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.cycle import simplified
-from tclfem.model.device import LOCKS, MASS, Device
+from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
 from tclfem.model.gains import Gains
-from tclfem.model.house import refusal, refuse_house
+from tclfem.model.house import refuse_house
 from tclfem.model.parameters import STATES, Model, TwoNoises
 from tclfem.model.process import Process
 from tclfem.model.switching import Soft
@@ -54,14 +54,6 @@ def changes_in_time(subject: object, ambient: float | Weather | None) -> bool:
     types = subject.types if isinstance(subject, Fleet) else [subject]
     has_series = any(isinstance(getattr(each, "gains_kw", None), Gains) for each in types)
     return has_series or isinstance(ambient, Weather)
-
-
-def refuse_houses(subject: object, call: str) -> None:
-    """If any of its devices has a lock-out or a thermal mass."""
-    types = [*subject.types, subject.typical] if isinstance(subject, Fleet) else [subject]
-    found = [any(getattr(d, name, None) for d in types for name in keys) for keys in (LOCKS, MASS)]
-    if any(found):
-        raise refusal(call, *found)
 
 
 def as_process(subject: Subject, ambient: float | Weather | None = None) -> Process:

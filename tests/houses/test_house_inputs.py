@@ -20,7 +20,6 @@ REFUSING = [
     tclfem.graded_mesh,
     lambda device, ambient: device.model(ambient),
     lambda device, ambient: tclfem.tilted_rate_function(device, [1], ambient=ambient),
-    lambda device, ambient: tclfem.dispatch(device, [0, 1], 1.0, control="switch", ambient=ambient),
 ]
 
 
