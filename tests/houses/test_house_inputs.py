@@ -16,14 +16,10 @@ REFUSING = [
     exact.spectrum,
     exact.cycles,
     exact.period,
-    tclfem.spectrum,
     tclfem.discretize,
     tclfem.graded_mesh,
-    tclfem.linearize,
     lambda device, ambient: device.model(ambient),
-    lambda device, ambient: tclfem.linearize(Fleet([PLAIN, PLAIN, device]), ambient=ambient),
     lambda device, ambient: tclfem.tilted_rate_function(device, [1], ambient=ambient),
-    lambda device, ambient: tclfem.dispatch(device, [0, 1], 1.0, control="switch", ambient=ambient),
 ]
 
 
@@ -32,6 +28,11 @@ def test_what_cannot_honour_a_key_names_it_and_the_calls_that_do(call):
     for device, key in (replace(PLAIN, min_off_s=60), "min_off_s"), (HOUSE, "mass_resistance"):
         with pytest.raises(InputError, match=f"{key}.*steady_state, evolve"):
             call(device, ambient=32)
+
+
+def test_a_spectrum_refuses_only_the_lock_out():
+    with pytest.raises(InputError, match=r"min_off_s\); drop.*steady_state, evolve"):
+        tclfem.spectrum(replace(HOUSE, min_off_s=60), ambient=32)
 
 
 @pytest.mark.parametrize(
