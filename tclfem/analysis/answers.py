@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from tclfem import exact
 from tclfem.api.stationary import spectrum, steady_state
@@ -14,6 +13,7 @@ from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.parameters import Model
 from tclfem.model.summary import telling
+from tclfem.results.moments import gauss
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Answer:
 
     def errors(self, truth: "Answer", system: System) -> dict[str, float]:
         """Against `truth`, of each quantity that the process defines."""
-        points, weights = legendre.leggauss(system.degree + 3)
+        points, weights = gauss(system.degree + 3)
         halves = np.diff(system.nodes)[:, None] / 2
         x = (system.nodes[:-1, None] + halves * (points + 1)).ravel()
         squares = sum(

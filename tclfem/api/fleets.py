@@ -117,7 +117,8 @@ class Together:
     def _group(self, key: Floats, some: Sample) -> _Group:
         if key.tobytes() not in self._groups:
             known = self._pool[np.flatnonzero((self._pool_keys == key).all(axis=1))]
-            like = known[self.takes(known)] if len(self.takes(known)) >= len(some) else some
+            known = known[self.takes(known)]
+            like = known if len(known) >= len(some) else some
             noises = like.members["noise_c_per_sqrt_h"] / like.members["band_width_c"]
             # Among the noisier ones, since jumps that are stable for it are so for the quieter.
             oddness = np.abs(_sizes(like) - np.median(_sizes(like), axis=0)).sum(axis=1)

@@ -23,14 +23,14 @@ def is_dephasing(fleet: Fleet, run: Timeline) -> bool:
     halves = half_cycles(run.process)
     if len(fleet.spread) < 3 or not halves or min(half.overshoot for half in halves) <= 0:
         return False
+    if not halves[0].kappa:  # Characteristics solve such members for next to nothing.
+        return False
     period = sum(half.duration for half in halves)
     # The variance of a cycle's length, from the time that noise and rates add to each half.
     speeds = [half.band_width / half.duration for half in halves]
     variance = sum(
         2 * h.kappa * h.band_width / v**3 + h.rate**-2 for h, v in zip(halves, speeds, strict=True)
     )
-    if not halves[0].kappa:  # Characteristics solve such members for next to nothing.
-        return False
     cycles = min(period**2 / (2 * math.pi**2 * variance), run.times[-1] / period)
     members = pool_of(fleet, 0.01).members
     paces = (

@@ -56,8 +56,10 @@ def corrected(pool: Sample, solver: MemberSolver, tol: float) -> Estimate:
 
 
 def _drawn(pool: Sample, count: int) -> Sample:
-    if len(pool) <= count or pool.fleet.spread:
-        return pool if len(pool) <= count else pool[:count]
+    if len(pool) <= count:
+        return pool
+    if pool.fleet.spread:
+        return pool[:count]
     # A table's rows by their weight, at even steps through it.
     chances = pool.weights.mean(axis=0)
     rows = np.searchsorted(np.cumsum(chances), (np.arange(count) + 0.5) / count)

@@ -163,3 +163,13 @@ def fluxes(omega: ArrayLike) -> Floats:
         raise InputError(f"omega holds {len(array):,} values; give at most {limits.FLUXES:,}")
     positive(f"omega[{array.argmin()}]", array.min())
     return array
+
+
+def series(time_h: ArrayLike, name: str, values: ArrayLike) -> tuple[Floats, Floats]:
+    """Rising times, and a finite value of `name` at each."""
+    time_h, values = increasing("time_h", time_h), finite_array(name, values)
+    if len(time_h) != len(values):
+        raise InputError(
+            f"time_h has {len(time_h)} entries and {name} has {len(values)}; give equally many"
+        )
+    return time_h, values

@@ -21,13 +21,7 @@ class Gains:
     gains_kw: Floats
 
     def __init__(self, time_h: ArrayLike, gains_kw: ArrayLike) -> None:
-        time_h = checks.increasing("time_h", time_h)
-        gains_kw = checks.finite_array("gains_kw", gains_kw)
-        if len(time_h) != len(gains_kw):
-            raise InputError(
-                f"time_h has {len(time_h)} entries and gains_kw has {len(gains_kw)}; give equally "
-                "many"
-            )
+        time_h, gains_kw = checks.series(time_h, "gains_kw", gains_kw)
         if not time_h[0] <= 0 <= time_h[-1]:
             raise InputError(
                 f"the gains run from {time_h[0]:g} to {time_h[-1]:g} h; they must include 0, the "

@@ -33,13 +33,7 @@ class Weather:
         *,
         origin: str | None = None,
     ) -> None:
-        time_h = checks.increasing("time_h", time_h)
-        temperature_c = checks.finite_array("temperature_c", temperature_c)
-        if len(time_h) != len(temperature_c):
-            raise InputError(
-                f"time_h has {len(time_h)} entries and temperature_c has {len(temperature_c)}; "
-                "give equally many"
-            )
+        time_h, temperature_c = checks.series(time_h, "temperature_c", temperature_c)
         if not time_h[0] <= 0 <= time_h[-1]:
             raise InputError(
                 f"time_h runs from {time_h[0]} to {time_h[-1]}; it must include 0, the run's start"

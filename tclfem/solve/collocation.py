@@ -14,13 +14,13 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numba
 import numpy as np
-from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats, Integers
+from tclfem.solve.tableaux import inverse_tableau
 
 _Indices: TypeAlias = NDArray[Any]
 _LANES = 96  # Systems that are factored side by side: enough to hide the indexing.
@@ -59,10 +59,7 @@ def collocation(
     system: System, integrands: Floats, nodes: Floats
 ) -> Callable[[float], Callable[[Floats, float], tuple[Floats, Floats]]]:
     """Steps of any length, with stages at the `nodes`. A family's state has a column a member."""
-    powers = np.arange(1, len(nodes) + 1)
-    lagrange = np.linalg.inv(polynomial.polyvander(nodes, len(nodes) - 1))
-    inverse = np.linalg.inv((nodes[:, None] ** powers / powers) @ lagrange)
-    quadrature = (1 / powers) @ lagrange
+    inverse, quadrature = inverse_tableau(nodes)
     problem = _arranged(system, len(nodes), np.array([quadrature @ inverse, quadrature]))
     wide = problem.lu.shape[1] if system.family else None
 

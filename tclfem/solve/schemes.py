@@ -7,12 +7,12 @@ from math import comb, factorial
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.banded import shifted_solvers
+from tclfem.solve.tableaux import radau_nodes
 
 Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
 """From the state at a time to the next state, and the integrals in between."""
@@ -107,8 +107,7 @@ class Radau:
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         if system.is_autonomous:
             return _rational(system, integrands, *pade_factors(self.stages))
-        xi = legendre.legroots([0] * (self.stages - 1) + [1, -1]).real
-        return _collocation(system, integrands, nodes=(xi + 1) / 2)
+        return _collocation(system, integrands, radau_nodes(self.stages))
 
 
 SCHEMES: dict[str, Any] = {"radau": Radau(stages=4), "crank-nicolson": CrankNicolson()}

@@ -37,7 +37,7 @@ class Document:
     source: Source
     keys: dict[str, Any]
     changed: tuple[Key, ...] = ()
-    """Keys whose values no longer come from the file."""
+    """Keys whose values were given in place of the file's."""
 
     @classmethod
     def parse(cls, source: Source) -> Self:

@@ -62,14 +62,7 @@ def read_trace(
     if wanted is None:
         wanted = power.power_place(table, [index for index in others if index not in units])
     marks = stations.label_places(table, [i for i in others if i != wanted and i not in units])
-    places = list({wanted, *time.values(), *units, *marks})
-    read = dict(zip(places, table.columns(places), strict=True))
-    read |= {index: stations.filled_down(read[index]) for index in marks}
-    if station is not None:
-        rows = stations.rows_of([read[index] for index in marks], station)
-        read = {index: each.rows(rows) for index, each in read.items()}
-    labels = [read[index] for index in marks if not stations.is_listed(read[index], station)]
-    stations.check_named(labels)
+    read, labels = stations.chosen(table, [wanted, *time.values(), *units], marks, station)
 
     readings, delimiter = read[wanted], table.delimiter
     legend = {cell for index in units for cell in read[index].cells}

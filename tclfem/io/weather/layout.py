@@ -51,14 +51,8 @@ def layout(
     quality = [index for index in others if names[index] == f"{names[wanted]}qualitycode"]
     marks = [] if kind.fills_year else stations.label_places(table, others)
 
-    places = list({wanted, *time.values(), *units, *quality, *marks})
-    read = dict(zip(places, table.columns(places), strict=True))
-    read |= {index: stations.filled_down(read[index]) for index in marks}
-    if station is not None:
-        rows = stations.rows_of([read[index] for index in marks], station)
-        read = {index: each.rows(rows) for index, each in read.items()}
-    labels = [read[index] for index in marks if not stations.is_listed(read[index], station)]
-    stations.check_named(labels)
+    places = [wanted, *time.values(), *units, *quality]
+    read, labels = stations.chosen(table, places, marks, station)
     legend = _legend(table, table.names[wanted])
     if column is None:
         _check_meaning(read[wanted], legend, labels)

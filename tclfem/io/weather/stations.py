@@ -1,7 +1,7 @@
 """One series from a table that holds several, for different stations or sensors."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -123,3 +123,21 @@ def _key(name: str) -> str:
 
 def _choices(names: list[str]) -> str:
     return ", ".join(map(shown, names[:_MOST_LABELS])) + ", …" * (len(names) > _MOST_LABELS)
+
+
+def chosen(
+    table: Table,
+    places: Iterable[int],
+    marks: Sequence[int],
+    station: str | int | Sequence[str | int] | None,
+) -> tuple[dict[int, Column], list[Column]]:
+    """The columns at `places` and `marks`, in the rows of `station`, and the labels among them."""
+    places = list({*places, *marks})
+    read = dict(zip(places, table.columns(places), strict=True))
+    read |= {index: filled_down(read[index]) for index in marks}
+    if station is not None:
+        rows = rows_of([read[index] for index in marks], station)
+        read = {index: each.rows(rows) for index, each in read.items()}
+    labels = [read[index] for index in marks if not is_listed(read[index], station)]
+    check_named(labels)
+    return read, labels

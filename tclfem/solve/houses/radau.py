@@ -10,13 +10,14 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev
 
 from tclfem.errors import TooLargeError
 from tclfem.fem.hermite import Basis
 from tclfem.fem.house_system import Block, Inputs
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.banded import Solve
+from tclfem.solve.tableaux import inverse_tableau, radau_nodes
 
 _ITERATIONS = 60
 _GRAIN = 0.05  # What frozen inputs may be off by, in units that make it the iteration's rate.
@@ -42,25 +43,13 @@ class Tableau(NamedTuple):
 
 @cache
 def tableau(stages: int) -> Tableau:
-    xi = legendre.legroots([0] * (stages - 1) + [1, -1]).real
-    to_legendre = np.linalg.inv(legendre.legvander(xi, stages - 1))
-    matrix = legendre.legvander(xi, stages) @ legendre.legint(to_legendre, lbnd=-1) / 2
-    inverse = np.linalg.inv(matrix)
+    nodes = radau_nodes(stages)
+    inverse, quadrature = inverse_tableau(nodes)
+    to_series = np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, stages - 1)).astype(float)
     rates, vectors = np.linalg.eig(inverse)
-    kept, to_series = (
-        rates.imag >= 0,
-        np.linalg.inv(np.polynomial.chebyshev.chebvander(xi, stages - 1)),
-    )
+    kept = rates.imag >= 0
     parting, joining = np.linalg.inv(vectors)[kept], (vectors * (1 + (rates.imag > 0)))[:, kept]
-    return Tableau(
-        (xi + 1) / 2,
-        matrix[-1],
-        inverse.astype(float),
-        to_series.astype(float),
-        rates[kept],
-        parting,
-        joining,
-    )
+    return Tableau(nodes, quadrature, inverse, to_series, rates[kept], parting, joining)
 
 
 class Stepper:

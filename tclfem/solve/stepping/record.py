@@ -107,7 +107,7 @@ class Record:
             for frame, time in zip(frames[shown], times[shown], strict=True):
                 self.kept.append(system.space.functions(frame, system.origin + self._shift(time)))
         self._unseen.append(frames.reshape(-1, frames.shape[-1]))
-        if sum(map(len, self._unseen[-1:])) * len(self._unseen) > 50_000:
+        if len(self._unseen[-1]) * len(self._unseen) > 50_000:
             self.min_density()
 
     def min_density(self) -> float:
