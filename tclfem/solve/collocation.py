@@ -1,101 +1,167 @@
 """A collocation step, compiled, for any number of systems that share one pattern of entries.
 
 With W the inverse of the tableau, the stages solve (W/h ⊗ M + diag K(t + c h)) Y = W1/h ⊗ M P₀ + f.
-The matrix changes at every step and has a few entries a row, so nearly all of LAPACK's time would
-go into the zeros of its band. Here the fill is worked out once, and the innermost loops run across
-the systems, where they vectorise. There is no pivoting: algebraic stability makes the symmetric
-part of the matrix definite, once its rows are weighted.
+The matrix changes at every step and has a few entries a row, each a small block over the stages, so
+nearly all of LAPACK's time would go into the zeros of its band. Here the fill is worked out once,
+and several systems are eliminated side by side. There is no pivoting: algebraic stability makes the
+symmetric part of the matrix definite, once its rows are weighted.
 """
 
-import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple, Self, TypeAlias
+from functools import cache, partial
+from typing import Any
 
-import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats, Integers
+from tclfem.solve.jit import Kernel
 from tclfem.solve.tableaux import inverse_tableau
-
-_Indices: TypeAlias = NDArray[Any]
-_LANES = 96  # Systems that are factored side by side: enough to hide the indexing.
-
-
-class _Pattern(NamedTuple):
-    """Of LU factors, by rows. Indices are unsigned, which spares compiled code a test of each."""
-
-    pointers: _Indices
-    columns: _Indices
-    diagonals: _Indices
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_array) -> Self:
-        parts = matrix.indptr, matrix.indices, np.flatnonzero(_rows(matrix) == matrix.indices)
-        return cls(*(part.astype(np.uint64) for part in parts))
-
-
-class _Problem(NamedTuple):
-    """The unknowns' `order`, the patterns for one stage and for all, and the entries in the first.
-    `stiffness` is [block of lanes, term, entry, lane]. The `readers` take the stages' increments
-    to that of the step's end and of its mean. `lu` and `stages` are room to work in."""
-
-    order: _Indices
-    single: _Pattern
-    coupled: _Pattern
-    mass: Floats
-    stiffness: Floats
-    readers: Floats
-    loads: Floats
-    lu: Floats
-    stages: Floats
 
 
 def collocation(
     system: System, integrands: Floats, nodes: Floats
 ) -> Callable[[float], Callable[[Floats, float], tuple[Floats, Floats]]]:
     """Steps of any length, with stages at the `nodes`. A family's state has a column a member."""
+    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones((0, 1)))
+    own = [system.mass, *(term.matrix for term in system.terms)]
+    order, terms = system.space.elimination_order(), len(system.terms)
+    pattern, entries = _filled([*own, system.stiffness, *variations], order)
     inverse, quadrature = inverse_tableau(nodes)
-    problem = _arranged(system, len(nodes), np.array([quadrature @ inverse, quadrature]))
-    wide = problem.lu.shape[1] if system.family else None
+    members, size, stages = len(coefficients), system.unknowns, len(nodes)
+    lanes = 1 if members == 1 else 8 if stages < 3 else 4  # As many as the registers hold.
+    padded = np.arange(-(-members // lanes) * lanes).clip(max=members - 1)
+    stiffness = entries[1 + terms] + coefficients[padded] @ entries[2 + terms :]
+    felt = np.ones((terms, len(padded)))
+    felt[: len(gains)] = gains[:, padded]
+
+    def by_lanes(values: Floats) -> Floats:
+        return _aligned(values.reshape(len(padded) // lanes, lanes, -1).swapaxes(1, 2))
+
+    start, results = (
+        _aligned(np.zeros((size, len(padded)))),
+        _aligned(np.zeros((2, size, len(padded)))),
+    )
+    weights, inputs, loads = (
+        np.empty_like(inverse),
+        np.empty((terms, stages)),
+        np.zeros((size, stages)),
+    )
+    plan = _plan(pattern)
+    run = _kernel(stages, terms, lanes)(
+        **plan,
+        sizes=np.array([len(padded) // lanes, size, pattern.nnz]),
+        order=order,
+        entries=entries[: 1 + terms].T.copy(),
+        stiffness=by_lanes(stiffness),
+        gains=by_lanes(felt.T),
+        readers=np.array([quadrature @ inverse, quadrature]),
+        weights=weights,
+        inputs=inputs,
+        loads=loads,
+        start=start,
+        results=results,
+        lu=_aligned(np.empty((plan["slots"].max() + 1, stages, stages, lanes))),
+        x=_aligned(np.empty((size, stages, lanes))),
+    )
 
     def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
-        inputs = [nodes**0, *(term.coefficient(time + h * nodes) for term in system.terms)]
-        start = np.ascontiguousarray(state).reshape(system.unknowns, -1)
+        times, start[:, :members], weights[:] = (
+            time + h * nodes,
+            state.reshape(size, -1),
+            inverse / h,
+        )
+        for row, term in zip(inputs, system.terms, strict=True):
+            row[:] = term.coefficient(times)
         if system.options.sources:
-            problem.loads[:] = [system.load(t) for t in (time + h * nodes).tolist()]
-        results = _step(problem, np.array(inputs), inverse / h, start, wide)
-        after, mean = results.reshape(2, *state.shape)
-        return after, h * integrands.dot(mean)
+            loads.T[:] = [system.load(t) for t in times.tolist()]
+        run()
+        after, mean = results[..., :members].reshape(2, *state.shape)
+        return after.copy(), h * integrands.dot(mean)
 
     return lambda h: partial(step, h)
 
 
-def _arranged(system: System, count: int, readers: Floats) -> _Problem:
-    """For `count` stages."""
-    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones((0, 1)))
-    own = [system.mass, system.stiffness, *(term.matrix for term in system.terms)]
-    order = system.space.elimination_order()
-    single, entries = _filled([*own, *variations], order)
-    coupled = sparse.csr_array(sparse.kron(single, np.ones((count, count)), format="csr"))
-    coupled.sort_indices()
+@cache
+def _kernel(stages: int, terms: int, lanes: int) -> Callable[..., Callable[[], None]]:
+    """Assembles, factors and substitutes a row at a time, and then substitutes back. Each entry of
+    the factors is finished at once, as in Crout's method, and U gets a unit diagonal.
 
-    members = len(coefficients)
-    blocks = math.ceil(members / _LANES)
-    lanes = math.ceil(members / blocks)
-    rows = np.arange(blocks * lanes).clip(max=members - 1).reshape(blocks, lanes)
-    stiffness = np.tile(entries[1 : len(own), :, None], (blocks, 1, 1, lanes))
-    stiffness[:, 0] += entries[len(own) :].T @ coefficients[rows].transpose(0, 2, 1)
-    for term, own_gains in enumerate(gains, 1):
-        stiffness[:, term] *= own_gains[rows][:, None]
-    room = np.empty((coupled.nnz, lanes)), np.empty((coupled.shape[0], lanes))
-    patterns = _Pattern.of(single), _Pattern.of(coupled)
-    given = entries[0], stiffness, readers, np.zeros((count, system.unknowns))
-    return _Problem(order.astype(np.uint64), *patterns, *given, *room)
+    The `readers` take the stages' increments to that of the step's end, and to that of its mean.
+    """
+    code, square = Kernel(lanes), (stages, stages)
+    order, columns, slots = map(code.integers, ("order", "columns", "slots"))
+    rows, updates, pairs = (
+        code.integers("rows", 3),
+        code.integers("updates"),
+        code.integers("pairs", 2),
+    )
+    stiffness, start, results = map(code.reals, ("stiffness", "start", "results"))
+    entries, loads = code.shared("entries", 1 + terms), code.shared("loads", stages)
+    weights, inputs = code.shared("weights", *square), code.shared("inputs", terms, stages)
+    lu, x, gains = code.reals("lu", *square), code.reals("x", stages), code.reals("gains", terms)
+    readers, (groups, size, count) = code.shared("readers", 2, stages), code.integers("sizes", 3)[0]
+    block, vector, stored = code.local(*square), code.local(stages), code.local()
+
+    def reduced(entry: Any) -> Any:
+        """The entry's block, less the products that elimination takes from it."""
+        mass, *varying = entries[entry]
+        own = stiffness[group * count + entry]
+        total = weights[0] * mass
+        total[np.diag_indices(stages)] += sum(
+            (k * u for k, u in zip(varying, felt, strict=True)), own
+        )
+        block[0] = total
+        for update in code.range(updates[entry], updates[entry + 1]):
+            lower, upper = pairs[update]
+            block[0] = _less(block[0], lu[lower], lu[upper])
+        return block[0]
+
+    for group in code.range(0, groups):
+        felt = gains[group][:, None] * inputs[0]
+        for row in code.range(0, size):
+            first, diagonal, end = rows[row]
+            stored[0] = code.number(0.0)
+            for entry in code.range(first, end):
+                value = start[order[columns[entry]] * groups + group]
+                stored[0] = stored[0] + entries[entry][0] * value
+            vector[0] = weights[0].sum(axis=1) * stored[0] + loads[order[row]]
+            for entry in code.range(first, diagonal):
+                lu[slots[entry]] = lower = reduced(entry)
+                vector[0] = _less(vector[0], lower, x[columns[entry]])
+            pivot = _inverse(reduced(diagonal), code.number(1.0))
+            x[row] = pivot @ vector[0]
+            for entry in code.range(diagonal + 1, end):
+                lu[slots[entry]] = pivot @ reduced(entry)
+        for back in code.range(0, size):
+            row = size - back - 1
+            (_, diagonal, end), vector[0] = rows[row], x[row]
+            for entry in code.range(diagonal + 1, end):
+                vector[0] = _less(vector[0], lu[slots[entry]], x[columns[entry]])
+            x[row], place = vector[0], order[row] * groups + group
+            for k, result in enumerate(readers[0] @ (vector[0] - start[place]) + start[place]):
+                results[place + size * groups * k] = result
+    return code.compiled()
+
+
+def _less(total: Any, left: Any, right: Any) -> Any:
+    """total - left @ right, in the order that makes each term one fused instruction."""
+    for column, row in zip(left.T, right, strict=True):
+        total = total - np.multiply.outer(column, row)
+    return total
+
+
+def _inverse(block: Any, one: Any) -> Any:
+    """By the method of Gauss and Jordan, in place."""
+    for k, row in enumerate(block):
+        reciprocal, row[k] = one / row[k], one
+        row *= reciprocal
+        for other in *block[:k], *block[k + 1 :]:
+            factor, other[k] = other[k], one - one
+            other -= factor * row
+    return block
 
 
 def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.csr_array, Floats]:
@@ -115,84 +181,39 @@ def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.c
     return sparse.csr_array((np.ones(len(known)), np.divmod(known, size))), entries
 
 
+def _plan(pattern: sparse.csr_array) -> dict[str, Integers]:
+    """Where each of the `rows` starts, has its diagonal and ends; the `slots` in which the factors
+    are stored; and for each entry, from `updates`, the `pairs` of slots whose products it loses.
+
+    A row of L is of no use once it is done, so all of them share their slots.
+    """
+    rows, columns, pointers = _rows(pattern), pattern.indices.astype(np.int64), pattern.indptr
+    diagonals, lower = np.flatnonzero(rows == columns), np.flatnonzero(columns < rows)
+    slots = np.arange(pattern.nnz) - pointers[rows]
+    slots[columns > rows] = slots.max() + np.arange((columns > rows).sum())
+    counts = (pointers[1:] - diagonals - 1)[columns[lower]]
+    upper = np.arange(counts.sum()) + np.repeat(
+        pointers[1:][columns[lower]] - counts.cumsum(), counts
+    )
+    lower, size = np.repeat(lower, counts), pattern.shape[0]
+    targets = np.searchsorted(rows * size + columns, rows[lower] * size + columns[upper])
+    by_target = np.argsort(targets, kind="stable")
+    return {
+        "rows": np.column_stack([pointers[:-1], diagonals, pointers[1:]]),
+        "columns": columns,
+        "slots": slots,
+        "updates": np.searchsorted(targets[by_target], np.arange(pattern.nnz + 1)),
+        "pairs": slots[np.column_stack([lower, upper])[by_target]],
+    }
+
+
 def _rows(matrix: sparse.csr_array) -> Integers:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-_compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
-
-
-@_compiled
-def _step(
-    problem: _Problem, inputs: Floats, weights: Floats, state: Floats, wide: int | None
-) -> Floats:
-    """`wide` is the number of lanes, or None for one, which compiles their loops away."""
-    order, (pointers, columns, _), coupled, mass, stiffness, readers, loads, lu, stages = problem
-    count, lanes = len(weights), 1 if wide is None else wide
-    results = np.empty((2, *state.shape))
-    for block in range(len(stiffness)):
-        first = block * lanes
-        used, position = min(lanes, state.shape[1] - first), 0
-        for row in range(len(order)):
-            known = stages[row * count]
-            known[:] = 0
-            for entry in range(pointers[row], pointers[row + 1]):
-                own = state[order[columns[entry]], first:]
-                for lane in range(used):
-                    known[lane] += mass[entry] * own[lane]
-            for a in range(count - 1, -1, -1):
-                total, load = weights[a].sum(), loads[a, order[row]]
-                for lane in range(lanes):
-                    stages[row * count + a, lane] = total * known[lane] + load
-            for a in range(count):
-                for entry in range(pointers[row], pointers[row + 1]):
-                    for b in range(count):
-                        value = weights[a, b] * mass[entry]
-                        for lane in range(lanes):
-                            lu[position + b, lane] = value
-                    for term in range(len(inputs)):
-                        value = inputs[term, a]
-                        for lane in range(lanes):
-                            lu[position + a, lane] += value * stiffness[block, term, entry, lane]
-                    position += count
-        _solve(coupled, lu, stages, wide)
-        for row in range(len(order)):
-            own = state[order[row], first:]
-            for k in range(2):
-                result, rest = results[k, order[row], first:], 1 - readers[k].sum()
-                for lane in range(used):
-                    result[lane] = rest * own[lane]
-                for a in range(count):
-                    for lane in range(used):
-                        result[lane] += readers[k, a] * stages[row * count + a, lane]
-    return results
-
-
-@_compiled
-def _solve(pattern: _Pattern, lu: Floats, x: Floats, wide: int | None) -> None:
-    """Gaussian elimination by rows, in place. U gets a unit diagonal."""
-    pointers, columns, diagonals = pattern
-    size, lanes = len(x), 1 if wide is None else wide
-    places, one = np.empty(size, np.uint64), np.uint64(1)
-    for row in range(size):
-        diagonal = diagonals[row]
-        for entry in range(pointers[row], pointers[row + 1]):
-            places[columns[entry]] = entry
-        for entry in range(pointers[row], diagonal):
-            pivot = columns[entry]
-            for other in range(diagonals[pivot] + one, pointers[pivot + one]):
-                target = places[columns[other]]
-                for lane in range(lanes):
-                    lu[target, lane] -= lu[entry, lane] * lu[other, lane]
-            for lane in range(lanes):
-                x[row, lane] -= lu[entry, lane] * x[pivot, lane]
-        for lane in range(lanes):
-            lu[diagonal, lane] = 1 / lu[diagonal, lane]
-            x[row, lane] *= lu[diagonal, lane]
-        for entry in range(diagonal + one, pointers[row + 1]):
-            for lane in range(lanes):
-                lu[entry, lane] *= lu[diagonal, lane]
-    for row in range(size - 1, -1, -1):
-        for entry in range(diagonals[row] + one, pointers[row + 1]):
-            for lane in range(lanes):
-                x[row, lane] -= lu[entry, lane] * x[columns[entry], lane]
+def _aligned(values: Floats) -> Floats:
+    """A copy that starts a line of the cache, so that no vector of lanes straddles two."""
+    room = np.empty(values.size + 8)
+    copy = room[-room.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
+    copy[:] = values
+    return copy
