@@ -1,24 +1,26 @@
 """A cheap stand-in for the solver: kernel regression of answers on a device's coordinates.
 
-    g(x) = mean + Σ c_j k(x, x_j),    k(x, y) = exp(-|A (x - y)|²)
+    g(x) = mean + Σ c_j k(x, x_j),    k(x, y) = 1/(1 + |A (x - y)|²)
 
 The matrix A is learned, by maximising the likelihood of the answers as a Gaussian process. It
 finds the few directions in which answers change quickly, which fixed polynomials or clusters do
-not. Nothing rests on the fit being good: its error is measured on other devices.
+not. The morning's first cycle and an evening's rebound have different ones, so there are a few such
+matrices, and each value takes the one under which it is likeliest. Nothing rests on the fit being
+good: its error is measured on other devices.
 """
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from tclfem.model.arrays import Floats
 
-_LEARN_FROM = 240  # Devices: the likelihood costs their number cubed.
+_METRICS = 3
+_LEARN_FROM = 200  # Devices: the likelihood costs their number cubed.
 _LOG_NUGGET = (-26.0, 0.0)  # Of the variance. The lower end keeps the kernel matrix definite.
 _ROUND_OFF = 2e-14  # Likewise, for each device of a larger matrix.
-_ALTERNATIONS = 3
-_BLOCK = 4096
+_BLOCK = 1024
 
 
 class Surrogate:
@@ -31,38 +33,66 @@ class Surrogate:
     def __init__(
         self, points: Floats, answers: Floats, scales: Floats, earlier: "Surrogate | None"
     ) -> None:
-        self._mean = answers.mean(axis=0)
+        self._mean, self._groups = answers.mean(axis=0), getattr(earlier, "_groups", None)
+        answers, coordinates = answers - self._mean, points.shape[1]
+        if self._groups is None:  # Neighbours, with equal shares of the variance.
+            shares = np.cumsum(np.square(answers * scales).sum(axis=0))
+            self._groups = (_METRICS * shares / (1.001 * shares[-1] or 1)).astype(int)
         few = np.linspace(0, len(points) - 1, min(len(points), _LEARN_FROM)).astype(int)
-        self._learned: Floats = _learn(
-            points[few],
-            (answers[few] - self._mean)[:, scales > 0] * scales[scales > 0],
-            None if earlier is None else earlier._learned,
-        )
-        self._metric, nugget = _unpack(self._learned, points.shape[1])
-        self._centres = points @ self._metric
-        self._nugget = max(nugget, _ROUND_OFF * len(points))
-        matrix = _kernel(self._centres, self._centres) + self._nugget * np.eye(len(points))
-        self._factor = cholesky(matrix, lower=True)
-        self._coefficients = cho_solve((self._factor, True), answers - self._mean)
+        first = [np.append(0.4 * np.eye(coordinates), -12.0)] * _METRICS
+        self._learned: list[Floats] = [
+            _learn(points[few], (answers[few] * scales)[:, (self._groups == k) * scales > 0], start)
+            for k, start in enumerate(earlier._learned if earlier else first)
+        ]
+        self._fits = [_Fit(points, answers, learned) for learned in self._learned]
+        self._groups = np.argmin([fit.surprises for fit in self._fits], axis=0)
+        self._scales = scales
 
     def __call__(self, points: Floats) -> Floats:
-        return np.asarray(self._mean + self._near(points) @ self._coefficients)
+        return self.total(points, np.eye(len(points)))
 
     def total(self, points: Floats, weights: Floats) -> Floats:
         """`weights @ self(points)`, without forming an answer for each point."""
-        moments = np.sum([weights[:, b] @ self._near(points[b]) for b in _blocks(points)], axis=0)
-        return np.asarray(np.outer(weights.sum(axis=1), self._mean) + moments @ self._coefficients)
+        total = np.outer(weights.sum(axis=1), self._mean)
+        for k in np.unique(self._groups):
+            fit, own = self._fits[k], self._groups == k
+            moments = sum(weights[:, b] @ fit.near(points[b]) for b in _blocks(points))
+            total[:, own] += moments @ fit.coefficients[:, own]
+        return total
 
     def doubt(self, points: Floats) -> Floats:
-        """The Gaussian process's deviation: proportional to the likely error at each point."""
-        known = [
-            np.square(solve_triangular(self._factor, self._near(points[b]).T, lower=True)).sum(0)
-            for b in _blocks(points)
-        ]
-        return np.asarray(np.sqrt(np.maximum(1 - np.concatenate(known), 0) + self._nugget))
+        """The Gaussian processes' deviation: proportional to the likely error at each point."""
+        variance = np.full(len(points), 1e-300)
+        for k, fit in enumerate(self._fits):
+            if size := (fit.variances * self._scales**2 * (self._groups == k)).max():
+                variance += size * np.concatenate([fit.unknown(points[b]) for b in _blocks(points)])
+        return np.sqrt(variance)
 
-    def _near(self, points: Floats) -> Floats:
+
+class _Fit:
+    """With one A, for all values. Each has a variance, and minus its log-likelihood per device."""
+
+    def __init__(self, points: Floats, answers: Floats, learned: Floats) -> None:
+        self._metric = learned[:-1].reshape(points.shape[1], points.shape[1])
+        self._centres = points @ self._metric
+        self._nugget = max(np.exp(learned[-1]), _ROUND_OFF * len(points))
+        self._root = _inverse_root(self.near(points), self._nugget)
+        whitened = self._root @ answers
+        self.coefficients, self.variances = (
+            self._root.T @ whitened,
+            np.square(whitened).mean(axis=0),
+        )
+        self.surprises = np.log(self.variances + 1e-300) - 2 * np.log(np.diag(self._root)).mean()
+
+    def near(self, points: Floats) -> Floats:
         return _kernel(points @ self._metric, self._centres)
+
+    def unknown(self, points: Floats) -> Floats:
+        """The share of the variance that is left at `points`."""
+        whitened = blas.dtrmm(1.0, self._root, self.near(points).T, lower=True, overwrite_b=True)
+        return np.asarray(
+            np.maximum(1 - np.einsum("ij,ij->j", whitened, whitened), 0) + self._nugget
+        )
 
 
 def _blocks(points: Floats) -> list[slice]:
@@ -70,45 +100,41 @@ def _blocks(points: Floats) -> list[slice]:
 
 
 def _kernel(x: Floats, y: Floats) -> Floats:
-    # Capped, since the factorisations crawl on the denormal numbers that far points would give.
-    return np.asarray(np.exp(-np.minimum(cdist(x, y, "sqeuclidean"), 100)))
+    squares = cdist(x, y, "sqeuclidean")
+    squares += 1
+    return np.asarray(np.reciprocal(squares, out=squares))
 
 
-def _unpack(learned: Floats, coordinates: int) -> tuple[Floats, float]:
-    return learned[:-1].reshape(coordinates, coordinates), float(np.exp(learned[-1]))
+def _inverse_root(kernel: Floats, nugget: float) -> Floats:
+    """The inverse of the lower Cholesky factor."""
+    factor, failed = lapack.dpotrf((kernel + nugget * np.eye(len(kernel))).T, lower=True)
+    assert not failed
+    return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
 
 
-def _learn(points: Floats, answers: Floats, start: Floats | None) -> Floats:
+def _learn(points: Floats, answers: Floats, start: Floats) -> Floats:
     """A, flattened, and the logarithm of the nugget, for points of about unit spread."""
+    if not (answers.any() and points.size):
+        return start
     count, coordinates = points.shape
-    fresh = np.append(0.3 * np.eye(coordinates), -8.0)
-    gram = answers @ answers.T
-    if not gram.any():
-        return fresh
-    gram /= np.trace(gram)
+    answers = answers / np.linalg.norm(answers)
+    if answers.shape[1] > count:  # Only their Gram matrix counts.
+        answers = np.linalg.qr(answers.T, "r").T
 
     def surprise(learned: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood per device, with the variance at its best, and its gradient."""
-        metric, nugget = _unpack(learned, coordinates)
-        kernel = _kernel(points @ metric, points @ metric)
-        factor = cholesky(kernel + nugget * np.eye(count), lower=True)
-        inverse = cho_solve((factor, True), np.eye(count))
-        solved = cho_solve((factor, True), gram)
-        variance = np.trace(solved)
-        by_kernel = inverse / count - solved @ inverse / variance
-        pull = (by_kernel + by_kernel.T) * kernel
-        by_metric = -2 * points.T @ (np.diag(pull.sum(axis=1)) - pull) @ points @ metric
-        value = np.log(abs(variance)) + 2 * np.log(np.diag(factor)).mean()
+        centres, nugget = points @ learned[:-1].reshape(coordinates, -1), np.exp(learned[-1])
+        root = _inverse_root(kernel := _kernel(centres, centres), nugget)
+        whitened = root @ answers
+        variance, solved = np.square(whitened).sum(), root.T @ whitened
+        by_kernel = root.T @ root / count - solved @ solved.T / variance
+        pull = by_kernel * kernel**2
+        by_metric = 4 * points.T @ (pull @ centres - pull.sum(axis=1)[:, None] * centres)
+        value = np.log(variance) - 2 * np.log(np.diag(root)).mean()
         return value, np.append(by_metric, nugget * np.trace(by_kernel))
 
-    def value(learned: Floats) -> float:
-        return surprise(learned)[0]
-
-    best = fresh if start is None else min(fresh, start, key=value)
-    bounds = [(-30.0, 30.0)] * coordinates**2 + [_LOG_NUGGET]
     # The likelihood is far steeper in A than in the nugget, which a gradient step hardly moves.
-    for _ in range(_ALTERNATIONS):
-        best = minimize(surprise, best, jac=True, bounds=bounds, options={"maxfun": 20}).x
-        nuggets = np.clip(best[-1] + np.array([-9, -5, -2, 0, 2]), *_LOG_NUGGET)
-        best = min((np.append(best[:-1], nugget) for nugget in nuggets), key=value)
-    return best
+    nuggets = np.unique(np.clip(start[-1] + np.array([-6, -2, 0, 3]), *_LOG_NUGGET))
+    best = min((np.append(start[:-1], each) for each in nuggets), key=lambda x: surprise(x)[0])
+    bounds, options = [(-30.0, 30.0)] * coordinates**2 + [_LOG_NUGGET], {"maxfun": 20, "ftol": 1e-4}
+    return np.asarray(minimize(surprise, best, jac=True, bounds=bounds, options=options).x)
