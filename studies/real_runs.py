@@ -4,8 +4,7 @@
 
 Only rows whose names start with a ROW are run. FOLDER holds the days as scenarios, each with its
 known answer in a JSON file beside it. Without it, like days are made up, and held against a finer
-solve. The first compiled step of a process loads numba, which takes half a second, and some seconds
-once after installing. A warm-up keeps that out of every time.
+solve. Each process compiles the steps that it uses, in about 0.1 s each. The rows leave that out.
 """
 
 import argparse
@@ -176,7 +175,7 @@ def real_runs(folder: Path | None, starts: tuple[str, ...] = ("",)) -> None:
     started = time.process_time()
     table_of_homes(20).solved(1e-2)
     hours_of_weather(2).solved(1e-2)
-    print(f"The warm-up, which loads numba, took {time.process_time() - started:.1f} s.")
+    print(f"The warm-up, which compiles two kinds of step, took {time.process_time() - started:.1f} s.")
     found = []
     for name, measure in rows(folder):
         if name.startswith(starts):

@@ -128,7 +128,7 @@ class _Patient(_Processes):
     """Runs tasks in the caller until they have taken `_PATIENCE`, and the rest in processes."""
 
     _spent = 0.0
-    yields_to_threads = True  # Nobody asked for processes, and each would load numba anew.
+    yields_to_threads = True  # Nobody asked for processes, and each would compile its steps anew.
 
     def submit(
         self,

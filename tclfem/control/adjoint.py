@@ -18,7 +18,7 @@ from tclfem.control.stack import POLE, WEIGHT
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import INPUTS
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.solve.banded import Factors
+from tclfem.solve.banded import Solve
 
 _KEPT_FACTORS = 200_000  # Unknowns times intervals, for which the way back factors nothing again.
 _SHIFT = INPUTS.index("shift")
@@ -30,7 +30,7 @@ class _Forward(NamedTuple):
     power: Floats
     inputs: Floats
     stages: list[Complexes]
-    factors: Callable[[Part, Interval], Factors]
+    factors: Callable[[Part, Interval], Solve]
 
 
 class Cost:
@@ -83,7 +83,7 @@ class Cost:
     def _forward(self, choices: Floats) -> _Forward:
         inputs = self._weather + (self._by_choice @ choices).reshape(self._weather.shape)
 
-        def factored(part: Part, interval: Interval) -> Factors:
+        def factored(part: Part, interval: Interval) -> Solve:
             return part.stack.factors(interval.h, inputs[interval.number])
 
         factors = lru_cache(_KEPT_FACTORS // self._parts[0].entry.shape[0] + 1)(factored)

@@ -27,7 +27,7 @@ from tclfem.model.coefficients import Relaxation
 from tclfem.model.house import House
 from tclfem.model.process import State
 from tclfem.model.timeline import Timeline
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations
 from tclfem.solve.stepping.comfort import integrands_by_shift
 from tclfem.solve.stepping.problem import arrival, start_of
 
@@ -152,7 +152,7 @@ def _carried(old: System, new: System) -> Floats:
 
 
 def _unknowns(system: System, moments: Floats) -> sparse.csr_array:
-    return sparse.csr_array(Factors(*bands(system.mass)).solve(system.space.load(moments)))
+    return sparse.csr_array(Combinations(system.mass)(1)(system.space.load(moments)))
 
 
 def _switching_on(system: System) -> Floats:

@@ -31,7 +31,7 @@ from tclfem.model.timeline import timeline
 from tclfem.model.weather import Weather
 from tclfem.results.density import Densities, Density
 from tclfem.results.moments import moments
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations
 from tclfem.solve.refinement import ROUND_OFF, SAFETY
 from tclfem.solve.stepping.problem import arrival, start_of
 from tclfem.solve.stepping.record import Frame
@@ -153,7 +153,7 @@ class _Mesh:
             systems.append(own.during(run.segments[0]))
             self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))
         self.stack = Stack(systems, design.members.weights)
-        self.mass = Factors(*bands(self.stack.mass))
+        self.solve_mass = Combinations(self.stack.mass)(1)
         self.longest = min(float(s.scales.crossing_time()) for s in systems) / (3 * design.degree)
 
     @cached_property
@@ -163,7 +163,7 @@ class _Mesh:
     def unknowns(self, arriving: list[Floats]) -> Floats:
         """From the moments of each member."""
         loads = (s.space.load(each) for s, each in zip(self.stack.systems, arriving, strict=True))
-        return self.mass.solve(np.concatenate(list(loads)))
+        return self.solve_mass(np.concatenate(list(loads)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +202,7 @@ class _State:
                 [Transfer(f.space, s.space, 0)(f.coefficients) for f, s in pairs]
             )
         if is_rough := held.shift != self.shift:
-            unknowns = mesh.mass.solve(mesh.translation(unknowns, held.shift - self.shift))
+            unknowns = mesh.solve_mass(mesh.translation(unknowns, held.shift - self.shift))
         rate = (1 + 4 * is_rough) / mesh.longest + 2 * (held.switch_on + held.switch_off)
         steps = least_steps * (math.ceil(held.dt * rate) + is_rough)
         inputs = held.ambient, held.shift, 0.0, held.switch_on, held.switch_off

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from tclfem.control.house_perturbation import HousePerturbation, house_perturbations
 from tclfem.control.state_space import StateSpace
@@ -21,7 +21,7 @@ from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.house import House
 from tclfem.model.process import Process
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations
 from tclfem.solve.stationary import stationary
 
 INPUTS = ("ambient", "shift", "switch_on", "switch_off")
@@ -69,14 +69,13 @@ class Perturbation:
     def response(self, frequency: Floats) -> Complexes:
         """[input, frequency]. One solve with the transpose serves all inputs."""
         system, s = self.system, 2j * np.pi * frequency
-        mass, stiffness = bands(system.mass, system.stiffness)
         # δP has no mass. Taking that part out of c keeps the pole at s = 0 from being excited.
-        output, rows = self.output - self.on_fraction * system.space.mass + 0j, []
-        pin = len(mass) // 3 * 2, np.argmax(self.steady * system.space.members(first=2).any(axis=0))
-        for point in s:
-            band = point * mass + stiffness
-            band[pin] += (point == 0) * np.abs(stiffness[:, pin[1]]).max()  # K alone is singular.
-            rows.append(Factors(band).solve(output, transposed=True))
+        output = self.output - self.on_fraction * system.space.mass + 0j
+        pin = np.argmax(self.steady * system.space.members(first=2).any(axis=0))
+        size = [abs(system.stiffness[:, [pin]]).max()]
+        pinning = sparse.csr_array((size, ([pin], [pin])), system.mass.shape)  # K is singular.
+        factors = Combinations(system.stiffness, system.mass, pinning)
+        rows = [factors(1, point, point == 0)(output, True) for point in s]
         values = (np.array(rows) @ self.loads).T
         if tau := system.process.tau:
             values = np.insert(values, 1, -(1 + s * tau) * values[0], axis=0)
@@ -90,7 +89,7 @@ class Perturbation:
         unit = 1 / np.sqrt(system.mass.diagonal())
         basis = linalg.null_space((system.space.mass * unit)[None])
         right = np.hstack([-(system.stiffness @ (unit[:, None] * basis)), self.loads])
-        rates = basis.T @ (Factors(*bands(system.mass)).solve(right) / unit[:, None])
+        rates = basis.T @ (Combinations(system.mass)(1)(right) / unit[:, None])
         (a, b), c = np.hsplit(rates, [basis.shape[1]]), (self.output * unit @ basis)[None]
         d = np.zeros((1, b.shape[1]))
         if tau := system.process.tau:  # s c (s - a)⁻¹ b = c b + c (s - a)⁻¹ a b

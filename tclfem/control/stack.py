@@ -13,7 +13,7 @@ from scipy import sparse
 
 from tclfem.fem.system import INPUTS, System
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations, Solve
 from tclfem.solve.schemes import pade_factors
 
 (POLE,), (WEIGHT,) = pade_factors(stages=2)
@@ -32,10 +32,7 @@ class Stack:
             for name in INPUTS
         ]
         self.on = self.rows([system.process.on @ system.space.masses for system in systems])
-        stored = bands(self.mass, *self.matrices)
-        entries, self._shape = np.array([band.ravel("F") for band in stored]), stored[0].shape
-        self._filled = np.flatnonzero(entries.any(axis=0))
-        self._entries = np.ascontiguousarray(entries[:, self._filled])
+        self._combinations = Combinations(self.mass, *self.matrices)
 
     def rows(self, rows: Sequence[Floats]) -> Floats:
         """[by count or by power, ..., unknown]: the weighted sum of the members' functionals."""
@@ -46,24 +43,21 @@ class Stack:
     def split(self, state: Floats) -> list[Floats]:
         return np.split(state, np.cumsum([system.unknowns for system in self.systems])[:-1])
 
-    def factors(self, h: float, inputs: Sequence[float] | Floats) -> Factors:
+    def factors(self, h: float, inputs: Sequence[float] | Floats) -> Solve:
         """Of M + a h K(u)."""
-        band = np.zeros(self._shape[0] * self._shape[1], complex)
-        stiffness = self._entries[1] + np.dot(inputs, self._entries[2:])
-        band[self._filled] = self._entries[0] + POLE * h * stiffness
-        return Factors(band.reshape(self._shape, order="F"))
+        return self._combinations(1, *(POLE * h * u for u in (1, *inputs)))
 
-    def step(self, factors: Factors, state: Floats) -> tuple[Floats, Complexes]:
+    def step(self, factors: Solve, state: Floats) -> tuple[Floats, Complexes]:
         """P₁ and S."""
-        stage = factors.solve(self.mass @ state)
+        stage = factors(self.mass @ state)
         return state + (GAIN * (stage - state)).real, stage
 
     def step_back(
-        self, factors: Factors, adjoint: Floats, by_integral: Floats
+        self, factors: Solve, adjoint: Floats, by_integral: Floats
     ) -> tuple[Floats, Complexes]:
         """From a cost's gradients in P₁ and in ∫ P dt/h, its gradient in P₀, and the Z with which
         that in u_j is -Re(a h Z · K_j S)."""
-        stage = factors.solve(GAIN * adjoint + WEIGHT * by_integral, transposed=True)
+        stage = factors(GAIN * adjoint + WEIGHT * by_integral, True)
         return (1 - GAIN.real) * adjoint + self._transposed @ stage.real, stage
 
     @cached_property

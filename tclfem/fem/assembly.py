@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from copy import copy
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from tclfem.fem import forms
 from tclfem.fem.element import end_slopes
@@ -14,7 +15,7 @@ from tclfem.model.coefficients import degree_of
 from tclfem.model.process import Process
 
 Entries: TypeAlias = tuple[Integers, Integers, Floats]
-"""Rows, columns and values, of shapes that broadcast. Column -1 is a function left out."""
+"""Rows and columns, which broadcast to the shape of the values. Column -1 is left out."""
 
 
 def end_drifts(process: Process, nodes: Floats) -> Floats:
@@ -26,12 +27,23 @@ def end_drifts(process: Process, nodes: Floats) -> Floats:
     return np.asarray(2 * process.drifts(ends + inward) - process.drifts(ends + 2 * inward))
 
 
-def flattened(entries: Iterable[Entries]) -> Entries:
-    """Rows, columns and values as three vectors, without zeros and functions left out."""
-    parts = (np.broadcast_arrays(*entry) for entry in entries)
-    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
-    kept = (columns >= 0) & (values != 0)
-    return rows[kept], columns[kept], values[kept]
+def flattened(entries: Iterable[Entries], size: int) -> tuple[Integers, Floats]:
+    """Row · (size + 1) + column, and the values, without zeros and functions left out."""
+    parts = [(rows * (size + 1) + columns, values) for rows, columns, values in entries]
+    keys, values = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+    kept = (keys % (size + 1) < size) & (values != 0)
+    return keys[kept], values[kept]
+
+
+def summed(entries: Iterable[Entries], size: int) -> sparse.csr_array:
+    """In half the time that scipy takes to convert coordinates, which counts in a small solve."""
+    keys, values = flattened(entries, size)
+    keys = keys[order := keys.argsort(kind="stable")]
+    firsts = np.concatenate([keys[:1] >= 0, keys[1:] != keys[:-1]]).nonzero()[0]
+    (rows, columns), values = np.divmod(keys[firsts], size + 1), values[order]
+    pointers = rows.searchsorted(np.arange(size + 1))
+    parts = np.add.reduceat(values, firsts), columns.astype(np.intc), pointers.astype(np.intc)
+    return sparse.csr_array(parts, shape=(size, size))
 
 
 class Assembler:
@@ -56,15 +68,15 @@ class Assembler:
         self._diffusions = process.diffusions  # These choose the fluxes, for all processes alike.
         self.slopes = end_slopes(space.degree, one=type(space.nodes[0])(1))
 
-    def mass(self) -> Entries:
-        return flattened([self._placed(self.cells.matrices(forms.mass))])
+    def mass(self) -> list[Entries]:
+        return [self.placed(self.cells.matrices(forms.mass))]
 
-    def stiffness(self, offset: float = 0.0, like: Process | None = None) -> Entries:
+    def stiffness(self, offset: float = 0.0, like: Process | None = None) -> list[Entries]:
         """With `offset` added to every drift, and the coefficients of a process `like` this one."""
         own = copy(self)
         drifts = (end_drifts(like, self.space.nodes) if like else self.drifts) + offset
         own.process = like or self.process
-        return flattened([*own._on_cells(offset), *own._jumps(drifts), *own._ends(drifts)])
+        return [*own._on_cells(offset), *own._jumps(drifts), *own._ends(drifts)]
 
     def _on_cells(self, offset: float) -> Iterator[Entries]:
         process, x = self.process, self.cells.x
@@ -74,8 +86,8 @@ class Assembler:
             leaving = self.cells.matrices(forms.switching, rate=np.array(list(rates.values())))
             for (source, target), each in zip(rates, leaving, strict=True):
                 local[source] += each
-                yield self._placed(-each, target, source)
-        yield self._placed(local)
+                yield self.placed(-each, target, source)
+        yield self.placed(local)
 
     def _jumps(self, drifts: Floats) -> Iterator[Entries]:
         """Σ ({a P - kappa P'} + [|a| P]/2) [v] - kappa {v'} [P], where [P] is left minus right.
@@ -139,8 +151,9 @@ class Assembler:
             # this cell. At a threshold, it completes Nitsche's form of P = 0.
             yield test[state], trial[side], diffusive
 
-    def _placed(
-        self, local: Floats, test: int | slice = slice(None), trial: int | slice = slice(None)
-    ) -> Entries:
+    def placed(self, local: Floats, test: Any = slice(None), trial: Any = slice(None)) -> Entries:
+        """Cells' matrices [..., cell, pair], between those states' test and trial functions."""
         i, j = self.cells.rule.pairs
-        return self.space.test[test][..., i], self.space.trial[trial][..., j], local
+        rows = self.space.test[test][..., i]
+        local = local if local.shape == rows.shape else np.broadcast_to(local, rows.shape)
+        return rows, self.space.trial[trial][..., j], local

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from tclfem.fem import forms
-from tclfem.fem.assembly import flattened
+from tclfem.fem.assembly import summed
 from tclfem.fem.space import Space
 from tclfem.model.arrays import Integers
 from tclfem.model.controls import broadcast_targets
@@ -25,6 +25,5 @@ def broadcast_matrices(
     for targets in broadcast_targets(process) if ways is None else ways:
         moved = (targets != np.arange(len(targets)))[:, None, None] * local
         own, gained, trial = space.test[..., i], space.test[targets][..., i], space.trial[..., j]
-        rows, columns, values = flattened([(own, trial, moved), (gained, trial, -moved)])
-        matrices.append(sparse.csr_array((values, (rows, columns)), shape=(space.size,) * 2))
+        matrices.append(summed([(own, trial, moved), (gained, trial, -moved)], space.size))
     return matrices

@@ -23,6 +23,7 @@ mass = BilinearForm(lambda P, v, w: P * v)
 transport = BilinearForm(lambda P, v, w: (w.kappa * grad(P)[0] - w.drift * P) * grad(v)[0])
 switching = BilinearForm(lambda P, v, w: w.rate * P * v)
 
+_ORDERS = {mass: [(0, 0)], transport: [(1, 0), (1, 1)], switching: [(0, 0)]}  # Of v, and of P.
 _UNITS = [DiscreteField(np.full((1, 1), 1.0 - d), np.full((1, 1, 1), 1.0 * d)) for d in (0, 1)]
 
 
@@ -61,7 +62,7 @@ class Cells:
     """
 
     def __init__(self, nodes: Floats, rule: Rule) -> None:
-        self.rule, self._half = rule, np.diff(nodes)[:, None] / 2
+        self.rule, self._half = rule, (nodes[1:] - nodes[:-1])[:, None] / 2
         self.x = nodes[:-1, None] + self._half * (1 + rule.points)
 
     def coefficients(self, form: Any, orders: tuple[int, ...], **parameters: Any) -> Floats:
@@ -72,13 +73,13 @@ class Cells:
 
     def matrices(self, form: BilinearForm, **parameters: Any) -> Floats:
         """[..., cell, pair], where the parameters' leading axes come first."""
-        total: Any = 0
-        for test, trial in product((0, 1), (0, 1)):
-            if (factor := self.coefficients(form, (trial, test), **parameters)).any() or not (
-                test or trial
-            ):
-                total = total + factor @ self.rule.products[test][trial]
-        return np.asarray(total)
+        return np.asarray(
+            sum(
+                self.coefficients(form, (trial, test), **parameters)
+                @ self.rule.products[test][trial]
+                for test, trial in _ORDERS.get(form, product((0, 1), (0, 1)))
+            )
+        )
 
     def vectors(self, form: LinearForm, **parameters: Any) -> Floats:
         """[cell, shape function]"""

@@ -12,7 +12,7 @@ and the weak form of that is K = Σ_m B_m ⊗ A_m, with ten matrices B_m of the 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
 from tclfem.fem import forms
-from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
+from tclfem.fem.assembly import Assembler, end_drifts, summed
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.element import to_legendre
 from tclfem.fem.hermite import Basis, damping, lowering
@@ -68,16 +68,8 @@ class HouseSystem:
         extremes = mesher.extremes(drifts)
         self.space = space = build_space(process, nodes, degree, extremes, True, ())
         cells = forms.Cells(nodes, forms.gauss_rule(degree, 2))
-        assembler, (i, j) = (
-            Assembler(process, space, cells, drifts, extremes, house.has_mass),
-            cells.rule.pairs,
-        )
-
-        def matrix(entries: Entries) -> sparse.csr_array:
-            return sparse.csr_array((entries[2], entries[:2]), shape=(space.size,) * 2)
-
-        def placed(local: Floats) -> sparse.csr_array:
-            return matrix(flattened([(space.test[..., i], space.trial[..., j], local)]))
+        assembler = Assembler(process, space, cells, drifts, extremes, house.has_mass)
+        matrix = partial(summed, size=space.size)
 
         def by_state(values: Floats) -> sparse.dia_array:
             return sparse.diags_array(values[self.kinds] @ space.members())
@@ -97,7 +89,7 @@ class HouseSystem:
             local = cells.matrices(
                 forms.transport, kappa=ends[:, None] * mesher.speed / degree, drift=0.0
             )
-            self.line[1] = stiffness + placed(local)
+            self.line[1] = stiffness + matrix([assembler.placed(local)])
             poles, kappa = house.poles - mesher.middle, by_state(house.diffusions)
             lines = (
                 Relaxation(mesher.middle + pole / 2, mesher.tau / 2) for pole in poles[self.kinds]
@@ -107,7 +99,13 @@ class HouseSystem:
             self.line += [
                 (stiffness - matrix(assembler.stiffness(like=steeper))) * mesher.tau,
                 advection @ kappa,
-                placed(cells.matrices(forms.switching, rate=cells.x - mesher.middle)),
+                matrix(
+                    [
+                        assembler.placed(
+                            cells.matrices(forms.switching, rate=cells.x - mesher.middle)
+                        )
+                    ]
+                ),
                 mass @ by_state(poles / mesher.tau),
                 mass @ kappa,
             ]

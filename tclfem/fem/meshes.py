@@ -62,18 +62,21 @@ class Mesher(Scales):
         fineness, noise = resolution.fineness, math.sqrt(self.process.diffusions.min() * self.tau)
         widest = max(5 * noise, span.width / 60) if shape else math.inf
         if not any(self.offsets):
-            by_drift = self.by_drift()
-            sizes = [self._by_band(fineness), lambda x: np.minimum(by_drift(x), widest)]
-            size = least([*sizes, within(*self.band, least([by_drift], fineness))])
+            by_drift, by_band = self.by_drift(), self._by_band(fineness)
+
+            def size(x: Floats) -> Floats:
+                own = by_drift(x) / np.where(self.band.distance(x), 1, fineness)
+                return np.asarray(np.minimum(np.minimum(own, widest), by_band(x)))
+
             return self.layered(span, resolution, size, [*band, *self.poles()], soonest)
         near = max(0.35 * self.band.width, 1.7 * noise)
-        size = least(
+        sizes = least(
             [lambda x: np.minimum(near + self.band.distance(x) / 4, widest)], 1.9 * fineness
         )
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
         care = max(care, 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8))
-        return self.layered(span, resolution, size, band, soonest, care)
+        return self.layered(span, resolution, sizes, band, soonest, care)
 
     def layered(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb, arb_mat, arf
 from numpy.polynomial import legendre
 
-from tclfem.fem.assembly import Assembler, Entries, end_drifts
+from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
 from tclfem.fem.element import couplings, legendre_series
 from tclfem.fem.forms import Cells, Rule
 from tclfem.fem.system import System
@@ -44,9 +44,10 @@ def _exact_rule(degree: int) -> Rule:
     return Rule(np.array([-0.5, 0.5]), pairs, np.array(products))
 
 
-def _rows(entries: Entries, size: int) -> Rows:
+def _rows(entries: list[Entries], size: int) -> Rows:
     rows: Rows = [{} for _ in range(size)]
-    for row, column, value in zip(*(part.tolist() for part in entries), strict=True):
+    for key, value in zip(*(part.tolist() for part in flattened(entries, size)), strict=True):
+        row, column = divmod(key, size + 1)
         rows[row][column] = rows[row].get(column, arb(0)) + value
     return [
         {column: arf(ball.mid().man_exp()) for column, ball in row.items() if not ball.contains(0)}

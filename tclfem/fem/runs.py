@@ -1,6 +1,7 @@
 """The meshes and systems of a whole run, through its events and its input."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
@@ -143,7 +144,7 @@ class RunMesher:
         run = self.run
         if run.process.extent:
             return Span(*run.process.extent)
-        ends = [x for part in self.start or () for x in _extent(part, math.exp(-depth))]
+        ends = [x for extent in self._extents for x in extent(math.exp(-depth))]
         core = [*ends, *(run.process.thresholds if self.start is None else ())]
         spans = [self.scales(run.process).span(depth)] if self.start is None else []
         if moves := np.ptp(self._options.span("shift")):  # That leaves devices so far out.
@@ -171,6 +172,10 @@ class RunMesher:
                     scales.span(depth, Span(min(core), max(core)) if core else None),
                 ]
         return Span(min(span.low for span in spans), max(span.high for span in spans))
+
+    @cached_property
+    def _extents(self) -> list[Callable[[float], list[float]]]:
+        return [_extent(part) for part in self.start or ()]
 
     @cached_property
     def _is_forced(self) -> bool:
@@ -214,14 +219,16 @@ def fitted(process: Process, nodes: Floats) -> Floats:
     return nodes[(process.walls[0] <= nodes) & (nodes <= process.walls[1])]
 
 
-def _extent(part: Distribution, negligible: float) -> list[float]:
-    """Temperatures that enclose `part`, but for `negligible` mass on each side."""
-    ends = [x for x, mass in part.atoms if mass > negligible]
-    if (breaks := part.breaks).size:
-        masses = quadrature(part, np.empty(0), 0)[1][len(part.atoms) :]
-        # Whole panels count: the last Gauss point of a box lies well short of its edge.
-        panels = np.abs(masses).reshape(len(breaks) - 1, -1).sum(axis=1)
-        below, above = (np.searchsorted(np.cumsum(p), negligible) for p in (panels, panels[::-1]))
-        if below + above < len(panels):
-            ends += [float(breaks[below]), float(breaks[-1 - above])]
+def _extent(part: Distribution) -> Callable[[float], list[float]]:
+    """Temperatures that enclose `part`, but for a negligible mass on each side."""
+    breaks, masses = part.breaks.tolist(), quadrature(part, np.empty(0), 0)[1][len(part.atoms) :]
+    # Whole panels count: the last Gauss point of a box lies well short of its edge.
+    panels = np.abs(masses).reshape(len(breaks) - 1, -1).sum(axis=1) if breaks else masses
+    sums = panels.cumsum().tolist(), panels[::-1].cumsum().tolist()
+
+    def ends(negligible: float) -> list[float]:
+        below, above = (bisect_left(each, negligible) for each in sums)
+        own = [breaks[below], breaks[-1 - above]] if below + above < len(panels) else []
+        return own + [x for x, mass in part.atoms if mass > negligible]
+
     return ends

@@ -6,18 +6,18 @@ arrays then say all that there is to say about continuity and instant switches.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
+from scipy.special import eval_legendre
 
 from tclfem.fem.element import to_legendre
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.process import Process
 from tclfem.results.density import Densities, Density
-from tclfem.results.moments import gauss
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,25 +72,22 @@ class Space:
         np.add.at(total, self.test.ravel(), local.reshape(*moments.shape[:-3], -1).T)
         return total
 
-    def functional(self, weight: Floats) -> Floats:
-        """The vector f with f · unknowns = ∫ P g, for g with Legendre coefficients `weight`."""
-        order = np.arange(weight.shape[-1])
-        moments = weight * self.widths[:, None] / (2 * order + 1)
-        local = np.broadcast_to(moments @ to_legendre(self.degree)[:, order].T, self.trial.shape)
-        kept = self.trial >= 0
-        return np.bincount(self.trial[kept], local[kept], self.size).astype(float)
+    def functional(self, moments: Floats) -> Floats:
+        """The vector f with f · unknowns = ∫ P g dx, from the first few ∫ g L_k dx [cell, k]."""
+        local = moments.dot(to_legendre(self.degree)[:, : moments.shape[1]].T)
+        shapes = np.concatenate([local] * len(self.names), axis=None)
+        return np.bincount(self.trial.ravel() + 1, shapes, self.size + 1)[1:].astype(float)
 
     def beyond(self, band: Floats) -> Floats:
         """The rows that give the mean distances above a `band` and below it."""
-        (xi, weights), rows = gauss(self.degree // 2 + 2), []
-        for side, edge in (1, band[1]), (-1, band[0]):
-            cut = np.clip(edge, self.nodes[:-1], self.nodes[1:])[:, None]
-            half = ((self.nodes[1:] if side > 0 else self.nodes[:-1])[:, None] - cut) / 2
-            x, widths = cut + half * (1 + xi), self.widths[:, None]
-            basis = legendre.legvander(2 * (x - self.nodes[:-1, None]) / widths - 1, self.degree)
-            moments = np.einsum("cq,cqk->ck", half * weights * (x - edge), basis)
-            rows.append(self.functional(moments * (2 * np.arange(self.degree + 1) + 1) / widths))
-        return np.array(rows)
+        half, sides = self.widths / 2, np.array([[1.0], [-1.0]])
+        edges = sides * (band[::-1, None] - self.nodes[:-1] - half) / half
+        cuts, orders = edges.clip(-1, 1)[..., None], np.arange(self.degree + 3)
+        # ∫ (ξ - edge) L_k dξ from the cut to 1, and its mirror image.
+        moments = eval_legendre(orders, cuts) @ _twice_integrated(self.degree)
+        moments[..., 0] += 2 * np.maximum(-1 - edges, 0)
+        moments *= (half**2 * (edges < 1))[..., None] * sides[..., None] ** orders[:-2]
+        return np.array([self.functional(each) for each in moments])
 
     def cumulative(self, most: int) -> Floats:
         """Rows that give each state's mass below each of at `most` about so many vertices."""
@@ -112,7 +109,7 @@ class Space:
     @cached_property
     def mass(self) -> Floats:
         """The row that takes unknowns to their total mass."""
-        return self.functional(np.ones((1, 1)))
+        return self.functional(self.widths[:, None])
 
     def elimination_order(self) -> Integers:
         """Along the line: each cell's bubbles by falling degree, and then the hats at its start.
@@ -133,6 +130,11 @@ class Space:
         marks = np.zeros((len(self.names), self.size + 1), bool)
         marks[np.arange(len(marks))[:, None, None], self.trial[:, :, :first]] = True
         return marks[:, :-1]
+
+
+@cache
+def _twice_integrated(degree: int) -> Floats:
+    return np.asarray(legendre.legint(np.eye(degree + 1), 2, lbnd=1))
 
 
 def build_space(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import sparse
 from skfem import BilinearForm, LinearForm
 
 from tclfem.errors import InputError, TooLargeError
-from tclfem.fem.assembly import Assembler, Entries, end_drifts, flattened
+from tclfem.fem.assembly import Assembler, end_drifts, summed
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.family import Family
 from tclfem.fem.forms import Cells, gauss_rule
@@ -220,11 +220,7 @@ def assemble(
     space = build_space(process, nodes, degree, extremes, options.upwind, options.moment_cells)
     cells = Cells(nodes, gauss_rule(degree, process.degree))
     assembler = Assembler(process, space, cells, drifts, extremes, options.walled)
-
-    def matrix(entries: Entries) -> sparse.csr_array:
-        rows, columns, values = entries
-        return sparse.csr_array((values, (rows, columns)), shape=(space.size, space.size))
-
+    matrix = partial(summed, size=space.size)
     stiffness, by_input, more = matrix(assembler.stiffness()), {}, dict[str, Any]()
     if options.input or shifts.any():
         offset = float(np.ptp(extremes, axis=0).max())
@@ -249,9 +245,7 @@ def assemble(
     for own in options.forms:
         cells = Cells(nodes, gauss_rule(degree, np.inf))
         (i, j), local = cells.rule.pairs, _finite("the form", cells.matrices, own.form)
-        added = matrix(
-            flattened([(space.test[own.test][:, i], space.trial[own.trial][:, j], local)])
-        )
+        added = matrix([(space.test[own.test][:, i], space.trial[own.trial][:, j], local)])
         if own.coefficient:
             terms.append(Term(added, own.coefficient))
         else:

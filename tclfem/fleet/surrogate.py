@@ -14,7 +14,7 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from tclfem.model.arrays import Floats
+from tclfem.model.arrays import Floats, Integers
 
 _METRICS = 3
 _LEARN_FROM = 200  # Devices: the likelihood costs their number cubed.
@@ -45,7 +45,7 @@ class Surrogate:
             for k, start in enumerate(earlier._learned if earlier else first)
         ]
         self._fits = [_Fit(points, answers, learned) for learned in self._learned]
-        self._groups = np.argmin([fit.surprises for fit in self._fits], axis=0)
+        self._groups: Integers = np.argmin([fit.surprises for fit in self._fits], axis=0)
         self._scales = scales
 
     def __call__(self, points: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Surrogate:
         for k, fit in enumerate(self._fits):
             if size := (fit.variances * self._scales**2 * (self._groups == k)).max():
                 variance += size * np.concatenate([fit.unknown(points[b]) for b in _blocks(points)])
-        return np.sqrt(variance)
+        return np.asarray(np.sqrt(variance))
 
 
 class _Fit:
@@ -119,7 +119,7 @@ def _learn(points: Floats, answers: Floats, start: Floats) -> Floats:
     count, coordinates = points.shape
     answers = answers / np.linalg.norm(answers)
     if answers.shape[1] > count:  # Only their Gram matrix counts.
-        answers = np.linalg.qr(answers.T, "r").T
+        answers = np.asarray(np.linalg.qr(answers.T, "r")).T
 
     def surprise(learned: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood per device, with the variance at its best, and its gradient."""

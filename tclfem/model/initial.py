@@ -56,7 +56,7 @@ class Gaussian:
 
     @property
     def breaks(self) -> Floats:
-        return self.mean + self.std * np.linspace(-8.0, 8.0, 9)  # 1e-15 lies beyond.
+        return self.mean + self.std * np.arange(-8.0, 9.0, 2.0)  # 1e-15 lies beyond.
 
     def __call__(self, x: ArrayLike, /) -> Floats:
         z = (np.asarray(x, float) - self.mean) / self.std

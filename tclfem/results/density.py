@@ -8,6 +8,7 @@ from typing import Any, Self, SupportsIndex
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import eval_legendre
 
 from tclfem.model.arrays import Floats, freeze_arrays
 
@@ -113,18 +114,21 @@ def minimum(coefficients: Floats, least: float = np.inf) -> float:
     degree = coefficients.shape[-1] - 1
     series = coefficients.reshape(-1, degree + 1)
     points, basis, bends, derivative = _samples(degree)
-    values, hidden = series @ basis, np.abs(series) @ bends
-    least = min(least, values.min())
-    cell = np.flatnonzero(values.min(axis=1) - hidden < least)
+    least = min(least, (series @ basis[[0, -1]].T).min())
+    series = series[series[:, 0] - np.abs(series[:, 1:]) @ basis[0, 1:] < least]  # Since |L_k| ≤ 1.
+    values, hidden = basis @ series.T, np.abs(series) @ bends
+    lowest = values.min(axis=0)
+    least = lowest.min(initial=least)
+    cell = np.flatnonzero(lowest - hidden < least)
     if degree < 2 or not cell.size:
         return float(least)
-    near = np.pad(values[cell], ((0, 0), (1, 1)), mode="reflect")
-    is_dip = near[:, 1:-1] <= np.minimum(near[:, :-2], near[:, 2:])
-    row, point = np.nonzero(is_dip & (near[:, 1:-1] - hidden[cell, None] < least))
+    near = values[:, cell][[1, *range(len(points)), -2]]
+    is_dip = near[1:-1] <= np.minimum(near[:-2], near[2:])
+    point, row = np.nonzero(is_dip & (near[1:-1] - hidden[cell] < least))
     own, xi = series[cell[row]], points[point]
     jet = np.array([own, slopes := own @ derivative, slopes @ derivative])
     for _ in range(4):
-        value, slope, curvature = np.einsum("dpk,pk->dp", jet, legendre.legvander(xi, degree))
+        value, slope, curvature = (jet * eval_legendre(np.arange(degree + 1), xi[:, None])).sum(2)
         least = min(least, value.min(initial=least))
         xi = (xi - slope / np.where(curvature > 0, curvature, np.inf)).clip(-1, 1)
     return float(least)
@@ -136,4 +140,4 @@ def _samples(degree: int) -> tuple[NDArray[Any], ...]:
     angles = np.linspace(0, np.pi, 4 * degree + 2)
     derivative = np.pad(legendre.legder(np.eye(degree + 1), axis=1), ((0, 0), (0, 1)))
     bends = (np.arange(degree + 1) * angles[1]) ** 2 / 8
-    return np.cos(angles), legendre.legvander(np.cos(angles), degree).T, bends, derivative
+    return np.cos(angles), legendre.legvander(np.cos(angles), degree), bends, derivative

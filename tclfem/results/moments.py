@@ -1,6 +1,5 @@
 """Integrals of distributions against the Legendre polynomials of each cell of a mesh."""
 
-import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -24,13 +23,16 @@ def gauss(count: int) -> tuple[Floats, Floats]:
 def quadrature(part: Distribution, nodes: Floats, degree: int) -> tuple[Floats, Floats]:
     """Points and masses that stand for `part` against polynomials of `degree` between `nodes`.
     Its point masses come first."""
-    x, masses = np.reshape(part.atoms, (-1, 2)).T
+    x, masses = np.array(part.atoms).reshape(-1, 2).T
     if breaks := part.breaks.tolist():
-        edges = np.union1d(breaks, nodes[(breaks[0] < nodes) & (nodes < breaks[-1])])
+        edges = np.array(
+            sorted({*breaks, *(x for x in nodes.tolist() if breaks[0] < x < breaks[-1])})
+        )
         xi, weights = gauss((degree + getattr(part, "degree", _SMOOTH_DEGREE)) // 2 + 1)
-        half = np.diff(edges)[:, None] / 2
+        half = (edges[1:] - edges[:-1])[:, None] / 2
         points = edges[:-1, None] + half * (1 + xi)
-        x, masses = np.append(x, points), np.append(masses, half * weights * part(points))
+        x = np.concatenate([x, points], axis=None)
+        masses = np.concatenate([masses, half * weights * part(points)], axis=None)
     return x, masses
 
 
@@ -41,21 +43,20 @@ def moments(
 
     Mass beyond the mesh is put on its ends, unless point masses are left out (not `atoms`).
     """
-    shape = len(parts), len(nodes) - 1, degree + 1
-    total, middle = np.zeros(math.prod(shape)), (nodes[0] + nodes[-1]) / 2
-    for state, part in enumerate(parts):
-        x, masses = (v[0 if atoms else len(part.atoms) :] for v in quadrature(part, nodes, degree))
-        masses = masses if atoms else masses * ((nodes[0] <= x) & (x <= nodes[-1]))
-        x = np.clip(x, nodes[0], nodes[-1])
-        # A point mass on a vertex goes to the side of the band, where its state is sure to live.
-        inward = np.nextafter(x, sum(process.band) / 2 if process.band else middle)
-        cell = np.searchsorted(nodes[1:-1], inward)
-        xi = 2 * (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
-        first = np.ravel_multi_index((process.landing(x)[state], cell, 0), shape)
-        terms = masses[:, None] * legendre.legvander(xi, degree)
-        places = first[:, None] + np.arange(degree + 1)
-        total += np.bincount(places.ravel(), terms.ravel(), total.size)
-    return total.reshape(shape)
+    rules = [
+        [v[0 if atoms else len(part.atoms) :] for v in quadrature(part, nodes, degree)]
+        for part in parts
+    ]
+    (x, masses), (low, high) = np.concatenate(rules, axis=1), nodes[[0, -1]]
+    states = np.arange(len(parts)).repeat([len(rule[0]) for rule in rules])
+    x, masses = x.clip(low, high), masses if atoms else masses * ((low <= x) & (x <= high))
+    # A point mass on a vertex goes to the side of the band, where its state is sure to live.
+    cell = nodes[1:-1].searchsorted(np.nextafter(x, sum(process.band or (low, high)) / 2))
+    xi = 2 * (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
+    places = process.landing(x)[states, np.arange(len(x))] * (len(nodes) - 1) + cell
+    terms, count = legendre.legvander(xi, degree).T * masses, len(parts) * (len(nodes) - 1)
+    total = np.array([np.bincount(places, each, count) for each in terms], float)
+    return total.T.reshape(len(parts), -1, degree + 1)
 
 
 def settled(process: Process, parts: Sequence[Distribution]) -> Densities:

@@ -1,11 +1,11 @@
-"""LU factors of banded matrices, straight from LAPACK.
+"""LU factors of linear combinations of a few banded matrices.
 
-A solve here has a few hundred unknowns, and its time goes into setting up. SuperLU takes several
-times longer to factor such a matrix, and `solve_banded` does not keep its factors.
+A solve here has a few hundred unknowns, and its time goes into setting up. So where each entry
+belongs is worked out once, and the factors come straight from LAPACK or SuperLU.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,59 +14,75 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
-from tclfem.fem.system import System
-from tclfem.model.arrays import Floats
+from tclfem.fem.space import Space
+from tclfem.model.arrays import Floats, Integers
 
-Solve: TypeAlias = Callable[[NDArray[Any]], NDArray[Any]]
-
-
-def bands(*matrices: sparse.csr_array) -> list[Floats]:
-    """The matrices in LAPACK's band storage, with one shared width so that they can be added."""
-    size = matrices[0].shape[0]
-    offsets = [np.repeat(np.arange(size), np.diff(m.indptr)) - m.indices for m in matrices]
-    width = max(int(np.abs(offset).max(initial=0)) for offset in offsets)
-    stored = [np.zeros((3 * width + 1, size), order="F") for _ in matrices]
-    for band, matrix, offset in zip(stored, matrices, offsets, strict=True):
-        band[2 * width + offset, matrix.indices] = matrix.data
-    return stored
+_SINGULAR = "the discrete system is singular; try another mesh or degree"
 
 
-class Factors:
-    """The LU factors of a real or complex matrix in the storage of `bands`, which is used up."""
+class Solve(Protocol):
+    """The solution for a right side, or for each of its columns."""
 
-    def __init__(self, band: NDArray[Any]) -> None:
-        is_complex = band.dtype.kind == "c"
-        factor = lapack.zgbtrf if is_complex else lapack.dgbtrf
-        self._solve = lapack.zgbtrs if is_complex else lapack.dgbtrs
-        self._width = len(band) // 3
-        self._lu, self._pivots, info = factor(band, self._width, self._width, overwrite_ab=True)
-        if info:
-            raise AccuracyError("the discrete system is singular; try another mesh or degree")
-
-    def solve(self, right_side: NDArray[Any], transposed: bool = False) -> NDArray[Any]:
-        width = self._width
-        solution: NDArray[Any]
-        solution, _ = self._solve(self._lu, width, width, right_side, self._pivots, transposed)
-        return solution
+    def __call__(self, right_side: NDArray[Any], transposed: bool = False, /) -> NDArray[Any]: ...
 
 
-def shifted_solvers(system: System) -> Callable[[complex], Solve]:
-    """For any c, a solver of (M + c K) x = b that is to be used many times.
+class Combinations:
+    """Called with real or complex coefficients, it factors that combination of the `matrices`.
 
-    At a high degree the band is mostly zeros. Once it outgrows the processor's cache, SuperLU,
-    which skips them, solves several times faster.
+    At a high degree the band is mostly zeros. Given an `order` of elimination, SuperLU skips them.
     """
-    if system.unknowns * system.degree < 6000 or system.degree < 6:
-        mass, stiffness = bands(system.mass, system.stiffness)
-        return lambda c: Factors(mass + c * stiffness).solve
 
-    order = system.space.elimination_order()
-    back = np.argsort(order)
-    mass, stiffness = (m[order][:, order].tocsc() for m in (system.mass, system.stiffness))
+    def __init__(self, *matrices: sparse.csr_array, order: Integers | None = None) -> None:
+        self._size, self._order = (size := matrices[0].shape[0]), order
+        self._back = place = np.arange(size) if order is None else order.argsort()
+        keys = [place[m.indices] * size + place.repeat(np.diff(m.indptr)) for m in matrices]
+        known, self._entries = on_one_pattern(keys, [matrix.data for matrix in matrices])
+        columns, rows = np.divmod(known, size)
+        self._width = width = int(np.abs(rows - columns).max(initial=0))
+        self._places = (3 * width + 1) * columns + 2 * width + rows - columns
+        self._pattern = (
+            rows.astype(np.intc),
+            columns.searchsorted(np.arange(size + 1)).astype(np.intc),
+        )
 
-    def solver(c: complex) -> Solve:
-        # The order stays within a band, which bounds the fill whatever pivots are chosen.
-        factors = splu(mass + c * stiffness, "NATURAL", diag_pivot_thresh=0.001, relax=1)
-        return lambda right_side: np.asarray(factors.solve(right_side[order])[back])
+    def __call__(self, *coefficients: complex) -> Solve:
+        values = np.dot(coefficients, self._entries)
+        return self._banded(values) if self._order is None else self._sparse(values)
 
-    return solver
+    def _banded(self, values: NDArray[Any]) -> Solve:
+        width, band = self._width, np.zeros((self._size, 3 * self._width + 1), values.dtype)
+        band.ravel()[self._places] = values
+        factor, solve = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), dtype=values.dtype)
+        lu, pivots, failed = factor(band.T, width, width, overwrite_ab=True)
+        if failed:
+            raise AccuracyError(_SINGULAR)
+        return lambda right, transposed=False: solve(lu, width, width, right, pivots, transposed)[0]
+
+    def _sparse(self, values: NDArray[Any]) -> Solve:
+        matrix = sparse.csc_array((values, *self._pattern), shape=(self._size,) * 2)
+        solve, order, back = factored(matrix, 0.1).solve, self._order, self._back
+        return lambda right, transposed=False: solve(right[order], "NT"[transposed])[back]
+
+
+def order_for(space: Space) -> Integers | None:
+    """That of elimination, if the band is so wide or so long that SuperLU is the quicker."""
+    is_wide = space.degree > 8 or (space.degree > 5 and space.size > 1000)
+    return space.elimination_order() if is_wide else None
+
+
+def factored(matrix: sparse.sparray, pivoting: float = 1.0) -> Any:
+    """By SuperLU. The order stays within a band, which bounds the fill whatever the pivots."""
+    try:
+        return splu(matrix.tocsc(), "NATURAL", pivoting, relax=1, panel_size=1)
+    except RuntimeError:
+        raise AccuracyError(_SINGULAR) from None
+
+
+def on_one_pattern(keys: Sequence[Integers], values: Sequence[Floats]) -> tuple[Integers, Floats]:
+    """The sorted `keys` of all of some matrices' entries, and their `values` [matrix, key]."""
+    known = np.sort(np.concatenate(keys))
+    known = known[np.concatenate([[True], known[1:] > known[:-1]])]
+    entries = np.zeros((len(keys), len(known)))
+    for row, own, each in zip(entries, keys, values, strict=True):
+        row[known.searchsorted(own)] = each
+    return known, entries

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import splu
 
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats, Integers
+from tclfem.solve.banded import on_one_pattern
 from tclfem.solve.jit import Kernel
 from tclfem.solve.tableaux import inverse_tableau
 
@@ -174,11 +175,9 @@ def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.c
     dominant = sparse.csc_array((values, (rows, columns)))
     lu = splu(dominant, "NATURAL", 0.0, relax=1, options={"SymmetricMode": True})
     back, filled = np.argsort(lu.perm_c), (abs(lu.L) + abs(lu.U)).tocoo()
-    known = np.sort(back[filled.row].astype(np.int64) * size + back[filled.col])
-    entries = np.zeros((len(matrices), len(known)))
-    for row, matrix, own in zip(entries, matrices, keys, strict=True):
-        row[np.searchsorted(known, own)] = matrix.data
-    return sparse.csr_array((np.ones(len(known)), np.divmod(known, size))), entries
+    fill = back[filled.row].astype(np.int64) * size + back[filled.col]
+    known, entries = on_one_pattern([*keys, fill], [*(m.data for m in matrices), filled.data])
+    return sparse.csr_array((np.ones(len(known)), np.divmod(known, size))), entries[:-1]
 
 
 def _plan(pattern: sparse.csr_array) -> dict[str, Integers]:

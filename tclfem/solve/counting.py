@@ -23,7 +23,7 @@ from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Floats
 from tclfem.model.cycle import HalfCycle
 from tclfem.model.process import Process
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations
 from tclfem.solve.refinement import SAFETY, by_degree, refine
 
 _CYCLES = 3  # A device forgets its past as it crosses the band, so the iteration ends at once.
@@ -138,7 +138,7 @@ class _Curve:
         factors, masses, feeds, feed_masses = [], [], [], []
         for s, state in enumerate(self.states):
             stiffness, mass = (_scaled(part, folds[s], folds[s]) for part in state.blocks)
-            factors.append(Factors(*bands(stiffness - rate * mass)))
+            factors.append(Combinations(stiffness, mass)(1, -rate))
             masses.append(mass)
             stiffness, mass = (_scaled(p, folds[1 - s] + totals[s], folds[s]) for p in state.feeds)
             feeds.append(rate * mass - stiffness)
@@ -147,13 +147,13 @@ class _Curve:
         inflow, left = ([state.constant for state in self.states] for _ in range(2))
         right, gains = left.copy(), np.ones(2)
         for s in (0, 1) * _CYCLES:
-            right[s] = factors[s].solve(inflow[s])
+            right[s] = factors[s](inflow[s])
             outflow = feeds[s] @ right[s]
             gains[s] = self.states[1 - s].constant @ outflow
             if not 1 / _RANGE < abs(gains[s]) < _RANGE:
                 raise _out_of_reach()
             inflow[1 - s] = outflow / gains[s]
-            left[s] = factors[s].solve(feeds[s].T @ left[1 - s], transposed=True)
+            left[s] = factors[s](feeds[s].T @ left[1 - s], True)
             left[s] /= np.abs(left[s]).max()
 
         time = 0.0

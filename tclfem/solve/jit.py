@@ -125,7 +125,7 @@ class Kernel:
         builder.position_at_end(after)
 
     def compiled(self) -> Callable[..., Callable[[], None]]:
-        """Given the arrays by name, this returns a call on them, which leaves Python's lock free."""
+        """Given the arrays by name, it returns a call on them, which leaves Python's lock free."""
         self.builder.ret_void()
         with _COMPILING:
             engine = _engine(str(self._module))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from math import comb, factorial
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
@@ -11,7 +11,7 @@ import numpy as np
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.solve.banded import shifted_solvers
+from tclfem.solve.banded import Combinations, order_for
 from tclfem.solve.tableaux import radau_nodes
 
 Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
@@ -114,6 +114,7 @@ SCHEMES: dict[str, Any] = {"radau": Radau(stages=4), "crank-nicolson": CrankNico
 """What `scheme` may name. Left to choose its own steps, Radau also chooses its stages."""
 
 
+@cache
 def pade_factors(stages: int) -> tuple[Complexes, Complexes]:
     """a and w with exp(z) ≈ Π (1 + Re(w z/(1 - a z))), one factor for each pair of poles.
 
@@ -143,11 +144,11 @@ def _reciprocal_roots(series: Floats) -> Complexes:
 def _rational(
     system: System, integrands: Floats, poles: Complexes | Floats, weights: Complexes | Floats
 ) -> Callable[[float], Step]:
-    shifted = shifted_solvers(system)
+    shifted = Combinations(system.mass, system.stiffness, order=order_for(system.space))
     terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(poles, weights, strict=True)]
 
     def of_length(h: float) -> Step:
-        factors = [(shifted(a * h), w / a, w * h) for a, w in terms]
+        factors = [(shifted(1, a * h), w / a, w * h) for a, w in terms]
 
         def step(state: Floats, time: float) -> tuple[Floats, Floats]:
             integral: Any = 0.0

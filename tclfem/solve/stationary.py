@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.scales import UNDERFLOW, Scales, Trap
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
+from tclfem.solve.banded import factored
 from tclfem.solve.schemes import Radau
 
 _DECISIVE = 60.0  # Between two barriers: the lower well is then empty to every digit.
@@ -105,7 +105,7 @@ def _pinned(system: System, pins: list[int], rate: float = 0.0) -> tuple[Floats,
     keep = sparse.diags_array(free)
     # Eager pivoting would mix one state's equations, where it is 1e-100, with another's. With so
     # little of it the factors may be inexact, which the second pass mends.
-    solve = _factored(keep @ matrix @ keep + sparse.diags_array(1 - free), 1e-3).solve
+    solve = factored(keep @ matrix @ keep + sparse.diags_array(1 - free), 1e-3).solve
     for _ in range(2):
         shapes -= solve(free[:, None] * (matrix @ shapes))
     return shapes, -(matrix @ shapes)[pins]
@@ -166,7 +166,7 @@ def _with_own_terms(system: System) -> Floats:
     """K P = f, where a caller's forms or sources leave no structure to rely on."""
     load, one = system.load(0.0), system.space.members(first=2).sum(axis=0) * 1.0
     if not system.conserves_mass and load.any():
-        return np.asarray(_factored(system.stiffness).solve(load))
+        return np.asarray(factored(system.stiffness).solve(load))
     if not system.conserves_mass or abs(one @ load) > 1e-10 * np.abs(load).sum():
         raise InputError(
             "this system has no steady state, since its forms or sources change the mass and "
@@ -176,11 +176,4 @@ def _with_own_terms(system: System) -> Floats:
     bordered = sparse.block_array(
         [[system.stiffness, one[:, None]], [system.space.mass[None], None]]
     )
-    return np.asarray(_factored(bordered).solve(np.append(load, 1))[:-1])
-
-
-def _factored(matrix: sparse.sparray, pivoting: float = 1.0) -> "sparse.linalg.SuperLU":
-    try:
-        return splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=pivoting)
-    except RuntimeError:
-        raise AccuracyError("the discrete system is singular; try another mesh or degree") from None
+    return np.asarray(factored(bordered).solve(np.append(load, 1))[:-1])

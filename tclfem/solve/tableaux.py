@@ -1,11 +1,14 @@
 """The Butcher tableaux of collocation methods."""
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import legendre
 
 from tclfem.model.arrays import Floats
 
 
+@cache
 def radau_nodes(stages: int) -> Floats:
     """Those of Radau IIA, in (0, 1]."""
     return np.asarray((legendre.legroots([0] * (stages - 1) + [1, -1]).real + 1) / 2)

@@ -5,18 +5,18 @@ A coupled factorisation would cost the cube of the stages times the Hermite func
 frozen, W's eigenvectors part the stages, and the change of K within the step is iterated on.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from tclfem.errors import TooLargeError
 from tclfem.fem.hermite import Basis
 from tclfem.fem.house_system import Block, Inputs
 from tclfem.model.arrays import Complexes, Floats
-from tclfem.solve.banded import Solve
 from tclfem.solve.tableaux import inverse_tableau, radau_nodes
 
 _ITERATIONS = 60
@@ -118,7 +118,7 @@ class Stepper:
 
     def _factored(
         self, h: float, basis: Basis, inputs: Inputs, occupied: tuple[int, int] | None
-    ) -> list[Solve]:
+    ) -> list[Callable[[NDArray[Any]], NDArray[Any]]]:
         weights = self.block.system.weights(basis, inputs)
         rates = (rate if rate.imag else rate.real for rate in self.tableau.rates.tolist())
         return [self.block.solver(weights, rate / h, occupied) for rate in rates]

@@ -41,14 +41,15 @@ def polished(pencil: Pencil, rough: Complexes, scale: float) -> Modes:
         if cluster.imag.max() < 0:
             continue
         block = iteration.block(cluster)
-        centre = block.rates.mean()
+        centre = block.rates.sum() / len(cluster)
         if np.abs(rough - centre).min() < np.abs(cluster - centre).min():
             block = block._replace(rates=cluster, doubts=np.full(len(cluster), np.inf))
         blocks.append(block)
         if cluster.imag.min() > 0:
             blocks.append(Modes(*map(np.conj, block)))
-    rates, right, left, doubts = map(np.hstack, zip(*blocks, strict=True))
-    sizes = pencil.sizes[:, None]
+    rates, right, left, doubts = (np.concatenate(part, -1) for part in zip(*blocks, strict=True))
+    rates, right, left, sizes = rates + 0j, right + 0j, left + 0j, pencil.sizes[:, None]
+    doubts += iteration.rounding(rates, right, left)
     return Modes(rates, right * sizes, left / sizes, doubts).reordered()
 
 
@@ -68,29 +69,35 @@ class _Iteration:
 
     def block(self, cluster: Complexes) -> Modes:
         """The modes of a cluster that lies above the real axis, or is its own conjugate."""
-        mass, centre = self.pencil.mass, cluster.mean()
-        right = left = self.generator.standard_normal((mass.shape[0], len(cluster)))
-        size = abs(centre) + self.scale
+        mass, count = self.pencil.mass, len(cluster)
+        right = left = self.generator.standard_normal((mass.shape[0], count))
+        centre = cluster.sum() / count
+        size, is_complex = abs(centre) + self.scale, cluster.imag.min() > 0
         # Aside from the cluster, so that the matrix is regular and no member outgrows the others.
         aside = 1e-9 * size + 3 * np.abs(cluster - centre).max()
         for _ in range(5):
-            factors = self.pencil.at((centre if cluster.imag.min() > 0 else centre.real) + aside)
-            for _ in range(2 if len(cluster) == 1 else 6):
-                right = _orthonormal(factors.solve(mass @ right))
-                left = _orthonormal(factors.solve(self.transposed @ left, transposed=True))
-            modes = self._ritz(right, left)
-            moved, centre = abs(modes.rates.mean() - centre), modes.rates.mean()
-            if moved < 1e-6 * size + modes.doubts.max():
-                return modes
-        return modes._replace(doubts=np.full(len(cluster), np.inf))
+            solve = self.pencil.at((centre if is_complex else centre.real) + aside)
+            for _ in range(2 if count == 1 else 6):
+                right = _orthonormal(solve(mass @ right))
+                left = _orthonormal(solve(self.transposed @ left, True))
+            found = self._ritz(right, left)
+            moved, centre = abs(found[0].sum() / count - centre), found[0].sum() / count
+            if moved < 1e-6 * size or moved < 1e-6 * size + self.rounding(*found).max():
+                return Modes(*found, np.zeros(count))
+        return Modes(*found, np.full(count, np.inf))
 
-    def _ritz(self, right: NDArray[Any], left: NDArray[Any]) -> Modes:
-        left = left @ np.linalg.inv(left.T @ (self.pencil.mass @ right)).T
-        rates, mix = np.linalg.eig(left.T @ (self.pencil.stiffness @ right))
-        right, left = right @ mix, left @ np.linalg.inv(mix).T
+    def rounding(self, rates: Complexes, right: Complexes, left: Complexes) -> Floats:
+        """What rounding the matrices' entries can do to each rate."""
         stiffness, mass = self.magnitudes
         terms = np.abs(left) * (stiffness @ np.abs(right) + mass @ np.abs(right * rates))
-        return Modes(rates + 0j, right + 0j, left + 0j, 2.0**-53 * terms.sum(axis=0))
+        return np.asarray(2.0**-53 * terms.sum(axis=0))
+
+    def _ritz(self, right: NDArray[Any], left: NDArray[Any]) -> tuple[Any, Any, Any]:
+        mass, stiffness = (left.T @ (m @ right) for m in (self.pencil.mass, self.pencil.stiffness))
+        if len(mass) == 1:
+            return (stiffness / mass)[0], right, left / mass
+        rates, mix = np.linalg.eig(np.linalg.solve(mass, stiffness))
+        return rates, right @ mix, left @ np.linalg.inv(mass @ mix).T
 
 
 def _clusters(rates: Complexes, scale: float) -> list[Complexes]:
@@ -107,5 +114,5 @@ def _orthonormal(columns: NDArray[Any]) -> NDArray[Any]:
     for j, column in enumerate(columns.T):
         for _ in range(2 if j else 0):
             column -= columns[:, :j] @ (columns[:, :j].conj().T @ column)
-        column /= np.linalg.norm(column)
+        column *= np.vdot(column, column).real ** -0.5
     return columns

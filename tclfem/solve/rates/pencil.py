@@ -16,7 +16,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from tclfem.errors import TooLargeError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats, Integers
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations, Solve, order_for
 
 _DENSE_UNKNOWNS = 2600
 _KRYLOV_VALUES = 3e8
@@ -29,7 +29,7 @@ class Pencil:
     mass: sparse.csr_array
     stiffness: sparse.csr_array
     sizes: Floats
-    bands: list[Floats]
+    combinations: Combinations
 
     @classmethod
     def balanced(cls, system: System, near: complex) -> Self:
@@ -39,24 +39,24 @@ class Pencil:
         the line, and a search loses that many digits. This is Chen and Demmel's balancing by
         random probes, applied to the resolvent. The sizes are powers of two, so it is exact.
         """
-        mass, stiffness = bands(system.mass, system.stiffness)
-        factors = Factors(stiffness - near * mass)
+        order = order_for(system.space)
+        solve = Combinations(system.mass, system.stiffness, order=order)(-near, 1)
         probes = np.random.default_rng(0).standard_normal((system.unknowns, 2))
         sizes, transposed = np.ones((system.unknowns, 1)), system.mass.T
         for _ in range(20):
-            right = factors.solve(system.mass @ (probes * sizes)) / sizes
-            left = transposed @ factors.solve(probes / sizes, transposed=True) * sizes
+            right = solve(system.mass @ (probes * sizes)) / sizes
+            left = transposed @ solve(probes / sizes, True) * sizes
             rows, columns = (np.log2(np.abs(side).sum(axis=1) + 1e-300) for side in (right, left))
             doublings = (rows - columns) / 2
             sizes = 2 ** np.clip(np.log2(sizes) + np.round(doublings)[:, None], -400, 400)
             if np.ptp(doublings) < 7:
                 break
         scaled = [_similar(matrix, sizes[:, 0]) for matrix in (system.mass, system.stiffness)]
-        return cls(scaled[0], scaled[1], sizes[:, 0], bands(*scaled))
+        return cls(scaled[0], scaled[1], sizes[:, 0], Combinations(*scaled, order=order))
 
-    def at(self, rate: complex) -> Factors:
+    def at(self, rate: complex) -> Solve:
         """The factors of K - λM."""
-        return Factors(self.bands[1] - rate * self.bands[0])
+        return self.combinations(-rate, 1)
 
 
 def _similar(matrix: sparse.csr_array, sizes: Floats) -> sparse.csr_array:
@@ -68,15 +68,15 @@ def all_rates(pencil: Pencil, shift: float) -> Complexes:
     """Every rate but those so fast that they are round-off in S, slowest first."""
     if len(pencil.sizes) > _DENSE_UNKNOWNS:
         raise TooLargeError("so many rates need too fine a mesh to be sure that none is missing")
-    inverted = linalg.eigvals(pencil.at(-shift).solve(pencil.mass.toarray()))
+    inverted = linalg.eigvals(pencil.at(-shift)(pencil.mass.toarray()))
     rates = 1 / inverted[np.abs(inverted) > 1e-6 / shift] - shift
     return np.asarray(rates[rank(rates)])
 
 
 def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> Complexes:
     """Every rate with |λ + σ| ≤ `radius`, slowest first. ARPACK widens until one lies beyond."""
-    size, factors = len(pencil.sizes), pencil.at(-shift)
-    inverse = LinearOperator((size, size), lambda x: factors.solve(pencil.mass @ x), dtype=float)
+    size, solve = len(pencil.sizes), pencil.at(-shift)
+    inverse = LinearOperator((size, size), lambda x: solve(pencil.mass @ x), dtype=float)
     start = np.random.default_rng(0).standard_normal(size)  # ARPACK's own differs between calls.
     count = expected + 3
     while count < size / 4:
@@ -84,7 +84,7 @@ def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> 
             raise TooLargeError("so many rates on so fine a mesh take too much memory")
         try:
             inverted = eigs(
-                inverse, count, v0=start, tol=1e-6, maxiter=40, return_eigenvectors=False
+                inverse, count, v0=start, tol=3e-4, maxiter=40, return_eigenvectors=False
             )
         except ArpackError:
             inverted = np.empty(0)

@@ -207,9 +207,8 @@ def _with_exact_ends(scales: Mesher, system: System, modes: Modes) -> Modes:
         def marks(space: Space) -> Floats:
             """The mass, and what tells the wells apart: a state's share, or else the mean of x."""
             first, second = (trap.well.state for trap in traps)
-            x = space.functional(
-                np.column_stack([space.nodes[1:] + space.nodes[:-1], space.widths])
-            )
+            series = np.column_stack([space.nodes[1:] + space.nodes[:-1], space.widths / 3])
+            x = space.functional(series * space.widths[:, None])
             return np.array([space.mass, x if first == second else space.masses[first]])
 
         wanted = np.column_stack([marks(tails.space) @ stationary(tails, scales)[0], [0, 1]])

@@ -133,11 +133,11 @@ class LongLevel:
 AnyLevel: TypeAlias = Level | AdaptiveLevel | LongLevel
 
 _SMOOTH = (
-    Level(Resolution(4, 1.0), stages=2, pace=4, krylov_tol=1e-4),
-    Level(Resolution(6, 1.0), stages=3, pace=4, krylov_tol=1e-5),
-    Level(Resolution(8, 1.2), stages=4, pace=5, krylov_tol=1e-6),
-    Level(Resolution(10, 1.35), stages=6, pace=5, krylov_tol=2e-8),
-    Level(Resolution(12, 1.5), stages=8, pace=6, krylov_tol=3e-10),
+    Level(Resolution(4, 1.0), stages=2, pace=4, krylov_tol=1e-3),
+    Level(Resolution(6, 1.0), stages=3, pace=4, krylov_tol=1e-4),
+    Level(Resolution(8, 1.2), stages=4, pace=5, krylov_tol=1e-5),
+    Level(Resolution(10, 1.35), stages=6, pace=5, krylov_tol=1e-7),
+    Level(Resolution(12, 1.5), stages=8, pace=6, krylov_tol=2e-9),
 )
 
 

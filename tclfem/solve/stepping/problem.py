@@ -15,7 +15,7 @@ from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Distribution
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.results.moments import moments
-from tclfem.solve.banded import Factors, bands
+from tclfem.solve.banded import Combinations
 from tclfem.solve.schemes import Integrator
 from tclfem.solve.stationary import relaxed, stationary
 from tclfem.solve.stepping.comfort import Following, integrands_at
@@ -83,20 +83,20 @@ class Problem:
             )
             if segment.end == segment.start:
                 continue
-            state = own.mass.solve(space.load(arriving))
+            state = own.solve_mass(space.load(arriving))
             # The segment's end is visited too, though it is seldom an output of this segment.
             visits = times if segment.end in times[-1:] else np.append(times, segment.end)
             ages, batch, projected = visits - segment.start, _BATCH_VALUES // state.size + 1, None
 
             if krylov_tol and system.is_autonomous and mesher.is_at_rest(segment):
-                projected = at_rest(own.integrands, state)
+                projected = at_rest(own.integrands, state, ages)
             elif (
                 krylov_tol and system.is_autonomous and grid.steps > _FEW_STEPS and system.is_closed
             ):
                 scales = mesher.scales_of(segment)
                 projected = projection(system, scales, own.integrands, state, ages, krylov_tol)
             if projected:
-                states = projected.at(ages, batch)
+                states = projected.states(batch)
             else:
                 allowed = most_steps - record.steps
                 states = _batched(
@@ -143,7 +143,7 @@ class _Prepared:
     def __init__(self, system: System, scheme: Integrator, run: Timeline) -> None:
         self.integrands = integrands_at(system, run)
         scheme = Following(scheme, run) if "shift" in run.signal else scheme
-        self.mass, self._system, self._scheme = Factors(*bands(system.mass)), system, scheme
+        self.solve_mass, self._system, self._scheme = Combinations(system.mass)(1), system, scheme
 
     @cached_property
     def marcher(self) -> Marcher:

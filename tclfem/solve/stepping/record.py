@@ -44,11 +44,12 @@ class Record:
     def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
         self.run = run
         self.keep_densities = keep_densities
-        self.is_asked = np.isin(run.times, asked)
+        self.is_asked = np.zeros(len(run.times), bool)
+        self.is_asked[run.times.searchsorted(asked)] = True
         self.kept: list[Densities] = []
         self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
         self.grids: list[Grid] = []
-        self._unseen: list[Floats] = []
+        self._unseen: list[tuple[Space, Floats]] = []
 
     def open(self, system: System, arriving: Floats) -> None:
         """Begin a segment, at which those moments arrive."""
@@ -92,28 +93,27 @@ class Record:
                 self.rows[own, :-3] = system.space.masses @ columns
                 self.rows[own, -3:] = integrals[:count]
                 asked = self.is_asked[own]
-                self._look_at(
-                    system.space.legendre(columns[asked, :, 0]), self.run.times[own][asked]
-                )
+                self._look_at(columns[asked, :, 0], self.run.times[own][asked])
         self._totals = integrals[-1]
         return Frame.of(system, states[-1], self._shift(until))
 
     def _shift(self, time: float) -> float:
         return float(self.run.signal["shift"](time)) if "shift" in self.run.signal else 0.0
 
-    def _look_at(self, frames: Floats, times: Floats) -> None:
+    def _look_at(self, states: Floats, times: Floats) -> None:
         if self.keep_densities or self.done == len(self.rows):
-            shown, system = slice(0 if self.keep_densities else -1, None), self._system
-            for frame, time in zip(frames[shown], times[shown], strict=True):
-                self.kept.append(system.space.functions(frame, system.origin + self._shift(time)))
-        self._unseen.append(frames.reshape(-1, frames.shape[-1]))
-        if len(self._unseen[-1]) * len(self._unseen) > 50_000:
+            shown = slice(0 if self.keep_densities else -1, None)
+            for state, time in zip(states[shown], times[shown], strict=True):
+                self.kept.append(Frame.of(self._system, state, self._shift(time)).densities())
+        self._unseen.append((self._system.space, states))
+        if states.size * len(self._unseen) > 200_000:
             self.min_density()
 
     def min_density(self) -> float:
         """Most levels are never returned, so this is worked out late."""
-        if sum(map(len, self._unseen)):
-            self.least, self._unseen = minimum(np.concatenate(self._unseen), self.least), []
+        series = [space.legendre(own).reshape(-1, space.degree + 1) for space, own in self._unseen]
+        if sum(map(len, series)):
+            self.least, self._unseen = minimum(np.concatenate(series), self.least), []
         return self.least
 
     @property
