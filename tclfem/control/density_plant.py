@@ -205,8 +205,7 @@ class _State:
             unknowns = mesh.solve_mass(mesh.translation(unknowns, held.shift - self.shift))
         rate = (1 + 4 * is_rough) / mesh.longest + 2 * (held.switch_on + held.switch_off)
         steps = least_steps * (math.ceil(held.dt * rate) + is_rough)
-        inputs = held.ambient, held.shift, 0.0, held.switch_on, held.switch_off
-        factors = mesh.stack.factors(held.dt / steps, inputs)
+        inputs = np.array([[held.ambient], [held.shift], [0], [held.switch_on], [held.switch_off]])
         for _ in range(steps):
-            unknowns = mesh.stack.step(factors, unknowns)[0]
+            unknowns = mesh.stack.compiled_step(held.dt / steps, unknowns, inputs)[0]
         return _State(mesh, held.shift, unknowns, mesh.stack.on @ unknowns)

@@ -5,7 +5,7 @@ With the inputs held, the (1, 2) Padé form of the exponential takes one complex
     S = (M + a h K(u))⁻¹ M P₀,    P₁ = P₀ + Re(w/a (S - P₀)),    ∫ P dt = Re(w h S)
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from tclfem.fem.system import INPUTS, System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.banded import Combinations, Solve
 from tclfem.solve.schemes import pade_factors
+from tclfem.solve.tableaux import radau_nodes
 
 (POLE,), (WEIGHT,) = pade_factors(stages=2)
 GAIN = WEIGHT / POLE
@@ -59,6 +60,18 @@ class Stack:
         that in u_j is -Re(a h Z · K_j S)."""
         stage = factors(GAIN * adjoint + WEIGHT * by_integral, True)
         return (1 - GAIN.real) * adjoint + self._transposed @ stage.real, stage
+
+    @cached_property
+    def compiled_step(self) -> Callable[..., Floats]:
+        """The same step as a `collocation`, which is the quicker where no factors are used twice."""
+        from tclfem.solve.collocation import collocation  # Only plants need the compiler loaded.
+
+        firsts = np.cumsum([0, *(system.unknowns for system in self.systems)])
+        orders = (
+            s.space.elimination_order() + n for s, n in zip(self.systems, firsts, strict=False)
+        )
+        order = np.concatenate(list(orders))
+        return collocation([self.mass, *self.matrices], order, radau_nodes(2), None)
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:

@@ -28,23 +28,25 @@ class Transfer:
     switches are made."""
 
     def __init__(self, source: Mesh, target: Mesh, shift: float) -> None:
-        old, new = source.nodes, target.nodes + shift
+        old, new, degree = source.nodes, target.nodes + shift, max(source.degree, target.degree)
         edges, (xi, weights) = np.union1d(old, new), gauss((source.degree + target.degree) // 2 + 1)
-        middles, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges)[:, None] / 2
-        x, bases, cells = middles[:, None] + half * xi, [], []
-        for nodes, degree in (old, source.degree), (new, target.degree):
-            cells.append(cell := np.searchsorted(nodes[1:-1], middles))
-            local = 2 * (x - nodes[cell, None]) / np.diff(nodes)[cell, None] - 1
-            bases.append(legendre.legvander(local.clip(-1, 1), degree))
-        weights = half * weights * ((old[0] < middles) & (middles < old[-1]))[:, None]
-        self._blocks = (bases[1] * weights[..., None]).transpose(0, 2, 1) @ bases[0]
-        self._from = cells[0]
-        self._firsts = np.searchsorted(cells[1], np.arange(len(new) - 1))
-        landing = target.landing[:, np.searchsorted(new, middles)]
+        # The intervals between the edges are the last axis, since it is the longest.
+        middles, half = (edges[1:] + edges[:-1]) / 2, (edges[1:] - edges[:-1]) / 2
+        self._from, into = old[1:-1].searchsorted(middles), new[1:-1].searchsorted(middles)
+        lows, highs = (np.array([old[self._from + k], new[into + k]])[:, None] for k in (0, 1))
+        local = (middles + half * xi[:, None] - lows) * (2 / (highs - lows)) - 1
+        bases = np.moveaxis(legendre.legvander(local.clip(-1, 1), degree), -1, 1)
+        weights = weights[:, None] * (half * ((old[0] < middles) & (middles < old[-1])))
+        self._blocks = np.einsum(
+            "jqu,iqu->jiu", bases[1, : target.degree + 1] * weights, bases[0, : source.degree + 1]
+        )
+        self._firsts = into.searchsorted(np.arange(len(new) - 1))
+        landing = target.landing[:, new.searchsorted(middles)]
         self._switches = 1.0 * (landing == np.arange(len(landing))[:, None, None])
 
     def __call__(self, coefficients: Floats) -> Floats:
         """Both are [..., state, cell, k]."""
-        parts = np.einsum("uji,...ui->...uj", self._blocks, coefficients[..., self._from, :])
-        parts = np.einsum("tsu,...suj->...tuj", self._switches, parts)
-        return np.asarray(np.add.reduceat(parts, self._firsts, axis=-2))
+        parts = coefficients.swapaxes(-1, -2).take(self._from, axis=-1)
+        parts = np.einsum("jiu,...iu->...ju", self._blocks, parts)
+        parts = np.einsum("tsu,...sju->...tju", self._switches, parts)
+        return np.ascontiguousarray(np.add.reduceat(parts, self._firsts, axis=-1).swapaxes(-1, -2))

@@ -7,15 +7,17 @@ and several systems are eliminated side by side. There is no pivoting: algebraic
 symmetric part of the matrix definite, once its rows are weighted.
 """
 
-from collections.abc import Callable
-from functools import cache, partial
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from tclfem.fem.system import System
+from tclfem.fem.family import Family
 from tclfem.model.arrays import Floats, Integers
 from tclfem.solve.banded import on_one_pattern
 from tclfem.solve.jit import Kernel
@@ -23,40 +25,35 @@ from tclfem.solve.tableaux import inverse_tableau
 
 
 def collocation(
-    system: System, integrands: Floats, nodes: Floats
-) -> Callable[[float], Callable[[Floats, float], tuple[Floats, Floats]]]:
-    """Steps of any length, with stages at the `nodes`. A family's state has a column a member."""
-    variations, coefficients, gains = system.family or ((), np.empty((1, 0)), np.ones((0, 1)))
-    own = [system.mass, *(term.matrix for term in system.terms)]
-    order, terms = system.space.elimination_order(), len(system.terms)
-    pattern, entries = _filled([*own, system.stiffness, *variations], order)
+    matrices: Sequence[sparse.csr_array], order: Integers, nodes: Floats, family: Family | None
+) -> Callable[..., Floats]:
+    """A step with stages at the `nodes`, for the `matrices` M, K and K_j, and that `order` of rows.
+
+    It takes h, the state, u [j, stage] and f [unknown, stage], and returns the next state and the
+    mean over the step. A family's state has a column for each member.
+    """
+    variations, coefficients, gains = family or ((), np.empty((1, 0)), np.ones((0, 1)))
+    pattern, entries = _filled([*matrices, *variations], order)
     inverse, quadrature = inverse_tableau(nodes)
-    members, size, stages = len(coefficients), system.unknowns, len(nodes)
+    members, size, stages, terms = len(coefficients), len(order), len(nodes), len(matrices) - 2
     lanes = 1 if members == 1 else 8 if stages < 3 else 4  # As many as the registers hold.
     padded = np.arange(-(-members // lanes) * lanes).clip(max=members - 1)
-    stiffness = entries[1 + terms] + coefficients[padded] @ entries[2 + terms :]
     felt = np.ones((terms, len(padded)))
     felt[: len(gains)] = gains[:, padded]
 
     def by_lanes(values: Floats) -> Floats:
         return _aligned(values.reshape(len(padded) // lanes, lanes, -1).swapaxes(1, 2))
 
-    start, results = (
-        _aligned(np.zeros((size, len(padded)))),
-        _aligned(np.zeros((2, size, len(padded)))),
-    )
-    weights, inputs, loads = (
-        np.empty_like(inverse),
-        np.empty((terms, stages)),
-        np.zeros((size, stages)),
-    )
-    plan = _plan(pattern)
+    start = _aligned(np.zeros((size, len(padded))))
+    results = _aligned(np.zeros((2, *start.shape)))
+    weights, inputs = np.empty_like(inverse), np.empty((terms, stages))
+    loads, plan, in_use = np.zeros((size, stages)), _plan(pattern), threading.Lock()
     run = _kernel(stages, terms, lanes)(
         **plan,
         sizes=np.array([len(padded) // lanes, size, pattern.nnz]),
         order=order,
-        entries=entries[: 1 + terms].T.copy(),
-        stiffness=by_lanes(stiffness),
+        entries=entries[[0, *range(2, 2 + terms)]].T.copy(),
+        stiffness=by_lanes(entries[1] + coefficients[padded] @ entries[2 + terms :]),
         gains=by_lanes(felt.T),
         readers=np.array([quadrature @ inverse, quadrature]),
         weights=weights,
@@ -68,21 +65,14 @@ def collocation(
         x=_aligned(np.empty((size, stages, lanes))),
     )
 
-    def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
-        times, start[:, :members], weights[:] = (
-            time + h * nodes,
-            state.reshape(size, -1),
-            inverse / h,
-        )
-        for row, term in zip(inputs, system.terms, strict=True):
-            row[:] = term.coefficient(times)
-        if system.options.sources:
-            loads.T[:] = [system.load(t) for t in times.tolist()]
-        run()
-        after, mean = results[..., :members].reshape(2, *state.shape)
-        return after.copy(), h * integrands.dot(mean)
+    def step(h: float, state: Floats, u: ArrayLike, f: ArrayLike = 0.0) -> Floats:
+        with in_use:
+            start[:, :members], weights[:] = state.reshape(size, -1), inverse / h
+            inputs[:], loads[:] = u, f
+            run()
+            return results[..., :members].reshape(2, *state.shape).copy()
 
-    return lambda h: partial(step, h)
+    return step
 
 
 @cache

@@ -166,4 +166,14 @@ def _rational(
 def _collocation(system: System, integrands: Floats, nodes: Floats) -> Callable[[float], Step]:
     from tclfem.solve.collocation import collocation  # Most runs need no compiler loaded.
 
-    return collocation(system, integrands, nodes)
+    matrices = system.mass, system.stiffness, *(term.matrix for term in system.terms)
+    solve = collocation(matrices, system.space.elimination_order(), nodes, system.family)
+
+    def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
+        times = time + h * nodes
+        inputs = [term.coefficient(times) for term in system.terms]
+        loads = [system.load(t) for t in times.tolist()] if system.options.sources else 0.0
+        after, mean = solve(h, state, inputs or 0.0, np.transpose(loads))
+        return after, h * integrands.dot(mean)
+
+    return lambda h: partial(step, h)
