@@ -35,7 +35,8 @@ def refusal(tol: float, best: float, obstacle: str) -> AccuracyError:
     if not best < 0.03:
         return AccuracyError(f"tol = {tol:g} cannot be met: {obstacle}")
     # With room to spare: another tolerance starts on another level, and meets other round-off.
-    reachable = float(f"1e{math.ceil(math.log10(3 * best))}")
+    power = math.floor(math.log10(3 * best))
+    reachable = float(f"{math.ceil(3 * best / 10.0**power)}e{power}")
     return AccuracyError(
         f"tol = {tol:g} cannot be met: {obstacle}; tol = {reachable:g} can be", reachable
     )

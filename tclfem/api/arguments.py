@@ -70,8 +70,8 @@ def within_reach(
     token = IS_TOL_OPTIONAL.set(tol is None or IS_TOL_OPTIONAL.get())
     try:
         answer, is_relaxed = solve(DEFAULT_TOL if tol is None else tol, forecast.piece(1)), False
-    except AccuracyError as refusal:
-        if tol is not None or (refusal.reachable or 0) > 10 * RELAXED_TOL:
+    except AccuracyError:
+        if tol is not None:
             raise
         is_relaxed = True
     finally:

@@ -31,9 +31,10 @@ from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
 from tclfem.solve import transient
 from tclfem.solve.schemes import Integrator, Scheme
+from tclfem.solve.stepping.passes import WORK
 from tclfem.solve.stepping.problem import Problem
 
-_WORK_PER_GENERATION = 3e4  # Along the characteristics, in the units of `transient.WORK`.
+_WORK_PER_GENERATION = 3e4  # Along the characteristics, in the units of `WORK`.
 _FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
 _FEW_TYPES = 16
 
@@ -221,7 +222,7 @@ class _Request:
         forecast = Forecast(problem.progress)
         is_smooth = all(isinstance(p, Gaussian) or not p.mass for p in problem.mesher.start or ())
         if generations > (0 if is_smooth else _FEW_GENERATIONS):
-            work = min(_WORK_PER_GENERATION * generations, transient.WORK)
+            work = min(_WORK_PER_GENERATION * generations, WORK)
             try:
                 trial = replace(problem, progress=forecast.piece(0.5))
                 result = transient.to_tolerance(trial, tol, self.density_tol, work)

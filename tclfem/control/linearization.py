@@ -31,8 +31,7 @@ from tclfem.model.house import House
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.subjects import Subject, as_process
-from tclfem.solve.houses.solutions import MOST_GAIN
-from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
+from tclfem.solve.refinement import MOST_GAIN, ROUND_OFF, SAFETY, refine
 
 _FEWEST_CYCLES = 1e-6  # In a time constant. Below it, next to no device is there to respond.
 _PROBES = np.append(np.geomspace(0.03, 30, 16), np.linspace(0.8, 1.25, 10))  # Times the cycle flux.

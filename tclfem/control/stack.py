@@ -63,7 +63,7 @@ class Stack:
 
     @cached_property
     def compiled_step(self) -> Callable[..., Floats]:
-        """The same step as a `collocation`, which is the quicker where no factors are used twice."""
+        """The same step as a `collocation`, which is quicker where no factors are used twice."""
         from tclfem.solve.collocation import collocation  # Only plants need the compiler loaded.
 
         firsts = np.cumsum([0, *(system.unknowns for system in self.systems)])
@@ -71,7 +71,7 @@ class Stack:
             s.space.elimination_order() + n for s, n in zip(self.systems, firsts, strict=False)
         )
         order = np.concatenate(list(orders))
-        return collocation([self.mass, *self.matrices], order, radau_nodes(2), None)
+        return collocation([self.mass, *self.matrices], order, radau_nodes(2))
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:

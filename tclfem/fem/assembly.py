@@ -1,6 +1,6 @@
 """Mass and stiffness matrices: the forms on the cells, plus the fluxes at the vertices."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from typing import Any, TypeAlias
 
@@ -157,3 +157,13 @@ class Assembler:
         rows = self.space.test[test][..., i]
         local = local if local.shape == rows.shape else np.broadcast_to(local, rows.shape)
         return rows, self.space.trial[trial][..., j], local
+
+
+def on_one_pattern(keys: Sequence[Integers], values: Sequence[Floats]) -> tuple[Integers, Floats]:
+    """The sorted `keys` of all of some matrices' entries, and their `values` [matrix, key]."""
+    known = np.sort(np.concatenate(keys))
+    known = known[np.concatenate([[True], known[1:] > known[:-1]])]
+    entries = np.zeros((len(keys), len(known)))
+    for row, own, each in zip(entries, keys, values, strict=True):
+        row[known.searchsorted(own)] = each
+    return known, entries

@@ -48,12 +48,8 @@ class Basis(NamedTuple):
         width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), narrowest)
         offset = self.width * eta + lead
         is_level = abs(tilt) * math.sqrt(variance) < _STRAY * self.width / 2
-        if (
-            is_level
-            and abs(offset) < _STRAY * self.width
-            and 1 / _WIDER < width / self.width < _WIDER
-        ):
-            return self
+        if is_level and 1 / _WIDER < width / self.width < _WIDER:
+            return self._replace(centre=self.centre + offset * (abs(offset) > _STRAY * self.width))
         return Basis(self.centre + offset - tilt * mean, self.slope + tilt, width)
 
 

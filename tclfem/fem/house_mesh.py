@@ -54,7 +54,11 @@ class HouseMesher:
         if self.coupling:
             near = min(near, max(2.5 * self._apart, 0.15 * width))
             core = self._core()
-        size = least([lambda x: near + core.distance(x) / 3], resolution.fineness)
+        sizes = [lambda x: near + core.distance(x) / 3]
+        if not self.coupling and any(segment.forced for segment in self.run.segments):
+            held = Span(*self._lumped.span(2.0))  # Forced devices come back as one front.
+            sizes.append(lambda x: 2 * near + held.distance(x) / 3)
+        size = least(sizes, resolution.fineness)
         span = Span(low - margin, high + margin)
         return self._scales.layered(span, resolution, size, (), min(self._soonest, self._disturbed))
 

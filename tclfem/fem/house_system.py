@@ -22,7 +22,7 @@ from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
 from tclfem.fem import forms
-from tclfem.fem.assembly import Assembler, end_drifts, summed
+from tclfem.fem.assembly import Assembler, end_drifts, on_one_pattern, summed
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.element import to_legendre
 from tclfem.fem.hermite import Basis, damping, lowering
@@ -170,6 +170,9 @@ class Block:
         cells[space.trial] = np.arange(len(space.widths))[:, None]
         self._cells = cells[self.own]
         self._shape = space.trial[states].shape
+        places = np.full(space.size + 1, np.nan)
+        places[space.test[states, :, :2]] = np.transpose([space.nodes[:-1], space.nodes[1:]])
+        self._places = places[self.own]
         shapes = sparse.kron(
             sparse.eye_array(math.prod(self._shape[:2])), to_legendre(space.degree), "csr"
         )
@@ -178,17 +181,24 @@ class Block:
         self._to_series = (_joining(space.trial[states], space.size)[self.own] @ shapes).T.tocsr()
         columns = [matrix[:, self.own] for matrix in system.line]
         self.mass, self._side_by_side = columns[0], sparse.hstack(columns, "csr")
-        self._square = [matrix[self.own].tocoo() for matrix in columns]
-        self.own_mass = self._square[0].tocsr()
+        self.square = [matrix[self.own] for matrix in columns]
+        self.own_mass = self.square[0]
 
     def load(self, series: Floats) -> Floats:
         """∫ P v, from the series [Hermite function, ..., state, cell, degree]."""
         flat = self._to_load @ series.reshape(-1, math.prod(self._shape)).T
-        return np.moveaxis(np.asarray(flat).reshape(-1, *series.shape[:-3]), 1, -1)
+        loads = np.asarray(flat).reshape(-1, *series.shape[:-3])
+        return loads.transpose(0, *range(2, loads.ndim), 1)
+
+    def mean(self, load: Floats) -> float:
+        """The temperature about which the air of a `load` [own row] lies."""
+        hats = np.isfinite(self._places)
+        return float(np.average(self._places[hats], weights=np.abs(load[hats]) + 1e-300))
 
     def series(self, unknowns: Floats) -> Floats:
         flat = self._to_series @ unknowns.reshape(len(unknowns), math.prod(unknowns.shape[1:]))
-        return np.moveaxis(np.asarray(flat).T.reshape(*unknowns.shape[1:], *self._shape), -4, 0)
+        by_function = np.asarray(flat).reshape(len(flat), -1, self.system.size).T
+        return by_function.reshape(self.system.size, *unknowns.shape[1:-1], *self._shape)
 
     def product(self, weights: Floats, unknowns: Floats) -> Floats:
         """K P, for `weights` [stage, m, k, l] and `unknowns` [unknown, stage, column, l]."""
@@ -233,17 +243,14 @@ class Block:
     def _pattern(self) -> tuple[Any, ...]:
         """The line's entries [entry, m], where the A_m have any, and their products' places."""
         count, size = len(self.own), self.system.size
-        keys = [m.row.astype(np.int64) * count + m.col for m in self._square]
-        known = np.unique(np.concatenate(keys))
-        entries = np.zeros((len(known), len(keys)))
-        for column, matrix, own in zip(entries.T, self._square, keys, strict=True):
-            column[known.searchsorted(own)] = matrix.data
+        keys = [np.arange(count).repeat(np.diff(m.indptr)) * count + m.indices for m in self.square]
+        known, entries = on_one_pattern(keys, [matrix.data for matrix in self.square])
         band = np.tri(size, k=1, dtype=bool) & ~np.tri(size, k=-3, dtype=bool)
         pairs = zip(ends := np.array(np.divmod(known, count)), np.nonzero(band), strict=True)
         rows, columns = ((size * line[:, None] + hermite).ravel() for line, hermite in pairs)
         order = np.argsort(columns * count * size + rows)
         pointers = columns[order].searchsorted(np.arange(count * size + 1))
-        return entries, ends, band, order, rows[order].astype(np.intc), pointers.astype(np.intc)
+        return entries.T, ends, band, order, rows[order].astype(np.intc), pointers.astype(np.intc)
 
 
 def _joining(numbers: Integers, size: int) -> sparse.csr_array:

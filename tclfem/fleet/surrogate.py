@@ -33,15 +33,17 @@ class Surrogate:
     def __init__(
         self, points: Floats, answers: Floats, scales: Floats, earlier: "Surrogate | None"
     ) -> None:
-        self._mean, self._groups = answers.mean(axis=0), getattr(earlier, "_groups", None)
+        self._mean = answers.mean(axis=0)
         answers, coordinates = answers - self._mean, points.shape[1]
-        if self._groups is None:  # Neighbours, with equal shares of the variance.
+        if earlier:
+            groups = earlier._groups
+        else:  # Neighbours, with equal shares of the variance.
             shares = np.cumsum(np.square(answers * scales).sum(axis=0))
-            self._groups = (_METRICS * shares / (1.001 * shares[-1] or 1)).astype(int)
+            groups = (_METRICS * shares / (1.001 * shares[-1] or 1)).astype(int)
         few = np.linspace(0, len(points) - 1, min(len(points), _LEARN_FROM)).astype(int)
         first = [np.append(0.4 * np.eye(coordinates), -12.0)] * _METRICS
         self._learned: list[Floats] = [
-            _learn(points[few], (answers[few] * scales)[:, (self._groups == k) * scales > 0], start)
+            _learn(points[few], (answers[few] * scales)[:, (groups == k) * scales > 0], start)
             for k, start in enumerate(earlier._learned if earlier else first)
         ]
         self._fits = [_Fit(points, answers, learned) for learned in self._learned]

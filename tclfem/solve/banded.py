@@ -4,7 +4,6 @@ A solve here has a few hundred unknowns, and its time goes into setting up. So w
 belongs is worked out once, and the factors come straight from LAPACK or SuperLU.
 """
 
-from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,8 +13,9 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
+from tclfem.fem.assembly import on_one_pattern
 from tclfem.fem.space import Space
-from tclfem.model.arrays import Floats, Integers
+from tclfem.model.arrays import Integers
 
 _SINGULAR = "the discrete system is singular; try another mesh or degree"
 
@@ -76,13 +76,3 @@ def factored(matrix: sparse.sparray, pivoting: float = 1.0) -> Any:
         return splu(matrix.tocsc(), "NATURAL", pivoting, relax=1, panel_size=1)
     except RuntimeError:
         raise AccuracyError(_SINGULAR) from None
-
-
-def on_one_pattern(keys: Sequence[Integers], values: Sequence[Floats]) -> tuple[Integers, Floats]:
-    """The sorted `keys` of all of some matrices' entries, and their `values` [matrix, key]."""
-    known = np.sort(np.concatenate(keys))
-    known = known[np.concatenate([[True], known[1:] > known[:-1]])]
-    entries = np.zeros((len(keys), len(known)))
-    for row, own, each in zip(entries, keys, values, strict=True):
-        row[known.searchsorted(own)] = each
-    return known, entries

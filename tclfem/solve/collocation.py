@@ -17,20 +17,24 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from tclfem.fem.assembly import on_one_pattern
 from tclfem.fem.family import Family
 from tclfem.model.arrays import Floats, Integers
-from tclfem.solve.banded import on_one_pattern
 from tclfem.solve.jit import Kernel
 from tclfem.solve.tableaux import inverse_tableau
 
 
 def collocation(
-    matrices: Sequence[sparse.csr_array], order: Integers, nodes: Floats, family: Family | None
+    matrices: Sequence[sparse.csr_array],
+    order: Integers,
+    nodes: Floats,
+    family: Family | None = None,
+    returns_stages: bool = False,
 ) -> Callable[..., Floats]:
     """A step with stages at the `nodes`, for the `matrices` M, K and K_j, and that `order` of rows.
 
-    It takes h, the state, u [j, stage] and f [unknown, stage], and returns the next state and the
-    mean over the step. A family's state has a column for each member.
+    It takes h, the state, u [j, stage] and f [unknown, stage]. It returns the next state and the
+    mean over the step, or else the stages. A family's state has a column for each member.
     """
     variations, coefficients, gains = family or ((), np.empty((1, 0)), np.ones((0, 1)))
     pattern, entries = _filled([*matrices, *variations], order)
@@ -45,17 +49,18 @@ def collocation(
         return _aligned(values.reshape(len(padded) // lanes, lanes, -1).swapaxes(1, 2))
 
     start = _aligned(np.zeros((size, len(padded))))
-    results = _aligned(np.zeros((2, *start.shape)))
+    readers = np.eye(stages) if returns_stages else np.array([quadrature @ inverse, quadrature])
+    results = _aligned(np.zeros((len(readers), *start.shape)))
     weights, inputs = np.empty_like(inverse), np.empty((terms, stages))
     loads, plan, in_use = np.zeros((size, stages)), _plan(pattern), threading.Lock()
-    run = _kernel(stages, terms, lanes)(
+    run = _kernel(stages, terms, lanes, len(readers))(
         **plan,
         sizes=np.array([len(padded) // lanes, size, pattern.nnz]),
         order=order,
         entries=entries[[0, *range(2, 2 + terms)]].T.copy(),
         stiffness=by_lanes(entries[1] + coefficients[padded] @ entries[2 + terms :]),
         gains=by_lanes(felt.T),
-        readers=np.array([quadrature @ inverse, quadrature]),
+        readers=readers,
         weights=weights,
         inputs=inputs,
         loads=loads,
@@ -70,17 +75,17 @@ def collocation(
             start[:, :members], weights[:] = state.reshape(size, -1), inverse / h
             inputs[:], loads[:] = u, f
             run()
-            return results[..., :members].reshape(2, *state.shape).copy()
+            return results[..., :members].reshape(-1, *state.shape).copy()
 
     return step
 
 
 @cache
-def _kernel(stages: int, terms: int, lanes: int) -> Callable[..., Callable[[], None]]:
+def _kernel(stages: int, terms: int, lanes: int, reads: int) -> Callable[..., Callable[[], None]]:
     """Assembles, factors and substitutes a row at a time, and then substitutes back. Each entry of
     the factors is finished at once, as in Crout's method, and U gets a unit diagonal.
 
-    The `readers` take the stages' increments to that of the step's end, and to that of its mean.
+    The `readers` take the stages' increments to those of the results.
     """
     code, square = Kernel(lanes), (stages, stages)
     order, columns, slots = map(code.integers, ("order", "columns", "slots"))
@@ -93,7 +98,8 @@ def _kernel(stages: int, terms: int, lanes: int) -> Callable[..., Callable[[], N
     entries, loads = code.shared("entries", 1 + terms), code.shared("loads", stages)
     weights, inputs = code.shared("weights", *square), code.shared("inputs", terms, stages)
     lu, x, gains = code.reals("lu", *square), code.reals("x", stages), code.reals("gains", terms)
-    readers, (groups, size, count) = code.shared("readers", 2, stages), code.integers("sizes", 3)[0]
+    readers = code.shared("readers", reads, stages)
+    groups, size, count = code.integers("sizes", 3)[0]
     block, vector, stored = code.local(*square), code.local(stages), code.local()
 
     def reduced(entry: Any) -> Any:

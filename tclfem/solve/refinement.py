@@ -19,6 +19,9 @@ Answer = TypeVar("Answer")
 SAFETY = 4.0
 """Estimates are this many differences: true if each level cuts the error by a fifth or more."""
 
+MOST_GAIN = 30.0
+"""If the levels' difference falls by more than this factor, they may agree by chance."""
+
 ROUND_OFF = 1e-13
 """No estimate is smaller, since two levels can agree to the last digit by chance."""
 

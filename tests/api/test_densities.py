@@ -6,7 +6,7 @@ from pytest import approx
 
 import tclfem
 from tclfem import Gaussian, Initial, PointMass, evolve
-from tclfem.solve import transient
+from tclfem.solve.stepping import passes
 
 MODEL = tclfem.Model(
     x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.1, switching=tclfem.Hard()
@@ -33,7 +33,7 @@ def test_a_point_spreads_into_the_right_gaussian(scheme, density_tol):
 
 
 def test_densities_out_of_reach_are_reported_with_their_true_error(monkeypatch):
-    monkeypatch.setattr(transient, "_FOR_DENSITIES", 0)
+    monkeypatch.setattr(passes, "FOR_DENSITIES", 0)
     run = evolve(MODEL, **RUN, keep_densities=True, density_tol=1e-7)
     assert max(l1_error(run, 1), 1e-7) < run.density_error
     assert "out of reach" in run.summary()["density error"]

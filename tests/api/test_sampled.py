@@ -21,5 +21,5 @@ def test_nearly_noiseless_unlike_devices_settle_into_the_shifted_steady_state():
 
 
 def test_more_than_sampling_can_give_is_refused_at_once():
-    with pytest.raises(tclfem.AccuracyError, match=r"tol = 0\.01 can be"):
+    with pytest.raises(tclfem.AccuracyError, match=r"tol = 0\.009 can be"):
         tclfem.evolve(QUIET, **RUN, tol=1e-4)

@@ -57,7 +57,7 @@ def test_only_a_tol_that_nobody_named_falls_back_and_only_once(call, tols):
     assert set(tols[1:]) == {1e-3}
     for run in (getattr(result, side, result) for side in ("transient", "baseline")):
         assert (run.tol, run.is_tol_relaxed) == (1e-3, True)
-    with pytest.raises(AccuracyError, match=r"tol = 0\.0001 can be"):
+    with pytest.raises(AccuracyError, match=r"tol = 6e-05 can be"):
         call(HOME, TIMES, events=OFF, ambient=32, tol=1e-6)
 
 

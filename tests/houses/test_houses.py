@@ -43,19 +43,19 @@ def test_a_thermal_mass_has_the_known_response():
 
 
 def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
-    sizes, solve = [], solutions._pass
+    sizes, solve = [], solutions.March
 
     def counted(state, *arguments):
         sizes.append(state.on.size)
         return solve(state, *arguments)
 
-    monkeypatch.setattr(solutions, "_pass", counted)
+    monkeypatch.setattr(solutions, "March", counted)
+    monkeypatch.setattr(solutions, "WORK", solutions.WORK / 20)
     run = {"ambient": 35, "events": [SetpointShift(at=0.25, shift=1)]}
     with pytest.raises(tclfem.AccuracyError, match="pace of the first") as refusal:
         tclfem.evolve(HOUSE, [0.75], tol=1e-10, **run)
-    with pytest.warns(UserWarning, match="out of reach"):
-        relaxed = tclfem.evolve(HOUSE, [0.75], **run)
-    assert relaxed.error <= min(refusal.value.reachable, relaxed.tol)
+    relaxed = tclfem.evolve(HOUSE, [0.75], tol=refusal.value.reachable, **run)
+    assert relaxed.error <= refusal.value.reachable
     assert relaxed.on_fraction == pytest.approx([0.0638493], abs=relaxed.error + 5e-5)
     assert max(sizes) <= 9
 

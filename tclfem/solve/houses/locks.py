@@ -10,12 +10,14 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import expm
 
 from tclfem.fem.hermite import Basis, realizable
+from tclfem.fem.house_system import Block, Inputs
 from tclfem.model.arrays import Floats
 from tclfem.model.house import House
 from tclfem.results.moments import gauss
-from tclfem.solve.houses.radau import tableau
+from tclfem.solve.houses.radau import combined, tableau
 from tclfem.solve.houses.resolution import Discretization
 
 
@@ -62,6 +64,7 @@ class Cohort(NamedTuple):
     basis: Basis
     displacement: Displacement
     column: int
+    lead: Floats | float = 0.0
 
 
 class Lock:
@@ -74,6 +77,7 @@ class Lock:
     def __init__(self, on: Discretization, place: int) -> None:
         self._on, self.place, self.length = on, place, on.locks[place]
         self.state = on.at_rest.locked[place]
+        self._relaxation = expm(on.house.generator * self.length) - np.eye(2)
         self.clear()
 
     def __copy__(self) -> Self:
@@ -86,11 +90,25 @@ class Lock:
         self.cohorts, self.sudden, self.column = deque[Cohort](), deque[Cohort](), 0
 
     def enter(
-        self, start: float, end: float, series: Floats, basis: Basis, moved: Displacement
+        self,
+        span: tuple[float, float],
+        block: Block,
+        loads: Floats,
+        basis: Basis,
+        now: Displacement,
     ) -> None:
-        (self.cohorts if end > start else self.sudden).append(
-            Cohort(start, end, realizable(series), basis, moved, self.column)
-        )
+        """In a lock the mass can move by many times its spread, which no fixed basis follows. So
+        the drifts at the middle of the cohort are cancelled, and that `lead` is added later."""
+        on, mesher, lead, inputs = self._on, self._on.mesher, np.zeros(2), Inputs()
+        if on.size > 1:
+            grain = mesher.band.width / 2  # So that factors can be used again.
+            air = round((block.mean(loads[..., 0].sum(axis=1)) - mesher.middle) / grain) * grain
+            point = air * np.array([1, basis.slope]) + mesher.middle - on.house.poles[self.state]
+            inputs = Inputs(*(-on.house.generator @ point).tolist())
+            lead = self._relaxation @ np.add(point, [0, basis.centre])
+        series = realizable(on.unlocked(block, basis._replace(centre=0.0), loads, inputs))
+        cohort = Cohort(*span, series, basis, now, self.column, lead)
+        (self.cohorts if cohort.end > cohort.start else self.sudden).append(cohort)
 
     def due(self, time: float, basis: Basis, now: Displacement) -> Iterator[Floats]:
         """Release those who entered all at once, if their time has come."""
@@ -121,14 +139,15 @@ class Lock:
             then = rule.lagrange((born - cohort.start) / (cohort.end - cohort.start))
             shares = rule.lagrange((born - first) / h).T * weights * (high - low) / (2 * h)
             projection = shares @ then / rule.quadrature[:, None]
-            series = np.tensordot(projection, cohort.series, (1, 1)).swapaxes(0, 1)
+            series = combined(projection, cohort.series)
             total[:, :, cohort.column] += self._displaced(cohort, series, times, basis, now)
         return total
 
     def _displaced(
         self, cohort: Cohort, series: Floats, times: Floats, basis: Basis, now: Displacement
     ) -> Floats:
-        moves = now.at(times) - cohort.displacement.at(times - self.length, self.length)
+        earlier = cohort.displacement.at(times - self.length, self.length)
+        moves = now.at(times) - earlier + cohort.lead
         if np.abs(moves - moves[0]).max() < 1e-13:
             return self._on.moved(series, cohort.basis, tuple(moves[0].tolist()), basis)
         parts = zip(series.swapaxes(0, 1), moves.tolist(), strict=True)

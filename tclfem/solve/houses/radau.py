@@ -6,7 +6,7 @@ frozen, W's eigenvectors part the stages, and the change of K within the step is
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +52,12 @@ def tableau(stages: int) -> Tableau:
     return Tableau(nodes, quadrature, inverse, to_series, rates[kept], parting, joining)
 
 
+def combined(matrix: NDArray[Any], stages: NDArray[Any]) -> NDArray[Any]:
+    """The `matrix` times the second axis of `stages`."""
+    flat = matrix.dot(stages.swapaxes(0, 1).reshape(stages.shape[1], -1))
+    return np.asarray(flat.reshape(len(matrix), len(stages), *stages.shape[2:]).swapaxes(0, 1))
+
+
 class Stepper:
     """The iteration stops at a relative change of `settled`."""
 
@@ -75,16 +81,22 @@ class Stepper:
         known: Floats = start[:, None] * (rule.inverse.sum(axis=1) / h)[:, None, None] + source
         if not len(start):
             return known
+        if block.system.size == 1 and inputs[0] != inputs[-1]:
+            u, nothing = np.transpose(inputs)[[0, 2, 3]], np.zeros(len(start))
+            columns = [
+                self._collocation(h, nothing, u, f) for f in known[..., 0].transpose(2, 0, 1)
+            ]
+            return np.transpose(columns)[..., None]
         frozen = inputs[0] if inputs[0] == inputs[-1] else self._rounded(h, inputs)
         solvers = self._solvers(h, basis, frozen, occupied)
 
         def solved(load: Floats) -> Floats:
-            parts = np.tensordot(rule.parting, load, (1, 1))
+            parts = combined(rule.parting, load).swapaxes(0, 1)
             found = [
                 solve(part if rate.imag else part.real)
                 for solve, part, rate in zip(solvers, parts, rule.rates, strict=True)
             ]
-            return np.tensordot(rule.joining, found, 1).real.swapaxes(0, 1)
+            return combined(rule.joining, np.array(found).swapaxes(0, 1)).real
 
         stages = solved(known)
         if inputs[0] == inputs[-1]:
@@ -106,8 +118,15 @@ class Stepper:
         block, rule = self.block, self.tableau
         weights = np.array([block.system.weights(basis, each) for each in inputs])
         held = (block.mass @ stages.reshape(len(stages), -1)).reshape(-1, *stages.shape[1:])
-        slopes = np.tensordot(rule.inverse / h, held - start[:, None], (1, 1)).swapaxes(0, 1)
-        return -slopes - block.product(weights, stages)
+        slopes = combined(rule.inverse / h, held - start[:, None])
+        return np.asarray(-slopes - block.product(weights, stages))
+
+    @cached_property
+    def _collocation(self) -> Callable[..., Floats]:
+        from tclfem.solve.collocation import collocation  # Held inputs need no compiler loaded.
+
+        order = np.arange(len(self.block.own))
+        return collocation(self.block.square, order, self.tableau.nodes, returns_stages=True)
 
     def _rounded(self, h: float, inputs: Sequence[Inputs]) -> Inputs:
         """To a grid, so that slow weather needs few factorisations."""

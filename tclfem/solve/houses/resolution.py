@@ -18,6 +18,7 @@ from tclfem.model.arrays import Floats
 from tclfem.solve.houses.radau import Stepper
 
 _MOST_UNKNOWNS = 25_000
+_NONE = Inputs()
 
 
 class Level(NamedTuple):
@@ -88,12 +89,22 @@ class Discretization:
         space = replace(self.at_rest.space, landing=0 * self.at_rest.space.landing[:1])
         self._transfer = lru_cache(64)(lambda air: Transfer(space, space, -air))
 
-    def unlocked(self, block: Block, basis: Basis, loads: Floats) -> Floats:
-        """The series [k, column, 1, cell, degree] that devices have at the end of a lock, without
-        inputs, if they enter it as `loads` [unknown, column, k]."""
+    @property
+    def unknowns(self) -> int:
+        return self.size * self.at_rest.space.size
+
+    @property
+    def step_cost(self) -> float:
+        """In the units of `passes.WORK`."""
+        factors = self.size * self.unknowns * self.level.stages * (0.3 + 0.2 * len(self.locks))
+        return 2500 * (1 + len(self.locks)) + factors
+
+    def unlocked(self, block: Block, basis: Basis, loads: Floats, inputs: Inputs = _NONE) -> Floats:
+        """The series [k, column, 1, cell, degree] that devices have at the end of a lock, if they
+        enter it as `loads` [unknown, column, k]. Only those with a mass take `inputs`."""
         if self.size == 1:
-            return block.series(np.tensordot(self._tabulated(block)[..., 0], loads, 1))
-        return block.series(self._through(block, basis, loads)[0])
+            return block.series(self._tabulated(block)[..., 0].dot(loads[..., 0])[..., None])
+        return block.series(self._through(block, basis, loads, inputs)[0])
 
     def in_lock(self, block: Block, basis: Basis, loads: Floats) -> Floats:
         """The series of those who are in a lock, if for ever so many enter it in unit time."""
@@ -105,13 +116,15 @@ class Discretization:
             series = self._transfer(air)(series[..., None, :, :])[..., 0, :, :] / self.at_rest.norms
         return rebased(series, old.moved(*by), new, self.nodes - self.mesher.middle)
 
-    def _through(self, block: Block, basis: Basis, loads: Floats) -> tuple[Floats, Floats]:
+    def _through(
+        self, block: Block, basis: Basis, loads: Floats, inputs: Inputs = _NONE
+    ) -> tuple[Floats, Floats]:
         """The unknowns at the end of the lock, and their integral over it."""
         stepper, lock = self._unlocking(block), self.locks[block.system.locks.index(block)]
         count = 3 + self.level.extra_steps + int(self.level.pace * lock / self.mesher.crossing_time)
         mass, integral = stepper.block.own_mass, 0 * loads
         for _ in range(count):
-            stages = stepper.stages(lock / count, basis, [Inputs()], loads)
+            stages = stepper.stages(lock / count, basis, [inputs], loads)
             loads = (mass @ stages[:, -1].reshape(len(loads), -1)).reshape(loads.shape)
             integral += np.tensordot(stages, stepper.tableau.quadrature * lock / count, (1, 0))
         return stages[:, -1], integral

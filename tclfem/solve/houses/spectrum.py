@@ -23,10 +23,10 @@ from tclfem.results.records import Spectrum
 from tclfem.solve.houses.balance import occupied_at_rest
 from tclfem.solve.houses.radau import Stepper
 from tclfem.solve.houses.resolution import Discretization, levels
-from tclfem.solve.houses.solutions import MOST_GAIN, refined
+from tclfem.solve.houses.solutions import explained
 from tclfem.solve.houses.steady import Rest, at_rest
 from tclfem.solve.rates.pencil import rank, whole_pairs
-from tclfem.solve.refinement import ROUND_OFF, SAFETY
+from tclfem.solve.refinement import MOST_GAIN, ROUND_OFF, SAFETY, refine
 
 _WORK = 2e7  # Unknowns times the square of the number of rates.
 _STEPS = 4
@@ -61,7 +61,8 @@ def spectrum(run: Timeline, count: int, tol: float) -> Spectrum:
         gaps.append(own)
         return float(errors.max())
 
-    result, _ = refined(answers(), estimate, tol, mesher)
+    with explained(mesher):
+        result = refine(answers(), estimate, tol, patience=3)[1]
     return replace(result, errors=errors)
 
 

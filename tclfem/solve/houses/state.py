@@ -166,13 +166,7 @@ class HouseState:
                     realizable(block.series(stages[:, -1])),
                     stages[..., 0].sum(axis=2),
                 )
-                lock.enter(
-                    start,
-                    end,
-                    on.unlocked(block, basis, entering[block.own, :, 0]),
-                    basis,
-                    self._moved,
-                )
+                lock.enter((start, end), block, entering[block.own, :, 0], basis, self._moved)
         for weight, age, unknowns in zip(h * rule.quadrature, ages, course.T, strict=True):
             self.totals += weight * self._integrands(system, drive.shift.at(age)) @ unknowns
         self.time, self.shift = end, drive.shift.at(end - drive.start)
@@ -208,13 +202,8 @@ class HouseState:
         if series.any():
             block = self.system.locks[lock.place]
             lock.held[:, lock.column] += series
-            lock.enter(
-                self.time,
-                self.time,
-                self.on.unlocked(block, self.basis, block.load(series[:, None])[block.own]),
-                self.basis,
-                self._moved,
-            )
+            loads = block.load(series[:, None])[block.own]
+            lock.enter((self.time, self.time), block, loads, self.basis, self._moved)
 
     def _size(self, series: Floats) -> float:
         return float(np.abs(series[0, 0, :, 0]) @ self.system.space.widths)

@@ -22,14 +22,14 @@ class View:
         )
 
     def row(self) -> Floats:
-        """The shares on, off and locked; the totals; and the mean temperatures of air and mass."""
+        """The shares on and off, the totals, the locked share, and the means of air and mass."""
         state, (centre, slope, width) = self._state, self._state.basis
         moments = np.tensordot(self._all[:2], state.system.powers)
         shares, air = moments[0, :, 0], moments[0, :, 1].sum()
         mass = centre + slope * air + width * moments[1, :, 0].sum() if len(moments) > 1 else air
         by_kind = np.bincount(state.system.kinds, shares)
         return np.array(
-            [*by_kind, shares[2:].sum(), *state.totals, self._origin + air, self._origin + mass]
+            [*by_kind, *state.totals, shares[2:].sum(), self._origin + air, self._origin + mass]
         )
 
     def densities(self) -> Densities:

@@ -66,7 +66,8 @@ class Projection:
             return np.asarray(expm(time * self.generator))
         while len(squares) < power.bit_length():
             squares.append(squares[-1].dot(squares[-1]))
-        return reduce(np.matmul, (each for bit, each in enumerate(squares) if power >> bit & 1))
+        factors = (each for bit, each in enumerate(squares) if power >> bit & 1)
+        return np.asarray(reduce(np.matmul, factors))
 
 
 def at_rest(integrands: Floats, state: Floats, ages: Floats) -> Projection:

@@ -19,6 +19,7 @@ from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Segment, Timeline
+from tclfem.solve.refinement import MOST_GAIN
 from tclfem.solve.schemes import Integrator, Radau
 from tclfem.solve.stepping.grids import Adaptive, Grid, adaptive, fitted_grid, halved_grid
 from tclfem.solve.stepping.magnus import Magnus
@@ -38,7 +39,7 @@ class Level:
     pace: float
     krylov_tol: float
     extra_steps: int = 0
-    most_gain: float = 30.0
+    most_gain: float = MOST_GAIN
 
     def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
         return Radau(self.stages)
@@ -88,7 +89,7 @@ class AdaptiveLevel:
         return 5.0
 
     def step_cost(self, system: System) -> float:
-        return self.stages**2 / 2
+        return self.stages**2 / 5
 
     def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Adaptive]:
         return [adaptive(run, segment, mesher, self.step_tol) for segment in run.segments]
@@ -143,10 +144,11 @@ _SMOOTH = (
 
 def _adaptive_levels(mesher: RunMesher, tol: float) -> Iterator[AdaptiveLevel]:
     """Little noise leaves sharp fronts, which need a finer mesh from the start, and steps less
-    so."""
+    so. How fine is hard to foresee, so cheap levels show first whether `tol` is in reach."""
     peclet = mesher.scales(mesher.run.process).peclet
     sharp = 0 if mesher.given else int(np.clip(math.log(peclet / 70 + 1e-9, 4), 0, 2))
-    for number in range(max(round(-math.log10(tol) - 2), 0) + sharp, 18):
+    entry = max(round(-math.log10(tol) - 2), 0)
+    for number in range(min(entry, 2) + sharp if sharp else entry, 18):
         level = AdaptiveLevel.numbered(number)
         yield replace(level, step_tol=level.step_tol * 3**sharp)
 

@@ -39,23 +39,8 @@ class Problem:
     progress: Progress | None = None
 
     def probed(self) -> "Problem":
-        """With outputs added just before the run's own, so that two levels cannot agree by luck.
-
-        An error that oscillates in time passes through zero. With one or two outputs, about one
-        run in thirty would stop on such a zero; among sixteen, some output shows its true size.
-        After a rough start or an event, though, the first output can hold nearly all the error.
-        """
-        run, probes = self.run, [self.run.times]
-        if each := -(-_ENOUGH_OUTPUTS // len(run.times)) - 1:
-            probed, shares = slice(None), np.arange(1, each + 1) / each
-        else:
-            probed, shares = slice(1), np.array([0.1])
-        for segment in run.segments[: _ENOUGH_OUTPUTS if each == 0 else None]:
-            own, scales = run.times[segment.outputs], self.mesher.scales_of(segment)
-            own = own[own > segment.start][probed, None]
-            spans = np.minimum((own - segment.start) / 2, scales.crossing_time())
-            probes.append((own - spans * shares).ravel())
-        return replace(self, run=run.at(np.unique(np.concatenate(probes))))
+        mesher = self.mesher
+        return replace(self, run=probed(self.run, lambda s: mesher.scales_of(s).crossing_time()))
 
     def solve(
         self,
@@ -64,12 +49,18 @@ class Problem:
         scheme: Integrator,
         krylov_tol: float | None = None,
         most_steps: float = math.inf,
+        progress: Progress | None = None,
     ) -> Record:
         """Step by `scheme` on `grids`; with `krylov_tol`, only where projection will not do."""
         run, mesher = self.run, self.mesher
         record, last = Record(run, mesher.run.times, self.keep_densities), start_of(mesher, systems)
         prepared = lru_cache(64)(lambda system: _Prepared(system, scheme, run))
-        transfer = lru_cache(256)(Transfer)
+        transfer, record.systems = lru_cache(256)(Transfer), systems
+
+        def tick(time: float) -> None:
+            if progress:
+                progress(time / run.times[-1])
+
         for segment, grid in zip(run.segments, grids, strict=True):
             system, times = systems.during(segment), run.times[segment.outputs]
             space, own = system.space, prepared(system)
@@ -99,19 +90,33 @@ class Problem:
                 states = projected.states(batch)
             else:
                 allowed = most_steps - record.steps
-                states = _batched(
-                    own.marcher.through(state, grid, visits, self._tick, allowed), batch
-                )
+                states = _batched(own.marcher.through(state, grid, visits, tick, allowed), batch)
             last = record.read(states, len(times), segment.end)
             record.steps += projected.solves if projected else own.marcher.steps
             if isinstance(grid, Adaptive):
                 record.grids[-1] = Grid(np.array(own.marcher.times), np.ones(own.marcher.steps))
-            self._tick(segment.end)
+            tick(segment.end)
         return record
 
-    def _tick(self, time: float) -> None:
-        if self.progress:
-            self.progress(time / self.run.times[-1])
+
+def probed(run: Timeline, crossing_time: Callable[[Segment], Floats | float]) -> Timeline:
+    """With outputs added just before the run's own, so that two levels cannot agree by luck.
+
+    An error that oscillates in time passes through zero. With one or two outputs, about one run in
+    thirty would stop on such a zero; among sixteen, some output shows its true size. After a rough
+    start or an event, though, the first output can hold nearly all the error.
+    """
+    probes = [run.times]
+    if each := -(-_ENOUGH_OUTPUTS // len(run.times)) - 1:
+        chosen, shares = slice(None), np.arange(1, each + 1) / each
+    else:
+        chosen, shares = slice(1), np.array([0.1])
+    for segment in run.segments[: _ENOUGH_OUTPUTS if each == 0 else None]:
+        own = run.times[segment.outputs]
+        own = own[own > segment.start][chosen, None]
+        spans = np.minimum((own - segment.start) / 2, crossing_time(segment))
+        probes.append((own - spans * shares).ravel())
+    return run.at(np.unique(np.concatenate(probes)))
 
 
 def start_of(mesher: RunMesher, systems: Systems) -> Frame | Sequence[Distribution]:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tclfem.errors import InputError
+from tclfem.fem.runs import Systems
 from tclfem.fem.space import Space
 from tclfem.fem.system import System
 from tclfem.model import limits
@@ -41,6 +42,8 @@ class Record:
     unless `keep_densities`. Of a family's, only the first member's are looked at.
     """
 
+    systems: Systems
+
     def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
         self.run = run
         self.keep_densities = keep_densities
@@ -59,9 +62,11 @@ class Record:
             self.rows = np.empty((len(self.run.times), len(space.names) + 3, len(mass)))
             self._totals = np.zeros((3, len(mass)))
             self._mass = mass if system.is_closed else math.nan
-            self._frames = int(self.is_asked.sum()) * self.keep_densities
         self._system, self.unknowns = system, max(self.unknowns, space.size)
-        if (values := self._frames * space.trial.size) > limits.KEPT_VALUES:
+        self._require_room(space.trial.size)
+
+    def _require_room(self, size: int) -> None:
+        if self.keep_densities and (values := self.is_asked.sum() * size) > limits.KEPT_VALUES:
             raise InputError(
                 f"keep_densities would hold {values:,} numbers, and the limit is "
                 f"{limits.KEPT_VALUES:,}; ask for fewer output times"
@@ -120,7 +125,7 @@ class Record:
     def mass_error(self) -> float:
         return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
 
-    def gaps(self, other: "Record", probes: bool = True) -> Floats:
+    def gaps(self, other: Self, probes: bool = True) -> Floats:
         """The largest differences in a share, in the time on, and in the discomfort or its
         parts."""
         change = (self.rows - other.rows)[self.is_asked | probes, :, 0]
