@@ -32,8 +32,6 @@ from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.process import Process, State, Switch
 
-_ABSORBING = 100.0  # For each crossing time: several times the fastest growth that it has to stop.
-
 
 class Inputs(NamedTuple):
     """As seen from the band: what is added to the drifts of air and mass, and the broadcast."""
@@ -214,19 +212,20 @@ class Block:
         """Of (rate M + K) P = load, for loads [unknown, column, Hermite function].
 
         The truncated equations are unstable where the air is far from the mass and no device is. So
-        beyond the first and the last cell that is `occupied`, all P_k but P_0 are absorbed.
+        beyond the first and the last cell that is `occupied`, the P_k past P_2 are held at zero. The
+        others stay, so that the mean and the variance of the mass keep their balances exactly.
         """
-        entries, ends, band, order, rows, pointers = self._pattern
+        entries, band, order, rows, columns, pointers = self._pattern
         size = self.system.size
         shifted = weights + np.multiply.outer(np.eye(len(weights))[0] * rate, np.eye(size))
-        values = entries @ shifted[:, band]
-        if occupied:
-            is_out = ((self._cells < occupied[0]) | (self._cells > occupied[1]))[ends].all(axis=0)
-            absorbing = np.diag(np.arange(size) > 0) * _ABSORBING / self.system.mesher.crossing_time
-            values[is_out] += np.outer(entries[is_out, 0], absorbing[band])
-        matrix = sparse.csc_array(
-            (values.ravel()[order], rows, pointers), shape=(len(pointers) - 1,) * 2
-        )
+        first, last = occupied or (0, math.inf)
+        is_free = np.logical_or.outer(
+            (first <= self._cells) & (self._cells <= last), np.arange(size) < 3
+        ).ravel()
+        kept = np.flatnonzero((is_free[rows] & is_free[columns]) | (rows == columns))
+        values = (entries @ shifted[:, band]).ravel()[order[kept]]
+        starts = kept.searchsorted(pointers).astype(np.intc)
+        matrix = sparse.csc_array((values, rows[kept], starts), shape=(len(is_free),) * 2)
         try:
             # The order stays within a band, which bounds the fill whatever pivots are chosen.
             factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=4)
@@ -234,7 +233,7 @@ class Block:
             raise AccuracyError("the discrete system is singular; try another tol") from None
 
         def solve(load: NDArray[Any]) -> NDArray[Any]:
-            flat = factors.solve(load.swapaxes(1, 2).reshape(-1, load.shape[1]))
+            flat = factors.solve(load.swapaxes(1, 2).reshape(-1, load.shape[1]) * is_free[:, None])
             return np.asarray(flat.reshape(len(load), size, -1).swapaxes(1, 2))
 
         return solve
@@ -246,11 +245,11 @@ class Block:
         keys = [np.arange(count).repeat(np.diff(m.indptr)) * count + m.indices for m in self.square]
         known, entries = on_one_pattern(keys, [matrix.data for matrix in self.square])
         band = np.tri(size, k=1, dtype=bool) & ~np.tri(size, k=-3, dtype=bool)
-        pairs = zip(ends := np.array(np.divmod(known, count)), np.nonzero(band), strict=True)
+        pairs = zip(np.divmod(known, count), np.nonzero(band), strict=True)
         rows, columns = ((size * line[:, None] + hermite).ravel() for line, hermite in pairs)
         order = np.argsort(columns * count * size + rows)
-        pointers = columns[order].searchsorted(np.arange(count * size + 1))
-        return entries.T, ends, band, order, rows[order].astype(np.intc), pointers.astype(np.intc)
+        rows, columns = rows[order].astype(np.intc), columns[order]
+        return entries.T, band, order, rows, columns, columns.searchsorted(range(count * size + 1))
 
 
 def _joining(numbers: Integers, size: int) -> sparse.csr_array:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import tclfem
 from tclfem import Device, Fleet, ForceOff, ForceOn, Gains, SetpointShift, Signal, Uniform, Weather
 from tclfem.solve.houses import solutions
+from tclfem.solve.houses.resolution import levels
 
 PLAIN = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
 LOCKED = replace(PLAIN, min_on_s=360, min_off_s=300)
@@ -50,14 +52,30 @@ def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
         return solve(state, *arguments)
 
     monkeypatch.setattr(solutions, "March", counted)
-    monkeypatch.setattr(solutions, "WORK", solutions.WORK / 20)
+    monkeypatch.setattr(solutions, "WORK", solutions.WORK / 60)
     run = {"ambient": 35, "events": [SetpointShift(at=0.25, shift=1)]}
     with pytest.raises(tclfem.AccuracyError, match="pace of the first") as refusal:
         tclfem.evolve(HOUSE, [0.75], tol=1e-10, **run)
     relaxed = tclfem.evolve(HOUSE, [0.75], tol=refusal.value.reachable, **run)
     assert relaxed.error <= refusal.value.reachable
     assert relaxed.on_fraction == pytest.approx([0.0638493], abs=relaxed.error + 5e-5)
-    assert max(sizes) <= 9
+    assert max(sizes) <= 12
+
+
+@pytest.mark.parametrize("capacitance, resistance", [(2.27, 0.21), (1e3, 0.2), (2, 1e6), (2, 1e9)])
+def test_at_rest_the_mass_is_as_warm_as_the_air(capacitance, resistance):
+    keys = {"mass_capacitance_kwh_per_c": capacitance, "mass_resistance_c_per_kw": resistance}
+    rest = tclfem.steady_state(replace(HOUSE, **keys), ambient=35, tol=1e-3)
+    assert rest.mass_temperature_c == pytest.approx(rest.air_temperature_c, abs=1e-7)
+
+
+def test_a_mass_that_moves_far_within_a_lock_converges_at_once(monkeypatch):
+    monkeypatch.setattr(solutions, "levels", lambda tol: islice(levels(1), 2))
+    device, times = replace(HOUSE, min_on_s=300), np.linspace(0.5, 1.1, 7)
+    run = {"ambient": 35, "events": [ForceOff(at=0, until=0.5)]}
+    ours = tclfem.evolve(device, times, tol=2e-4, **run)
+    theirs = tclfem.simulate(device, times, devices=5000, **run)
+    assert (np.abs(ours.on_fraction - theirs.on_fraction) <= 4 * theirs.standard_error + 2e-4).all()
 
 
 def test_the_mass_keeps_the_balance_of_heat():

@@ -47,6 +47,12 @@ class Level(NamedTuple):
             1 + n,
         )
 
+    def for_a_mass(self) -> "Level":
+        """Most of the error is then that of the expansion, and most of the cost is in factors."""
+        return self._replace(
+            hermite_functions=self.hermite_functions + 3, stages=self.stages + 1, pace=self.pace / 2
+        )
+
     @property
     def few(self) -> float:
         """A share so small that where its mass is may be forgotten."""

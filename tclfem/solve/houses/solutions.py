@@ -9,6 +9,7 @@ import numpy as np
 
 from tclfem.errors import AccuracyError, TooLargeError
 from tclfem.fem.grading import Tabled
+from tclfem.fem.hermite import Basis
 from tclfem.fem.house_mesh import HouseMesher
 from tclfem.model.arrays import Progress
 from tclfem.model.initial import Distribution
@@ -60,6 +61,7 @@ def steady_state(run: Timeline, tol: float) -> SteadyState:
         names = "on_fraction", "outside_band", "locked_share", "air_temperature_c", "cycle_flux"
         gaps = [abs(getattr(fine, name) - getattr(coarse, name)) for name in names]
         gaps[-1] /= max(fine.cycle_flux, _RARE)
+        gaps.append(abs((fine.mass_temperature_c or 0) - (coarse.mass_temperature_c or 0)))
         return SAFETY * float(np.max(gaps)) + fine.mass_error
 
     with explained(mesher):
@@ -79,7 +81,7 @@ def transient(
     """With a `density_tol`, all densities are kept."""
     mesher = HouseMesher(run, start)
     outputs, has_mass = probed(mesher.run, lambda _: mesher.crossing_time), mesher.house.has_mass
-    bases = [mesher.first_basis]
+    bases: list[Basis | None] = [None]
 
     def solve(on: Discretization, most_steps: float, progress: Progress | None) -> HouseRecord:
         if on.locks and run.times[-1] / min(on.locks) > most_steps:
@@ -97,7 +99,8 @@ def transient(
     def passes(local: list[Tabled]) -> Iterator[Pass]:
         stops = len(outputs.times) + len(run.knots) + run.times[-1] / mesher.crossing_time / 10
         # With a mass, the first levels cost little beside the later ones, and show what those gain.
-        for level in levels(1 if has_mass else tol):
+        for plain in levels(1 if has_mass else tol):
+            level = plain.for_a_mass() if has_mass and tol < 3e-3 else plain
             resolution = replace(level.resolution, local=tuple(local))
             on = Discretization(mesher, level._replace(resolution=resolution))
             # The finer pass is returned, so 2 holds if each cuts the error by a third. An expansion
@@ -106,7 +109,8 @@ def transient(
             yield Pass(partial(solve, on), on.unknowns, on.step_cost, int(stops), safety, MOST_GAIN)
 
     with explained(mesher):
-        work = WORK / 8 if is_tol_optional and has_mass else WORK
+        # With a mass, a day at 1e-3 can take minutes, and the default `tol` is seldom in reach.
+        work = WORK * ((1 / 8 if is_tol_optional else 3) if has_mass else 1)
         _, fine, errors, density_error = refined(passes, tol, density_tol, progress, work)
     errors[1] += fine.mass_error * run.times[-1]
     result = with_errors(fine, errors, density_error)

@@ -9,7 +9,7 @@ from tclfem.fem.hermite import Basis
 from tclfem.fem.house_system import Inputs
 from tclfem.model.arrays import Floats
 from tclfem.solve.houses.balance import Balance, passage
-from tclfem.solve.houses.resolution import Discretization
+from tclfem.solve.houses.resolution import Discretization, Level
 
 _FITS = 12
 _RESIDUAL = 1e-12
@@ -28,9 +28,12 @@ class Rest(NamedTuple):
 
 
 def at_rest(on: Discretization, basis: Basis | None) -> Rest:
-    """In a basis that fits it, found by iteration from `basis`."""
-    mesher = on.mesher
-    basis = basis or mesher.first_basis
+    """In a basis that fits it, found by iteration from `basis`. Many functions diverge in one that
+    does not fit, so a first guess is improved with few."""
+    mesher, rough = on.mesher, Level.numbered(0)._replace(hermite_functions=3)
+    if basis is None:
+        basis = mesher.first_basis
+        basis = at_rest(Discretization(mesher, rough), basis).basis if on.size > 1 else basis
     for _ in range(_FITS):
         rest = _in_basis(on, basis)
         if on.size == 1:
