@@ -212,8 +212,8 @@ class Block:
         """Of (rate M + K) P = load, for loads [unknown, column, Hermite function].
 
         The truncated equations are unstable where the air is far from the mass and no device is. So
-        beyond the first and the last cell that is `occupied`, the P_k past P_2 are held at zero. The
-        others stay, so that the mean and the variance of the mass keep their balances exactly.
+        beyond the first and the last cell that is `occupied`, the P_k past P_2 are held at zero.
+        The rest stay, so that the mean and the variance of the mass keep their balances exactly.
         """
         entries, band, order, rows, columns, pointers = self._pattern
         size = self.system.size
