@@ -3,9 +3,9 @@
     python studies/promise.py [SEEDS] [--first SEED] [--job JOB] [--patience S] [--processes N]
 
 Each seed draws one job: the steady state, the spectrum or a transient of a model, a device with
-weather and events, a process, or a mixed fleet. Steady states and rates are held against the exact
-results, and transients against `witnesses`. Each miss and each refusal is printed as it comes, with
-the command that repeats it.
+weather and events, the same under a signal, a house, a process, or a mixed fleet. Steady states and
+rates are held against the exact results, and transients against `witnesses`. Each miss and each
+refusal is printed as it comes, with the command that repeats it.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from concurrent.futures import as_completed
 import numpy as np
 import pandas as pd
 from random_models import Problem, draw
-from random_runs import Run, device_run, fleet_run, process_run
+from random_runs import Run, device_run, fleet_run, house_run, process_run, signal_run
 from report import OUT
 from witnesses import run_witnesses, shares, simulated_gap, witnesses
 
@@ -79,10 +79,12 @@ JOBS = {
         evolve_error,
     ),
     "device": (device_run, solved, run_error),
+    "signal": (signal_run, solved, run_error),
+    "house": (house_run, solved, run_error),
     "process": (process_run, solved, run_error),
     "fleet": (fleet_run, solved, run_error),
 }
-MIX = {"steady": 4, "spectrum": 1, "evolve": 2, "device": 5, "process": 7, "fleet": 1}
+MIX = dict(zip(JOBS, (3, 1, 2, 4, 2, 2, 5, 1), strict=True))
 """How many of every twenty seeds go to each job. The dear ones get few."""
 
 
@@ -153,7 +155,7 @@ def summarise(table: pd.DataFrame) -> None:
     )
     refused = table[table.refused]
     print(f"{refused.seed.nunique()} of {table.seed.nunique()} seeds had a request refused")
-    figure, axes = panels(2, 3, size=(11, 7))
+    figure, axes = panels(2, 4, size=(13, 7))
     for panel, job in zip(axes, JOBS, strict=True):
         rows = table[(table.job == job) & np.isfinite(table.floor)]
         panel.loglog(

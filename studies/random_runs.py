@@ -1,11 +1,13 @@
 """Seeded random runs of devices, of mixed fleets and of processes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 import tclfem
+
+_HOUSES = (0.5, 0.35, 0.15)  # The chances of a lock-out, a mass, and both.
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,38 @@ def device_run(seed: int) -> Run:
     Three in four have weather, which may stop them. Noise is 0.05 to 1, and tol 1e-6 to 1e-2."""
     rng = np.random.default_rng(seed)
     return Run(*_home(rng, _scale(rng, 0.05, 1), _scale(rng, 1, 12)), _scale(rng, 1e-6, 1e-2))
+
+
+def signal_run(seed: int) -> Run:
+    """Such a home for 1 to 4 hours, with noise from 0.1 and a signal. Tol is 1e-5 to 1e-2."""
+    rng = np.random.default_rng(seed)
+    device, times, setting = _home(rng, _scale(rng, 0.1, 1), _scale(rng, 1, 4))
+    setting["signal"] = _signal(rng, times[-1], has_rates=device.switching != tclfem.Confined())
+    return Run(device, times, setting, _scale(rng, 1e-5, 1e-2))
+
+
+def house_run(seed: int) -> Run:
+    """A home with a lock-out, a mass or both, with gains and a noise for each state, for 0.5 to 2
+    hours. Half have a signal. Tol is from 1e-4 without a mass, and from 1e-3 with one, to 1e-2."""
+    rng = np.random.default_rng(seed)
+    device, times, setting = _home(rng, _scale(rng, 0.3, 1), _scale(rng, 0.5, 2))
+    has_lock, has_mass = [(True, False), (False, True), (True, True)][rng.choice(3, p=_HOUSES)]
+    keys = {
+        "switching": tclfem.Hard() if rng.random() < 0.75 else tclfem.Soft(_scale(rng, 20, 100)),
+        "gains_kw": tclfem.Gains(np.linspace(0, times[-1], 3), rng.uniform(0, 1, 3)),
+        "noise_on_c_per_sqrt_h": device.noise_c_per_sqrt_h * _scale(rng, 0.8, 1.5),
+        "noise_off_c_per_sqrt_h": device.noise_c_per_sqrt_h,
+        "noise_c_per_sqrt_h": None,
+    }
+    if has_lock:
+        keys |= {name: _scale(rng, 100, 600) for name in ("min_on_s", "min_off_s")}
+    if has_mass:
+        keys["mass_capacitance_kwh_per_c"] = device.capacitance_kwh_per_c
+        keys["capacitance_kwh_per_c"] = device.capacitance_kwh_per_c * _scale(rng, 0.2, 1)
+        keys["mass_resistance_c_per_kw"] = _scale(rng, 0.15, 1)
+    if rng.random() < 0.5:
+        setting["signal"] = _signal(rng, times[-1], has_rates=True)
+    return Run(replace(device, **keys), times, setting, _scale(rng, 10.0 ** (has_mass - 4), 1e-2))
 
 
 def fleet_run(seed: int) -> Run:
@@ -103,6 +137,16 @@ def _home(rng: np.random.Generator, noise: float, end: float) -> tuple:
     events = [_event(rng, at, min(until, at + 2), kinds) for at, until in edges.reshape(-1, 2)]
     times = np.linspace(0, end, rng.choice([5, 25, 97]))
     return device, times, {"ambient": ambient, "events": events}
+
+
+def _signal(rng: np.random.Generator, end: float, has_rates: bool) -> tclfem.Signal:
+    """Up to 30 rows, held or linear, of a shift, of both rates, or of all three."""
+    times = np.linspace(0, end, rng.integers(3, 31))
+    shift = {"shift_c": np.cumsum(rng.normal(0, _scale(rng, 0.03, 0.3), len(times)))}
+    net = rng.normal(0, _scale(rng, 0.5, 10), len(times))
+    rates = {"switch_on_per_h": net.clip(0), "switch_off_per_h": (-net).clip(0)}
+    columns = [shift, rates, shift | rates][rng.integers(3) * has_rates]
+    return tclfem.Signal(times, between=("hold", "linear")[rng.integers(2)], **columns)
 
 
 def _event(rng: np.random.Generator, at: float, until: float, kinds: int):

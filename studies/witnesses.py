@@ -36,9 +36,10 @@ def witnesses(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
 
 
 def shares(run: Run, result) -> np.ndarray:
-    """All that `tol` bounds: each state's share, and the power as a share of the full power."""
+    """All that `tol` bounds: each state's share, the power as a share, and the locked share."""
     power = [] if result.power_kw is None else [result.power_kw / run.subject.full_power_kw]
-    return np.array([*result.shares.values(), *power])
+    locked = [] if result.locked_share is None else [result.locked_share]
+    return np.array([*result.shares.values(), *power, *locked])
 
 
 def run_witnesses(run: Run, result) -> Iterator[tuple[np.ndarray, float]]:

@@ -114,6 +114,17 @@ def test_the_limits_are_the_plain_device(changes):
     assert ours.too_warm == pytest.approx(plain.too_warm, abs=1e-5)
 
 
+def test_two_levels_that_release_devices_alike_do_not_vouch_for_each_other(monkeypatch):
+    """A kink of the shift makes the rate of entry rough, and an output falls one lock after it."""
+    device = replace(PLAIN, noise_c_per_sqrt_h=0.7, min_on_s=165, min_off_s=250)
+    signal = Signal([0, 0.022, 0.044, 0.1], shift_c=[0, 0.06, -0.04, 0], between="linear")
+    run = {"times": np.linspace(0, 0.1, 17), "ambient": 32, "signal": signal}
+    right = tclfem.evolve(device, tol=1e-5, **run)
+    monkeypatch.setattr(solutions, "levels", lambda tol: iter([next(levels(1))] * 2))
+    ours = tclfem.evolve(device, tol=3e-2, **run)
+    assert ours.error / 30 < np.abs(ours.locked_share - right.locked_share).max() < ours.error
+
+
 def test_a_force_overrides_a_lock_and_starts_one():
     events = [ForceOn(at=0.05, until=0.06)]
     run = tclfem.evolve(LOCKED, [0.05, 0.149, 0.15], ambient=32, events=events, tol=1e-3)

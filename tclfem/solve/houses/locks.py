@@ -5,6 +5,7 @@ it, by the same amount wherever it is. A cohort is therefore taken through the w
 without inputs, and is displaced when it is released.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -142,6 +143,16 @@ class Lock:
             series = combined(projection, cohort.series)
             total[:, :, cohort.column] += self._displaced(cohort, series, times, basis, now)
         return total
+
+    def doubt(self, time: float) -> float:
+        """About the error of the share that has left by `time`. Within a step the rate of entry is
+        only a polynomial, and this is the most that its last term can have brought."""
+        for start, end, series, *_ in self.cohorts:
+            if 0 < (share := (time - self.length - start) / (end - start)) < 1:
+                rates = series[0, :, 0, :, 0] @ self._on.at_rest.space.widths
+                last = abs(float(tableau(len(rates)).to_series[-1] @ rates))
+                return last * (end - start) * math.sqrt(share * (1 - share)) / len(rates)
+        return 0.0
 
     def _displaced(
         self, cohort: Cohort, series: Floats, times: Floats, basis: Basis, now: Displacement

@@ -20,7 +20,7 @@ class HouseRecord(Record):
     def __init__(self, run: Timeline, asked: Floats, keep_densities: bool, state: HouseState):
         super().__init__(run, asked, keep_densities)
         self.rows, self.own = np.empty((len(run.times), 5, 1)), np.empty((len(run.times), 3))
-        self.unknowns, self._mass = state.on.unknowns, 1.0
+        self.unknowns, self._mass, self._doubt = state.on.unknowns, 1.0, 0.0
         self._require_room(state.free[0].size)
 
     def note(self, state: HouseState) -> None:
@@ -28,14 +28,16 @@ class HouseRecord(Record):
         view = View(state)
         self.rows[self.done, :, 0], self.own[self.done] = np.split(view.row(), [5])
         if self.is_asked[self.done]:
+            self._doubt = max(self._doubt, sum(lock.doubt(state.time) for lock in state.locks))
             self.kept[len(self.kept) * self.keep_densities :] = [view.densities()]
             self.least, self._joint = minimum(self.kept[-1].coefficients, self.least), view.joint()
         self.done += 1
 
     def gaps(self, other: Self, probes: bool = True) -> Floats:
-        """And that in a temperature."""
+        """And that in a temperature. Two levels with like steps can release devices alike, and
+        wrongly, so the locks' own doubt counts too."""
         (shares, *totals), own = super().gaps(other), np.abs(self.own - other.own).max(axis=0)
-        return np.array([np.maximum(shares, own[0]), *totals, own[1:].max()])
+        return np.array([np.max([shares, own[0], self._doubt]), *totals, own[1:].max()])
 
     def result(self) -> Transient:
         locked, air, mass = self.own[self.is_asked].T.copy()
