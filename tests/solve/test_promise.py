@@ -39,6 +39,7 @@ def model(below, above, kappa, switching):
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
     + [("evolve", 10439)]  # One level's error passes through zero at the first output.
     + [("evolve", 20052)]  # Two low levels blur a front alike.
+    + [("signal", 100), ("house", 119)]
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
     + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring levels share their error.
     + [("spectrum", seed) for seed in (3304, 3534, 3744)]
@@ -50,6 +51,14 @@ def test_random_models_are_within_their_estimates(promise, job, seed):
     assert not row["refused"]
     assert row["error"] <= row["estimate"] + row["floor"]
     assert row["estimate"] <= row["tol"]
+
+
+@pytest.mark.slow
+def test_a_step_that_leaves_the_mass_far_from_its_basis_is_taken_again(promise):
+    """A steep ramp of the band would cost the first two levels 8e-3 and 6e-3."""
+    result = promise.house_run(205).solved(2e-3)
+    assert result.error < 2e-4
+    assert result.steps < 70
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from tclfem.model.timeline import Timeline
 from tclfem.solve.houses.state import HouseState
 
 _RATIO = 3.0  # By which steps grow after a jump.
+_ASTRAY = 2.0  # Widths between the mass and the centre of its basis, at the end of a step.
 _SAME_TIME = 1e-12  # Relative.
 
 
@@ -33,7 +34,7 @@ class March:
         self._echoes: list[float] = []
         self._jumped_at, self._opening, self._first = 0.0, 0, math.inf
         self._rates, self._speed = (0.0, 0.0), 0.0  # The broadcast; and that of the mass's centre.
-        self._is_at_rest = not is_rough
+        self._is_at_rest, self._rejected_at = not is_rough, -math.inf
         self._jumped(1.0 * is_rough)
 
     def __copy__(self) -> Self:
@@ -107,12 +108,15 @@ class March:
         basis = state.basis.fitted(state.moments(), self._mesher.narrowest, self._speed * h / 2)
         if basis != state.basis:
             state.rebase(basis)
-        before = state.moments()[1, 0]
+        earlier, before = copy.copy(state), state.moments()[1, 0]
         state.step(end, drive)
-        moved, memory = state.moments()[1, 0] - before, 1e-3 * self._mesher.crossing_time
-        self._speed = (moved * basis.width + memory * self._speed) / (h + memory)
-        if not abs(moved) < 1e3:
+        after, memory = state.moments()[1, 0], 1e-3 * self._mesher.crossing_time
+        self._speed = ((after - before) * basis.width + memory * self._speed) / (h + memory)
+        if not abs(after) < 1e3:
             raise TooLargeError("the Hermite functions cannot follow the mass")
+        if abs(after) > _ASTRAY and self._rejected_at < earlier.time:
+            self._rejected_at = earlier.time  # It is taken again, now that the speed is known.
+            vars(state).update(vars(earlier))
 
     def _longest(self, drive: Drive, length: float) -> float:
         mesher = self._mesher

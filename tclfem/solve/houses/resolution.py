@@ -47,11 +47,14 @@ class Level(NamedTuple):
             1 + n,
         )
 
-    def for_a_mass(self) -> "Level":
-        """Most of the error is then that of the expansion, and most of the cost is in factors."""
-        return self._replace(
-            hermite_functions=self.hermite_functions + 3, stages=self.stages + 1, pace=self.pace / 2
-        )
+    def for_a_run(self, has_mass: bool) -> "Level":
+        """With a mass, most of the error is that of the expansion, and most of the cost is in
+        factors. Without one a mesh costs little, so it can gain enough for sharp fronts."""
+        if has_mass:
+            functions, stages = self.hermite_functions + 3, self.stages + 1
+            return self._replace(hermite_functions=functions, stages=stages, pace=self.pace / 2)
+        degree = self.resolution.degree + min(self.resolution.degree - 3, 3)
+        return self._replace(resolution=replace(self.resolution, degree=degree))
 
     @property
     def few(self) -> float:

@@ -100,12 +100,12 @@ def transient(
         stops = len(outputs.times) + len(run.knots) + run.times[-1] / mesher.crossing_time / 10
         # With a mass, the first levels cost little beside the later ones, and show what those gain.
         for plain in levels(1 if has_mass else tol):
-            level = plain.for_a_mass() if has_mass and tol < 3e-3 else plain
+            level = plain if has_mass and tol > 3e-3 else plain.for_a_run(has_mass)
             resolution = replace(level.resolution, local=tuple(local))
             on = Discretization(mesher, level._replace(resolution=resolution))
-            # The finer pass is returned, so 2 holds if each cuts the error by a third. An expansion
-            # in the mass converges less steadily.
-            safety = SAFETY if has_mass else 2.0
+            # The finer pass is returned, so 3 holds if each cuts the error by a quarter. An
+            # expansion in the mass converges less steadily.
+            safety = SAFETY if has_mass else 3.0
             yield Pass(partial(solve, on), on.unknowns, on.step_cost, int(stops), safety, MOST_GAIN)
 
     with explained(mesher):
