@@ -1,4 +1,4 @@
-"""The mean over a fleet whose members' answers oscillate too quickly for any quadrature."""
+"""The mean over a fleet by simulated devices, where its members' densities would cost far more."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tclfem.errors import refusal
+from tclfem.fleet.average import is_reduced
 from tclfem.fleet.pilot import pool_of
 from tclfem.fleet.populations import STANDARD_ERRORS
 from tclfem.model.cycle import half_cycles
@@ -15,10 +16,20 @@ from tclfem.results.records import Transient
 from tclfem.results.simulation import Simulation
 
 _OSCILLATIONS = 8  # For each standard deviation of the period.
+_HOURS = 4.0  # The longest run of houses that is worth hundreds of members.
 _LEAST_TOL = 3e-3  # Which takes 700,000 devices.
 
 
-def is_dephasing(fleet: Fleet, run: Timeline) -> bool:
+def is_sampled(fleet: Fleet, run: Timeline, tol: float, is_tol_optional: bool, rings: bool) -> bool:
+    """A member with a lock-out or a mass costs as much as 10,000 simulated devices, or more. Where
+    hundreds of them would take hours, a `tol` that is too tight to sample is thus refused."""
+    if any(device.is_house for device in (fleet.typical, *fleet.types)):
+        is_hopeless = is_tol_optional or run.times[-1] > _HOURS
+        return is_reduced(fleet) and (tol >= _LEAST_TOL or is_hopeless)
+    return rings and _is_dephasing(fleet, run)
+
+
+def _is_dephasing(fleet: Fleet, run: Timeline) -> bool:
     """Whether like devices stay in step for so many cycles that the spread alone mixes them."""
     halves = half_cycles(run.process)
     if len(fleet.spread) < 3 or not halves or min(half.overshoot for half in halves) <= 0:
@@ -48,8 +59,8 @@ def sampled(
     error = math.inf
     while error > tol:
         if devices > 1.1 * (STANDARD_ERRORS / 2 / _LEAST_TOL) ** 2:
-            why = "with so little noise, the members' answers differ too much for it"
-            raise refusal(tol, _LEAST_TOL, why)
+            why = "this fleet's mean would take too many members, or too many simulated devices"
+            raise refusal(tol, _LEAST_TOL / 2, why)
         found = simulate(devices=devices)
         on, power, time_on, energy, *discomforts = (
             STANDARD_ERRORS * float(np.max(errors))  # type: ignore[arg-type]

@@ -151,7 +151,7 @@ class _Request:
         progress: Progress | None,
     ) -> Transient:
         from tclfem.api.fleets import Together
-        from tclfem.api.sampled import is_dephasing, sampled
+        from tclfem.api.sampled import is_sampled, sampled
         from tclfem.api.simulation import simulate
         from tclfem.fleet.transient import Course, averaged
 
@@ -161,7 +161,7 @@ class _Request:
             )
         run = timeline(fleet.typical, times, self.events, self.ambient, self.signal)
         rings = bool(self.events or self.initial or run.signal)
-        if rings and not self.scheme and is_dephasing(fleet, run):
+        if not self.scheme and is_sampled(fleet, run, tol, self.is_tol_optional, rings):
             given = {
                 name: getattr(self, name) for name in ("initial", "events", "ambient", "signal")
             }

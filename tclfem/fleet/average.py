@@ -43,6 +43,13 @@ def fleet_average(
     raise refusal(tol, _MARGIN * min(least, solver.in_reach), obstacle)
 
 
+def is_reduced(fleet: Fleet) -> bool:
+    """Whether its mean takes hundreds of members, and is statistical."""
+    return len(fleet.types) > (
+        _GAUSS_TYPES.get(len(fleet.spread), 0) if fleet.spread else _FEW_TYPES
+    )
+
+
 def foreseen_solves(fleet: Fleet, rings: bool, tol: float) -> float:
     """A first guess, from typical fleets. It paces the progress, and decides nothing."""
     types, laws = len(fleet.types), len(fleet.spread)
@@ -65,7 +72,7 @@ def _over_table(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) ->
 def _over_laws(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Iterator[Estimate]:
     ends = 2 * sum(not isinstance(law, Uniform) for law in fleet.spread.values())
     tail = _TAILS * tol / max(ends, 1)
-    if len(fleet.types) <= _GAUSS_TYPES.get(len(fleet.spread), 0):
+    if not is_reduced(fleet):
         averages = gauss_averages(fleet, solver, tol, tail)
     else:
         rng = np.random.default_rng(_SEED)

@@ -216,7 +216,8 @@ class Transient(Result):
         if self.power_kw is not None:
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
         rows |= house_rows(self, _course, self.error, self.temperature_error_c)
-        rows |= _evidence(self)
+        is_sampled = self.model is None and self.solves is None
+        rows |= {"error": _estimate(self.error)} if is_sampled else _evidence(self)
         if self.is_tol_relaxed:
             rows["tol"] = f"{self.tol:g}, since the default was out of reach"
         if self.density_error is not None and self.density_tol is not None:
@@ -224,7 +225,7 @@ class Transient(Result):
             rows["density error"] = f"{self.density_error:.1e} in L1" + missed * (
                 self.density_error > self.density_tol
             )
-        return rows | {"steps": f"{self.steps:,}"}
+        return rows | {"simulated devices" if is_sampled else "steps": f"{self.steps:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
         names = "on_fraction", "power_kw", "energy_kwh", "discomfort", "too_warm", "too_cold"

@@ -21,5 +21,16 @@ def test_nearly_noiseless_unlike_devices_settle_into_the_shifted_steady_state():
 
 
 def test_more_than_sampling_can_give_is_refused_at_once():
-    with pytest.raises(tclfem.AccuracyError, match=r"tol = 0\.009 can be"):
+    with pytest.raises(tclfem.AccuracyError, match=r"tol = 0\.005 can be"):
         tclfem.evolve(QUIET, **RUN, tol=1e-4)
+
+
+def test_unlike_houses_are_simulated_and_say_so():
+    locked = Fleet(Device.preset("air conditioner", noise_c_per_sqrt_h=0.3, min_off_s=60), SPREAD)
+    run = tclfem.evolve(locked, [0, 0.2], ambient=32, tol=0.03)
+    duty = 9.5 / 2.5 * np.log(2.4 / 1.6) / 0.8 * np.log(6.2 / 5) / 1.2
+    assert np.abs(run.on_fraction - duty).max() < run.error <= 0.03
+    assert run.summary()["simulated devices"] == f"{run.steps:,}"
+    assert "mass error" not in run.summary()
+    with pytest.raises(tclfem.AccuracyError, match=r"tol = 0\.005 can be"):
+        tclfem.evolve(locked, [24], ambient=32, tol=1e-3)
