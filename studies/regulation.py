@@ -83,6 +83,19 @@ def feedback(signal: np.ndarray) -> None:
     report("regulation", pd.DataFrame(rows, columns=columns), figure)
 
 
+def shift_steps(signal: np.ndarray) -> None:
+    """A new shift in each step is the dearest input, since the density must move on its mesh."""
+    for name, subject in ("like", HOMES), ("unlike", MIXED):
+        seconds = []
+        for kind in tclfem.DensityPlant, tclfem.SimulatedPlant:
+            plant = kind(subject, ambient=AMBIENT).step(DT, shift_c=0.01)
+            started = time.process_time()
+            for value in signal[:600]:
+                plant.step(DT, shift_c=0.2 * value)
+            seconds.append(time.process_time() - started)
+        print(f"With a new shift, a step costs {np.divide(*seconds):.2f} of 10,000 {name} devices'")
+
+
 def evolved(signal: np.ndarray, column: str, rows: int) -> None:
     times, values = DT * np.arange(rows + 1), np.resize(signal, rows + 1)
     values = 0.2 * values if column == "shift_c" else 3 * values.clip(0)
@@ -129,4 +142,5 @@ if __name__ == "__main__":
         parser.error(f"{options.signal} does not exist")
     signal = regulation(options.signal or BESIDE)
     feedback(signal)
+    shift_steps(signal)
     costs(signal, options.day)

@@ -78,7 +78,7 @@ def within_reach(
         IS_TOL_OPTIONAL.reset(token)
     if is_relaxed:
         warn(
-            f"the default tol = {DEFAULT_TOL:g} is out of reach for this run, so it is solved to "
+            f"the default tol = {DEFAULT_TOL:g} is out of reach for this run, so it is tried with "
             f"tol = {RELAXED_TOL:g}; name a tol to choose for yourself"
         )
         answer = solve(RELAXED_TOL, forecast.piece(1))

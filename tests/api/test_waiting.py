@@ -50,7 +50,7 @@ def tols(monkeypatch):
 
 @pytest.mark.parametrize("call", [tclfem.evolve, tclfem.demand_response])
 def test_only_a_tol_that_nobody_named_falls_back_and_only_once(call, tols):
-    with pytest.warns(InputWarning, match="solved to tol = 0.001") as said:
+    with pytest.warns(InputWarning, match="tried with tol = 0.001") as said:
         result = call(HOME, TIMES, events=OFF, ambient=32)
     assert [warning.filename for warning in said] == [__file__]
     assert tols[0] == 1e-6
