@@ -46,8 +46,7 @@ def refine(
     Where an answer is just one or two numbers, a few neighbours in a thousand share their error by
     chance. It is then held against more `witnesses`, and the level that differs most counts.
     """
-    best, obstacle = math.inf, "round-off, which this problem magnifies, stops the convergence"
-    idle = 0
+    best, idle = math.inf, 0
     try:
         earlier = deque(islice(answers, witnesses), maxlen=witnesses)
         for fine in answers:
@@ -61,5 +60,6 @@ def refine(
             if idle >= patience:
                 break
     except TooLargeError as limit:
-        obstacle = str(limit)
-    raise refusal(tol, best, obstacle)
+        raise refusal(tol, best, str(limit)) from None
+    # The best of several erratic levels was lucky, and another run will not meet the same.
+    raise refusal(tol, 10 * best, "round-off, which this problem magnifies, stops the convergence")
