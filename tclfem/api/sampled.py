@@ -9,9 +9,11 @@ from tclfem.errors import refusal
 from tclfem.fleet.average import is_reduced
 from tclfem.fleet.pilot import pool_of
 from tclfem.fleet.populations import STANDARD_ERRORS
+from tclfem.fleet.sample import Chart
 from tclfem.model.cycle import half_cycles
 from tclfem.model.fleet import Fleet
 from tclfem.model.timeline import Timeline
+from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
 from tclfem.results.simulation import Simulation
 
@@ -20,12 +22,20 @@ _HOURS = 4.0  # The longest run of houses that is worth hundreds of members.
 _LEAST_TOL = 3e-3  # Which takes 700,000 devices.
 
 
-def is_sampled(fleet: Fleet, run: Timeline, tol: float, is_tol_optional: bool, rings: bool) -> bool:
+def is_sampled(
+    fleet: Fleet,
+    run: Timeline,
+    ambient: float | Weather | None,
+    tol: float,
+    is_tol_optional: bool,
+    rings: bool,
+) -> bool:
     """A member with a lock-out or a mass costs as much as 10,000 simulated devices, or more. Where
     hundreds of them would take hours, a `tol` that is too tight to sample is thus refused."""
     if any(device.is_house for device in (fleet.typical, *fleet.types)):
         is_hopeless = is_tol_optional or run.times[-1] > _HOURS
-        return is_reduced(fleet) and (tol >= _LEAST_TOL or is_hopeless)
+        chart = Chart(fleet, ambient, run.times[-1])
+        return (tol >= _LEAST_TOL or is_hopeless) and is_reduced(fleet, chart)
     return rings and _is_dephasing(fleet, run)
 
 

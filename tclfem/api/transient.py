@@ -161,7 +161,9 @@ class _Request:
             )
         run = timeline(fleet.typical, times, self.events, self.ambient, self.signal)
         rings = bool(self.events or self.initial or run.signal)
-        if not self.scheme and is_sampled(fleet, run, tol, self.is_tol_optional, rings):
+        if not self.scheme and is_sampled(
+            fleet, run, self.ambient, tol, self.is_tol_optional, rings
+        ):
             given = {
                 name: getattr(self, name) for name in ("initial", "events", "ambient", "signal")
             }

@@ -43,11 +43,11 @@ def fleet_average(
     raise refusal(tol, _MARGIN * min(least, solver.in_reach), obstacle)
 
 
-def is_reduced(fleet: Fleet) -> bool:
+def is_reduced(fleet: Fleet, chart: Chart) -> bool:
     """Whether its mean takes hundreds of members, and is statistical."""
-    return len(fleet.types) > (
-        _GAUSS_TYPES.get(len(fleet.spread), 0) if fleet.spread else _FEW_TYPES
-    )
+    if fleet.spread:
+        return len(fleet.types) > _GAUSS_TYPES.get(len(fleet.spread), 0)
+    return len(distinct_types(fleet, chart)) > _FEW_TYPES
 
 
 def foreseen_solves(fleet: Fleet, rings: bool, tol: float) -> float:
@@ -72,7 +72,7 @@ def _over_table(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) ->
 def _over_laws(fleet: Fleet, chart: Chart, solver: MemberSolver, tol: float) -> Iterator[Estimate]:
     ends = 2 * sum(not isinstance(law, Uniform) for law in fleet.spread.values())
     tail = _TAILS * tol / max(ends, 1)
-    if not is_reduced(fleet):
+    if not is_reduced(fleet, chart):
         averages = gauss_averages(fleet, solver, tol, tail)
     else:
         rng = np.random.default_rng(_SEED)

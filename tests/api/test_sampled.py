@@ -34,3 +34,10 @@ def test_unlike_houses_are_simulated_and_say_so():
     assert "mass error" not in run.summary()
     with pytest.raises(tclfem.AccuracyError, match=r"tol = 0\.005 can be"):
         tclfem.evolve(locked, [24], ambient=32, tol=1e-3)
+
+
+def test_a_long_table_of_few_kinds_of_house_is_solved_kind_by_kind():
+    home = {"name": "air conditioner", "noise_c_per_sqrt_h": 0.3}
+    kinds = [Device.preset(**home, min_off_s=seconds) for seconds in (200, 300)]
+    run = tclfem.evolve(Fleet(100 * kinds), [0, 5], ambient=32, tol=1e-3)
+    assert run.solves == 2
