@@ -159,6 +159,11 @@ class Assembler:
         return rows, self.space.trial[trial][..., j], local
 
 
+def rows_of(matrix: sparse.csr_array) -> Integers:
+    """That of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
 def on_one_pattern(keys: Sequence[Integers], values: Sequence[Floats]) -> tuple[Integers, Floats]:
     """The sorted `keys` of all of some matrices' entries, and their `values` [matrix, key]."""
     known = np.sort(np.concatenate(keys))

@@ -22,7 +22,7 @@ from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
 from tclfem.fem import forms
-from tclfem.fem.assembly import Assembler, end_drifts, on_one_pattern, summed
+from tclfem.fem.assembly import Assembler, end_drifts, on_one_pattern, rows_of, summed
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.element import to_legendre
 from tclfem.fem.hermite import Basis, damping, lowering
@@ -219,13 +219,13 @@ class Block:
         size = self.system.size
         shifted = weights + np.multiply.outer(np.eye(len(weights))[0] * rate, np.eye(size))
         first, last = occupied or (0, math.inf)
-        is_free = np.logical_or.outer(
+        is_solved = np.logical_or.outer(
             (first <= self._cells) & (self._cells <= last), np.arange(size) < 3
         ).ravel()
-        kept = np.flatnonzero((is_free[rows] & is_free[columns]) | (rows == columns))
+        kept = np.flatnonzero((is_solved[rows] & is_solved[columns]) | (rows == columns))
         values = (entries @ shifted[:, band]).ravel()[order[kept]]
         starts = kept.searchsorted(pointers).astype(np.intc)
-        matrix = sparse.csc_array((values, rows[kept], starts), shape=(len(is_free),) * 2)
+        matrix = sparse.csc_array((values, rows[kept], starts), shape=(len(is_solved),) * 2)
         try:
             # The order stays within a band, which bounds the fill whatever pivots are chosen.
             factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=4)
@@ -233,7 +233,9 @@ class Block:
             raise AccuracyError("the discrete system is singular; try another tol") from None
 
         def solve(load: NDArray[Any]) -> NDArray[Any]:
-            flat = factors.solve(load.swapaxes(1, 2).reshape(-1, load.shape[1]) * is_free[:, None])
+            flat = factors.solve(
+                load.swapaxes(1, 2).reshape(-1, load.shape[1]) * is_solved[:, None]
+            )
             return np.asarray(flat.reshape(len(load), size, -1).swapaxes(1, 2))
 
         return solve
@@ -242,7 +244,7 @@ class Block:
     def _pattern(self) -> tuple[Any, ...]:
         """The line's entries [entry, m], where the A_m have any, and their products' places."""
         count, size = len(self.own), self.system.size
-        keys = [np.arange(count).repeat(np.diff(m.indptr)) * count + m.indices for m in self.square]
+        keys = [rows_of(m) * count + m.indices for m in self.square]
         known, entries = on_one_pattern(keys, [matrix.data for matrix in self.square])
         band = np.tri(size, k=1, dtype=bool) & ~np.tri(size, k=-3, dtype=bool)
         pairs = zip(np.divmod(known, count), np.nonzero(band), strict=True)

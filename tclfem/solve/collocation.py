@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from tclfem.fem.assembly import on_one_pattern
+from tclfem.fem.assembly import on_one_pattern, rows_of
 from tclfem.fem.family import Family
 from tclfem.model.arrays import Floats, Integers
 from tclfem.solve.jit import Kernel
@@ -164,7 +164,7 @@ def _inverse(block: Any, one: Any) -> Any:
 def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.csr_array, Floats]:
     """The pattern of the LU factors in that `order`, and each matrix's entries in it."""
     size, place = len(order), np.argsort(order)
-    keys = [place[_rows(matrix)] * size + place[matrix.indices] for matrix in matrices]
+    keys = [place[rows_of(matrix)] * size + place[matrix.indices] for matrix in matrices]
     rows, columns = np.divmod(np.union1d(np.concatenate(keys), place * (size + 1)), size)
     # An M-matrix, whose elimination needs no pivots and cancels no entry.
     values = np.where(rows == columns, np.bincount(rows)[rows], -1.0)
@@ -182,7 +182,7 @@ def _plan(pattern: sparse.csr_array) -> dict[str, Integers]:
 
     A row of L is of no use once it is done, so all of them share their slots.
     """
-    rows, columns, pointers = _rows(pattern), pattern.indices.astype(np.int64), pattern.indptr
+    rows, columns, pointers = rows_of(pattern), pattern.indices.astype(np.int64), pattern.indptr
     diagonals, lower = np.flatnonzero(rows == columns), np.flatnonzero(columns < rows)
     slots = np.arange(pattern.nnz) - pointers[rows]
     slots[columns > rows] = slots.max() + np.arange((columns > rows).sum())
@@ -200,10 +200,6 @@ def _plan(pattern: sparse.csr_array) -> dict[str, Integers]:
         "updates": np.searchsorted(targets[by_target], np.arange(pattern.nnz + 1)),
         "pairs": slots[np.column_stack([lower, upper])[by_target]],
     }
-
-
-def _rows(matrix: sparse.csr_array) -> Integers:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 def _aligned(values: Floats) -> Floats:

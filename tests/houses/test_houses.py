@@ -56,8 +56,11 @@ def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
     run = {"ambient": 35, "events": [SetpointShift(at=0.25, shift=1)]}
     with pytest.raises(tclfem.AccuracyError, match="pace of the first") as refusal:
         tclfem.evolve(HOUSE, [0.75], tol=1e-10, **run)
-    relaxed = tclfem.evolve(HOUSE, [0.75], tol=refusal.value.reachable, **run)
-    assert relaxed.error <= refusal.value.reachable
+    named = tclfem.evolve(HOUSE, [0.75], tol=refusal.value.reachable, **run)
+    assert named.error <= refusal.value.reachable
+    with pytest.warns(UserWarning, match="out of reach"):
+        relaxed = tclfem.evolve(HOUSE, [0.75], **run)
+    assert relaxed.error <= relaxed.tol
     assert relaxed.on_fraction == pytest.approx([0.0638493], abs=relaxed.error + 5e-5)
     assert max(sizes) <= 12
 

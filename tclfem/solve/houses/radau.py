@@ -3,6 +3,7 @@
 With W the inverse of the tableau, the stages solve (W/h ⊗ M + diag K(t + c h)) Y = W1/h ⊗ M P₀ + f.
 A coupled factorisation would cost the cube of the stages times the Hermite functions. So K is
 frozen, W's eigenvectors part the stages, and the change of K within the step is iterated on.
+Without a mass the coupled stages are cheap, and inputs that change are left to `collocation`.
 """
 
 from collections.abc import Callable, Sequence

@@ -30,13 +30,16 @@ class HouseRecord(Record):
         if self.is_asked[self.done]:
             self._doubt = max(self._doubt, sum(lock.doubt(state.time) for lock in state.locks))
             self.kept[len(self.kept) * self.keep_densities :] = [view.densities()]
-            self.least, self._joint = minimum(self.kept[-1].coefficients, self.least), view.joint()
+            self.least = minimum(self.kept[-1].coefficients, self.least)
         self.done += 1
+        if self.done == len(self.rows):
+            self._joint = view.joint()
 
     def gaps(self, other: Self, probes: bool = True) -> Floats:
         """And that in a temperature. Two levels with like steps can release devices alike, and
         wrongly, so the locks' own doubt counts too."""
-        (shares, *totals), own = super().gaps(other), np.abs(self.own - other.own).max(axis=0)
+        shares, *totals = super().gaps(other, probes)
+        own = np.abs(self.own - other.own)[self.is_asked | probes].max(axis=0)
         return np.array([np.max([shares, own[0], self._doubt]), *totals, own[1:].max()])
 
     def result(self) -> Transient:

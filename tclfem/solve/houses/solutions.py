@@ -81,13 +81,14 @@ def transient(
     """With a `density_tol`, all densities are kept."""
     mesher = HouseMesher(run, start)
     outputs, has_mass = probed(mesher.run, lambda _: mesher.crossing_time), mesher.house.has_mass
-    bases: list[Basis | None] = [None]
+    basis: Basis | None = None  # That of the last pass, from which the next is fitted.
 
     def solve(on: Discretization, most_steps: float, progress: Progress | None) -> HouseRecord:
+        nonlocal basis
         if on.locks and run.times[-1] / min(on.locks) > most_steps:
             raise TooLargeError("a lock-out this short takes too many steps for a run this long")
-        state = HouseState(on, start or at_rest(on, bases[-1]))
-        bases.append(state.basis)
+        state = HouseState(on, start or at_rest(on, basis))
+        basis = state.basis
         record = HouseRecord(outputs, run.times, bool(density_tol), state)
         march = March(state, bool(start), most_steps)
         with np.errstate(over="ignore", invalid="ignore"):  # Too coarse a level can blow up.
@@ -108,9 +109,10 @@ def transient(
             safety = SAFETY if has_mass else 3.0
             yield Pass(partial(solve, on), on.unknowns, on.step_cost, int(stops), safety, MOST_GAIN)
 
+    work = WORK
+    if has_mass:  # A day at 1e-3 can take minutes, and the default `tol` is seldom in reach.
+        work *= 1 / 8 if is_tol_optional else 3
     with explained(mesher):
-        # With a mass, a day at 1e-3 can take minutes, and the default `tol` is seldom in reach.
-        work = WORK * ((1 / 8 if is_tol_optional else 3) if has_mass else 1)
         _, fine, errors, density_error = refined(passes, tol, density_tol, progress, work)
     errors[1] += fine.mass_error * run.times[-1]
     result = with_errors(fine, errors, density_error)

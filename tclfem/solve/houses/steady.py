@@ -30,10 +30,11 @@ class Rest(NamedTuple):
 def at_rest(on: Discretization, basis: Basis | None) -> Rest:
     """In a basis that fits it, found by iteration from `basis`. Many functions diverge in one that
     does not fit, so a first guess is improved with few."""
-    mesher, rough = on.mesher, Level.numbered(0)._replace(hermite_functions=3)
-    if basis is None:
-        basis = mesher.first_basis
-        basis = at_rest(Discretization(mesher, rough), basis).basis if on.size > 1 else basis
+    mesher = on.mesher
+    if basis is None and on.size > 1:
+        rough = Discretization(mesher, Level.numbered(0)._replace(hermite_functions=3))
+        basis = at_rest(rough, mesher.first_basis).basis
+    basis = basis or mesher.first_basis
     for _ in range(_FITS):
         rest = _in_basis(on, basis)
         if on.size == 1:

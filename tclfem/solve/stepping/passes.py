@@ -42,7 +42,7 @@ class Pass(NamedTuple):
 
 
 class Vouched(NamedTuple):
-    """Two passes, and errors that hold for both."""
+    """Two passes, and errors that hold for the one which their `safety` is meant for."""
 
     coarse: Record
     fine: Record
