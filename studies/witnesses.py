@@ -126,7 +126,8 @@ def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
         finer = [replace(finer[0], resolution=resolution, pace=0.75 * finer[0].pace), finer[0]]
     # A cut in the wrong place must not hide in both solves.
     line = result.final.on.breaks[[0, -1]] + np.array([-0.02, 0.02]) * model.band_width
-    longer = RunMesher(run, [tclfem.Tabulated(line, [1, 1], weight=1)])
+    longer = RunMesher(run, mesher.start)
+    longer.span = RunMesher(run, [tclfem.Tabulated(line, [1, 1], weight=1)]).span
     for level in finer:
         systems, grids = longer.systems(level.resolution), level.grids(run, mesher)
         scheme = level.scheme(grids, mesher)

@@ -88,18 +88,20 @@ def evolve(
     times, progress = output_times(times, air), checks.progress(progress)
     doubts.warn(source, air, times[-1])
 
-    def solve(tol: float, progress: Progress | None) -> Transient:
+    def solve(tol: float, progress: Progress | None) -> tuple[Transient, float]:
         attempt = replace(request, is_tol_optional=IS_TOL_OPTIONAL.get())
         if isinstance(subject, Fleet):
-            result = attempt.average(subject, times, tol, executor, progress)
-        else:
-            result = attempt.solve(subject, times, tol, progress)
-        return replace(result, tol=None if result.error is None else tol)
+            return attempt.average(subject, times, tol, executor, progress), tol
+        return attempt.solve(subject, times, tol, progress), tol
 
-    result, is_relaxed = within_reach(solve, tol, progress)
-    result = replace(result, is_tol_relaxed=is_relaxed)
+    (result, tol), is_relaxed = within_reach(solve, tol, progress)
     return replace(
-        result, events=request.events, signal=signal, ambient_c=weather_at(source, air, times)
+        result,
+        tol=None if result.error is None else tol,
+        is_tol_relaxed=is_relaxed,
+        events=request.events,
+        signal=signal,
+        ambient_c=weather_at(source, air, times),
     )
 
 

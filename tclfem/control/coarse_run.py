@@ -29,7 +29,7 @@ from tclfem.model.process import State
 from tclfem.model.timeline import Timeline
 from tclfem.solve.banded import Combinations
 from tclfem.solve.stepping.comfort import integrands_by_shift
-from tclfem.solve.stepping.problem import arrival, start_of
+from tclfem.solve.stepping.problem import start_of
 
 _RESOLUTION = Resolution(4, 1.4)
 _STEPS_PER_CROSSING = 10
@@ -100,8 +100,7 @@ def parts_of(
         if parts:
             arriving = [*map(_carried, parts[-1].stack.systems, own)]
         else:
-            starts = map(start_of, meshers, systems)
-            arriving = [moments[None] for moments in map(arrival, starts, runs, segments, own)]
+            arriving = [moments[None] for _, moments in map(start_of, meshers, systems)]
         stack, segment = stacked(*own), segments[0]
         if counts.sum() * stack.mass.shape[0] > limits.KEPT_VALUES / 8:
             raise InputError(
@@ -134,7 +133,7 @@ def intervals_of(meshers: Sequence[RunMesher], rows: Floats) -> tuple[Floats, In
     ]
     stops = np.unique(np.concatenate(marks).clip(0, run.times[-1]))
     stops = stops[np.diff(stops, append=math.inf) > 1e-12 * stops]
-    crossing = np.median([m.scales_of(m.run.segments[0]).crossing_time() for m in meshers])
+    crossing = np.median([m.scales_of(m.run.segments[0]).usual_crossing_time for m in meshers])
     longest = crossing / _STEPS_PER_CROSSING
     pieces = np.ceil(np.diff(stops) / (_STEPS_PER_INTERVAL * longest)).astype(int)
     cut = (

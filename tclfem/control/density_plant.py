@@ -33,7 +33,7 @@ from tclfem.results.density import Densities, Density
 from tclfem.results.moments import moments
 from tclfem.solve.banded import Combinations
 from tclfem.solve.refinement import ROUND_OFF, SAFETY
-from tclfem.solve.stepping.problem import arrival, start_of
+from tclfem.solve.stepping.problem import start_of
 from tclfem.solve.stepping.record import Frame
 
 _FIRST_RANGE_C = (
@@ -151,10 +151,10 @@ class _Mesh:
             mesher = RunMesher(run, start, shape=True)
             own = mesher.systems(resolution)
             systems.append(own.during(run.segments[0]))
-            self.start.append(arrival(start_of(mesher, own), run, run.segments[0], systems[-1]))
+            self.start.append(start_of(mesher, own)[1])
         self.stack = Stack(systems, design.members.weights)
         self.solve_mass = Combinations(self.stack.mass)(1)
-        self.longest = min(float(s.scales.crossing_time()) for s in systems) / (3 * design.degree)
+        self.longest = min(s.scales.usual_crossing_time for s in systems) / (3 * design.degree)
 
     @cached_property
     def translation(self) -> Translation:

@@ -5,6 +5,7 @@ from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from tclfem.fem import forms
@@ -20,7 +21,7 @@ Entries: TypeAlias = tuple[Integers, Integers, Floats]
 
 def end_drifts(process: Process, nodes: Floats) -> Floats:
     """[state, cell, side]. A drift that may jump is extrapolated from just inside each cell."""
-    ends = np.column_stack([nodes[:-1], nodes[1:]])
+    ends = np.array([nodes[:-1], nodes[1:]]).T
     if all(degree_of(state.drift) < np.inf for state in process.states.values()):
         return process.drifts(ends)
     inward = np.minimum(1e-9 * np.ptp(nodes), np.diff(nodes) / 4)[:, None] * [1, -1]
@@ -31,8 +32,8 @@ def flattened(entries: Iterable[Entries], size: int) -> tuple[Integers, Floats]:
     """Row · (size + 1) + column, and the values, without zeros and functions left out."""
     parts = [(rows * (size + 1) + columns, values) for rows, columns, values in entries]
     keys, values = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
-    kept = (keys % (size + 1) < size) & (values != 0)
-    return keys[kept], values[kept]
+    kept = ((keys % (size + 1) < size) & (values != 0)).nonzero()[0]
+    return keys.take(kept), values.take(kept)
 
 
 def summed(entries: Iterable[Entries], size: int) -> sparse.csr_array:
@@ -40,10 +41,8 @@ def summed(entries: Iterable[Entries], size: int) -> sparse.csr_array:
     keys, values = flattened(entries, size)
     keys = keys[order := keys.argsort(kind="stable")]
     firsts = np.concatenate([keys[:1] >= 0, keys[1:] != keys[:-1]]).nonzero()[0]
-    (rows, columns), values = np.divmod(keys[firsts], size + 1), values[order]
-    pointers = rows.searchsorted(np.arange(size + 1))
-    parts = np.add.reduceat(values, firsts), columns.astype(np.intc), pointers.astype(np.intc)
-    return sparse.csr_array(parts, shape=(size, size))
+    rows, columns = np.divmod(keys[firsts], size + 1)
+    return _compressed(rows, columns, np.add.reduceat(values[order], firsts), size)
 
 
 class Assembler:
@@ -119,7 +118,8 @@ class Assembler:
     def _ends(self, drifts: Floats) -> Iterator[Entries]:
         """What happens where a state's part of the line stops. Nothing is ever lost there."""
         for state, present in enumerate(self.space.present):
-            for side, cell in enumerate(np.flatnonzero(present)[[0, -1]] if present.any() else ()):
+            cells = present.nonzero()[0].tolist()
+            for side, cell in enumerate(cells[:1] + cells[-1:]):
                 if self.space.trial[state, cell, side] >= 0:  # Else the spaces hold P = 0.
                     yield from self._end(drifts[state, cell, side], state, cell, side)
 
@@ -131,13 +131,13 @@ class Assembler:
         is_wall = (self.walled or x[0] == process.walls[side]) and not absorbs
         if is_wall and kappa > 0:
             return  # The natural boundary condition.
-        outward = normal * self.extremes[:, state, cell, side]
+        outward = (normal * self.extremes[:, state, cell, side]).tolist()
         diffusive = -kappa * normal * self.slopes[side] / space.widths[cell]
-        if outward.max() > 0:
+        if max(outward) > 0:
             # Devices that drift out switch: at an instant switch, or at a cut that next to none
             # reach. If they may not, they go round the last cell again.
             flux = diffusive * absorbs
-            flux[side] += normal * drift if outward.min() > 0 else outward.max()
+            flux[side] += normal * drift if min(outward) > 0 else max(outward)
             rates = process.rates(np.nextafter(x, normal * np.inf))
             ways = {j: r[0] for (i, j), r in rates.items() if i == state and r[0] and not is_wall}
             target = process.landing(x)[max(ways, key=ways.__getitem__, default=state), 0]
@@ -145,7 +145,7 @@ class Assembler:
             yield np.array([[test[state, side]], [inlet]]), trial, np.array([flux, -flux])
         if (
             absorbs
-            or -outward.max() * space.widths[cell] > (space.degree + 2) * self._diffusions[state]
+            or -max(outward) * space.widths[cell] > (space.degree + 2) * self._diffusions[state]
         ):
             # -kappa P v' n spares the adjoint the condition v' = 0, whose layer is thinner than
             # this cell. At a threshold, it completes Nitsche's form of P = 0.
@@ -154,14 +154,33 @@ class Assembler:
     def placed(self, local: Floats, test: Any = slice(None), trial: Any = slice(None)) -> Entries:
         """Cells' matrices [..., cell, pair], between those states' test and trial functions."""
         i, j = self.cells.rule.pairs
-        rows = self.space.test[test][..., i]
+        rows = self.space.test[test].take(i, -1)
         local = local if local.shape == rows.shape else np.broadcast_to(local, rows.shape)
-        return rows, self.space.trial[trial][..., j], local
+        return rows, self.space.trial[trial].take(j, -1), local
 
 
 def rows_of(matrix: sparse.csr_array) -> Integers:
     """That of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def restricted(matrix: sparse.csr_array, numbers: Integers, size: int) -> sparse.csr_array:
+    """To the rows and columns whose new `numbers`, which rise, are not -1."""
+    rows, columns = numbers.take(rows_of(matrix)), numbers.take(matrix.indices)
+    kept = (np.minimum(rows, columns) >= 0).nonzero()[0]
+    return _compressed(rows.take(kept), columns.take(kept), matrix.data.take(kept), size)
+
+
+def _compressed(rows: Integers, columns: Integers, values: Floats, size: int) -> sparse.csr_array:
+    pointers = rows.searchsorted(np.arange(size + 1)).astype(np.intc)
+    return sparse.csr_array((values, columns.astype(np.intc), pointers), shape=(size, size))
+
+
+def with_values(matrix: Any, values: NDArray[Any]) -> Any:
+    """With other entries in the same places, which spares scipy's checks of those."""
+    twin = copy(matrix)
+    twin.data = values
+    return twin
 
 
 def on_one_pattern(keys: Sequence[Integers], values: Sequence[Floats]) -> tuple[Integers, Floats]:

@@ -55,9 +55,9 @@ def legendre_series(degree: int, one: Any) -> Floats:
 
 def end_slopes(degree: int, one: Any = 1.0) -> Floats:
     """h φ_k' at the left end (row 0) and the right end (row 1) of a cell of width h."""
-    k = np.arange(2, degree + 1)
-    right = np.sqrt((4 * k - 2) * one)
-    return np.array([[-one, one, *(-right * (-1) ** k)], [-one, one, *right]])
+    right = np.sqrt(np.arange(6, 4 * degree, 4) * one).tolist()
+    left = [slope if k % 2 else -slope for k, slope in enumerate(right)]
+    return np.array([[-one, one, *left], [-one, one, *right]])
 
 
 def couplings(degree: int, coefficients: float) -> tuple[Integers, ...]:

@@ -5,7 +5,7 @@
 The last term is the coupling: what one state loses, another gains.
 """
 
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -64,22 +64,22 @@ class Cells:
     def __init__(self, nodes: Floats, rule: Rule) -> None:
         self.rule, self._half = rule, (nodes[1:] - nodes[:-1])[:, None] / 2
         self.x = nodes[:-1, None] + self._half * (1 + rule.points)
+        half = self._half.repeat(len(rule.points), axis=1)
+        self._scales = half, half / half, 1 / half
 
     def coefficients(self, form: Any, orders: tuple[int, ...], **parameters: Any) -> Floats:
         """What multiplies those derivatives of the form's arguments, times dx/dξ and dξ/dx."""
         w = FormExtraParams(x=self.x[None], h=2 * self._half, **parameters)
         factor = np.asarray(form.form(*(_UNITS[order] for order in orders), w))
-        return np.asarray(factor * self._half ** (1 - sum(orders)) + 0 * self.x)
+        return np.asarray(factor * self._scales[sum(orders)])
 
     def matrices(self, form: BilinearForm, **parameters: Any) -> Floats:
         """[..., cell, pair], where the parameters' leading axes come first."""
-        return np.asarray(
-            sum(
-                self.coefficients(form, (trial, test), **parameters)
-                @ self.rule.products[test][trial]
-                for test, trial in _ORDERS.get(form, product((0, 1), (0, 1)))
-            )
+        parts = (
+            self.coefficients(form, (trial, test), **parameters) @ self.rule.products[test][trial]
+            for test, trial in _ORDERS.get(form, product((0, 1), (0, 1)))
         )
+        return np.asarray(reduce(np.add, parts))
 
     def vectors(self, form: LinearForm, **parameters: Any) -> Floats:
         """[cell, shape function]"""

@@ -61,24 +61,25 @@ class Tabled:
 def graded(span: Span, anchors: Iterable[float], size: Size, probes: ArrayLike = ()) -> Floats:
     """A mesh of `span` through `anchors`, with equal shares of ∫ dx/size between two of them.
     The size is looked at near the anchors, and at the `probes`."""
-    edges = np.unique([*span, *(x for x in anchors if span.low < x < span.high)])
-    x = (edges[:-1, None] + np.diff(edges)[:, None] * _PROBES).ravel()
-    x = np.unique(np.concatenate([x, edges, np.clip(probes, *span)]))
+    edges = np.array(sorted({*span, *(x for x in anchors if span.low < x < span.high)}))
+    x = (edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * _PROBES).ravel()
+    x = np.unique(np.concatenate([x, edges, np.asarray(probes).clip(*span)]))
+    cells = np.zeros(len(x))
     with np.errstate(divide="ignore", invalid="ignore"):
-        cells = np.append(0, np.cumsum(np.diff(x) / size((x[1:] + x[:-1]) / 2)))
+        ((x[1:] - x[:-1]) / size((x[1:] + x[:-1]) / 2)).cumsum(out=cells[1:])
     if not cells[-1] < _MOST_CELLS:
         raise TooLargeError(
             f"this model's lengths differ so much that its mesh would need over {_MOST_CELLS:,} "
             "cells; check the band's width against the noise and the distance of the poles"
         )
-    marks = cells[np.searchsorted(x, edges)].tolist()
+    marks = cells[x.searchsorted(edges)].tolist()
     shares = [
         low + (high - low) * piece / pieces
         for low, high in pairwise(marks)
         for pieces in [math.ceil(high - low - 0.2)]
         for piece in range(1, pieces)
     ]
-    return np.union1d(edges, np.interp(shares, cells, x))
+    return np.array(sorted({*edges.tolist(), *np.interp(shares, cells, x).tolist()}))
 
 
 def layer_offsets(layers: Iterable[Layer], degree: int, room: float, care: float) -> list[float]:

@@ -82,13 +82,15 @@ def layers_at(scales: Scales, x: float) -> tuple[list[Layer], list[Layer]]:
     A state that ends at an instant switch piles up against it, and the one that it feeds diffuses
     upstream. Where a rate or a drift jumps, the adjoint has the same layers on the opposite sides.
     """
-    process, sides = scales.process, x + 1e-8 * scales.band.width * np.array([-1.0, 1.0])
-    sides = sides.clip(*scales.walls)
+    process, (low, high), nudge = scales.process, scales.walls, 1e-8 * scales.band.width
+    sides = np.array([max(x - nudge, low), min(x + nudge, high)])
     drifts, leaving = process.drifts(sides).tolist(), process.leaving(sides).tolist()
-    jumps = np.zeros(len(drifts))
+    jumps = [0.0] * len(drifts)
     for pair, rate in process.rates(sides).items():
-        jumps[list(pair)] += abs(rate[1] - rate[0])
-    ending = np.argwhere(process.exits[0] == x).tolist()
+        for state in pair:
+            jumps[state] += float(abs(rate[1] - rate[0]))
+    exits = enumerate(process.exits[0].tolist())
+    ending = [[state, side] for state, ends in exits for side in (0, 1) if ends[side] == x]
     fed = [(process.landing(np.array([x]))[state, 0], side) for state, side in ending]
     layers: tuple[list[Layer], list[Layer]] = [], []
     for state, kappa in enumerate(process.diffusions.tolist()):

@@ -6,9 +6,9 @@ layers one of the two is smooth, and a few wide cells of high degree do.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -91,23 +91,19 @@ class Mesher(Scales):
         kinks, smooth = roughness(self, span)
         own = [least([table], resolution.fineness) for table in smooth]
         size, tables = least([size, *own, *resolution.local]), [*smooth, *resolution.local]
-        breaks = np.array(
-            [x for x in sorted([*self.process.breaks, *kinks]) if span.low <= x <= span.high]
-        )
+        breaks = [x for x in sorted([*self.process.breaks, *kinks]) if span.low <= x <= span.high]
         # An anchor may all but coincide with a break, as after a shift by the band's width.
         near = 1e-7 * self.band.width
-        points = [*breaks, *(x for x in anchors if np.abs(breaks - x).min(initial=np.inf) > near)]
-        rooms = np.diff([span.low, *breaks, span.high])
-        rooms = np.array([rooms[:-1], rooms[1:]])
+        points = [*breaks, *(x for x in anchors if all(abs(at - x) > near for at in breaks))]
+        edges = np.array([span.low, *breaks, span.high])
+        rooms = np.array([edges[:-2], edges[2:]]) - edges[1:-1]
         with np.errstate(all="ignore"):
-            rooms = (
-                np.fmin(rooms, size((breaks + 1e-9 * rooms * [[-1], [1]]).ravel()).reshape(2, -1))
-                / 1.7
-            )
+            beside = size((edges[1:-1] + 1e-9 * rooms).ravel()).reshape(2, -1)
+        rooms = np.fmin(np.abs(rooms), beside) / 1.7
         young = [Layer(math.sqrt(k * soonest) / 2) for k in set(self.process.diffusions) if k]
         lost = 1e-11 * sum(map(abs, self.band))  # A cell so thin would be all round-off.
-        for x, both in zip(breaks.tolist() if care else (), rooms.T.tolist(), strict=False):
-            for side, layers, room in zip((-1, 1), self._layers(x), both, strict=True):
+        for x, both in zip(breaks if care else (), rooms.T.tolist(), strict=False):
+            for side, layers, room in zip((-1, 1), layers_at(self, x), both, strict=True):
                 layers = layers + young * (x in self.process.thresholds)
                 offsets = layer_offsets(layers, resolution.degree, room, care)
                 points += [x + side * offset for offset in offsets if offset > lost]
@@ -159,7 +155,3 @@ class Mesher(Scales):
     def _by_band(self, fineness: float) -> Size:
         """Even in the band, and wider in proportion to the distance from it."""
         return lambda x: 0.7 * (self.band.width / 2 + self.band.distance(x)) / fineness
-
-    @cached_property
-    def _layers(self) -> Callable[[float], tuple[list[Layer], list[Layer]]]:
-        return cache(partial(layers_at, self))

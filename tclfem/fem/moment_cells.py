@@ -6,8 +6,6 @@ adjoint is a polynomial, and the drift takes polynomials to polynomials of no hi
 wide cell holds only the *moments* of the spike, and their equations are triangular.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -15,12 +13,14 @@ from tclfem.fem.element import to_legendre
 from tclfem.fem.system import System
 
 
-def by_moments(system: System) -> tuple[System, sparse.csr_array]:
-    """The system with Legendre coefficients as the unknowns of its moment cells, which makes the
-    triangle exact, and the matrix that takes its unknowns back to those of `system`."""
+def by_moments(
+    system: System,
+) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array | None]:
+    """M and K with Legendre coefficients as the unknowns of the moment cells, which makes the
+    triangle exact; and if there are any, the matrix that takes them back to those of `system`."""
     space, size = system.space, system.unknowns
     if not space.moment_cells.any() or system.process.degree > 1:
-        return system, sparse.eye_array(size, format="csr")
+        return system.mass, system.stiffness, None
     change = sparse.eye_array(size, format="lil")
     order = np.arange(space.degree + 1)
     trial_degree, test_degree = np.zeros(size, int), np.full(size, space.degree)
@@ -36,6 +36,4 @@ def by_moments(system: System) -> tuple[System, sparse.csr_array]:
         changed.data[trial_degree[changed.col] > test_degree[changed.row]] = 0
         return changed.tocsr()
 
-    return replace(
-        system, mass=triangular(system.mass), stiffness=triangular(system.stiffness)
-    ), change
+    return triangular(system.mass), triangular(system.stiffness), change

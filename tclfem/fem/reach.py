@@ -61,18 +61,19 @@ class Tail:
 
     def _after(self, start: float, cost: Floats, budget: float) -> float:
         """Where ∫ cost dx from `start` reaches `budget`."""
-        first = max(int(np.searchsorted(self._edges, start, "right")), 1)
-        edges, cost = np.append(start, self._edges[first:]), cost[first - 1 :]
+        first = max(int(self._edges.searchsorted(start, "right")), 1)
+        edges, cost = self._edges[first - 1 :].copy(), cost[first - 1 :]
+        edges[0] = start
         with np.errstate(all="ignore"):
-            spent = np.append(0, np.cumsum(cost * np.diff(edges)))
-        if not (beyond := ~(spent < budget)).any():
+            spent = (cost * (edges[1:] - edges[:-1])).cumsum()
+        if (last := int(spent.searchsorted(budget))) == len(spent):
             return math.inf
-        last = max(int(beyond.argmax()) - 1, 0)
-        if np.isnan(spent[last + 1 :][:1]).any():  # A function fails there, and this says which.
+        if math.isnan(spent[last]):  # A function fails there, and this says which.
             x = self._x[first - 1 + last :][:1]
             self._process.drifts(x), self._process.rates(x)
             return float(edges[last])
-        return float(edges[last] + ((budget - spent[last]) / cost[last] if budget else 0))
+        left = budget - (spent[last - 1] if last else 0)
+        return float(edges[last] + (left / cost[last] if left else 0))
 
 
 def _coupled(process: Process, x: Floats, drifts: Floats, most: Floats) -> Floats:

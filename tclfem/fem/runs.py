@@ -21,16 +21,27 @@ from tclfem.model.house import refuse_house
 from tclfem.model.initial import Distribution
 from tclfem.model.process import Process
 from tclfem.model.timeline import Segment, Timeline
-from tclfem.results.moments import quadrature
+from tclfem.results.moments import moments, quadrature
 
 _FEW_SHIFTS = 4
+_KEPT = 64  # Systems, for the places to which a band comes back.
 
 
 class Systems(NamedTuple):
-    """The system of each segment, and the one whose steady state starts the run."""
+    """The system of each segment, the one whose steady state starts the run, and else the moments
+    of the given start on the first one's mesh."""
 
     during: Callable[[Segment], System]
     at_rest: Callable[[], System]
+    start: Callable[[], Floats]
+
+    def truncated(self, degree: int) -> "Systems":
+        lowered = lru_cache(_KEPT)(lambda system: system.truncated(degree))
+        return Systems(
+            lambda segment: lowered(self.during(segment)),
+            lambda: lowered(self.at_rest()),
+            lambda: self.start()[..., : degree + 1],
+        )
 
 
 class RunMesher:
@@ -76,7 +87,7 @@ class RunMesher:
             lambda p: fitted(p, given.nodes) if given else self.mesh(p, resolution, span())
         )
 
-        @lru_cache(maxsize=64 if self.follows else 8)
+        @lru_cache(maxsize=_KEPT if self.follows else 8)
         def build(process: Process, forced: str | None, shift: float) -> System:
             if shift:
                 return build(process, forced, 0.0).shifted(shift)
@@ -101,7 +112,13 @@ class RunMesher:
             # How two traps share the devices depends on tails that a transient has no use for.
             return assemble(run.process, Mesher(run.process).steady(resolution), resolution.degree)
 
-        return Systems(during, at_rest)
+        @cache
+        def start() -> Floats:
+            system, process = during(run.segments[0]), run.opening(run.segments[0])
+            nodes = system.nodes + (system.origin + run.shift_after(0.0))
+            return moments(process, self.start or (), nodes, system.degree)
+
+        return Systems(during, at_rest, start)
 
     @property
     def is_autonomous(self) -> bool:

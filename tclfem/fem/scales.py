@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +55,7 @@ class Scales:
         self, process: Process, offsets: tuple[float, float] = (0.0, 0.0), walls: Span | None = None
     ) -> None:
         self.process, self.offsets, self.walls = process, offsets, walls or Span(*process.walls)
-        self.tail = cache(lambda side, decay=0.0: self._tail(side, decay))
+        self._tails: dict[tuple[int, float], Tail] = {}
         marks = [x for x in (*process.thresholds, *self.walls) if math.isfinite(x)] or [0.0]
         self._marks, self._length = marks, max(marks) - min(marks) or 1.0
 
@@ -90,7 +90,10 @@ class Scales:
     @cached_property
     def taus(self) -> Floats:
         """For each state, the time in which it forgets where in the band a device was."""
-        process, width, x = self.process, self.band.width, np.linspace(*self.band, 33)
+        process, width = self.process, self.band.width
+        if process.tau:
+            return np.full(len(process.names), process.tau)
+        x = np.linspace(*self.band, 33)
         rates = []
         for index, state in enumerate(process.states.values()):
             if isinstance(state.drift, Relaxation):
@@ -102,14 +105,20 @@ class Scales:
         switching = max((rate.max() for rate in process.rates(x).values()), default=0) or 1.0
         return 1 / np.where(np.array(rates) > 0, rates, max(rates) or switching)
 
-    @property
+    @cached_property
     def tau(self) -> float:
         return float(self.taus.min())
 
     @property
+    def is_linear(self) -> bool:
+        """Whether every drift is a straight line and every rate a number, so that the tails of the
+        density are known for certain."""
+        return self.process.degree == 1 and self.process.breaks == self.process.thresholds
+
+    @property
     def peclet(self) -> float:
         """Of the band, for the slowest drift across it and the least diffusion."""
-        speed = self.band.width / float(self.crossing_time())
+        speed = self.band.width / self.usual_crossing_time
         return speed * self.band.width / (float(self.process.diffusions.min()) + 1e-300)
 
     def crossing_time(self, offset: ArrayLike = 0.0, rough: bool = True) -> Floats:
@@ -126,6 +135,11 @@ class Scales:
             noise = 2 * math.sqrt(self.process.diffusions.max() / tau)
             speed = 1 / (1 / np.maximum(speeds + noise + width / tau, 1e-200)).sum(axis=0)
         return np.asarray(width / (speed + width / (2 * tau)))
+
+    @cached_property
+    def usual_crossing_time(self) -> float:
+        """The `crossing_time` of a rough ensemble, without an offset."""
+        return float(self.crossing_time())
 
     @cached_property
     def cycle_frequency(self) -> float:
@@ -146,6 +160,11 @@ class Scales:
         exits = [trap.exit for trap in self.traps if trap.barrier < UNDERFLOW] + list(core or ())
         low, high = self._reach(depth, Span(min(exits), max(exits)) if exits else None, decay)
         return Span(low, high) if low < high else self.band
+
+    def tail(self, side: int, decay: float = 0.0) -> Tail:
+        if (key := (side, decay)) not in self._tails:
+            self._tails[key] = Tail(self.process, self._grid, side, self.offsets[side > 0], decay)
+        return self._tails[key]
 
     @cached_property
     def recurrent(self) -> NDArray[np.bool_]:
@@ -207,9 +226,6 @@ class Scales:
             f"which get ever {'higher' if side > 0 else 'lower'}; turn it back out there, add a "
             "switch to a state that does, or give the process an extent=(low, high)"
         )
-
-    def _tail(self, side: int, decay: float) -> Tail:
-        return Tail(self.process, self._grid, side, self.offsets[side > 0], decay)
 
     @cached_property
     def _grid(self) -> Floats:

@@ -47,11 +47,18 @@ class Space:
 
     @cached_property
     def widths(self) -> Floats:
-        return np.diff(self.nodes)
+        return self.nodes[1:] - self.nodes[:-1]
+
+    def numbers_up_to(self, degree: int) -> Integers:
+        """The number of each unknown among those of at most that `degree`, or -1; and a last -1."""
+        is_kept = np.zeros(self.size + 1, bool)
+        is_kept[self.trial[..., : degree + 1]], is_kept[-1] = True, False
+        return np.asarray(is_kept.cumsum() * is_kept - 1)
 
     def legendre(self, unknowns: NDArray[Any]) -> NDArray[Any]:
         """Legendre coefficients [..., state, cell, k] of the densities `unknowns[..., :]`."""
-        local = unknowns[..., self.trial] * (self.trial >= 0)
+        local = unknowns.take(self.trial, -1)
+        local[..., self.trial < 0] = 0
         flat = local.reshape(-1, self.degree + 1) @ to_legendre(self.degree)
         return np.asarray(flat.reshape(local.shape))
 
@@ -81,12 +88,15 @@ class Space:
     def beyond(self, band: Floats) -> Floats:
         """The rows that give the mean distances above a `band` and below it."""
         half, sides = self.widths / 2, np.array([[1.0], [-1.0]])
-        edges = sides * (band[::-1, None] - self.nodes[:-1] - half) / half
-        cuts, orders = edges.clip(-1, 1)[..., None], np.arange(self.degree + 3)
+        edges = sides * (band[::-1, None] - (self.nodes[:-1] + half)) / half
+        cuts, orders = np.maximum(edges, -1), np.arange(self.degree + 3)
         # ∫ (ξ - edge) L_k dξ from the cut to 1, and its mirror image.
-        moments = eval_legendre(orders, cuts) @ _twice_integrated(self.degree)
-        moments[..., 0] += 2 * np.maximum(-1 - edges, 0)
-        moments *= (half**2 * (edges < 1))[..., None] * sides[..., None] ** orders[:-2]
+        moments = eval_legendre(orders, np.minimum(cuts, 1)[..., None]).dot(
+            _twice_integrated(self.degree)
+        )
+        moments[..., 0] += 2 * (cuts - edges)
+        moments *= (half * half * (edges < 1))[..., None]
+        moments[1, :, 1::2] *= -1
         return np.array([self.functional(each) for each in moments])
 
     def cumulative(self, most: int) -> Floats:
@@ -153,7 +163,11 @@ def build_space(
     is that at which upwinding alone is a stable interior penalty: the method is consistent, has no
     parameter to tune, and without noise is upwind discontinuous Galerkin.
     """
-    count, widths, middles = len(process.names), np.diff(nodes), (nodes[1:] + nodes[:-1]) / 2
+    count, widths, middles = (
+        len(process.names),
+        nodes[1:] - nodes[:-1],
+        (nodes[1:] + nodes[:-1]) / 2,
+    )
     bound = 3 * process.diffusions * degree * (degree + 1)
     bound = bound if upwind else np.where(bound > 0, np.inf, 0)
     in_cell, at_vertex = process.landing(middles), process.landing(nodes)
@@ -163,10 +177,11 @@ def build_space(
     broken[:, 1:-1] = speeds[:, 1:, 0] * (widths[1:] + widths[:-1]) >= bound[:, None]
     # Where the drift jumps, an average of the two sides' fluxes is not the flux.
     broken[:, 1:-1] &= (np.abs(left - right) <= 1e-6 * np.abs(left)) | (bound[:, None] == 0)
-    omitted = np.repeat(~present[:, :, None], degree + 1, axis=2)
+    omitted = (~present)[:, :, None].repeat(degree + 1, axis=2)
+    stays = at_vertex == np.arange(count)[:, None]
     for side, normal in enumerate((-1, 1)):
-        vertices = np.arange(len(widths)) + side
-        for state, cell in np.argwhere(present & ~process.lives(nodes[vertices])).tolist():
+        ends = present & ~stays[:, side : len(widths) + side]
+        for state, cell in zip(*ends.nonzero(), strict=True):
             target, vertex = at_vertex[state, cell + side], cell + side
             leaving, entering = (normal * drifts[:, s, cell, side] for s in (state, target))
             # Where a cell is too wide for the threshold's layer, P = 0 is imposed weakly instead.
@@ -174,7 +189,7 @@ def build_space(
             speed = max(entering.min(), -entering.max(), 0)
             peclet = speed * widths[max(vertex - 1, 0) : vertex + 1].min()
             broken[target, vertex] = peclet >= bound[target]
-    marked = np.zeros_like(present)
+    marked = np.zeros(present.shape, bool)
     for state, pole in moment_cells:
         cell = int(np.searchsorted(nodes, pole)) - 1
         marked[state, cell] = broken[state, cell : cell + 2] = True
@@ -187,12 +202,12 @@ def build_space(
     slots[:, :, 0] += count * broken[:, :-1]
     used = np.zeros(stride * len(nodes), bool)
     used[slots[~omitted]] = True
-    number = (np.cumsum(used) - 1)[slots]
+    number = (used.cumsum() - 1).take(slots)
     own = number.copy()
-    for side in 0, 1:
+    for side in (0, 1) if omitted.any() else ():
         twins = number[at_vertex[:, cells + side], cells, side]
         own[:, :, side] = np.where(omitted[:, :, side], twins, number[:, :, side])
-    landing = np.column_stack([at_vertex[:, 0], in_cell, at_vertex[:, -1]])
+    landing = np.concatenate([at_vertex[:, :1], in_cell, at_vertex[:, -1:]], axis=1)
     trial, test = np.where(omitted, -1, number), own[in_cell, cells]
     return Space(
         process.names, nodes, degree, trial, test, present, broken, marked, landing, int(used.sum())

@@ -82,9 +82,14 @@ class SpectralMesh:
         return assemble(self._scales.process, self.nodes, self.degree, self._options)
 
 
+def moment_wells(scales: Mesher, degree: int, region: Region) -> list[Well]:
+    """Those that get a moment cell. At a higher degree they are no more."""
+    return [well for well in scales.wells if _half_width(scales, well, degree, region)]
+
+
 def least_degree(scales: Mesher, degree: int, region: Region, count: int) -> int:
     """A moment cell of degree p holds the rates `rate + n/tau` up to n = p only."""
-    wells = (well for well in scales.wells if _half_width(scales, well, degree, region))
+    wells = moment_wells(scales, degree, region)
     return max((int(min(_steepness(well, region), count)) + 5 for well in wells), default=1)
 
 

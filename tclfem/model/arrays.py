@@ -16,12 +16,12 @@ Progress: TypeAlias = Callable[[float], None]
 
 def freeze_arrays(record: Any) -> None:
     """Make the array fields of a frozen dataclass read-only, leaving the caller's as they are."""
-    for name, value in vars(record).items():
-        object.__setattr__(record, name, _frozen(value))
+    fields = vars(record)
+    fields.update({k: _frozen(v) for k, v in fields.items() if isinstance(v, (np.ndarray, dict))})
 
 
 def _frozen(value: object) -> object:
     if isinstance(value, np.ndarray):
         value = value.view()
-        value.flags.writeable = False
+        value.setflags(write=False)
     return {key: _frozen(item) for key, item in value.items()} if type(value) is dict else value

@@ -117,14 +117,14 @@ def finite_array(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} holds something that is no real number; give numbers") from None
     if array.ndim != 1 or not array.size:
         raise InputError(f"{name} has shape {array.shape}; give a flat list of one or more numbers")
-    for index in np.flatnonzero(~(np.abs(array) < _LARGEST))[:1]:
+    for index in (~(np.abs(array) < _LARGEST)).nonzero()[0][:1]:
         finite(f"{name}[{index}]", array[index])
     return array
 
 
 def increasing(name: str, values: ArrayLike) -> Floats:
     array = finite_array(name, values)
-    for index in np.flatnonzero(np.diff(array) <= 0)[:1]:
+    for index in (array[1:] <= array[:-1]).nonzero()[0][:1]:
         raise InputError(
             f"{name}[{index + 1}] = {array[index + 1]} does not lie above {name}[{index}] = "
             f"{array[index]}; sort the values and drop repeats"

@@ -18,6 +18,7 @@ from tclfem.errors import InputError
 from tclfem.model import checks, coefficients, limits
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Coefficient, evaluated
+from tclfem.model.switch_table import SwitchTable, points_around
 
 _RESERVED = ("temperature", "total", "result")  # They stand beside the states in files.
 
@@ -105,7 +106,7 @@ class Process:
         kinks = checks.finite_array("kinks", self.kinks).tolist() if np.size(self.kinks) else []
         extent = None if self.extent is None else checks.interval("extent", self.extent)
         vars(self).update(states=states, switches=switches, kinks=tuple(kinks), extent=extent)
-        self.landing(self.landmarks())
+        _ = self._table  # It refuses switches that contradict each other.
 
     def __hash__(self) -> int:
         return hash((self.names, self.thresholds))
@@ -168,51 +169,21 @@ class Process:
 
     def landmarks(self) -> Floats:
         """The thresholds, and a point in each of the intervals into which they cut the line."""
-        x = np.array(self.thresholds or [0.0])
-        outer = [x[0] - 1 - abs(x[0]), x[-1] + 1 + abs(x[-1])]
-        return np.unique(np.concatenate([x, (x[1:] + x[:-1]) / 2, outer]).clip(*self.walls))
+        return np.unique(points_around(self.thresholds).clip(*self.walls))
 
-    @cached_property
+    @property
     def exits(self) -> tuple[Floats, Integers]:
         """[state, side]: the lower and upper ends of the open interval in which each state lives,
         and the states into which it switches at once there."""
-        ends = np.tile([-math.inf, math.inf], (len(self.names), 1))
-        targets = np.repeat(np.arange(len(self.names))[:, None], 2, axis=1)
-        for switch in self.switches:
-            if switch.rate is None:
-                place = self.names.index(switch.source), int(switch.below is None)
-                if targets[place] != place[0]:
-                    raise InputError(
-                        f"{switch} is the second instant switch {('below', 'above')[place[1]]} a "
-                        f"threshold of {switch.source!r}, and no device can pass the first; give "
-                        "one a rate, or start it from the other's target"
-                    )
-                ends[place] = switch.interval[1 - place[1]]
-                targets[place] = self.names.index(switch.target)
-        return ends, targets
+        return self._table.exits
 
     def lives(self, x: Floats) -> NDArray[np.bool_]:
         """[state, ...]: whether a device at `x` can stay in that state."""
-        low, high = self.exits[0].T.reshape(2, -1, *[1] * x.ndim)
-        return np.asarray((low < x) & (x < high))
+        return self._table.at(self._table.lives, x)
 
     def landing(self, x: Floats) -> Integers:
         """[state, point]: the state in which instant switches leave a device that is at `x`."""
-        (ends, targets), count = self.exits, len(self.names)
-        states = np.repeat(np.arange(count)[:, None], len(x), axis=1)
-        for _ in range(count):
-            below, above = x <= ends[states, 0], x >= ends[states, 1]
-            if not (moving := below | above).any():
-                return states
-            states = np.where(moving, targets[states, above.astype(int)], states)
-        start, point = np.argwhere(moving)[0]
-        state = states[start, point]
-        target = targets[state, int(x[point] >= ends[state, 1])]
-        raise InputError(
-            f"instant switches would bounce for ever at x = {x[point]:g}, through the switch from "
-            f"{self.names[state]!r} to {self.names[target]!r} and back; leave a gap between the "
-            "thresholds, with above higher than below, or give one switch a rate"
-        )
+        return self._table.at(self._table.landing, x)
 
     def drift(self, state: int, x: Floats, strict: bool = True) -> Floats:
         """Outside the interval in which the state lives it means nothing, but is finite. Unless
@@ -231,34 +202,45 @@ class Process:
         return values
 
     def drifts(self, x: Floats, strict: bool = True) -> Floats:
+        if self.tau:
+            return np.asarray(np.subtract.outer(self._poles, x) / self.tau)
         return np.array([self.drift(state, x, strict) for state in range(len(self.names))])
+
+    @cached_property
+    def _poles(self) -> Floats:
+        """Where each drift vanishes; NaN unless it is linear."""
+        return np.array([getattr(state.drift, "pole", math.nan) for state in self.states.values()])
 
     def rates(self, x: Floats, strict: bool = True) -> dict[tuple[int, int], Floats]:
         """By (source, target), for the switches that have one. Zero where they do not act."""
         rates: dict[tuple[int, int], Floats] = {}
-        for switch in self.switches:
-            if switch.rate is not None:
-                pair = self.names.index(switch.source), self.names.index(switch.target)
-                (low, high), (first, last) = switch.interval, self.exits[0][pair[0]].tolist()
-                acts = (max(low, first) < x) & (x < min(high, last))
-                if not callable(switch.rate):
-                    values = acts * switch.rate
-                else:
-                    values, label = np.zeros(x.shape), f"the rate of {switch}"
-                    if acts.any():
-                        values[acts] = evaluated(label, switch.rate, x[acts])
-                    if strict:
-                        sound = np.isfinite(values) & (values >= 0)
-                        _require(sound, label, x, values, "a finite number, 0 or more,")
-                rates[pair] = np.asarray(rates.get(pair, 0.0) + values)
+        for switch, pair, table in self._table.rated:
+            values = _rate(switch, self._table.at(table, x), x, strict)
+            rates[pair] = rates[pair] + values if pair in rates else values
         return rates
 
     def leaving(self, x: Floats, strict: bool = True) -> Floats:
         """[state, ...]: the rate of leaving each state at `x`; infinite where it does not live."""
-        total = np.where(self.lives(x), 0.0, math.inf)
-        for (source, _), rate in self.rates(x, strict).items():
-            total[source] += rate
+        total = self._table.at(self._table.leaving, x)
+        for switch, (source, _), table in self._table.rated:
+            if callable(switch.rate):
+                total[source] += _rate(switch, self._table.at(table, x), x, strict)
         return total
+
+    @cached_property
+    def _table(self) -> SwitchTable:
+        return SwitchTable(self.names, self.switches, self.walls)
+
+
+def _rate(switch: Switch, values: Floats, x: Floats, strict: bool) -> Floats:
+    """From the `values` in its table."""
+    if callable(switch.rate) and (acts := values > 0).any():
+        label = f"the rate of {switch}"
+        values[acts] = evaluated(label, switch.rate, x[acts])
+        if strict:
+            sound = np.isfinite(values) & (values >= 0)
+            _require(sound, label, x, values, "a finite number, 0 or more,")
+    return values
 
 
 def _checked_state(name: object, state: object) -> State:

@@ -123,7 +123,7 @@ class Timeline:
 
     def at(self, times: Floats) -> "Timeline":
         """The same run with other outputs, which end at the same time."""
-        firsts = np.searchsorted(times, [segment.start for segment in self.segments]).tolist()
+        firsts = times.searchsorted([segment.start for segment in self.segments]).tolist()
         slices = map(slice, firsts, [*firsts[1:], len(times)])
         segments = (replace(s, outputs=own) for s, own in zip(self.segments, slices, strict=True))
         return replace(self, times=times, segments=tuple(segments))
@@ -228,14 +228,13 @@ def _segments(
     spans: Floats,
 ) -> tuple[Segment, ...]:
     # Segments past the end are made too, so that a contradiction is refused wherever it lies.
-    cuts = np.union1d([0.0, math.inf], spans)
-
+    cuts = sorted({0.0, math.inf, *spans.ravel().tolist()})
     under = cache(lambda rates: controlled(process, 0.0, rates))
     segments = []
-    for start, end in pairwise(cuts.tolist()):
-        holding = np.flatnonzero((spans[:, 0] <= start) & (start < spans[:, 1]))
+    for start, end in pairwise(cuts):
+        holding = ((spans[:, 0] <= start) & (start < spans[:, 1])).nonzero()[0]
         shift, rates, forced = in_force([events[index] for index in holding], process)
-        outputs = slice(*np.searchsorted(times, [start, end]).tolist())
+        outputs = slice(*times.searchsorted([start, end]).tolist())
         end = min(end, float(times[-1]))
         if shift and isinstance(model, Model) and not model.kappa:  # Its band must stay in reach.
             replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift)
@@ -245,8 +244,8 @@ def _segments(
 
 def _snapped(moments: Floats, times: Floats) -> Floats:
     """`moments`, with those that miss an output time or each other by rounding made to agree."""
-    for targets in (np.unique(moments), times):
-        if targets.size and moments.size:
+    for targets in (np.unique(moments), times) if moments.size else ():
+        if targets.size:
             first = np.searchsorted(targets, moments * (1 - _SAME_TIME))
             near = targets[np.minimum(first, len(targets) - 1)]
             moments = np.where(np.isclose(near, moments, rtol=_SAME_TIME, atol=0), near, moments)

@@ -114,24 +114,24 @@ def minimum(coefficients: Floats, least: float = np.inf) -> float:
     degree = coefficients.shape[-1] - 1
     series = coefficients.reshape(-1, degree + 1)
     points, basis, bends, derivative = _samples(degree)
-    least = min(least, (series @ basis[[0, -1]].T).min())
-    series = series[series[:, 0] - np.abs(series[:, 1:]) @ basis[0, 1:] < least]  # Since |L_k| ≤ 1.
-    values, hidden = basis @ series.T, np.abs(series) @ bends
-    lowest = values.min(axis=0)
+    least = min(least, basis[:: len(basis) - 1].dot(series.T).min())
+    sizes = np.abs(series)
+    kept = (series[:, 0] + sizes[:, 0] - sizes.dot(basis[0]) < least).nonzero()[0]  # As |L_k| ≤ 1.
+    series, hidden = series.take(kept, 0), sizes.take(kept, 0).dot(bends)
+    lowest = (values := basis.dot(series.T)).min(axis=0)
     least = lowest.min(initial=least)
-    cell = np.flatnonzero(lowest - hidden < least)
+    cell = (lowest - hidden < least).nonzero()[0]
     if degree < 2 or not cell.size:
         return float(least)
-    near = values[:, cell][[1, *range(len(points)), -2]]
+    near = values.take(cell, 1)[[1, *range(len(points)), -2]]
     is_dip = near[1:-1] <= np.minimum(near[:-2], near[2:])
-    point, row = np.nonzero(is_dip & (near[1:-1] - hidden[cell] < least))
-    own, xi = series[cell[row]], points[point]
+    point, row = (is_dip & (near[1:-1] - hidden[cell] < least)).nonzero()
+    own, xi, orders = series[cell[row]], points[point], np.arange(degree + 1)
     jet = np.array([own, slopes := own @ derivative, slopes @ derivative])
-    for _ in range(4):
-        value, slope, curvature = (jet * eval_legendre(np.arange(degree + 1), xi[:, None])).sum(2)
-        least = min(least, value.min(initial=least))
+    for _ in range(3):
+        _, slope, curvature = (jet * eval_legendre(orders, xi[:, None])).sum(2)
         xi = (xi - slope / np.where(curvature > 0, curvature, np.inf)).clip(-1, 1)
-    return float(least)
+    return float((own * eval_legendre(orders, xi[:, None])).sum(1).min(initial=least))
 
 
 @cache

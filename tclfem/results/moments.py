@@ -25,14 +25,13 @@ def quadrature(part: Distribution, nodes: Floats, degree: int) -> tuple[Floats, 
     Its point masses come first."""
     x, masses = np.array(part.atoms).reshape(-1, 2).T
     if breaks := part.breaks.tolist():
-        edges = np.array(
-            sorted({*breaks, *(x for x in nodes.tolist() if breaks[0] < x < breaks[-1])})
-        )
+        low, high = breaks[0], breaks[-1]
+        edges = np.array(sorted({*breaks, *(x for x in nodes.tolist() if low < x < high)}))
         xi, weights = gauss((degree + getattr(part, "degree", _SMOOTH_DEGREE)) // 2 + 1)
         half = (edges[1:] - edges[:-1])[:, None] / 2
         points = edges[:-1, None] + half * (1 + xi)
-        x = np.concatenate([x, points], axis=None)
-        masses = np.concatenate([masses, half * weights * part(points)], axis=None)
+        x = np.concatenate([x, points.ravel()])
+        masses = np.concatenate([masses, (half * weights * part(points)).ravel()])
     return x, masses
 
 
@@ -54,9 +53,10 @@ def moments(
     cell = nodes[1:-1].searchsorted(np.nextafter(x, sum(process.band or (low, high)) / 2))
     xi = 2 * (x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]) - 1
     places = process.landing(x)[states, np.arange(len(x))] * (len(nodes) - 1) + cell
-    terms, count = legendre.legvander(xi, degree).T * masses, len(parts) * (len(nodes) - 1)
-    total = np.array([np.bincount(places, each, count) for each in terms], float)
-    return total.T.reshape(len(parts), -1, degree + 1)
+    orders = np.arange(degree + 1)[:, None]
+    terms, size = legendre.legvander(xi, degree).T * masses, len(parts) * (len(nodes) - 1)
+    total = np.bincount((places * len(orders) + orders).ravel(), terms.ravel(), size * len(orders))
+    return total.astype(float).reshape(len(parts), -1, degree + 1)
 
 
 def settled(process: Process, parts: Sequence[Distribution]) -> Densities:

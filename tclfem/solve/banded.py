@@ -4,18 +4,22 @@ A solve here has a few hundred unknowns, and its time goes into setting up. So w
 belongs is worked out once, and the factors come straight from LAPACK or SuperLU.
 """
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from operator import matmul
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
-from tclfem.fem.assembly import on_one_pattern
+from tclfem.fem.assembly import with_values
 from tclfem.fem.space import Space
-from tclfem.model.arrays import Integers
+from tclfem.model.arrays import Floats, Integers
 
 _SINGULAR = "the discrete system is singular; try another mesh or degree"
 
@@ -33,25 +37,47 @@ class Combinations:
     """
 
     def __init__(self, *matrices: sparse.csr_array, order: Integers | None = None) -> None:
-        self._size, self._order = (size := matrices[0].shape[0]), order
+        size, self._matrices, self._order = matrices[0].shape[0], matrices, order
         self._back = place = np.arange(size) if order is None else order.argsort()
-        keys = [place[m.indices] * size + place.repeat(np.diff(m.indptr)) for m in matrices]
-        known, self._entries = on_one_pattern(keys, [matrix.data for matrix in matrices])
-        columns, rows = np.divmod(known, size)
+        rows = np.concatenate([place.repeat(m.indptr[1:] - m.indptr[:-1]) for m in matrices])
+        columns = place.take(np.concatenate([m.indices for m in matrices]))
         self._width = width = int(np.abs(rows - columns).max(initial=0))
-        self._places = (3 * width + 1) * columns + 2 * width + rows - columns
-        self._pattern = (
-            rows.astype(np.intc),
-            columns.searchsorted(np.arange(size + 1)).astype(np.intc),
-        )
+        self._places, self._room = 3 * width * columns + rows + 2 * width, size * (3 * width + 1)
+        if order is not None:
+            is_used = np.zeros(self._room, bool)
+            is_used[self._places] = True
+            used, numbers = is_used.nonzero()[0], np.empty(self._room, np.intc)
+            numbers[used], self._room = np.arange(len(used)), len(used)
+            self._places, indices = numbers.take(self._places), np.empty(len(used), np.intc)
+            indices[self._places] = rows
+            starts = used.searchsorted((3 * width + 1) * np.arange(size + 1)).astype(np.intc)
+            self._pattern = sparse.csc_array((indices, indices, starts), shape=(size, size))
+            self._pattern.has_canonical_format = True
+
+    def alike(self, *matrices: sparse.csr_array) -> Self:
+        """Those of `matrices` whose entries are in the same places."""
+        twin = copy(self)
+        twin._matrices = matrices
+        return twin
 
     def __call__(self, *coefficients: complex) -> Solve:
-        values = np.dot(coefficients, self._entries)
+        pairs = zip(coefficients, self._matrices, strict=True)
+        terms = np.concatenate([coefficient * matrix.data for coefficient, matrix in pairs])
+        values = np.zeros(self._room, np.result_type(terms, float))
+        np.add.at(values, self._places, terms)
         return self._banded(values) if self._order is None else self._sparse(values)
 
+    def times_first(self) -> Callable[[Floats], Floats]:
+        """The product of the first matrix with a real vector."""
+        first, width = self._matrices[0], self._width
+        if self._order is not None or len(first.indptr) <= 2 * width + 1:  # BLAS takes no such.
+            return partial(matmul, first)
+        band = np.zeros((first.shape[0], 3 * width + 1))
+        band.ravel()[self._places[: first.nnz]] = first.data
+        return partial(blas.dgbmv, *first.shape, width, width, 1.0, band[:, width:].copy().T)
+
     def _banded(self, values: NDArray[Any]) -> Solve:
-        width, band = self._width, np.zeros((self._size, 3 * self._width + 1), values.dtype)
-        band.ravel()[self._places] = values
+        width, band = self._width, values.reshape(-1, 3 * self._width + 1)
         factor, solve = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), dtype=values.dtype)
         lu, pivots, failed = factor(band.T, width, width, overwrite_ab=True)
         if failed:
@@ -59,14 +85,14 @@ class Combinations:
         return lambda right, transposed=False: solve(lu, width, width, right, pivots, transposed)[0]
 
     def _sparse(self, values: NDArray[Any]) -> Solve:
-        matrix = sparse.csc_array((values, *self._pattern), shape=(self._size,) * 2)
-        solve, order, back = factored(matrix, 0.1).solve, self._order, self._back
-        return lambda right, transposed=False: solve(right[order], "NT"[transposed])[back]
+        solve = factored(with_values(self._pattern, values), 0.1).solve
+        order, back = self._order, self._back
+        return lambda b, transposed=False: solve(b.take(order, 0), "NT"[transposed]).take(back, 0)
 
 
 def order_for(space: Space) -> Integers | None:
     """That of elimination, if the band is so wide or so long that SuperLU is the quicker."""
-    is_wide = space.degree > 8 or (space.degree > 5 and space.size > 1000)
+    is_wide = space.degree > 5 and space.size * space.degree**2 > 36_000
     return space.elimination_order() if is_wide else None
 
 

@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from tclfem.errors import AccuracyError
+from tclfem.fem.assembly import rows_of, with_values
 from tclfem.fem.element import to_legendre
 from tclfem.fem.grading import graded
 from tclfem.fem.meshes import Mesher, Resolution
@@ -170,8 +171,8 @@ class _Curve:
 
 def _scaled(matrix: sparse.csr_array, rows: Floats, columns: Floats) -> sparse.csr_array:
     """Each entry times exp(its column's value - its row's)."""
-    weights = np.exp(columns[matrix.indices] - np.repeat(rows, np.diff(matrix.indptr)))
-    return sparse.csr_array((matrix.data * weights, matrix.indices, matrix.indptr), matrix.shape)
+    weights = np.exp(columns[matrix.indices] - rows[rows_of(matrix)])
+    return with_values(matrix, matrix.data * weights)
 
 
 def _steepness(half: HalfCycle, x: Floats, rate: float) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 from tclfem.errors import TooLargeError, refusal
 from tclfem.fem.grading import Tabled
@@ -73,9 +73,10 @@ def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> V
     probed, mesher = problem.probed(), problem.mesher
 
     def passes(local: list[Tabled]) -> Iterator[Pass]:
-        run = probed.run
+        run, assembled = probed.run, lru_cache(1)(mesher.systems)
         for level in levels(mesher, tol):
-            systems = mesher.systems(replace(level.resolution, local=tuple(local)))
+            systems = assembled(replace(level.within or level.resolution, local=tuple(local)))
+            systems = systems.truncated(level.resolution.degree) if level.within else systems
             system, grids = systems.during(run.segments[0]), level.grids(run, mesher)
             yield Pass(
                 partial(

@@ -162,6 +162,6 @@ def test_a_mesh_of_the_solvers_own_that_is_too_large_is_a_refusal(monkeypatch, s
 def test_the_line_reaches_the_very_edge_of_a_start(kappa):
     """Above the band, the distance from it is linear in x, and its mean has a closed form."""
     start, times = Initial(on=tclfem.Tabulated([2, 4], [0.5, 0.5])), np.linspace(0, 0.2, 5)
-    found = tclfem.evolve(model(1, 0.1, kappa, Soft(500)), times, initial=start)
+    found = tclfem.evolve(model(1, 0.1, kappa, Soft(500)), times, initial=start, tol=1e-8)
     assert found.final.on.breaks[-1] >= (4 if kappa else 5 * np.exp(-0.2) - 1 - 1e-14)
     assert found.discomfort == approx(-4 * np.expm1(-times) - 2 * times, abs=1e-8)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from tclfem.fem.assembly import with_values
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.rates.pencil import Pencil, rank
@@ -40,7 +41,8 @@ def polished(pencil: Pencil, rough: Complexes, scale: float) -> Modes:
     for cluster in _clusters(rough, scale):
         if cluster.imag.max() < 0:
             continue
-        block = iteration.block(cluster)
+        apart = np.sort(np.abs(rough - cluster[0]))[len(cluster) :]
+        block = iteration.block(cluster, apart[0] if apart.size else 0.0)
         centre = block.rates.sum() / len(cluster)
         if np.abs(rough - centre).min() < np.abs(cluster - centre).min():
             block = block._replace(rates=cluster, doubts=np.full(len(cluster), np.inf))
@@ -50,13 +52,14 @@ def polished(pencil: Pencil, rough: Complexes, scale: float) -> Modes:
     rates, right, left, doubts = (np.concatenate(part, -1) for part in zip(*blocks, strict=True))
     rates, right, left, sizes = rates + 0j, right + 0j, left + 0j, pencil.sizes[:, None]
     doubts += iteration.rounding(rates, right, left)
-    return Modes(rates, right * sizes, left / sizes, doubts).reordered()
+    right = right * sizes if pencil.change is None else pencil.change @ (right * sizes)
+    return Modes(rates, right, left / sizes, doubts).reordered()
 
 
 def residuals(system: System, rates: Complexes, right: Complexes) -> Floats:
     """‖K x - λ M x‖ against ‖|K||x| + |λ||M||x|‖."""
     residual = system.stiffness @ right - system.mass @ right * rates
-    sizes = abs(system.stiffness) @ np.abs(right) + abs(system.mass) @ np.abs(right * rates)
+    sizes = _sizes(system.stiffness) @ np.abs(right) + _sizes(system.mass) @ np.abs(right * rates)
     return np.asarray(np.linalg.norm(residual, axis=0) / np.linalg.norm(sizes, axis=0))
 
 
@@ -64,17 +67,19 @@ class _Iteration:
     def __init__(self, pencil: Pencil, scale: float) -> None:
         self.pencil, self.scale = pencil, scale
         self.transposed: sparse.csc_array = pencil.mass.T
-        self.magnitudes = abs(pencil.stiffness), abs(pencil.mass)
+        self.magnitudes = _sizes(pencil.stiffness), _sizes(pencil.mass)
         self.generator = np.random.default_rng(0)
 
-    def block(self, cluster: Complexes) -> Modes:
-        """The modes of a cluster that lies above the real axis, or is its own conjugate."""
+    def block(self, cluster: Complexes, gap: float) -> Modes:
+        """The modes of a cluster that lies above the real axis, or is its own conjugate. Their
+        error is the square of the shift's, over the `gap` to the next rate."""
         mass, count = self.pencil.mass, len(cluster)
         right = left = self.generator.standard_normal((mass.shape[0], count))
         centre = cluster.sum() / count
         size, is_complex = abs(centre) + self.scale, cluster.imag.min() > 0
         # Aside from the cluster, so that the matrix is regular and no member outgrows the others.
         aside = 1e-9 * size + 3 * np.abs(cluster - centre).max()
+        near = max(1e-6 * size, 3e-5 * min(gap, size))
         for _ in range(5):
             solve = self.pencil.at((centre if is_complex else centre.real) + aside)
             for _ in range(2 if count == 1 else 6):
@@ -82,7 +87,7 @@ class _Iteration:
                 left = _orthonormal(solve(self.transposed @ left, True))
             found = self._ritz(right, left)
             moved, centre = abs(found[0].sum() / count - centre), found[0].sum() / count
-            if moved < 1e-6 * size or moved < 1e-6 * size + self.rounding(*found).max():
+            if moved < near or moved < near + self.rounding(*found).max():
                 return Modes(*found, np.zeros(count))
         return Modes(*found, np.full(count, np.inf))
 
@@ -98,6 +103,10 @@ class _Iteration:
             return (stiffness / mass)[0], right, left / mass
         rates, mix = np.linalg.eig(np.linalg.solve(mass, stiffness))
         return rates, right @ mix, left @ np.linalg.inv(mass @ mix).T
+
+
+def _sizes(matrix: sparse.csr_array) -> sparse.csr_array:
+    return with_values(matrix, np.abs(matrix.data))
 
 
 def _clusters(rates: Complexes, scale: float) -> list[Complexes]:

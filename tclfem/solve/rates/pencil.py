@@ -14,6 +14,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from tclfem.errors import TooLargeError
+from tclfem.fem.assembly import rows_of, with_values
+from tclfem.fem.moment_cells import by_moments
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.solve.banded import Combinations, Solve, order_for
@@ -24,11 +26,14 @@ _KRYLOV_VALUES = 3e8
 
 @dataclass(frozen=True)
 class Pencil:
-    """K and M, for the unknowns divided by `sizes`."""
+    """K and M of a `system`, for other unknowns: those times `sizes`, and then times any `change`,
+    are the system's."""
 
+    system: System
     mass: sparse.csr_array
     stiffness: sparse.csr_array
     sizes: Floats
+    change: sparse.csr_array | None
     combinations: Combinations
 
     @classmethod
@@ -39,20 +44,31 @@ class Pencil:
         the line, and a search loses that many digits. This is Chen and Demmel's balancing by
         random probes, applied to the resolvent. The sizes are powers of two, so it is exact.
         """
-        order = order_for(system.space)
-        solve = Combinations(system.mass, system.stiffness, order=order)(-near, 1)
+        mass, stiffness, change = by_moments(system)
+        combinations = Combinations(mass, stiffness, order=order_for(system.space))
+        solve, transposed = combinations(-near, 1), mass.T
         probes = np.random.default_rng(0).standard_normal((system.unknowns, 2))
-        sizes, transposed = np.ones((system.unknowns, 1)), system.mass.T
+        sizes = np.ones((system.unknowns, 1))
         for _ in range(20):
-            right = solve(system.mass @ (probes * sizes)) / sizes
+            right = solve(mass @ (probes * sizes)) / sizes
             left = transposed @ solve(probes / sizes, True) * sizes
-            rows, columns = (np.log2(np.abs(side).sum(axis=1) + 1e-300) for side in (right, left))
+            rows, columns = np.log2(np.abs([right, left]).sum(axis=2) + 1e-300)
             doublings = (rows - columns) / 2
-            sizes = 2 ** np.clip(np.log2(sizes) + np.round(doublings)[:, None], -400, 400)
-            if np.ptp(doublings) < 7:
+            sizes = np.exp2((np.log2(sizes) + doublings.round()[:, None]).clip(-400, 400))
+            if doublings.max() - doublings.min() < 7:
                 break
-        scaled = [_similar(matrix, sizes[:, 0]) for matrix in (system.mass, system.stiffness)]
-        return cls(scaled[0], scaled[1], sizes[:, 0], Combinations(*scaled, order=order))
+        mass, stiffness = (_similar(matrix, sizes[:, 0]) for matrix in (mass, stiffness))
+        return cls(
+            system, mass, stiffness, sizes[:, 0], change, combinations.alike(mass, stiffness)
+        )
+
+    def truncated(self, degree: int) -> Self:
+        """That of a system without moment cells, at a lower `degree`."""
+        system = self.system.truncated(degree)
+        sizes = self.sizes[self.system.space.numbers_up_to(degree)[:-1] >= 0]
+        mass, stiffness = (_similar(matrix, sizes) for matrix in (system.mass, system.stiffness))
+        combinations = Combinations(mass, stiffness, order=order_for(system.space))
+        return type(self)(system, mass, stiffness, sizes, None, combinations)
 
     def at(self, rate: complex) -> Solve:
         """The factors of K - λM."""
@@ -60,15 +76,14 @@ class Pencil:
 
 
 def _similar(matrix: sparse.csr_array, sizes: Floats) -> sparse.csr_array:
-    values = matrix.data * sizes[matrix.indices] / np.repeat(sizes, np.diff(matrix.indptr))
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return with_values(matrix, matrix.data * sizes.take(matrix.indices) / sizes[rows_of(matrix)])
 
 
 def all_rates(pencil: Pencil, shift: float) -> Complexes:
     """Every rate but those so fast that they are round-off in S, slowest first."""
     if len(pencil.sizes) > _DENSE_UNKNOWNS:
         raise TooLargeError("so many rates need too fine a mesh to be sure that none is missing")
-    inverted = linalg.eigvals(pencil.at(-shift)(pencil.mass.toarray()))
+    inverted = linalg.eigvals(pencil.at(-shift)(pencil.mass.toarray("F")), overwrite_a=True)
     rates = 1 / inverted[np.abs(inverted) > 1e-6 / shift] - shift
     return np.asarray(rates[rank(rates)])
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from tclfem.errors import AccuracyError, InputError, TooLargeError
 from tclfem.fem.meshes import Mesher, Resolution
-from tclfem.fem.moment_cells import by_moments
 from tclfem.fem.space import Space
-from tclfem.fem.spectral_mesh import Region, SpectralMesh, least_degree
+from tclfem.fem.spectral_mesh import Region, SpectralMesh, least_degree, moment_wells
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.cycle import half_cycles
 from tclfem.solve.rates.bounds import decay_of
 from tclfem.solve.rates.modes import Modes, polished
 from tclfem.solve.rates.pencil import Pencil, all_rates, rates_within, stayed_put, whole_pairs
+from tclfem.solve.refinement import SAFETY
 from tclfem.solve.stationary import escape_rate, stationary
 
 _GUARDS = 2  # Rates followed beyond those wanted, in case refinement reorders them.
@@ -27,30 +27,41 @@ _LARGE = 50_000  # Only false rates ask for more unknowns.
 
 @dataclass(frozen=True)
 class Eigensystem:
-    """The slowest modes of a system: the `count` that are wanted, and then the guards."""
+    """The slowest modes of a system: the `count` that are wanted, and then any close guards.
+    `rough` has the rates of all the guards too."""
 
     system: System
     modes: Modes
     count: int
+    rough: Complexes | None = None
 
 
 def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem]:
     """After a first look, the modes on each mesh that was made for the rates that it shows.
 
     While the rates stay put, the next level only follows them, and later ones search the disc that
-    holds them with ARPACK. Whenever they move, the next system is searched whole.
+    holds them with ARPACK. Whenever they move, the next system is searched whole. Most searches end
+    with the first of those, so for a linear process the one that follows is a part of it.
     """
     spacing = scales.cycle_frequency
     region, degree = Region(spacing * count / 2, decay=0.0, guess=True), 6
     shift, settled, cells = spacing, False, 0
     rough = found = np.empty(0, complex)
+    ahead: Pencil | None = None
+    last: Eigensystem | None = None
     for attempt in range(16):
         degree = max(degree, least_degree(scales, degree, region, count))
-        system = _system(scales, Resolution(degree, 1.03**attempt), region, cells)
-        degree, has_moments = system.degree, system.space.moment_cells.any()
-        by_moment, change = by_moments(system)
-        pencil = Pencil.balanced(by_moment, max(region.decay or shift, shift / 100) * _OFF_AXIS)
-        modes = polished(pencil, rough, shift) if attempt == 1 and not has_moments else None
+        near = max(region.decay or shift, shift / 100) * _OFF_AXIS
+        resolution = Resolution(degree, 1.03**attempt)
+        follows = attempt == 1 and not moment_wells(scales, degree, region)
+        if follows and scales.is_linear:
+            finer = _system(scales, replace(resolution, degree=degree + 2), region, cells)
+            pencil = (ahead := Pencil.balanced(finer, near)).truncated(degree)
+        else:
+            pencil = ahead or Pencil.balanced(_system(scales, resolution, region, cells), near)
+            ahead = None
+        system, degree = pencil.system, pencil.system.degree
+        modes = polished(pencil, _contenders(rough, count), shift) if follows else None
         if modes and stayed_put(modes.rates, rough).all():
             settled = True
         else:
@@ -63,17 +74,40 @@ def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem
             _with_moment_rates(scales, system, rough[: max(count, 2)]), least=1e-3 * spacing
         )
         if region.covers(wanted, scales.tau):
-            modes = modes or polished(pencil, rough, shift)
-            modes = _with_exact_ends(scales, system, modes._replace(right=change @ modes.right))
-            yield Eigensystem(system, modes, whole_pairs(modes.rates, count))
+            if last and (confirmed := _confirmed(last, rough, tol)):
+                yield confirmed
+            else:
+                modes = modes or polished(pencil, _contenders(rough, count), shift)
+                modes = _with_exact_ends(scales, system, modes)
+                yield (last := Eigensystem(system, modes, whole_pairs(modes.rates, count), rough))
             degree, cells = degree + 2, len(system.nodes) - 1
+        else:
+            ahead = None
         degree = max(degree, round(3 - math.log10(tol)))
         # A line cut too short shows rates far too fast, which must not set the next one's length.
         most = 3 * region.decay + 2 * count / scales.tau
         if region.guess and most > 20 / scales.tau and (halves := half_cycles(scales.process)):
             most = min(most, decay_of(halves, spacing, count))
-        region = replace(wanted, decay=min(wanted.decay, most))
+        region = region if ahead else replace(wanted, decay=min(wanted.decay, most))
         shift = min(spacing, np.abs(rough).max() / 2)
+
+
+def _confirmed(last: Eigensystem, rough: Complexes, tol: float) -> Eigensystem | None:
+    """`last` with a finer search's `rough` rates, if those are so close as to need no polishing."""
+    known, _, _, doubts = last.modes
+    rates = np.append(0, rough[1 : len(known)])
+    if len(rates) < len(known):
+        return None
+    is_close = 2 * SAFETY * (np.abs(rates - known) + doubts) <= tol * np.abs(known)
+    return replace(last, modes=last.modes._replace(rates=rates)) if is_close[1:].all() else None
+
+
+def _contenders(rough: Complexes, count: int) -> Complexes:
+    """Those that are wanted, and the guards so nearly as slow that they may yet take a place."""
+    last = rough[: max(count, 2)].real.max()
+    return rough[
+        : whole_pairs(rough, 1 + np.flatnonzero(rough.real <= last + 0.02 * abs(rough))[-1])
+    ]
 
 
 def _system(scales: Mesher, resolution: Resolution, region: Region, cells_before: int) -> System:
@@ -114,7 +148,7 @@ def of_system(system: System, count: int) -> Eigensystem:
             guide = all_rates(Pencil.balanced(system, shift * _OFF_AXIS), shift)
             guide = guide[: count + _GUARDS]
         else:
-            guide = next(eigensystems(scales, count, 1e-3)).modes.rates
+            guide = np.asarray(next(eigensystems(scales, count, 1e-3)).rough)
         shift = min(shift, np.abs(guide).max() / 2)
         pencil = Pencil.balanced(system, max(guide.real.max(), shift / 100) * _OFF_AXIS)
         found = all_rates(pencil, shift) if is_whole else _in_disc(pencil, shift, guide, guide)

@@ -21,7 +21,7 @@ def integrands_at(system: System, run: Timeline, shift: float = 0.0) -> Floats:
     space, band = system.space, run.process.band
     edges = np.subtract(band, system.origin + shift) if band else None
     beyond = np.zeros((2, space.size)) if edges is None else space.beyond(edges)
-    return np.vstack([run.process.on @ space.masses, beyond])
+    return np.array([run.process.on @ space.masses, *beyond])
 
 
 def integrands_by_shift(system: System, run: Timeline) -> Any:

@@ -1,12 +1,12 @@
 """The times to which a march steps."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tclfem.fem.runs import RunMesher
 from tclfem.model.arrays import Floats
@@ -70,7 +70,7 @@ def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> 
     return Adaptive(
         stops,
         tol,
-        opening=min(first, float(mesher.scales_of(segment).crossing_time())) * is_rough,
+        opening=min(first, mesher.scales_of(segment).usual_crossing_time) * is_rough,
         cautious=np.where(bends | bool(run.signal), np.minimum(cycles[:-1], cycles[1:]), math.inf),
         longest=math.inf if is_known else min(cycles[0], run.times[-1] / 8) / 2,
     )
@@ -104,21 +104,20 @@ def fitted_grid(
     if opening and len(stops) > 2:
         ages = stops[1:] - segment.start
         doublings = [
-            ages[i] * 2.0 ** np.arange(1, math.ceil(math.log2(ages[i + 1] / ages[i]) - 0.1))
-            for i in np.flatnonzero(ages[1:] > 2.2 * ages[:-1])
+            segment.start + ages[i] * 2.0**k
+            for i in (ages[1:] > 2.2 * ages[:-1]).nonzero()[0]
+            for k in range(1, math.ceil(math.log2(ages[i + 1] / ages[i]) - 0.1))
         ]
-        stops = np.union1d(stops, segment.start + np.concatenate([[], *doublings]))
-    counts = np.ceil(np.diff(stops) / longest * (1 - 1e-9))
-    counts = np.maximum(counts, 1) + extra
+        stops = np.sort(np.append(stops, doublings)) if doublings else stops
+    counts = np.maximum(np.ceil((stops[1:] - stops[:-1]) * ((1 - 1e-9) / longest)), 1) + extra
     counts[:1] = np.maximum(counts[:1], opening)
     return Grid(stops, counts)
 
 
-def _stops(run: Timeline, segment: Segment, outputs: Iterable[float] = ()) -> Floats:
+def _stops(run: Timeline, segment: Segment, outputs: ArrayLike = ()) -> Floats:
     """The ends of the segment, and the outputs and kinks of the inputs inside it."""
-    inner, slack = [*run.knots_in(segment), *outputs], 1e-13 * segment.end
-    inner = sorted(time for time in inner if segment.start + slack < time < segment.end - slack)
-    apart = [time for time, later in pairwise([*inner, math.inf]) if later - time > slack]
-    return np.array(
-        [segment.start, *apart, segment.end][: None if segment.end > segment.start else 1]
-    )
+    start, end, slack = segment.start, segment.end, 1e-13 * segment.end
+    times = np.concatenate([[start, end], run.knots_in(segment), outputs])
+    times.sort()
+    is_apart = (times[1:] - times[:-1] > slack) & (times[:-1] > start + slack)
+    return np.concatenate([[start], times[:-1][is_apart], [end] * (end > start)])

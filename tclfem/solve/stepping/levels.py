@@ -9,7 +9,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -40,6 +39,7 @@ class Level:
     krylov_tol: float
     extra_steps: int = 0
     most_gain: float = MOST_GAIN
+    within: Resolution | None = None
 
     def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
         return Radau(self.stages)
@@ -54,12 +54,13 @@ class Level:
         return system.degree / 30
 
     def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Grid]:
-        crossing_time = cache(lambda scales, rough: float(scales.crossing_time(rough=rough)))
-
         def grid(segment: Segment) -> Grid:
             rough = not mesher.is_at_rest(segment)
             opening = (self.resolution.degree // 2 + self.extra_steps) * rough
-            longest = crossing_time(mesher.scales_of(segment), rough) / self.pace
+            scales = mesher.scales_of(segment)
+            longest = (
+                scales.usual_crossing_time if rough else float(scales.crossing_time(0, rough))
+            ) / self.pace
             return fitted_grid(run, segment, longest, opening, self.extra_steps)
 
         return [grid(segment) for segment in run.segments]
@@ -72,7 +73,7 @@ class AdaptiveLevel:
     resolution: Resolution
     stages: int
     step_tol: float
-    krylov_tol = None
+    krylov_tol = within = None
     most_gain = 15.0
 
     @classmethod
@@ -101,7 +102,7 @@ class LongLevel:
 
     resolution: Resolution
     halvings: int
-    krylov_tol = None
+    krylov_tol = within = None
     most_gain = math.inf
 
     def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
@@ -137,7 +138,7 @@ _SMOOTH = (
     Level(Resolution(4, 1.0), stages=2, pace=4, krylov_tol=1e-3),
     Level(Resolution(6, 1.0), stages=3, pace=4, krylov_tol=1e-4),
     Level(Resolution(8, 1.2), stages=4, pace=5, krylov_tol=1e-5),
-    Level(Resolution(10, 1.35), stages=6, pace=5, krylov_tol=1e-7),
+    Level(Resolution(10, 1.35), stages=6, pace=5, krylov_tol=3e-8),
     Level(Resolution(12, 1.5), stages=8, pace=6, krylov_tol=2e-9),
 )
 
@@ -151,6 +152,22 @@ def _adaptive_levels(mesher: RunMesher, tol: float) -> Iterator[AdaptiveLevel]:
     for number in range(min(entry, 2) + sharp if sharp else entry, 18):
         level = AdaptiveLevel.numbered(number)
         yield replace(level, step_tol=level.step_tol * 3**sharp)
+
+
+def _smooth_levels(mesher: RunMesher, tol: float) -> list[Level]:
+    """Most runs end with the first two. A projection holds the shares a hundred times better than
+    the density, so those take only the vectors that `tol` needs.
+
+    They share one assembly, and so one line, only where the tails are known in closed form.
+    """
+    entry = max(sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)), mesher.follows)
+    first, second, *later = _SMOOTH[entry:]
+    if not (mesher.given or mesher.shape):
+        loosest = min(10 * tol, 3e-3)
+        within = second.resolution if mesher.scales(mesher.run.process).is_linear else None
+        first = replace(first, within=within, krylov_tol=max(first.krylov_tol, loosest))
+        second = replace(second, krylov_tol=first.krylov_tol / 10)
+    return [first, second, *later]
 
 
 def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
@@ -167,7 +184,7 @@ def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
     if not mesher.is_autonomous:
         yield from _adaptive_levels(mesher, tol)
         return
-    yield from _SMOOTH[max(sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)), mesher.follows) :]
+    yield from _smooth_levels(mesher, tol)
     for extra in range(1, 13):
         yield replace(
             _SMOOTH[-1],

@@ -53,7 +53,7 @@ class Vouched(NamedTuple):
 class _Solved(NamedTuple):
     made: Pass
     record: Record
-    last_gaps: Floats  # From the pass before, to which it keeps no reference.
+    last_gaps: Floats | float  # From the pass before, to which it keeps no reference.
 
 
 def refined(
@@ -89,14 +89,14 @@ def refined(
                 raise TooLargeError(f"round-off has moved the mass by {record.mass_error:.0e}")
             spent += cost * record.steps
             allowed = allowed if last else max(allowed, 2 * _GROWTH * spent)
-            last = _Solved(each, record, record.gaps(last.record if last else record))
+            last = _Solved(each, record, record.gaps(last.record) if last else 0.0)
             yield last
 
     def estimate(coarse: _Solved, fine: _Solved) -> float:
         before = coarse.last_gaps / fine.made.most_gain
         errors = fine.made.safety * np.maximum(fine.last_gaps, before)
         errors[0] += SAFETY * np.fmax(fine.record.mass_error, 0)
-        worst, density_error = float(np.nan_to_num(errors[0], nan=math.inf)), None
+        worst, density_error = math.inf if math.isnan(errors[0]) else float(errors[0]), None
         if density_tol:
             gap, sizes = density_gap(
                 coarse.record.kept, fine.record.kept, density_tol / _DENSITY_SAFETY

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import islice
 
@@ -14,8 +14,7 @@ from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Distribution
 from tclfem.model.timeline import Segment, Timeline
-from tclfem.results.moments import moments
-from tclfem.solve.banded import Combinations
+from tclfem.solve.banded import Combinations, Solve
 from tclfem.solve.schemes import Integrator
 from tclfem.solve.stationary import relaxed, stationary
 from tclfem.solve.stepping.comfort import Following, integrands_at
@@ -37,10 +36,13 @@ class Problem:
     run: Timeline
     keep_densities: bool = False
     progress: Progress | None = None
+    _vectors: dict[float, int] = field(default_factory=dict, init=False)  # By a segment's start.
 
     def probed(self) -> "Problem":
         mesher = self.mesher
-        return replace(self, run=probed(self.run, lambda s: mesher.scales_of(s).crossing_time()))
+        return replace(
+            self, run=probed(self.run, lambda s: mesher.scales_of(s).usual_crossing_time)
+        )
 
     def solve(
         self,
@@ -53,7 +55,8 @@ class Problem:
     ) -> Record:
         """Step by `scheme` on `grids`; with `krylov_tol`, only where projection will not do."""
         run, mesher = self.run, self.mesher
-        record, last = Record(run, mesher.run.times, self.keep_densities), start_of(mesher, systems)
+        record = Record(run, mesher.run.times, self.keep_densities)
+        last, arriving = start_of(mesher, systems)
         prepared = lru_cache(64)(lambda system: _Prepared(system, scheme, run))
         transfer, record.systems = lru_cache(256)(Transfer), systems
 
@@ -64,7 +67,9 @@ class Problem:
         for segment, grid in zip(run.segments, grids, strict=True):
             system, times = systems.during(segment), run.times[segment.outputs]
             space, own = system.space, prepared(system)
-            arriving = arrival(last, run, segment, system, transfer)
+            if record.last:
+                last = record.last
+                arriving = _arrival(last, run, segment, system, transfer)
             record.open(system, arriving)
             if len(times) and times[0] == segment.start:
                 record.read_start(segment, last, arriving)
@@ -74,25 +79,29 @@ class Problem:
             )
             if segment.end == segment.start:
                 continue
-            state = own.solve_mass(space.load(arriving))
+            load = space.load(arriving)
             # The segment's end is visited too, though it is seldom an output of this segment.
             visits = times if segment.end in times[-1:] else np.append(times, segment.end)
-            ages, batch, projected = visits - segment.start, _BATCH_VALUES // state.size + 1, None
+            ages, batch, projected = visits - segment.start, _BATCH_VALUES // load.size + 1, None
 
             if krylov_tol and system.is_autonomous and mesher.is_at_rest(segment):
-                projected = at_rest(own.integrands, state, ages)
+                projected = at_rest(own.integrands, own.solve_mass(load), ages)
             elif (
                 krylov_tol and system.is_autonomous and grid.steps > _FEW_STEPS and system.is_closed
             ):
-                scales = mesher.scales_of(segment)
-                projected = projection(system, scales, own.integrands, state, ages, krylov_tol)
+                scales, before = mesher.scales_of(segment), self._vectors.get(segment.start, 0)
+                projected = projection(
+                    system, scales, own.integrands, load, ages, krylov_tol, before
+                )
+                self._vectors[segment.start] = projected.solves if projected else 0
             if projected:
-                states = projected.states(batch)
+                record.read(projected.states(batch), len(times), segment.end, projected.basis)
+                record.steps += projected.solves
             else:
-                allowed = most_steps - record.steps
+                state, allowed = own.solve_mass(load), most_steps - record.steps
                 states = _batched(own.marcher.through(state, grid, visits, tick, allowed), batch)
-            last = record.read(states, len(times), segment.end)
-            record.steps += projected.solves if projected else own.marcher.steps
+                record.read(states, len(times), segment.end, None)
+                record.steps += own.marcher.steps
             if isinstance(grid, Adaptive):
                 record.grids[-1] = Grid(np.array(own.marcher.times), np.ones(own.marcher.steps))
             tick(segment.end)
@@ -119,27 +128,27 @@ def probed(run: Timeline, crossing_time: Callable[[Segment], Floats | float]) ->
     return run.at(np.unique(np.concatenate(probes)))
 
 
-def start_of(mesher: RunMesher, systems: Systems) -> Frame | Sequence[Distribution]:
-    """What was given, or else the steady state."""
+def start_of(mesher: RunMesher, systems: Systems) -> tuple[Frame | Sequence[Distribution], Floats]:
+    """What was given, or else the steady state; and its moments on the first mesh."""
     if mesher.start is not None:
-        return mesher.start
-    system, scales = systems.at_rest(), mesher.scales(mesher.run.process)
+        return mesher.start, systems.start()
+    run, system = mesher.run, systems.at_rest()
     system = replace(system, options=replace(system.options, sources=()))
-    return Frame.of(system, relaxed(system) if system.family else stationary(system, scales)[0])
+    state = relaxed(system) if system.family else stationary(system, mesher.scales(run.process))[0]
+    frame = Frame.of(system, state)
+    return frame, _arrival(frame, run, run.segments[0], systems.during(run.segments[0]))
 
 
-def arrival(
-    last: Frame | Sequence[Distribution],
+def _arrival(
+    last: Frame,
     run: Timeline,
     segment: Segment,
     system: System,
     transfer: Callable[..., Transfer] = Transfer,
 ) -> Floats:
     """The moments of `last` on the mesh with which `segment` starts."""
-    space, origin = system.space, system.origin + run.shift_after(segment.start)
-    if isinstance(last, Frame):
-        return transfer(last.space, space, round(origin - last.origin, 14))(last.coefficients)
-    return moments(run.opening(segment), last, space.nodes + origin, space.degree)
+    shift = system.origin + run.shift_after(segment.start) - last.origin
+    return transfer(last.space, system.space, round(shift, 14))(last.coefficients)
 
 
 class _Prepared:
@@ -148,7 +157,11 @@ class _Prepared:
     def __init__(self, system: System, scheme: Integrator, run: Timeline) -> None:
         self.integrands = integrands_at(system, run)
         scheme = Following(scheme, run) if "shift" in run.signal else scheme
-        self.solve_mass, self._system, self._scheme = Combinations(system.mass)(1), system, scheme
+        self._system, self._scheme = system, scheme
+
+    @cached_property
+    def solve_mass(self) -> Solve:
+        return Combinations(self._system.mass)(1)
 
     @cached_property
     def marcher(self) -> Marcher:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -52,7 +53,8 @@ class Record:
         self.kept: list[Densities] = []
         self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
         self.grids: list[Grid] = []
-        self._unseen: list[tuple[Space, Floats]] = []
+        self.last: Frame | None = None
+        self._unseen: list[tuple[Space, Floats, Floats | None]] = []
 
     def open(self, system: System, arriving: Floats) -> None:
         """Begin a segment, at which those moments arrive."""
@@ -77,51 +79,60 @@ class Record:
     ) -> None:
         """Note an output at the very start of a segment. The `parts` that arrive are shown as they
         are, since a mesh holds them only once their first instant has passed."""
-        self.rows[self.done] = np.vstack(
-            [arriving[..., 0].sum(axis=-1).reshape(self._totals.shape[1], -1).T, self._totals]
-        )
+        shares = arriving[..., 0].sum(axis=-1).reshape(self._totals.shape[1], -1).T
+        self.rows[self.done, :-3], self.rows[self.done, -3:] = shares, self._totals
         self.done += 1
         if (self.keep_densities or self.done == len(self.rows)) and not self._system.family:
             shown = parts.densities() if isinstance(parts, Frame) else parts
             self.kept.append(settled(self.run.opening(segment), shown))
             self.least = minimum(self.kept[-1].coefficients, self.least)
 
-    def read(self, batches: Iterable[tuple[Floats, Floats]], outputs: int, until: float) -> Frame:
-        """Note the first `outputs` states of a segment, and return its last, at the time
-        `until`."""
+    def read(
+        self,
+        batches: Iterable[tuple[Floats, Floats]],
+        outputs: int,
+        until: float,
+        basis: Floats | None,
+    ) -> None:
+        """Note the first `outputs` states of a segment, and its `last`, at the time `until`. They
+        may be given as coordinates in a `basis`, and are then only formed if they are looked at."""
         end, system, members = self.done + outputs, self._system, self.rows.shape[2]
+        masses = system.space.masses if basis is None else system.space.masses.dot(basis.T)
         for states, integrals in batches:
             integrals = self._totals + integrals.reshape(-1, 3, members)
             if count := min(len(states), end - self.done):
                 own, self.done = slice(self.done, self.done + count), self.done + count
-                columns = states[:count].reshape(count, -1, members)
-                self.rows[own, :-3] = system.space.masses @ columns
-                self.rows[own, -3:] = integrals[:count]
-                asked = self.is_asked[own]
-                self._look_at(columns[asked, :, 0], self.run.times[own][asked])
+                columns, asked = states[:count].reshape(count, -1, members), self.is_asked[own]
+                self.rows[own, :-3], self.rows[own, -3:] = masses @ columns, integrals[:count]
+                self._look_at(columns[asked, :, 0], basis, self.run.times[own][asked])
         self._totals = integrals[-1]
-        return Frame.of(system, states[-1], self._shift(until))
+        self.last = Frame.of(system, _formed(states[-1], basis), self._shift(until))
 
     def _shift(self, time: float) -> float:
         return float(self.run.signal["shift"](time)) if "shift" in self.run.signal else 0.0
 
-    def _look_at(self, states: Floats, times: Floats) -> None:
-        if self.keep_densities or self.done == len(self.rows):
-            shown = slice(0 if self.keep_densities else -1, None)
-            for state, time in zip(states[shown], times[shown], strict=True):
-                self.kept.append(Frame.of(self._system, state, self._shift(time)).densities())
-        self._unseen.append((self._system.space, states))
-        if states.size * len(self._unseen) > 200_000:
+    def _look_at(self, states: Floats, basis: Floats | None, times: Floats) -> None:
+        system = self._system
+        if self.keep_densities:
+            pairs = zip(_formed(states, basis), times, strict=True)
+            self.kept += (Frame.of(system, each, self._shift(t)).densities() for each, t in pairs)
+        self._unseen.append((system.space, states, basis))
+        held = len(states) + (0 if basis is None else len(basis))
+        if held * system.unknowns * len(self._unseen) > 200_000:
             self.min_density()
 
     def min_density(self) -> float:
         """Most levels are never returned, so this is worked out late."""
-        series = [space.legendre(own).reshape(-1, space.degree + 1) for space, own in self._unseen]
+        series = [
+            space.legendre(_formed(states, basis)).reshape(-1, space.degree + 1)
+            for space, states, basis in self._unseen
+        ]
         if sum(map(len, series)):
-            self.least, self._unseen = minimum(np.concatenate(series), self.least), []
+            self.least = minimum(np.concatenate(series), self.least)
+        self._unseen = []
         return self.least
 
-    @property
+    @cached_property
     def mass_error(self) -> float:
         return float(np.abs(self.rows[:, :-3].sum(axis=1) - self._mass).max())
 
@@ -129,9 +140,11 @@ class Record:
         """The largest differences in a share, in the time on, and in the discomfort or its
         parts."""
         change = (self.rows - other.rows)[self.is_asked | probes, :, 0]
-        shares, on, warm, cold = change[:, :-3], *change[:, -3:].T
-        groups = np.append(shares, shares @ self.run.process.on), on, [warm, cold, warm + cold]
-        return np.array([np.abs(group).max() for group in groups])
+        shares, on, warm, cold = change[:, :-3].T, *change[:, -3:].T
+        largest = np.abs([*shares, self.run.process.on @ shares, on, warm, cold, warm + cold]).max(
+            1
+        )
+        return np.maximum.reduceat(largest, [0, len(shares) + 1, len(shares) + 2])
 
     def result(self) -> Transient:
         """At the asked times."""
@@ -147,10 +160,14 @@ class Record:
             discomfort=warm + cold if process.band else undefined,
             too_warm=warm if process.band else undefined,
             too_cold=cold if process.band else undefined,
-            final=self.kept[-1],
+            final=self.kept[-1] if self.kept or not self.last else self.last.densities(),
             densities=tuple(self.kept) if self.keep_densities else (),
             mass_error=self.mass_error,
             min_density=self.min_density(),
             unknowns=self.unknowns,
             steps=self.steps,
         )
+
+
+def _formed(states: Floats, basis: Floats | None) -> Floats:
+    return states if basis is None else states.dot(basis)
