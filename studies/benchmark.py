@@ -83,7 +83,7 @@ def against_peers(tols: list[float]) -> pd.DataFrame:
         if tol == 1e-3 and importlib.util.find_spec("pde"):
             jobs["evolve"]["py-pde"] = partial(py_pde_evolve, 252)
         for job, calls in jobs.items():
-            timed = least_times(calls, seconds=4)
+            timed = least_times(calls, seconds=10)
             for solver, (seconds, answer) in timed.items():
                 ratio = seconds / timed["tclfem"][0]
                 rows.append((job, tol, solver, errors[job](answer), seconds, ratio))

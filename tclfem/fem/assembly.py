@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,7 +43,7 @@ def summed(entries: Iterable[Entries], size: int) -> sparse.csr_array:
     keys = keys[order := keys.argsort(kind="stable")]
     firsts = np.concatenate([keys[:1] >= 0, keys[1:] != keys[:-1]]).nonzero()[0]
     rows, columns = np.divmod(keys[firsts], size + 1)
-    return _compressed(rows, columns, np.add.reduceat(values[order], firsts), size)
+    return compressed(rows, columns, np.add.reduceat(values[order], firsts), size)
 
 
 class Assembler:
@@ -164,22 +165,23 @@ def rows_of(matrix: sparse.csr_array) -> Integers:
     return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
-def restricted(matrix: sparse.csr_array, numbers: Integers, size: int) -> sparse.csr_array:
-    """To the rows and columns whose new `numbers`, which rise, are not -1."""
-    rows, columns = numbers.take(rows_of(matrix)), numbers.take(matrix.indices)
-    kept = (np.minimum(rows, columns) >= 0).nonzero()[0]
-    return _compressed(rows.take(kept), columns.take(kept), matrix.data.take(kept), size)
+def compressed(rows: Integers, columns: Integers, values: Floats, size: int) -> sparse.csr_array:
+    """From entries that are distinct and in order."""
+    matrix = with_values(_empty(size), values)
+    matrix.indices = columns.astype(np.intc)
+    matrix.indptr = rows.searchsorted(np.arange(size + 1)).astype(np.intc)
+    return matrix
 
 
-def _compressed(rows: Integers, columns: Integers, values: Floats, size: int) -> sparse.csr_array:
-    pointers = rows.searchsorted(np.arange(size + 1)).astype(np.intc)
-    return sparse.csr_array((values, columns.astype(np.intc), pointers), shape=(size, size))
+@lru_cache(8)
+def _empty(size: int) -> sparse.csr_array:
+    return sparse.csr_array((size, size))
 
 
 def with_values(matrix: Any, values: NDArray[Any]) -> Any:
     """With other entries in the same places, which spares scipy's checks of those."""
-    twin = copy(matrix)
-    twin.data = values
+    twin = object.__new__(type(matrix))
+    vars(twin).update(vars(matrix), data=values)
     return twin
 
 

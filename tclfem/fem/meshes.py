@@ -21,16 +21,19 @@ from tclfem.model.arrays import Floats
 @dataclass(frozen=True)
 class Resolution:
     """Cells of `degree`, `fineness` times narrower than the coarsest that make sense, and no wider
-    than any of the `local` sizes."""
+    than any of the `local` sizes. A mesh that `is_shared` serves a lower degree too."""
 
     degree: int
     fineness: float = 1.0
     local: Sequence[Tabled] = ()
+    is_shared: bool = False
 
     @property
     def depth(self) -> float:
-        """The line is cut at exp(-depth), so its truncation falls along with the other errors."""
-        return 2.6 * self.degree + 3 + max(math.log2(self.fineness) - 1, 0)
+        """The line is cut at exp(-depth), so its truncation falls along with the other errors. Two
+        levels on one line cannot see that error, so there it is round-off."""
+        depth = 2.6 * self.degree + 3 + max(math.log2(self.fineness) - 1, 0)
+        return max(depth, 32.0 * self.is_shared)
 
 
 class Mesher(Scales):

@@ -12,6 +12,7 @@ import numpy as np
 
 from tclfem.errors import InputError
 from tclfem.fem.grading import Span
+from tclfem.fem.hierarchy import truncated
 from tclfem.fem.meshes import Mesher, Resolution
 from tclfem.fem.options import Options
 from tclfem.fem.system import System, assemble
@@ -36,7 +37,7 @@ class Systems(NamedTuple):
     start: Callable[[], Floats]
 
     def truncated(self, degree: int) -> "Systems":
-        lowered = lru_cache(_KEPT)(lambda system: system.truncated(degree))
+        lowered = lru_cache(_KEPT)(lambda system: truncated(system, degree))
         return Systems(
             lambda segment: lowered(self.during(segment)),
             lambda: lowered(self.at_rest()),

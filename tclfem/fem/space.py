@@ -49,12 +49,6 @@ class Space:
     def widths(self) -> Floats:
         return self.nodes[1:] - self.nodes[:-1]
 
-    def numbers_up_to(self, degree: int) -> Integers:
-        """The number of each unknown among those of at most that `degree`, or -1; and a last -1."""
-        is_kept = np.zeros(self.size + 1, bool)
-        is_kept[self.trial[..., : degree + 1]], is_kept[-1] = True, False
-        return np.asarray(is_kept.cumsum() * is_kept - 1)
-
     def legendre(self, unknowns: NDArray[Any]) -> NDArray[Any]:
         """Legendre coefficients [..., state, cell, k] of the densities `unknowns[..., :]`."""
         local = unknowns.take(self.trial, -1)

@@ -11,7 +11,7 @@ from scipy import sparse
 from skfem import BilinearForm, LinearForm
 
 from tclfem.errors import InputError, TooLargeError
-from tclfem.fem.assembly import Assembler, end_drifts, restricted, summed
+from tclfem.fem.assembly import Assembler, end_drifts, summed
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.family import Family
 from tclfem.fem.forms import Cells, gauss_rule
@@ -123,18 +123,6 @@ class System:
         matrices, coefficients, gains = self.family
         own = np.column_stack([coefficients, shift * self.scales.tau / self.options.members.taus])
         return replace(self, family=Family((*matrices, self.per_shift), own, gains), origin=shift)
-
-    def truncated(self, degree: int) -> "System":
-        """An autonomous system at a lower `degree`, which in a hierarchical basis is part of it."""
-        numbers = self.space.numbers_up_to(degree)
-        trial, test = (
-            numbers.take(i[..., : degree + 1]) for i in (self.space.trial, self.space.test)
-        )
-        space = replace(
-            self.space, degree=degree, trial=trial, test=test, size=int(numbers.max()) + 1
-        )
-        mass, stiffness = (restricted(m, numbers, space.size) for m in (self.mass, self.stiffness))
-        return replace(self, space=space, mass=mass, stiffness=stiffness, per_shift=None)
 
     def load(self, time: float) -> Floats:
         """The sources' vector f(t)."""

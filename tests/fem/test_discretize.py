@@ -6,6 +6,7 @@ from scipy import linalg, sparse
 
 import tclfem
 from tclfem import Confined, Hard, InputError, Model, Soft
+from tclfem.fem.hierarchy import truncated
 
 BAND = {"x_minus": -2, "x_down": -1, "x_up": 1, "x_plus": 2, "tau": 1}
 MODEL = Model(**BAND, kappa=0.1, switching=Soft(2))
@@ -85,3 +86,13 @@ def test_a_graded_mesh_covers_its_run():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
         tclfem.discretize(MODEL, **arguments)
+
+
+@RULES
+def test_the_system_of_a_lower_degree_is_a_part_of_that_of_a_higher(rule):
+    model = Model(**BAND, kappa=0.5, switching=rule)
+    part, whole = truncated(tclfem.discretize(model, MESH, 7), 4), tclfem.discretize(model, MESH, 4)
+    assert_array_equal(part.space.trial, whole.space.trial)
+    assert_array_equal(part.space.test, whole.space.test)
+    for name in "mass", "stiffness":
+        assert_allclose(getattr(part, name).toarray(), getattr(whole, name).toarray(), atol=1e-13)

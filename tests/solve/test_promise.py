@@ -165,3 +165,29 @@ def test_the_line_reaches_the_very_edge_of_a_start(kappa):
     found = tclfem.evolve(model(1, 0.1, kappa, Soft(500)), times, initial=start, tol=1e-8)
     assert found.final.on.breaks[-1] >= (4 if kappa else 5 * np.exp(-0.2) - 1 - 1e-14)
     assert found.discomfort == approx(-4 * np.expm1(-times) - 2 * times, abs=1e-8)
+
+
+def test_two_levels_do_not_share_the_error_of_a_projection(promise):
+    """Left to their own tolerances, they would take 37 and 38 vectors."""
+    run = promise.process_run(70119)
+    loose, right = run.solved(1e-3), run.solved(1e-8)
+    assert np.abs(promise.shares(run, loose) - promise.shares(run, right)).max() <= loose.error
+
+
+def test_two_levels_on_one_line_do_not_share_the_error_of_its_cut():
+    home = tclfem.Device.preset("air conditioner", switching=Soft(1.5), noise_c_per_sqrt_h=0.05)
+    found, right = (
+        tclfem.evolve(home, [1], ambient=27, tol=3e-4),
+        exact.steady_state(home, ambient=27),
+    )
+    assert abs(found.on_fraction[0] - right.on_fraction) <= found.error + right.error
+
+
+def test_a_switch_that_is_undone_at_once_does_not_shorten_the_line():
+    """Below -0.5 every device is in "a", however often it switches to "b"."""
+    states = {name: tclfem.State(lambda x: -1 - x, 0.004) for name in "ab"}
+    switches = [tclfem.Switch("a", "b", rate=20.0), tclfem.Switch("b", "a", below=-0.5)]
+    found = tclfem.steady_state(tclfem.Process(states, switches))
+    x = np.linspace(-1.3, -0.7, 13)
+    normal = np.exp(-((x + 1) ** 2) / 0.008) / np.sqrt(0.008 * np.pi)
+    assert found.densities["a"](x) == approx(normal, abs=1e-3)

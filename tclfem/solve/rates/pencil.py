@@ -15,6 +15,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from tclfem.errors import TooLargeError
 from tclfem.fem.assembly import rows_of, with_values
+from tclfem.fem.hierarchy import numbers_up_to, truncated
 from tclfem.fem.moment_cells import by_moments
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats, Integers
@@ -64,8 +65,8 @@ class Pencil:
 
     def truncated(self, degree: int) -> Self:
         """That of a system without moment cells, at a lower `degree`."""
-        system = self.system.truncated(degree)
-        sizes = self.sizes[self.system.space.numbers_up_to(degree)[:-1] >= 0]
+        system = truncated(self.system, degree)
+        sizes = self.sizes[numbers_up_to(self.system.space, degree)[:-1] >= 0]
         mass, stiffness = (_similar(matrix, sizes) for matrix in (system.mass, system.stiffness))
         combinations = Combinations(mass, stiffness, order=order_for(system.space))
         return type(self)(system, mass, stiffness, sizes, None, combinations)

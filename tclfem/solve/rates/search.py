@@ -55,7 +55,9 @@ def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem
         resolution = Resolution(degree, 1.03**attempt)
         follows = attempt == 1 and not moment_wells(scales, degree, region)
         if follows and scales.is_linear:
-            finer = _system(scales, replace(resolution, degree=degree + 2), region, cells)
+            finer = _system(
+                scales, replace(resolution, degree=degree + 2, is_shared=True), region, cells
+            )
             pencil = (ahead := Pencil.balanced(finer, near)).truncated(degree)
         else:
             pencil = ahead or Pencil.balanced(_system(scales, resolution, region, cells), near)

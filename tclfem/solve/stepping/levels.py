@@ -29,6 +29,7 @@ class Level:
     """For an autonomous system: projection to `krylov_tol`, or else steps of so many `stages`, of
     which a cycle takes about twice `pace`.
 
+    Its systems may be parts of those of the next resolution, `within` which they then lie.
     An early level is little finer than the last. If their difference falls by more than
     `most_gain`, both may be blurring a front alike, and the fall is not believed.
     """
@@ -163,10 +164,11 @@ def _smooth_levels(mesher: RunMesher, tol: float) -> list[Level]:
     entry = max(sum(tol < bound for bound in (2e-3, 3e-5, 3e-7)), mesher.follows)
     first, second, *later = _SMOOTH[entry:]
     if not (mesher.given or mesher.shape):
-        loosest = min(10 * tol, 3e-3)
-        within = second.resolution if mesher.scales(mesher.run.process).is_linear else None
-        first = replace(first, within=within, krylov_tol=max(first.krylov_tol, loosest))
+        first = replace(first, krylov_tol=max(first.krylov_tol, min(10 * tol, 3e-3)))
         second = replace(second, krylov_tol=first.krylov_tol / 10)
+        if mesher.scales(mesher.run.process).is_linear:
+            shared = replace(first.resolution, degree=second.resolution.degree, is_shared=True)
+            first, second = replace(first, within=shared), replace(second, resolution=shared)
     return [first, second, *later]
 
 
