@@ -41,8 +41,7 @@ def polished(pencil: Pencil, rough: Complexes, scale: float) -> Modes:
     for cluster in _clusters(rough, scale):
         if cluster.imag.max() < 0:
             continue
-        apart = np.sort(np.abs(rough - cluster[0]))[len(cluster) :]
-        block = iteration.block(cluster, apart[0] if apart.size else 0.0)
+        block = iteration.block(cluster)
         centre = block.rates.sum() / len(cluster)
         if np.abs(rough - centre).min() < np.abs(cluster - centre).min():
             block = block._replace(rates=cluster, doubts=np.full(len(cluster), np.inf))
@@ -70,16 +69,14 @@ class _Iteration:
         self.magnitudes = _sizes(pencil.stiffness), _sizes(pencil.mass)
         self.generator = np.random.default_rng(0)
 
-    def block(self, cluster: Complexes, gap: float) -> Modes:
-        """The modes of a cluster that lies above the real axis, or is its own conjugate. Their
-        error is the square of the shift's, over the `gap` to the next rate."""
+    def block(self, cluster: Complexes) -> Modes:
+        """The modes of a cluster that lies above the real axis, or is its own conjugate."""
         mass, count = self.pencil.mass, len(cluster)
         right = left = self.generator.standard_normal((mass.shape[0], count))
         centre = cluster.sum() / count
         size, is_complex = abs(centre) + self.scale, cluster.imag.min() > 0
         # Aside from the cluster, so that the matrix is regular and no member outgrows the others.
         aside = 1e-9 * size + 3 * np.abs(cluster - centre).max()
-        near = max(1e-6 * size, 3e-5 * min(gap, size))
         for _ in range(5):
             solve = self.pencil.at((centre if is_complex else centre.real) + aside)
             for _ in range(2 if count == 1 else 6):
@@ -87,7 +84,7 @@ class _Iteration:
                 left = _orthonormal(solve(self.transposed @ left, True))
             found = self._ritz(right, left)
             moved, centre = abs(found[0].sum() / count - centre), found[0].sum() / count
-            if moved < near or moved < near + self.rounding(*found).max():
+            if moved < 1e-6 * size or moved < 1e-6 * size + self.rounding(*found).max():
                 return Modes(*found, np.zeros(count))
         return Modes(*found, np.full(count, np.inf))
 
