@@ -48,4 +48,5 @@ $(BIN)/pip:
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV); the first time takes a minute or so."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".$(if $(filter-out core,$*),[$*])"
+	@$(BIN)/python -m compileall -q tclfem  # As pip does, but not for an editable install.
 	@touch $@

@@ -51,7 +51,7 @@ class HousePerturbation:
         self._loads = -system.free.product(changes, steady)[:, :, 0]
         self._slopes = []  # What moving air and mass by a degree adds to each lock's release.
         for place, (lock, series) in enumerate(zip(system.locks, rest.released, strict=True)):
-            projected = lock.solver(0 * still, 1.0)
+            projected = on.factors(lock)(0 * still, 1.0)
             leaving = projected(lock.load(series[:, None])[lock.own])
             moved = -lock.product(changes[:2], np.repeat(leaving[:, None], 2, axis=1))
             self._slopes.append(release(on, place, lock.series(projected(moved[lock.own, :, 0]))))

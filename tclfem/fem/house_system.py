@@ -10,19 +10,15 @@ and the weak form of that is K = Σ_m B_m ⊗ A_m, with ten matrices B_m of the 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from tclfem.errors import AccuracyError
 from tclfem.fem import forms
-from tclfem.fem.assembly import Assembler, end_drifts, on_one_pattern, rows_of, summed
+from tclfem.fem.assembly import Assembler, end_drifts, summed
 from tclfem.fem.broadcast import broadcast_matrices
 from tclfem.fem.element import to_legendre
 from tclfem.fem.hermite import Basis, damping, lowering
@@ -166,7 +162,7 @@ class Block:
         self.system, self.own = system, order[space.members()[states][:, order].any(axis=0)]
         cells = np.zeros(space.size + 1, int)
         cells[space.trial] = np.arange(len(space.widths))[:, None]
-        self._cells = cells[self.own]
+        self.cells = cells[self.own]
         self._shape = space.trial[states].shape
         places = np.full(space.size + 1, np.nan)
         places[space.test[states, :, :2]] = np.transpose([space.nodes[:-1], space.nodes[1:]])
@@ -205,53 +201,6 @@ class Block:
         parts = parts.reshape(stages, len(weights[0]) * count, columns * size).swapaxes(0, 1)
         flat = self._side_by_side @ parts.reshape(len(parts), stages * columns * size)
         return np.asarray(flat.reshape(-1, stages, columns, size))
-
-    def solver(
-        self, weights: Floats, rate: complex, occupied: tuple[int, int] | None = None
-    ) -> Callable[[NDArray[Any]], NDArray[Any]]:
-        """Of (rate M + K) P = load, for loads [unknown, column, Hermite function].
-
-        The truncated equations are unstable where the air is far from the mass and no device is. So
-        beyond the first and the last cell that is `occupied`, the P_k past P_2 are held at zero.
-        The rest stay, so that the mean and the variance of the mass keep their balances exactly.
-        """
-        entries, band, order, rows, columns, pointers = self._pattern
-        size = self.system.size
-        shifted = weights + np.multiply.outer(np.eye(len(weights))[0] * rate, np.eye(size))
-        first, last = occupied or (0, math.inf)
-        is_solved = np.logical_or.outer(
-            (first <= self._cells) & (self._cells <= last), np.arange(size) < 3
-        ).ravel()
-        kept = np.flatnonzero((is_solved[rows] & is_solved[columns]) | (rows == columns))
-        values = (entries @ shifted[:, band]).ravel()[order[kept]]
-        starts = kept.searchsorted(pointers).astype(np.intc)
-        matrix = sparse.csc_array((values, rows[kept], starts), shape=(len(is_solved),) * 2)
-        try:
-            # The order stays within a band, which bounds the fill whatever pivots are chosen.
-            factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=4)
-        except RuntimeError:
-            raise AccuracyError("the discrete system is singular; try another tol") from None
-
-        def solve(load: NDArray[Any]) -> NDArray[Any]:
-            flat = factors.solve(
-                load.swapaxes(1, 2).reshape(-1, load.shape[1]) * is_solved[:, None]
-            )
-            return np.asarray(flat.reshape(len(load), size, -1).swapaxes(1, 2))
-
-        return solve
-
-    @cached_property
-    def _pattern(self) -> tuple[Any, ...]:
-        """The line's entries [entry, m], where the A_m have any, and their products' places."""
-        count, size = len(self.own), self.system.size
-        keys = [rows_of(m) * count + m.indices for m in self.square]
-        known, entries = on_one_pattern(keys, [matrix.data for matrix in self.square])
-        band = np.tri(size, k=1, dtype=bool) & ~np.tri(size, k=-3, dtype=bool)
-        pairs = zip(np.divmod(known, count), np.nonzero(band), strict=True)
-        rows, columns = ((size * line[:, None] + hermite).ravel() for line, hermite in pairs)
-        order = np.argsort(columns * count * size + rows)
-        rows, columns = rows[order].astype(np.intc), columns[order]
-        return entries.T, band, order, rows, columns, columns.searchsorted(range(count * size + 1))
 
 
 def _joining(numbers: Integers, size: int) -> sparse.csr_array:

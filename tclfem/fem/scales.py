@@ -163,7 +163,9 @@ class Scales:
 
     def tail(self, side: int, decay: float = 0.0) -> Tail:
         if (key := (side, decay)) not in self._tails:
-            self._tails[key] = Tail(self.process, self._grid, side, self.offsets[side > 0], decay)
+            last = max((side * x for x in self.process.thresholds), default=-math.inf)
+            beyond = self._grid[side * self._grid >= last]  # The line reaches every threshold.
+            self._tails[key] = Tail(self.process, beyond, side, self.offsets[side > 0], decay)
         return self._tails[key]
 
     @cached_property

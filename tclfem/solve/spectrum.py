@@ -11,7 +11,7 @@ from tclfem.fem.system import System
 from tclfem.model.cycle import half_cycles
 from tclfem.model.process import Process
 from tclfem.results.records import Spectrum
-from tclfem.solve.rates.modes import residuals
+from tclfem.solve.rates.modes import mode_scales, residuals
 from tclfem.solve.rates.search import Eigensystem, eigensystems, gaps, of_system, with_shapes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 
@@ -42,10 +42,7 @@ def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
         levels, witnesses = eigensystems(scales, count, tol), 2 if count < 5 else 1
         witness, found, _ = refine(levels, estimate, tol, patience=3, witnesses=witnesses)
         if witness.count == found.count and SAFETY * gaps(found, witness).max() + ROUND_OFF <= tol:
-            witness, found = (
-                found,
-                witness,
-            )  # The estimate is sharp for the coarser, so it is returned.
+            witness, found = found, witness  # The estimate is sharp for the coarser.
         result = _result(with_shapes(scales, found))
     except AccuracyError as double:
         if not (halves := half_cycles(process)):
@@ -63,18 +60,14 @@ def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
 
 
 def _result(found: Eigensystem) -> Spectrum:
-    """Right modes are scaled to unit L1 norm, roughly, and to be real where they are largest."""
     system, modes, count = found.system, found.modes, found.count
     space, right, left = system.space, modes.right[:, :count], modes.left[:, :count]
-    shares = (space.legendre(right.T)[..., 0] * space.widths).reshape(count, -1)
-    sizes = np.abs(space.legendre(right.T)).max(axis=-1).sum(axis=1) @ space.widths
-    largest = shares[np.arange(count), np.abs(shares).argmax(axis=1)]
-    scales = sizes * np.exp(1j * np.angle(largest))
-    scales[0] = shares[0].sum() if system.conserves_mass else scales[0]
+    series = space.legendre(right.T)
+    scales = mode_scales(series, space.widths, system.conserves_mass)
     return Spectrum(
         model=system.process,
         rates=modes.rates[:count],
-        right=tuple(map(space.densities, (right / scales).T)),
+        right=tuple(map(space.functions, series / scales[:, None, None, None])),
         left=tuple(map(space.test_functions, (left * scales).T)),
         residuals=residuals(system, modes.rates[:count], right),
         unknowns=system.unknowns,

@@ -45,7 +45,7 @@ class Balance:
         # The shift keeps the factors regular where next to no device ever switches.
         least = 0.01 * on.mesher.air_share / on.mesher.tau
         self._shift = least * (abs(s) < least)
-        self._solve = system.free.solver(self._weights, self._shift, occupied_at_rest(on))
+        self._solve = on.factors(system.free)(self._weights, self._shift, occupied_at_rest(on))
         # Any load with mass will do: it has the factor 0 in the end, since mass is conserved.
         series = np.zeros((on.size, 1, 2, *system.norms.shape))
         near = np.clip(on.mesher.middle, *np.sort(on.house.poles))

@@ -18,6 +18,7 @@ from tclfem.errors import TooLargeError
 from tclfem.fem.hermite import Basis
 from tclfem.fem.house_system import Block, Inputs
 from tclfem.model.arrays import Complexes, Floats
+from tclfem.solve.houses.factors import Factors
 from tclfem.solve.tableaux import inverse_tableau, radau_nodes
 
 _ITERATIONS = 60
@@ -62,8 +63,8 @@ def combined(matrix: NDArray[Any], stages: NDArray[Any]) -> NDArray[Any]:
 class Stepper:
     """The iteration stops at a relative change of `settled`."""
 
-    def __init__(self, block: Block, stages: int, settled: float) -> None:
-        self._settled = settled
+    def __init__(self, block: Block, factors: Factors, stages: int, settled: float) -> None:
+        self._factors, self._settled = factors, settled
         self.block, self.tableau = block, tableau(stages)
         self._solvers = lru_cache(4 if block.system.size > 1 else 24)(self._factored)
 
@@ -141,4 +142,4 @@ class Stepper:
     ) -> list[Callable[[NDArray[Any]], NDArray[Any]]]:
         weights = self.block.system.weights(basis, inputs)
         rates = (rate if rate.imag else rate.real for rate in self.tableau.rates.tolist())
-        return [self.block.solver(weights, rate / h, occupied) for rate in rates]
+        return [self._factors(weights, rate / h, occupied) for rate in rates]

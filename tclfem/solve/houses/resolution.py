@@ -15,6 +15,7 @@ from tclfem.fem.house_system import Block, HouseSystem, Inputs
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats
+from tclfem.solve.houses.factors import Factors
 from tclfem.solve.houses.radau import Stepper
 
 _MOST_UNKNOWNS = 25_000
@@ -88,8 +89,9 @@ class Discretization:
             lambda process, forced: HouseSystem(mesher, process, forced, self.nodes, degree, size)
         )
         self.at_rest = self.system(self.house, None)
-        self.stepper = cache(lambda block: Stepper(block, level.stages, level.negligible / 10))
-        self._unlocking = cache(lambda block: Stepper(block, level.stages, 0.0))
+        self.factors = factors = cache(Factors)
+        self.stepper = cache(lambda b: Stepper(b, factors(b), level.stages, level.negligible / 10))
+        self._unlocking = cache(lambda b: Stepper(b, factors(b), level.stages, 0.0))
         self.locks = [self.house.locks[state] for state in self.at_rest.locked]
         self._tabulated = cache(
             lambda block: self._through(block, Basis(), np.eye(len(block.own))[..., None])[0]

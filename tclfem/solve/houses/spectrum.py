@@ -25,7 +25,8 @@ from tclfem.solve.houses.radau import Stepper
 from tclfem.solve.houses.resolution import Discretization, levels
 from tclfem.solve.houses.solutions import explained
 from tclfem.solve.houses.steady import Rest, at_rest
-from tclfem.solve.rates.pencil import rank, whole_pairs
+from tclfem.solve.rates.modes import mode_scales
+from tclfem.solve.rates.pencil import rank, relative_gaps, whole_pairs
 from tclfem.solve.refinement import MOST_GAIN, ROUND_OFF, SAFETY, refine
 
 _WORK = 2e7  # Unknowns times the square of the number of rates.
@@ -50,11 +51,7 @@ def spectrum(run: Timeline, count: int, tol: float) -> Spectrum:
 
     def estimate(coarse: Spectrum, fine: Spectrum) -> float:
         nonlocal errors
-        moved = np.abs(fine.rates[:, None] - seen[-2]).min(axis=1)
-        vanished = np.abs(coarse.rates[:, None] - seen[-1]).min(axis=1).max()
-        if vanished > moved.max():
-            moved[-1] = vanished
-        own = moved / np.where(fine.rates == 0, 1, np.abs(fine.rates))
+        own = relative_gaps(seen[-2], seen[-1], (len(coarse.rates), len(fine.rates)))
         # Two levels that agree far better than the two before them may do so by chance.
         before = gaps[-1] if gaps and len(gaps[-1]) == len(own) else math.inf
         errors = SAFETY * np.maximum(own, before / MOST_GAIN) + ROUND_OFF
@@ -70,7 +67,7 @@ def _slowest(on: Discretization, rest: Rest, count: int) -> tuple[Spectrum, Comp
     """With the guards' rates too. The steps are short enough for every harmonic of the cycle that
     could be wanted, and for the one after it."""
     free, shift = on.at_rest.free, on.mesher.air_share / on.mesher.tau
-    solve = free.solver(on.at_rest.weights(rest.basis, Inputs()), shift, occupied_at_rest(on))
+    solve = on.factors(free)(on.at_rest.weights(rest.basis, Inputs()), shift, occupied_at_rest(on))
     reach = (count + 3) / 2 * max(math.tau * rest.cycle_flux, shift)
     for _ in range(8):
         vectors = _lasting(on, rest, 2 / reach, count + _GUARDS)
@@ -90,10 +87,11 @@ def _slowest(on: Discretization, rest: Rest, count: int) -> tuple[Spectrum, Comp
         raise TooLargeError("the rates lie too far apart; lower count")
     misses = np.linalg.norm(images - values[:, None] * flat, axis=1) / np.abs(values)
     modes = free.series(vectors[wanted].swapaxes(0, 1))[0]
+    modes = modes / mode_scales(modes, on.at_rest.space.widths, True)[:, None, None, None]
     found = Spectrum(
         model=on.house,
         rates=rates[wanted],
-        right=tuple(_scaled(*pair, on.nodes) for pair in zip(modes, rates[wanted], strict=True)),
+        right=tuple(Densities(on.house.names, (Density(on.nodes, p) for p in m)) for m in modes),
         left=(),
         residuals=misses[wanted],
         unknowns=flat.shape[1],
@@ -104,7 +102,7 @@ def _slowest(on: Discretization, rest: Rest, count: int) -> tuple[Spectrum, Comp
 def _lasting(on: Discretization, rest: Rest, h: float, count: int) -> Any:
     """The modes [mode, unknown, k] of which a few steps of length `h` leave most, of norm 1."""
     free, occupied = on.at_rest.free, occupied_at_rest(on)
-    stepper, size = Stepper(free, 3, 0.0), len(free.own) * on.size
+    stepper, size = Stepper(free, on.factors(free), 3, 0.0), len(free.own) * on.size
     if count > size / 4 or size * count**2 > _WORK:
         raise TooLargeError("so many rates take too long to find; lower count")
 
@@ -121,11 +119,3 @@ def _lasting(on: Discretization, rest: Rest, h: float, count: int) -> Any:
     except ArpackError:
         raise TooLargeError("the rates lie too close to be told apart; lower count") from None
     return vectors.T.reshape(count, -1, on.size)
-
-
-def _scaled(mode: Floats, rate: complex, nodes: Floats) -> Densities:
-    """To unit L1 norm, roughly, and to be real where it is largest; the steady one to unit mass."""
-    shares = (mode[..., 0] * np.diff(nodes)).ravel()
-    size = np.abs(mode).max(axis=-1).sum(axis=0) @ np.diff(nodes)
-    scale = size * np.exp(1j * np.angle(shares[np.abs(shares).argmax()])) if rate else shares.sum()
-    return Densities(("on", "off"), (Density(nodes, part / scale) for part in mode))

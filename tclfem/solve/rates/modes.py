@@ -55,6 +55,16 @@ def polished(pencil: Pencil, rough: Complexes, scale: float) -> Modes:
     return Modes(rates, right, left / sizes, doubts).reordered()
 
 
+def mode_scales(series: Complexes, widths: Floats, is_first_steady: bool) -> Complexes:
+    """What gives each right mode [mode, state, cell, k] about unit L1 norm, and makes it real where
+    it is largest, if it is divided by that. A steady one gets unit mass."""
+    shares = (series[..., 0] * widths).reshape(len(series), -1)
+    largest = shares[np.arange(len(series)), np.abs(shares).argmax(axis=1)]
+    scales = np.abs(series).max(axis=-1).sum(axis=1) @ widths * np.exp(1j * np.angle(largest))
+    scales[0] = shares[0].sum() if is_first_steady else scales[0]
+    return np.asarray(scales)
+
+
 def residuals(system: System, rates: Complexes, right: Complexes) -> Floats:
     """‖K x - λ M x‖ against ‖|K||x| + |λ||M||x|‖."""
     residual = system.stiffness @ right - system.mass @ right * rates

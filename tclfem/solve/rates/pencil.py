@@ -125,6 +125,22 @@ def whole_pairs(rates: Complexes, count: int) -> int:
     return count + 1 if count < len(rates) and rates[count - 1].imag > 0 else count
 
 
+def relative_gaps(
+    coarse: Complexes, fine: Complexes, counts: tuple[int, int], doubts: Floats | float = 0.0
+) -> Floats:
+    """How far each wanted rate of `fine` moved, relatively; the last also answers for any that
+    vanished. The first `counts` of the two are wanted."""
+    distances = np.abs(fine[:, None] - coarse)
+    moved, vanished = (
+        (distances.min(axis=1) + doubts)[: counts[1]],
+        distances.min(axis=0)[: counts[0]].max(),
+    )
+    if vanished > moved.max():
+        moved[-1] = vanished
+    sizes = np.abs(fine[: counts[1]])
+    return np.asarray(np.divide(moved, sizes, out=np.zeros_like(moved), where=sizes > 0))
+
+
 def stayed_put(rates: Complexes, earlier: Complexes) -> NDArray[np.bool_]:
     """Which rates have moved by only a small part of the way to their nearest neighbour."""
     distances = np.abs(rates[:, None] - rates)

@@ -15,7 +15,14 @@ from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.cycle import half_cycles
 from tclfem.solve.rates.bounds import decay_of
 from tclfem.solve.rates.modes import Modes, polished
-from tclfem.solve.rates.pencil import Pencil, all_rates, rates_within, stayed_put, whole_pairs
+from tclfem.solve.rates.pencil import (
+    Pencil,
+    all_rates,
+    rates_within,
+    relative_gaps,
+    stayed_put,
+    whole_pairs,
+)
 from tclfem.solve.refinement import SAFETY
 from tclfem.solve.stationary import escape_rate, stationary
 
@@ -172,14 +179,8 @@ def of_system(system: System, count: int) -> Eigensystem:
 
 
 def gaps(coarse: Eigensystem, fine: Eigensystem) -> Floats:
-    """How far each wanted rate moved, relatively; the last also answers for any that vanished."""
-    distances = np.abs(fine.modes.rates[:, None] - coarse.modes.rates)
-    moved = (distances.min(axis=1) + fine.modes.doubts)[: fine.count]
-    vanished = distances.min(axis=0)[: coarse.count].max()
-    if vanished > moved.max():
-        moved[-1] = vanished
-    sizes = np.abs(fine.modes.rates[: fine.count])
-    return np.asarray(np.divide(moved, sizes, out=np.zeros_like(moved), where=sizes > 0))
+    counts = coarse.count, fine.count
+    return relative_gaps(coarse.modes.rates, fine.modes.rates, counts, fine.modes.doubts)
 
 
 def _in_disc(pencil: Pencil, shift: float, slowest: Complexes, seen: Complexes) -> Complexes:
