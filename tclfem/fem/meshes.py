@@ -78,7 +78,12 @@ class Mesher(Scales):
         )
         # The adjoint is smooth at an instant switch, whose layers then matter to densities only.
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
-        care = max(care, 1.0 if shape or not smooth else 0.5 * (resolution.degree > 8))
+        # That is not so for an output so soon after an event that devices have hardly moved.
+        drifted = soonest * self.band.width / self.usual_crossing_time
+        is_wanted = (
+            resolution.degree > 8 or noise * math.sqrt(soonest / self.tau) + drifted < near / 25
+        )
+        care = max(care, 1.0 if shape or not smooth else 0.5 * is_wanted)
         return self.layered(span, resolution, sizes, band, soonest, care)
 
     def layered(

@@ -39,6 +39,7 @@ def model(below, above, kappa, switching):
     + [("evolve", 2161)]  # A line cut where its devices stop would switch them.
     + [("evolve", 10439)]  # One level's error passes through zero at the first output.
     + [("evolve", 20052)]  # Two low levels blur a front alike.
+    + [("device", 60146), ("signal", 60290)]  # An output comes seconds after an event.
     + [("signal", 100), ("house", 119)]
     + [("steady", 727)]  # Its line would end one rounding short of the pole.
     + [("steady", seed) for seed in (1087, 1460)]  # Two neighbouring levels share their error.
