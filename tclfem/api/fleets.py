@@ -120,7 +120,7 @@ class Together:
             known = known[self.takes(known)]
             like = known if len(known) >= len(some) else some
             noises = like.members["noise_c_per_sqrt_h"] / like.members["band_width_c"]
-            # Among the noisier ones, since jumps that are stable for it are so for the quieter.
+            # Among the noisier ones, whose layers are the widest.
             oddness = np.abs(_sizes(like) - np.median(_sizes(like), axis=0)).sum(axis=1)
             device = like.device(
                 int(np.where(noises >= np.quantile(noises, 0.75), oddness, np.inf).argmin())

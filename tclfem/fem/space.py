@@ -148,9 +148,11 @@ def build_space(
     drifts: Floats,
     upwind: bool,
     moment_cells: Collection[tuple[int, float]],
+    most_diffusion: float = 0.0,
 ) -> Space:
     """`drifts[:, state, cell, side]` are the extremes of the velocity that a run will see at the
-    cells' ends. `moment_cells` holds (state, pole) for the cells that are to be such.
+    cells' ends. `moment_cells` holds (state, pole) for the cells that are to be such. The space is
+    stable up to the `most_diffusion` of any member of a family.
 
     Where the mesh is too coarse for diffusion to damp what it cannot resolve, continuous Galerkin
     breeds false modes. With `upwind` the density may then jump, and the flux is upwinded. The bound
@@ -162,7 +164,7 @@ def build_space(
         nodes[1:] - nodes[:-1],
         (nodes[1:] + nodes[:-1]) / 2,
     )
-    bound = 3 * process.diffusions * degree * (degree + 1)
+    bound = 3 * np.maximum(process.diffusions, most_diffusion) * degree * (degree + 1)
     bound = bound if upwind else np.where(bound > 0, np.inf, 0)
     in_cell, at_vertex = process.landing(middles), process.landing(nodes)
     present, speeds = process.lives(middles), np.abs(drifts).max(axis=0)

@@ -212,14 +212,19 @@ def assemble(
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     options, drifts = options or Options(), end_drifts(process, nodes)
     tau, shifts = process.tau or 1.0, options.span("shift")
+    most_diffusion = 0.0
     if members := options.members:
+        bounding = options.extremes or members
+        most_diffusion = max(*members.diffusions, *bounding.diffusions)
         ends = np.column_stack([nodes[:-1], nodes[1:]])
-        extremes = (options.extremes or members).drifts(ends, options.input_range, shifts.tolist())
+        extremes = bounding.drifts(ends, options.input_range, shifts.tolist())
     else:
         offsets = np.multiply(options.gain, options.input_range) - shifts[::-1] / tau
         extremes = drifts + offsets[:, None, None, None]
     extremes = extremes - options.span("shift_rate")[::-1, None, None, None]
-    space = build_space(process, nodes, degree, extremes, options.upwind, options.moment_cells)
+    space = build_space(
+        process, nodes, degree, extremes, options.upwind, options.moment_cells, most_diffusion
+    )
     cells = Cells(nodes, gauss_rule(degree, process.degree))
     assembler = Assembler(process, space, cells, drifts, extremes, options.walled)
     matrix = partial(summed, size=space.size)

@@ -33,7 +33,7 @@ class Bounds(NamedTuple):
         poles = (m.poles.T[:, None] + np.outer(run.input_range, m.gains * m.taus)).reshape(
             -1, len(m)
         )
-        marks = [*poles, *(poles - band) / m.taus, m.diffusions * m.taus]
+        marks = [*poles, *(poles - band) / m.taus, m.diffusions * m.taus, m.diffusions]
         marks += () if m.rates is None else m.rates.T.tolist()
         extremes = m[np.unique([pick(marks, axis=1) for pick in (np.argmin, np.argmax)])]
         meshers = [RunMesher(_run_of(run, extremes, row), None) for row in range(len(extremes))]

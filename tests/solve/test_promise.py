@@ -175,6 +175,14 @@ def test_two_levels_do_not_share_the_error_of_a_projection(promise):
     assert np.abs(promise.shares(run, loose) - promise.shares(run, right)).max() <= loose.error
 
 
+def test_the_noisiest_member_of_a_family_is_stable(promise):
+    """With jumps that suit the typical member, one would grow a billionfold within the hour."""
+    run = promise.fleet_run(60339)
+    result = run.solved(run.tol)
+    assert result.min_density > -1
+    assert promise.simulated_gap(run, result) < promise.STANDARD_ERRORS
+
+
 def test_two_levels_on_one_line_do_not_share_the_error_of_its_cut():
     home = tclfem.Device.preset("air conditioner", switching=Soft(1.5), noise_c_per_sqrt_h=0.05)
     found, right = (
