@@ -8,24 +8,23 @@ import numpy as np
 from tclfem.errors import InputError
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Coefficient, Interpolated, evaluated
-from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, SetpointShift, span
+from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, span
 from tclfem.model.process import Process, Switch
 
 
 def in_force(
     active: list[Event], process: Process
-) -> tuple[float, tuple[float, float] | None, str | None]:
-    """What the `active` events come to: a shift, the rates on and off, and a forced state."""
+) -> tuple[tuple[float, float] | None, str | None]:
+    """What the `active` events come to, shifts aside: the rates on and off, and a forced state."""
     on, off = ([e for e in active if isinstance(e, kind)] for kind in (ForceOn, ForceOff))
     if on and off:
         raise _contradiction(on[0], off[0])
     forced = "on" if on else "off" if off else None
     if forced and forced not in process.names:
         raise InputError(f"{(on + off)[0]} needs a state named {forced!r}; rename one, or drop it")
-    shift = math.fsum(event.shift for event in active if isinstance(event, SetpointShift))
     broadcasts = sorted((e for e in active if isinstance(e, RateChange)), key=lambda e: span(e)[0])
     if not broadcasts:
-        return shift, None, forced
+        return None, forced
     latest = broadcasts[-1]
     if process.extent and set(process.extent) & set(process.thresholds):
         raise InputError(f"{latest} cannot act on confined switching; use hard or soft switching")
@@ -41,7 +40,7 @@ def in_force(
         superseded = earlier.until is None and earlier.at != latest.at
         if not superseded and earlier.switching != latest.switching:
             raise _contradiction(earlier, latest)
-    return shift, (latest.switching.rate_on, latest.switching.rate_off), forced
+    return (latest.switching.rate_on, latest.switching.rate_off), forced
 
 
 def controlled(process: Process, shift: float, rates: tuple[float, float] | None) -> Process:

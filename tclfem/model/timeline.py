@@ -15,7 +15,7 @@ from tclfem.model.arrays import Floats
 from tclfem.model.clock import output_times
 from tclfem.model.controls import broadcast_targets, controlled, held, in_force
 from tclfem.model.device import Device
-from tclfem.model.events import Event, as_events
+from tclfem.model.events import Event, SetpointShift, as_events
 from tclfem.model.gains import Gains
 from tclfem.model.parameters import Model
 from tclfem.model.piecewise import Piecewise
@@ -229,17 +229,27 @@ def _segments(
 ) -> tuple[Segment, ...]:
     # Segments past the end are made too, so that a contradiction is refused wherever it lies.
     cuts = sorted({0.0, math.inf, *spans.ravel().tolist()})
+    is_shift = np.array([isinstance(event, SetpointShift) for event in events], bool)
+    shifts = np.array([getattr(event, "shift", 0.0) for event in events])
     under = cache(lambda rates: controlled(process, 0.0, rates))
     segments = []
     for start, end in pairwise(cuts):
-        holding = ((spans[:, 0] <= start) & (start < spans[:, 1])).nonzero()[0]
-        shift, rates, forced = in_force([events[index] for index in holding], process)
+        holds = (spans[:, 0] <= start) & (start < spans[:, 1])
+        rates, forced = in_force([events[i] for i in (holds & ~is_shift).nonzero()[0]], process)
+        shift = _total(shifts[holds & is_shift])
         outputs = slice(*times.searchsorted([start, end]).tolist())
         end = min(end, float(times[-1]))
         if shift and isinstance(model, Model) and not model.kappa:  # Its band must stay in reach.
             replace(model, x_down=model.x_down + shift, x_up=model.x_up + shift)
         segments.append(Segment(start, end, under(rates), shift, forced, outputs))
     return tuple(segment for segment in segments if segment.start <= times[-1])
+
+
+def _total(shifts: Floats) -> float:
+    """Without the round-off of many, so that a band which comes back to a place is known to."""
+    if len(shifts) < 2 or not (largest := np.abs(shifts).max()):
+        return float(shifts.sum())
+    return round(math.fsum(shifts.tolist()), 13 - math.ceil(math.log10(largest)))
 
 
 def _snapped(moments: Floats, times: Floats) -> Floats:
