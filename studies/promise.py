@@ -170,7 +170,7 @@ def summarise(table: pd.DataFrame) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("seeds", type=int, nargs="?", default=500, help="how many")
-    parser.add_argument("--first", type=int, default=60_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=90_000, help="the first seed")
     parser.add_argument("--job", choices=JOBS, help="give every seed to this job")
     parser.add_argument("--patience", type=float, default=10, help="CPU seconds a seed; 0: any")
     parser.add_argument("--processes", type=int, help="all cores by default")

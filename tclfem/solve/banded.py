@@ -90,9 +90,10 @@ class Combinations:
         return lambda b, transposed=False: solve(b.take(order, 0), "NT"[transposed]).take(back, 0)
 
 
-def order_for(space: Space) -> Integers | None:
-    """That of elimination, if the band is so wide or so long that SuperLU is the quicker."""
-    is_wide = space.degree > 5 and space.size * space.degree**2 > 36_000
+def order_for(space: Space, is_reused: bool = False) -> Integers | None:
+    """That of elimination, if the band is so wide or so long that SuperLU is the quicker. It takes
+    longer to set up, which counts for less if a factor `is_reused` for many steps."""
+    is_wide = space.degree > 5 and space.size * space.degree**2 > (20_000 if is_reused else 36_000)
     return space.elimination_order() if is_wide else None
 
 

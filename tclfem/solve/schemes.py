@@ -144,7 +144,7 @@ def _reciprocal_roots(series: Floats) -> Complexes:
 def _rational(
     system: System, integrands: Floats, poles: Complexes | Floats, weights: Complexes | Floats
 ) -> Callable[[float], Step]:
-    shifted = Combinations(system.mass, system.stiffness, order=order_for(system.space))
+    shifted = Combinations(system.mass, system.stiffness, order=order_for(system.space, True))
     terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(poles, weights, strict=True)]
 
     def of_length(h: float) -> Step:

@@ -87,8 +87,10 @@ class _Iteration:
         size, is_complex = abs(centre) + self.scale, cluster.imag.min() > 0
         # Aside from the cluster, so that the matrix is regular and no member outgrows the others.
         aside = 1e-9 * size + 3 * np.abs(cluster - centre).max()
-        for _ in range(5):
-            solve = self.pencil.at((centre if is_complex else centre.real) + aside)
+        moved = np.inf
+        for turn in range(5):
+            if turn != 1 or moved > 3e-5 * size:  # Else the first shift will do for two more steps.
+                solve = self.pencil.at((centre if is_complex else centre.real) + aside)
             for _ in range(2 if count == 1 else 6):
                 right = _orthonormal(solve(mass @ right))
                 left = _orthonormal(solve(self.transposed @ left, True))
