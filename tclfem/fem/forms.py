@@ -65,7 +65,7 @@ class Cells:
         self.rule, self._half = rule, (nodes[1:] - nodes[:-1])[:, None] / 2
         self.x = nodes[:-1, None] + self._half * (1 + rule.points)
         half = self._half.repeat(len(rule.points), axis=1)
-        self._scales = half, half / half, 1 / half
+        self._scales = half, np.ones(half.shape), 1 / half  # By the number of derivatives.
 
     def coefficients(self, form: Any, orders: tuple[int, ...], **parameters: Any) -> Floats:
         """What multiplies those derivatives of the form's arguments, times dx/dξ and dξ/dx."""

@@ -80,9 +80,8 @@ class Mesher(Scales):
         smooth = not (self.process.extent or self.process.rates(np.empty(0)))
         # That is not so for an output so soon after an event that devices have hardly moved.
         drifted = soonest * self.band.width / self.usual_crossing_time
-        is_wanted = (
-            resolution.degree > 8 or noise * math.sqrt(soonest / self.tau) + drifted < near / 25
-        )
+        moved = drifted + noise * math.sqrt(soonest / self.tau)
+        is_wanted = resolution.degree > 8 or moved < near / 25
         care = max(care, 1.0 if shape or not smooth else 0.5 * is_wanted)
         return self.layered(span, resolution, sizes, band, soonest, care)
 

@@ -44,11 +44,8 @@ class Combinations:
         self._width = width = int(np.abs(rows - columns).max(initial=0))
         self._places, self._room = 3 * width * columns + rows + 2 * width, size * (3 * width + 1)
         if order is not None:
-            is_used = np.zeros(self._room, bool)
-            is_used[self._places] = True
-            used, numbers = is_used.nonzero()[0], np.empty(self._room, np.intc)
-            numbers[used], self._room = np.arange(len(used)), len(used)
-            self._places, indices = numbers.take(self._places), np.empty(len(used), np.intc)
+            used, self._places = np.unique(self._places, return_inverse=True)
+            self._room, indices = len(used), np.empty(len(used), np.intc)
             indices[self._places] = rows
             starts = used.searchsorted((3 * width + 1) * np.arange(size + 1)).astype(np.intc)
             self._pattern = sparse.csc_array((indices, indices, starts), shape=(size, size))
@@ -70,7 +67,7 @@ class Combinations:
     def times_first(self) -> Callable[[Floats], Floats]:
         """The product of the first matrix with a real vector."""
         first, width = self._matrices[0], self._width
-        if self._order is not None or len(first.indptr) <= 2 * width + 1:  # BLAS takes no such.
+        if self._order is not None or first.shape[0] <= 2 * width:  # BLAS refuses a band so wide.
             return partial(matmul, first)
         band = np.zeros((first.shape[0], 3 * width + 1))
         band.ravel()[self._places[: first.nnz]] = first.data

@@ -62,10 +62,9 @@ def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem
         resolution = Resolution(degree, 1.03**attempt)
         follows = attempt == 1 and not moment_wells(scales, degree, region)
         if follows and scales.is_linear:
-            finer = _system(
-                scales, replace(resolution, degree=degree + 2, is_shared=True), region, cells
-            )
-            pencil = (ahead := Pencil.balanced(finer, near)).truncated(degree)
+            shared = replace(resolution, degree=degree + 2, is_shared=True)
+            ahead = Pencil.balanced(_system(scales, shared, region, cells), near)
+            pencil = ahead.truncated(degree)
         else:
             pencil = ahead or Pencil.balanced(_system(scales, resolution, region, cells), near)
             ahead = None
@@ -113,10 +112,8 @@ def _confirmed(last: Eigensystem, rough: Complexes, tol: float) -> Eigensystem |
 
 def _contenders(rough: Complexes, count: int) -> Complexes:
     """Those that are wanted, and the guards so nearly as slow that they may yet take a place."""
-    last = rough[: max(count, 2)].real.max()
-    return rough[
-        : whole_pairs(rough, 1 + np.flatnonzero(rough.real <= last + 0.02 * abs(rough))[-1])
-    ]
+    is_close = rough.real <= rough[: max(count, 2)].real.max() + 0.02 * np.abs(rough)
+    return rough[: whole_pairs(rough, 1 + int(np.flatnonzero(is_close)[-1]))]
 
 
 def _system(scales: Mesher, resolution: Resolution, region: Region, cells_before: int) -> System:

@@ -26,7 +26,7 @@ _MOST = 140
 _PER_DIGIT = 7.5  # Vectors, typically. A check costs twenty, so it is made when it may pass.
 _MORE = 6  # Vectors from one level to the next, at least.
 _PROBES = 16
-_STRIDE = 8
+_STRIDE = 8  # Outputs that one product of matrices advances.
 _MOST_POWER = 512  # Round-off grows with it.
 
 
@@ -113,7 +113,6 @@ def projection(
     The `load` is M P₀. It has more vectors than the level `before`, or the two could share an
     error.
     """
-    expected = 11 + int(-_PER_DIGIT * math.log10(tol))
     shift = min(ages[-1] / 110, 0.14 * scales.usual_crossing_time)
     # Scaled so that Euclidean norms are L2 norms, in units of the band.
     weights = np.sqrt(np.abs(system.mass.diagonal()) * scales.band.width)
@@ -122,14 +121,12 @@ def projection(
     )
     pencil = Combinations(mass, stiffness, order=order_for(system.space))
     solve, times_mass = pencil(1, shift), pencil.times_first()
-    most, checkpoint = min(_MOST, system.unknowns - 2), max(expected, before + _MORE)
+    most = min(_MOST, system.unknowns - 2)
+    checkpoint = max(11 + int(-_PER_DIGIT * math.log10(tol)), before + _MORE)
     basis, hessenberg = np.empty((most + 2, system.unknowns)), np.zeros((most + 1, most + 2))
     # Mass belongs to S's largest eigenvalue, so Arnoldi would grow it out of round-off.
     constant, start = system.space.mass / weights, solve(load)
-    basis[0], vector = (
-        constant / math.sqrt(constant.dot(constant)),
-        solve(times_mass(start)) - start,
-    )
+    basis[0], vector = constant / dnrm2(constant), solve(times_mass(start)) - start
     for j, parts in enumerate(hessenberg):
         known = basis[: j + 1]
         vector = dgemv(-1.0, known.T, known.dot(vector, parts[: j + 1]), 1.0, vector)

@@ -59,10 +59,8 @@ class Level:
             rough = not mesher.is_at_rest(segment)
             opening = (self.resolution.degree // 2 + self.extra_steps) * rough
             scales = mesher.scales_of(segment)
-            longest = (
-                scales.usual_crossing_time if rough else float(scales.crossing_time(0, rough))
-            ) / self.pace
-            return fitted_grid(run, segment, longest, opening, self.extra_steps)
+            time = scales.usual_crossing_time if rough else float(scales.crossing_time(0, False))
+            return fitted_grid(run, segment, time / self.pace, opening, self.extra_steps)
 
         return [grid(segment) for segment in run.segments]
 

@@ -30,19 +30,18 @@ _ENOUGH_OUTPUTS = 16
 
 @dataclass(frozen=True)
 class Problem:
-    """What all passes through a run share. `run` is the mesher's, with any further outputs."""
+    """What all passes through a run share. `run` is the mesher's, with any further outputs.
+    `_vectors` has the size of each segment's last projection, by the time at which it starts."""
 
     mesher: RunMesher
     run: Timeline
     keep_densities: bool = False
     progress: Progress | None = None
-    _vectors: dict[float, int] = field(default_factory=dict, init=False)  # By a segment's start.
+    _vectors: dict[float, int] = field(default_factory=dict, init=False)
 
     def probed(self) -> "Problem":
-        mesher = self.mesher
-        return replace(
-            self, run=probed(self.run, lambda s: mesher.scales_of(s).usual_crossing_time)
-        )
+        run = probed(self.run, lambda segment: self.mesher.scales_of(segment).usual_crossing_time)
+        return replace(self, run=run)
 
     def solve(
         self,
