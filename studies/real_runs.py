@@ -173,9 +173,9 @@ def rows(folder: Path | None) -> Iterator[tuple[str, Callable[[], dict]]]:
 
 def real_runs(folder: Path | None, starts: tuple[str, ...] = ("",)) -> None:
     started = time.process_time()
-    table_of_homes(20).solved(1e-2)
+    made_up("fleets/city_day").solved(1e-2)
     hours_of_weather(2).solved(1e-2)
-    print(f"The warm-up, which compiles steps, took {time.process_time() - started:.1f} s.")
+    print(f"Loading libraries and compiling steps took {time.process_time() - started:.1f} s.")
     found = []
     for name, measure in rows(folder):
         if name.startswith(starts):
