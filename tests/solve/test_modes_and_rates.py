@@ -6,6 +6,7 @@ from pytest import approx
 
 import tclfem
 from tclfem import Confined, Gaussian, Hard, Initial, InputError, Model, Soft, exact
+from tclfem.solve.rates import search
 
 BAND = {"x_minus": -2, "x_down": -1, "x_up": 1, "x_plus": 2, "tau": 1}
 SOFT = Model(**BAND, kappa=0.01, switching=Soft(2))
@@ -93,3 +94,14 @@ def test_bad_counts_are_refused():
             tclfem.spectrum(SOFT, count)
     with pytest.raises(InputError, match=r"more than the .* rates that this system holds"):
         tclfem.spectrum(tclfem.discretize(SOFT, [-2, -1, 1, 2], 1), 40)
+
+
+def test_a_growing_rate_that_round_off_makes_does_not_end_the_search(monkeypatch):
+    model = tclfem.Model(
+        x_minus=-2, x_down=-1, x_up=1, x_plus=2, tau=1, kappa=0.003, switching=tclfem.Soft(0.5)
+    )
+    all_rates = search.all_rates
+    monkeypatch.setattr(search, "all_rates", lambda *given: np.append(-1e5, all_rates(*given)))
+    found = tclfem.spectrum(model, 7, tol=1e-9)
+    assert_allclose(found.rates, tclfem.exact.spectrum(model, 7).rates, rtol=1e-9, atol=1e-14)
+    assert found.unknowns < 600  # More digits would take 882.

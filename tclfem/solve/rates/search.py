@@ -75,6 +75,7 @@ def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem
         else:
             modes, earlier = None, found
             found = _in_disc(pencil, shift, rough, earlier) if settled else all_rates(pencil, shift)
+            found = found[found.real > -shift]  # No mode grows: such a rate is round-off in S.
             settled = bool(stayed_put(found[: count + _GUARDS], earlier).all())
             rough = found if settled else _credible(scales, found, earlier, count, region, degree)
             rough = rough[: whole_pairs(rough, count + _GUARDS)]
