@@ -159,11 +159,8 @@ def build_space(
     is that at which upwinding alone is a stable interior penalty: the method is consistent, has no
     parameter to tune, and without noise is upwind discontinuous Galerkin.
     """
-    count, widths, middles = (
-        len(process.names),
-        nodes[1:] - nodes[:-1],
-        (nodes[1:] + nodes[:-1]) / 2,
-    )
+    count, widths = len(process.names), nodes[1:] - nodes[:-1]
+    middles = (nodes[1:] + nodes[:-1]) / 2
     bound = 3 * np.maximum(process.diffusions, most_diffusion) * degree * (degree + 1)
     bound = bound if upwind else np.where(bound > 0, np.inf, 0)
     in_cell, at_vertex = process.landing(middles), process.landing(nodes)

@@ -83,7 +83,7 @@ class SpectralMesh:
 
 
 def moment_wells(scales: Mesher, degree: int, region: Region) -> list[Well]:
-    """Those that get a moment cell. At a higher degree they are no more."""
+    """Those that get a moment cell. A higher degree adds none."""
     return [well for well in scales.wells if _half_width(scales, well, degree, region)]
 
 

@@ -34,7 +34,7 @@ class House(Process):
 
     @property
     def poles(self) -> Floats:
-        return np.array([self._drift(name).pole for name in self.names])
+        return self._poles
 
     @property
     def generator(self) -> Floats:

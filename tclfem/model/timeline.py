@@ -246,7 +246,7 @@ def _segments(
 
 
 def _total(shifts: Floats) -> float:
-    """Without the round-off of many, so that a band which comes back to a place is known to."""
+    """Without the round-off of many, so that a band which returns to a place reuses its system."""
     if len(shifts) < 2 or not (largest := np.abs(shifts).max()):
         return float(shifts.sum())
     return round(math.fsum(shifts.tolist()), 13 - math.ceil(math.log10(largest)))
@@ -254,9 +254,10 @@ def _total(shifts: Floats) -> float:
 
 def _snapped(moments: Floats, times: Floats) -> Floats:
     """`moments`, with those that miss an output time or each other by rounding made to agree."""
-    for targets in (np.unique(moments), times) if moments.size else ():
-        if targets.size:
-            first = np.searchsorted(targets, moments * (1 - _SAME_TIME))
-            near = targets[np.minimum(first, len(targets) - 1)]
-            moments = np.where(np.isclose(near, moments, rtol=_SAME_TIME, atol=0), near, moments)
+    if not moments.size:
+        return moments
+    for targets in np.unique(moments), times:
+        first = np.searchsorted(targets, moments * (1 - _SAME_TIME))
+        near = targets[np.minimum(first, len(targets) - 1)]
+        moments = np.where(np.isclose(near, moments, rtol=_SAME_TIME, atol=0), near, moments)
     return moments

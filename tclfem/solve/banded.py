@@ -17,7 +17,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import splu
 
 from tclfem.errors import AccuracyError
-from tclfem.fem.assembly import with_values
+from tclfem.fem.assembly import rows_of, with_values
 from tclfem.fem.space import Space
 from tclfem.model.arrays import Floats, Integers
 
@@ -39,7 +39,7 @@ class Combinations:
     def __init__(self, *matrices: sparse.csr_array, order: Integers | None = None) -> None:
         size, self._matrices, self._order = matrices[0].shape[0], matrices, order
         self._back = place = np.arange(size) if order is None else order.argsort()
-        rows = np.concatenate([place.repeat(m.indptr[1:] - m.indptr[:-1]) for m in matrices])
+        rows = place.take(np.concatenate([rows_of(m) for m in matrices]))
         columns = place.take(np.concatenate([m.indices for m in matrices]))
         self._width = width = int(np.abs(rows - columns).max(initial=0))
         self._places, self._room = 3 * width * columns + rows + 2 * width, size * (3 * width + 1)

@@ -33,10 +33,8 @@ class Factors:
         rows, columns = ((size * line[:, None] + hermite).ravel() for line, hermite in pairs)
         self._entries, self._order = entries.T, np.argsort(columns * count * size + rows)
         rows, columns = rows[self._order], columns[self._order]
-        self._rows, self._pointers = (
-            rows.astype(np.intc),
-            columns.searchsorted(range(count * size + 1)),
-        )
+        self._rows = rows.astype(np.intc)
+        self._pointers = columns.searchsorted(range(count * size + 1))
 
         @lru_cache(2)
         def within(first: float, last: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
