@@ -130,7 +130,7 @@ def _further_up(problem: Problem, result) -> Iterator[tuple[np.ndarray, float]]:
     longer.span = RunMesher(run, [tclfem.Tabulated(line, [1, 1], weight=1)]).span
     for level in finer:
         systems, grids = longer.systems(level.resolution), level.grids(run, mesher)
-        scheme = level.scheme(grids, mesher)
+        scheme = level.scheme(run, mesher)
         witness = (
             passes.Problem(mesher, run).solve(systems, grids, scheme, level.krylov_tol).result()
         )

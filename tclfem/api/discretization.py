@@ -15,6 +15,7 @@ from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.events import Event
+from tclfem.model.house import refuse_house
 from tclfem.model.initial import Distribution, Initial, Resumable, as_initial
 from tclfem.model.process import Process
 from tclfem.model.signals import Signal
@@ -41,6 +42,7 @@ def graded_mesh(
     Given the arguments of a run, as `evolve` takes them, the mesh covers all that the run visits.
     """
     run = timeline(subject, times, events, ambient, signal)
+    refuse_house(run.process)
     start = None if initial is None else as_initial(initial).in_order(run.process.names)
     mesher = RunMesher(run, start, shape=True)
     processes = dict.fromkeys([run.process, *(s.process for s in run.segments)])
@@ -70,6 +72,7 @@ def discretize(
     stable. Without, it is continuous on any mesh, in every state that has diffusion.
     """
     run = timeline(subject, [0.0], ambient=ambient)
+    refuse_house(run.process)
     degree = checks.whole("degree", _DEFAULT_DEGREE if degree is None else degree, 1, limits.DEGREE)
     pieces = 2 ** checks.whole("refine", refine, 0, 30)
     nodes = graded_mesh(subject, ambient=ambient) if mesh is None else _vertices(mesh)

@@ -32,7 +32,7 @@ class _Group:
     device: Device
     run: Timeline
     bounds: family.Bounds
-    grids: dict[int, list[Grid]]
+    grids: dict[int, dict[float, Grid]]
 
 
 class Together:
@@ -93,7 +93,7 @@ class Together:
                 group.grids.setdefault(level, found.grids)
             scale = group.device.band_width_c / sample.members["band_width_c"][rows]
             on, _, time_on, warm, cold = found.rows.transpose(1, 0, 2)
-            steps = len(rows) * int(sum(grid.steps for grid in found.grids))
+            steps = len(rows) * int(sum(grid.steps for grid in found.grids.values()))
             evidence = Evidence(
                 found.mass_error, found.min_density * scale[0], found.unknowns, steps
             )

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from tclfem import characteristics
 from tclfem.api.arguments import unpacked
 from tclfem.errors import InputError
+from tclfem.fem.house_mesh import HouseMesher
 from tclfem.fem.system import System
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
-from tclfem.model.house import House, refusal
+from tclfem.model.house import House, explained, refusal
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.process import Process
 from tclfem.model.subjects import Subject, as_model, as_process, at_ambient
@@ -45,9 +46,10 @@ def steady_state(
             subject.scales.require_unique()
         result = steady.on_system(subject, subject.scales)
     elif isinstance(process, House):
-        from tclfem.solve.houses import solutions
+        from tclfem.solve.houses import steady as of_house
 
-        result = solutions.steady_state(timeline(process, [0.0]), tol)
+        with explained(process):
+            result = of_house.to_tolerance(HouseMesher(timeline(process, [0.0])), tol)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.steady_state(model)
         result = replace(result, densities=result.densities.ordered(process.names))
@@ -81,7 +83,8 @@ def spectrum(
 
         if any(process.locks):
             raise refusal("spectrum", has_locks=True, has_mass=False)
-        result = of_house.spectrum(timeline(process, [0.0]), count, tol)
+        with explained(process):
+            result = of_house.to_tolerance(HouseMesher(timeline(process, [0.0])), count, tol)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.spectrum(model, count)
         right, left = (

@@ -12,6 +12,7 @@ from tclfem import characteristics
 from tclfem.api.arguments import IS_TOL_OPTIONAL, integrator, setting, unpacked, within_reach
 from tclfem.api.discretization import check_covers
 from tclfem.errors import AccuracyError, InputError
+from tclfem.fem.house_mesh import HouseMesher
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
 from tclfem.model import checks, doubts, limits
@@ -22,7 +23,7 @@ from tclfem.model.device import Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.forecast import Forecast
-from tclfem.model.house import House
+from tclfem.model.house import House, explained
 from tclfem.model.initial import Distribution, Gaussian, Initial, Resumable, as_initial
 from tclfem.model.signals import Signal, as_signal
 from tclfem.model.subjects import Subject, weather_at
@@ -30,9 +31,10 @@ from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
 from tclfem.solve import transient
-from tclfem.solve.schemes import Integrator, Scheme
+from tclfem.solve.schemes import Integrator, OneStep, Scheme
 from tclfem.solve.stepping.passes import WORK
 from tclfem.solve.stepping.problem import Problem
+from tclfem.solve.stepping.schemes import Stepper
 
 _WORK_PER_GENERATION = 3e4  # Along the characteristics, in the units of `WORK`.
 _FEW_GENERATIONS, _MOST_GENERATIONS = 50, 20_000
@@ -203,6 +205,9 @@ class _Request:
             and not (self.scheme and characteristics.generation_count(problem.run))
         ):
             return self._without_noise(problem, tol)
+        return self._on_a_mesh(problem, tol)
+
+    def _on_a_mesh(self, problem: Problem, tol: float) -> Transient:
         if self.scheme:
             return transient.by_scheme(problem, self.scheme, self.dt, tol, self.density_tol)
         return transient.to_tolerance(problem, tol, self.density_tol)
@@ -210,14 +215,24 @@ class _Request:
     def _of_house(
         self, run: Timeline, start: list[Distribution] | None, tol: float, progress: Progress | None
     ) -> Transient:
-        from tclfem.solve.houses import solutions
+        from tclfem.solve.houses.problem import HouseProblem
 
-        if self.scheme:
+        if isinstance(self.scheme, OneStep | Stepper):
             raise InputError(
-                "with a lock-out or a thermal mass, tol alone chooses the steps; drop scheme and dt"
+                "a scheme of your own keeps no history, which a lock-out or a thermal mass needs; "
+                'name "radau" or "crank-nicolson"'
             )
-        density_tol = self.density_tol if self.keep_densities else None
-        return solutions.transient(run, start, tol, self.is_tol_optional, density_tol, progress)
+        mesher, work = HouseMesher(run, start), WORK
+        if self.dt and self.dt > mesher.longest_step * (1 + 1e-12):
+            raise InputError(
+                f"dt = {self.dt:g} h is longer than the shorter lock-out, {mesher.longest_step:g} "
+                "h; lower dt to that, or drop it"
+            )
+        if mesher.house.has_mass:  # A day at 1e-3 takes long, and the default is seldom in reach.
+            work *= 1 / 8 if self.is_tol_optional else 3
+        with explained(mesher.house):
+            problem = HouseProblem(mesher, mesher.run, self.keep_densities, progress, work)
+            return self._on_a_mesh(problem, tol)
 
     def _without_noise(self, problem: Problem, tol: float) -> Transient:
         """Along the characteristics, at a cost that goes with the cycles. Galerkin is tried first,
@@ -228,8 +243,8 @@ class _Request:
         if generations > (0 if is_smooth else _FEW_GENERATIONS):
             work = min(_WORK_PER_GENERATION * generations, WORK)
             try:
-                trial = replace(problem, progress=forecast.piece(0.5))
-                result = transient.to_tolerance(trial, tol, self.density_tol, work)
+                trial = replace(problem, progress=forecast.piece(0.5), work=work)
+                result = transient.to_tolerance(trial, tol, self.density_tol)
                 if (
                     result.density_error or 0
                 ) <= self.density_tol or generations > _MOST_GENERATIONS:

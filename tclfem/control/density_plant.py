@@ -11,6 +11,7 @@ import numpy as np
 
 from tclfem.control.house_plant import Houses
 from tclfem.control.plant import Held, Plant
+from tclfem.control.plant_design import FIRST_RANGES, Design, Ranges
 from tclfem.control.stack import Stack
 from tclfem.control.translation import Translation
 from tclfem.errors import InputError
@@ -18,7 +19,7 @@ from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.transfer import Transfer
 from tclfem.fleet.representatives import representatives
-from tclfem.fleet.sample import BY_COUNT, BY_POWER, Sample
+from tclfem.fleet.sample import BY_COUNT, BY_POWER
 from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
@@ -26,20 +27,12 @@ from tclfem.model.fleet import Fleet
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import STATES
 from tclfem.model.process import Process, State
-from tclfem.model.signals import Signal
-from tclfem.model.timeline import timeline
-from tclfem.model.weather import Weather
 from tclfem.results.density import Densities, Density
 from tclfem.results.moments import moments
 from tclfem.solve.banded import Combinations
 from tclfem.solve.refinement import ROUND_OFF, SAFETY
 from tclfem.solve.stepping.problem import start_of
 from tclfem.solve.stepping.record import Frame
-
-_FIRST_RANGE_C = (
-    1.0  # Of the ambient, either way. It and that of the shift grow as they are passed.
-)
-_SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
 
 
 class DensityPlant(Plant):
@@ -63,7 +56,7 @@ class DensityPlant(Plant):
         degree = checks.whole("degree", degree, 3, 20)
         members = checks.whole("members", members, 1, 1000)
         start = None if initial is None else as_initial(initial)
-        self._design = _Design(
+        self._design = Design(
             representatives(subject, ambient, members), self.ambient, start, degree
         )
         self._more_members, self._state = 3 * members, _first(self._design)
@@ -118,36 +111,21 @@ class DensityPlant(Plant):
         self._unchecked.extend((*held, *self._state.on.tolist()))
 
 
-@dataclass(frozen=True, eq=False)
-class _Design:
-    members: Sample
-    ambient: float
-    initial: Initial | None
-    degree: int
-
-
-def _first(design: _Design) -> "_State | Houses":
+def _first(design: Design) -> "_State | Houses":
     houses = [design.members.device(row).is_house for row in range(len(design.members))]
     if any(houses) and not all(houses):
         raise InputError(
             "only some of these devices have a lock-out or a thermal mass; make a DensityPlant of "
             "each kind, or one SimulatedPlant"
         )
-    return Houses(**vars(design)).started() if all(houses) else _State.first(design)
+    return Houses.first(design) if all(houses) else _State.first(design)
 
 
 class _Mesh:
-    """For a change of the ambient within ±`ambient`, and a shift within ±`shift`."""
-
-    def __init__(self, design: _Design, ambient: float, shift: float) -> None:
-        self.design, self.ambient, self.shift = design, ambient, shift
-        times, both_ways = _SOONEST_H * np.arange(3), np.array([0, -1, 1])
-        weather = Weather(times, design.ambient + ambient * both_ways)
-        signal = Signal(times, shift_c=shift * both_ways, switch_on_per_h=1, switch_off_per_h=1)
+    def __init__(self, design: Design, ranges: Ranges) -> None:
+        self.design, self.ranges = design, ranges
         resolution, systems, self.start = Resolution(design.degree, 1.13**design.degree), [], []
-        for row in range(len(design.members)):
-            run = timeline(design.members.device(row), times, (), weather, signal)
-            start = design.initial.in_order(run.process.names) if design.initial else None
+        for run, start in design.runs(ranges):
             mesher = RunMesher(run, start, shape=True)
             own = mesher.systems(resolution)
             systems.append(own.during(run.segments[0]))
@@ -158,7 +136,7 @@ class _Mesh:
 
     @cached_property
     def translation(self) -> Translation:
-        return Translation([system.space for system in self.stack.systems], 2 * self.shift)
+        return Translation([system.space for system in self.stack.systems], 2 * self.ranges.shift)
 
     def unknowns(self, arriving: list[Floats]) -> Floats:
         """From the moments of each member."""
@@ -176,8 +154,8 @@ class _State:
     on: Floats
 
     @classmethod
-    def first(cls, design: _Design) -> "_State":
-        mesh = _Mesh(design, _FIRST_RANGE_C, 0.0)
+    def first(cls, design: Design) -> "_State":
+        mesh = _Mesh(design, FIRST_RANGES)
         pairs = zip(mesh.stack.systems, mesh.start, strict=True)
         on = [system.process.on @ each[..., 0].sum(axis=-1) for system, each in pairs]
         return cls(mesh, 0.0, mesh.unknowns(mesh.start), design.members.weights @ on)
@@ -191,12 +169,8 @@ class _State:
 
     def after(self, held: Held, least_steps: int = 1) -> "_State":
         mesh, unknowns = self.mesh, self.unknowns
-        if abs(held.ambient) > mesh.ambient or abs(held.shift) > mesh.shift:
-            ranges = (
-                max(mesh.ambient, 2 * abs(held.ambient)),
-                max(mesh.shift, 2 * abs(held.shift), _FIRST_RANGE_C / 4 * bool(held.shift)),
-            )
-            mesh = _Mesh(mesh.design, *ranges)
+        if wider := mesh.ranges.widened(held):
+            mesh = _Mesh(mesh.design, wider)
             pairs = zip(self.frames(), mesh.stack.systems, strict=True)
             unknowns = mesh.unknowns(
                 [Transfer(f.space, s.space, 0)(f.coefficients) for f, s in pairs]

@@ -1,76 +1,115 @@
 """The state of a `DensityPlant` whose devices have a lock-out or a thermal mass."""
 
-import copy
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from tclfem.control.plant import Held
+from tclfem.control.plant_design import FIRST_RANGES, Design, Ranges
 from tclfem.fem.house_mesh import HouseMesher
-from tclfem.fleet.sample import Sample
+from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats
-from tclfem.model.drive import Drive, Line
-from tclfem.model.initial import Initial
-from tclfem.model.signals import Signal
-from tclfem.model.timeline import timeline
-from tclfem.model.weather import Weather
+from tclfem.model.initial import Distribution
+from tclfem.model.timeline import Timeline
 from tclfem.results.density import Densities
-from tclfem.solve.houses.march import March
-from tclfem.solve.houses.resolution import Discretization, Level
-from tclfem.solve.houses.state import HouseState
+from tclfem.solve.houses.history import SAME_TIME, Delayed, History
+from tclfem.solve.houses.levels import HouseLevel
+from tclfem.solve.houses.record import folded
 from tclfem.solve.houses.steady import at_rest
-from tclfem.solve.houses.view import View
+from tclfem.solve.houses.step import stepper
+from tclfem.solve.tableaux import radau
 
-_SOONEST_H = 1 / 60  # The age of the youngest layers that a mesh holds.
+
+class _Member:
+    """The equations of one of a plant's devices, and their steps."""
+
+    def __init__(self, run: Timeline, start: list[Distribution] | None, degree: int) -> None:
+        mesher = HouseMesher(run, start)
+        level = HouseLevel.numbered(max(degree - 4, 0), mesher.house.has_mass)
+        self._systems, self._is_given = mesher.systems(level.resolution), bool(start)
+        self.equations = Delayed(self._systems.at_rest())
+        self._step = stepper(self.equations.system, radau(level.stages))
+        self._pace, self._rate = level.pace, 1 / mesher.shortest_crossing
+        self._least_rate = 1 / mesher.longest_step
+
+    def first(self) -> History:
+        if self._is_given:
+            return History.started(self.equations, self._systems.start())
+        return at_rest(self.equations).history
+
+    def carried(self, history: History) -> History:
+        """From other equations to these, whose mesh is longer and whose series may be too."""
+        old, new = history.equations, self.equations
+        source, target = (replace(e.space, landing=0 * e.space.landing[:1]) for e in (old, new))
+        transfer = Transfer(source, target, 0.0)
+
+        def moved(series: Floats) -> Floats:
+            series = transfer(series[..., None, :, :])[..., 0, :, :] / new.norms
+            return np.concatenate([series, np.zeros((new.size - old.size, *series.shape[1:]))])
+
+        cohorts = (tuple(c._replace(series=moved(c.series)) for c in k) for k in history.cohorts)
+        return replace(
+            history,
+            equations=new,
+            series=moved(history.series),
+            cohorts=tuple(cohorts),
+            is_steady=False,
+        )
+
+    def after(self, history: History, held: Held, jump: float, least_steps: int) -> History:
+        """With steps that end where a sudden cohort is released."""
+        end, named = history.time + held.dt, held._asdict()
+        inputs = [[named.get(name, 0.0)] for name in self.equations.system.options.inputs]
+        history = history.arrived(self.equations, jump) if jump else history
+        while (left := end - history.time) > SAME_TIME * end:
+            length, is_rough = min(left, history.next_release - history.time), history.jumped > 1e-3
+            rate = (1 + 4 * is_rough) * self._rate + (held.switch_on + held.switch_off) / 2
+            rate = max(self._pace * rate, self._least_rate)
+            steps = least_steps * (math.ceil(length * rate) + is_rough)
+            for _ in range(steps):
+                history = self._step(length / steps, history, inputs)[0]
+            if history.next_release <= history.time * (1 + SAME_TIME):
+                history = history.released(history.time).arrived(self.equations, 0.0)
+        return history
 
 
 @dataclass(frozen=True, eq=False)
 class Houses:
-    """On meshes for a change of the ambient and a shift within ±`ranges`. Locks cannot be carried
-    to another mesh, so when an input passes those, the steps `taken` are repeated on a new one."""
+    """What a plant's state is for other devices, with a history for each of its members."""
 
-    members: Sample
-    ambient: float
-    initial: Initial | None
-    degree: int
-    ranges: tuple[float, float] = (1.0, 0.0)
-    marches: tuple[March, ...] = ()
-    taken: tuple[Held, ...] = ()
+    design: Design
+    ranges: Ranges
+    members: list[_Member]
+    histories: list[History]
+    shift: float = 0.0
 
-    def started(self) -> Self:
-        times, both_ways, marches = _SOONEST_H * np.arange(3), np.array([0, -1, 1]), []
-        weather = Weather(times, self.ambient + self.ranges[0] * both_ways)
-        signal = Signal(times, shift_c=self.ranges[1] * both_ways)
-        for row in range(len(self.members)):
-            run = timeline(self.members.device(row), times, (), weather, signal)
-            start = self.initial.in_order(run.process.names) if self.initial else None
-            on = Discretization(HouseMesher(run, start), Level.numbered(max(self.degree - 4, 0)))
-            marches.append(March(HouseState(on, start or at_rest(on, None)), is_rough=bool(start)))
-        return replace(self, marches=tuple(marches), taken=())
+    @classmethod
+    def first(cls, design: Design) -> Self:
+        members = [_Member(*each, design.degree) for each in design.runs(FIRST_RANGES)]
+        return cls(design, FIRST_RANGES, members, [member.first() for member in members])
 
     @property
     def on(self) -> Floats:
         """The on-fraction by count and by power."""
-        shares = [View(march.state).row()[0] for march in self.marches]
-        return np.asarray(self.members.weights @ shares)
+        shares = [
+            each.equations.house.on @ each.series[0, :, :, 0] @ each.equations.space.widths
+            for each in self.histories
+        ]
+        return np.asarray(self.design.members.weights @ shares)
 
     def densities(self) -> list[Densities]:
-        return [View(march.state).densities() for march in self.marches]
+        return [
+            folded(each.equations.house, each.equations.space.functions(each.series[0], self.shift))
+            for each in self.histories
+        ]
 
     def after(self, held: Held, least_steps: int = 1) -> Self:
-        """`least_steps` is for a finer plant, and a higher level has more steps by itself."""
-        sizes, start, steps = (abs(held.ambient), abs(held.shift)), self, [held]
-        if sizes[0] > self.ranges[0] or sizes[1] > self.ranges[1]:
-            ranges = (
-                max(self.ranges[0], 2 * sizes[0]),
-                max(self.ranges[1], 2 * sizes[1], 0.25 * bool(sizes[1])),
-            )
-            start, steps = replace(self, ranges=ranges).started(), [*self.taken, held]
-        marches = tuple(map(copy.copy, start.marches))
-        for march in marches:
-            for step in steps:
-                now = march.state.time
-                march.jump(march.state.system, step.shift)
-                march.advance(now + step.dt, Drive(now, *map(Line, step[1:])))
-        return replace(start, marches=marches, taken=(*self.taken, held))
+        members, histories, jump = self.members, self.histories, held.shift - self.shift
+        if wider := self.ranges.widened(held):
+            members = [_Member(*each, self.design.degree) for each in self.design.runs(wider)]
+            histories = [*map(_Member.carried, members, histories)]
+        pairs = zip(members, histories, strict=True)
+        histories = [member.after(history, held, jump, least_steps) for member, history in pairs]
+        return type(self)(self.design, wider or self.ranges, members, histories, held.shift)

@@ -15,7 +15,7 @@ from tclfem.fem.system import INPUTS, System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.banded import Combinations, Solve
 from tclfem.solve.schemes import pade_factors
-from tclfem.solve.tableaux import radau_nodes
+from tclfem.solve.tableaux import radau
 
 (POLE,), (WEIGHT,) = pade_factors(stages=2)
 GAIN = WEIGHT / POLE
@@ -71,7 +71,7 @@ class Stack:
             s.space.elimination_order() + n for s, n in zip(self.systems, firsts, strict=False)
         )
         order = np.concatenate(list(orders))
-        return collocation([self.mass, *self.matrices], order, radau_nodes(2))
+        return collocation([self.mass, *self.matrices], order, radau(2))
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:

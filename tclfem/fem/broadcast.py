@@ -6,23 +6,19 @@ from scipy import sparse
 from tclfem.fem import forms
 from tclfem.fem.assembly import summed
 from tclfem.fem.space import Space
-from tclfem.model.arrays import Integers
 from tclfem.model.controls import broadcast_targets
 from tclfem.model.process import Process
 
 
-def broadcast_matrices(
-    process: Process, space: Space, ways: Integers | None = None
-) -> list[sparse.csr_array]:
-    """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K. `ways`
-    take the place of the process's `broadcast_targets`."""
+def broadcast_matrices(process: Process, space: Space) -> list[sparse.csr_array]:
+    """K_on and K_off: what a unit rate of switching on, and of switching off, adds to K."""
     cells, (low, high) = (
         forms.Cells(space.nodes, forms.gauss_rule(space.degree, 1)),
         (process.band or (0, 0)),
     )
     local = cells.matrices(forms.switching, rate=1.0 * ((low < cells.x) & (cells.x < high)))
     (i, j), matrices = cells.rule.pairs, []
-    for targets in broadcast_targets(process) if ways is None else ways:
+    for targets in broadcast_targets(process):
         moved = (targets != np.arange(len(targets)))[:, None, None] * local
         own, gained, trial = space.test[..., i], space.test[targets][..., i], space.trial[..., j]
         matrices.append(summed([(own, trial, moved), (gained, trial, -moved)], space.size))

@@ -17,25 +17,32 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
+from tclfem.fem.grading import Span
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
 
 _STRAY = 0.4  # Widths by which the regression line may leave the basis's before that follows.
+_FOLLOWED = 1.0  # Widths that the centre must move in a step, for the basis to move with it.
 _WIDER = 1.25  # The same, as a ratio of widths.
 
 
 class Basis(NamedTuple):
+    """During a step, the centre moves at `speed`."""
+
     centre: float = 0.0
     slope: float = 0.0
     width: float = 1.0
+    speed: float = 0.0
 
     def moved(self, air: float, mass: float) -> "Basis":
         """That of the same coefficients, once each device is so much warmer."""
         return self._replace(centre=self.centre + mass - self.slope * air)
 
-    def fitted(self, moments: Floats, narrowest: float, lead: float = 0.0) -> "Basis":
-        """The basis for a density with the `moments` ∫ ξ^j P_k dξ [k, j], whose centre is about to
-        move by `lead`. What is near enough stays as it is, since a change costs new factors."""
+    def fitted(
+        self, moments: Floats, narrowest: float, moves: tuple[float, float] = (0, 0), h: float = 1.0
+    ) -> "Basis":
+        """That of a density with the `moments` ∫ ξ^j P_k dξ [k, j], whose air and mass will make
+        those `moves` in the time `h`. What is near enough stays: a change costs new factors."""
         (_, mean, square), (eta, product, _), (second, _, _) = (moments / moments[0, 0]).tolist()
         variance, covariance = max(square - mean**2, narrowest**2), product - mean * eta
         spread = max(1 + math.sqrt(2) * second - eta**2, 0) * self.width**2
@@ -46,11 +53,34 @@ class Basis(NamedTuple):
         tilt = along / variance * min(along**2 / (variance * total), 1) - self.slope
         residual = (spread - 2 * tilt * covariance + tilt**2 * variance) / self.width**2
         width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), narrowest)
-        offset = self.width * eta + lead
         is_level = abs(tilt) * math.sqrt(variance) < _STRAY * self.width / 2
-        if is_level and 1 / _WIDER < width / self.width < _WIDER:
-            return self._replace(centre=self.centre + offset * (abs(offset) > _STRAY * self.width))
-        return Basis(self.centre + offset - tilt * mean, self.slope + tilt, width)
+        if is_kept := is_level and 1 / _WIDER < width / self.width < _WIDER:
+            tilt, width = 0.0, self.width
+        move = moves[1] - (self.slope + tilt) * moves[0]
+        speed = move / h if abs(move) > _FOLLOWED * width else 0.0
+        offset = self.width * eta - tilt * mean + (move - speed * h) / 2
+        is_kept &= not speed and abs(offset) <= _STRAY * width
+        return self if is_kept else Basis(self.centre + offset, self.slope + tilt, width, speed)
+
+
+class HouseScales(NamedTuple):
+    """What a house's system and its steps need of the `HouseMesher`, which says what each is.
+    `resting` is where devices are in the steady state."""
+
+    hermite_functions: int
+    negligible: float
+    band: Span
+    speed: float
+    pull: float
+    crossing_time: float
+    slowest: float
+    narrowest: float
+    first_basis: Basis
+    resting: Span
+
+    @property
+    def middle(self) -> float:
+        return sum(self.band) / 2
 
 
 @cache
@@ -72,7 +102,7 @@ def rebased(series: Floats, old: Basis, new: Basis, nodes: Floats) -> Floats:
     The new η is linear in the old, so each new P_k is a sum of the old ones up to k, and P_0 stays.
     """
     size, degree = len(series), series.shape[-1] - 1
-    if size == 1 or old == new:
+    if size == 1 or old[:3] == new[:3]:
         return series
     xi, (to_values, to_series) = 0.0 * nodes[:1, None], _at_gauss_points(degree)
     if old.slope != new.slope:

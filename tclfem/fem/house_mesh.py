@@ -1,38 +1,46 @@
 """The one mesh on which a house is solved. It moves with the band, and so do all temperatures."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from tclfem.errors import TooLargeError
 from tclfem.fem.grading import Span, least
-from tclfem.fem.hermite import Basis
+from tclfem.fem.hermite import Basis, HouseScales
 from tclfem.fem.meshes import Mesher, Resolution
-from tclfem.fem.runs import RunMesher
+from tclfem.fem.options import Options
+from tclfem.fem.runs import RunMesher, Systems
 from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.house import House
-from tclfem.model.initial import Distribution
+from tclfem.model.initial import Distribution, Initial
 from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process, State
 from tclfem.model.timeline import Timeline
 
+_MOST_UNKNOWNS = 25_000
 
-class HouseMesher:
-    """What the meshes of a `run` of a `House` depend on. `start` is as for a `RunMesher`.
 
-    `run` is the same run, with the events' shifts of the band added to the signal's. The mesh
-    also holds the layers that a small disturbance makes in the time `soonest`.
+class HouseMesher(RunMesher):
+    """For a run of a `House`. Its own `run` is unfolded, and has the events' shifts of the band
+    added to the signal's. The mesh also holds the layers of a disturbance as young as `soonest`.
+
+    `speed` is that of the quickest drift in the band, and a mass adds up to `pull` to a drift.
     """
 
     def __init__(
         self, run: Timeline, start: Sequence[Distribution] | None = None, soonest: float = math.inf
     ) -> None:
         assert isinstance(run.process, House)
-        self.house, self.start, self.run = run.process, start, _with_one_shift(run)
-        self._disturbed = soonest
+        self.house, self._given, self._disturbed = run.process, (run, start), soonest
+        run = _with_one_shift(_with_processes(run, House.unfolded))
+        parts = start and Initial.of_any_mass(dict(zip(self.house.names, start, strict=True)))
+        super().__init__(run, parts.in_order(run.process.names) if parts else None)
+        self.longest_step = min((lock for lock in self.house.locks if lock), default=math.inf)
         self.band = Span(*run.process.thresholds)
         self.middle, self.tau = sum(self.band) / 2, run.process.tau or 1.0
         self.coupling = self.house.air_rate + self.house.mass_rate
@@ -42,14 +50,45 @@ class HouseMesher:
         self._offsets = np.subtract(run.input_range, self.run.signal_span("shift")[::-1]) / self.tau
         self._offsets -= self.run.signal_span("shift_rate")[::-1]
         self.speed = np.abs(self.house.drifts(np.array(self.band))[..., None] + self._offsets).max()
+        self.pull = (1 - self.air_share) * self.speed / 2
+        scales = Mesher(self.house.bare(), (float(self._offsets[0]), float(self._offsets[1])))
+        self.scales = cache(lambda process: scales)
 
-    def nodes(self, resolution: Resolution) -> Floats:
-        depth, width, lock = resolution.depth, self.band.width, max(self.house.locks)
+    def systems(self, resolution: Resolution) -> Systems:
+        systems, rest = super().systems(resolution), self.run.process
+        first = replace(self.run.segments[0], unshifted=rest, forced=None)
+        return systems._replace(at_rest=partial(systems.during, first))
+
+    def options(self, process: Process, forced: str | None, resolution: Resolution) -> Options:
+        has_mass = self.house.has_mass
+        # Devices that start to cycle again do so one by one, which gives the mass a long tail.
+        size = resolution.hermite_functions + 4 * self._stops_cycling if has_mass else 1
+        scales = HouseScales(
+            size,
+            math.exp(-resolution.depth),
+            self.band,
+            self.speed,
+            self.pull,
+            self.shortest_crossing,
+            self.air_share / self.tau,
+            self.narrowest,
+            self.first_basis,
+            self._resting(resolution.depth) if has_mass else Span(-math.inf, math.inf),
+        )
+        return replace(self._options, house=scales, walled=has_mass)
+
+    def span(self, depth: float) -> Span:
+        lock = max(self.house.locks)
         # What the air can do in a lock, and how far it can lead the mass, beyond one temperature.
         times = [-self.tau * math.expm1(-lock / self.tau)]
         times += [(1 - self.air_share) / self.coupling] if self.coupling else []
         margin = sum(self.speed * t + math.sqrt(2 * depth * self.kappa * t) for t in times)
         low, high = self._lumped.span(depth)
+        return Span(low - margin, high + margin)
+
+    def mesh(self, process: Process, resolution: Resolution, span: Span) -> Floats:
+        """The same for every process."""
+        width = self.band.width
         near, core = 0.5 * width, self.band
         if self.coupling:
             near = min(near, max(2.5 * self._apart, 0.15 * width))
@@ -58,11 +97,13 @@ class HouseMesher:
         if not self.coupling and any(segment.forced for segment in self.run.segments):
             held = Span(*self._lumped.span(2.0))  # Forced devices come back as one front.
             sizes.append(lambda x: 2 * near + held.distance(x) / 3)
-        size = least(sizes, resolution.fineness)
-        span = Span(low - margin, high + margin)
-        return self._scales.layered(span, resolution, size, (), min(self._soonest, self._disturbed))
+        size, soonest = least(sizes, resolution.fineness), min(self._soonest, self._disturbed)
+        nodes = self.scales(self.house).layered(span, resolution, size, (), soonest)
+        if 2 * len(nodes) * resolution.degree * resolution.hermite_functions > _MOST_UNKNOWNS:
+            raise TooLargeError("this house takes too fine a mesh")
+        return nodes
 
-    def resting(self, depth: float) -> Span:
+    def _resting(self, depth: float) -> Span:
         """Where devices are in the steady state, down to about exp(-`depth`/2) of them."""
         lumped = Mesher(self._lumped.run.process)
         low, high = lumped.span(depth / 2)
@@ -88,21 +129,16 @@ class HouseMesher:
             high + max(leads.max(), 0) + 2 * self._apart,
         )
 
-    def extremes(self, drifts: Floats) -> Floats:
-        """The least and the most that `drifts` become, through the inputs and the mass."""
-        pull = (1 - self.air_share) * self.speed / 2
-        return np.array([drifts + self._offsets[0] - pull, drifts + self._offsets[1] + pull])
-
     @cached_property
-    def stops_cycling(self) -> bool:
+    def _stops_cycling(self) -> bool:
         """Whether the weather takes a pole into the band or out of it, or nearly so."""
         (low, high), (least, most) = np.sort(self.house.poles), self.run.input_range
-        return bool(self.run.input) and bool(
+        return least < most and bool(
             max(low + most - self.band.low, self.band.high - high - least) > -self.band.width
         )
 
     @cached_property
-    def crossing_time(self) -> float:
+    def shortest_crossing(self) -> float:
         """The time in which the quickest drift, or the noise, takes a device across the band."""
         width = self.band.width
         return 1 / (float(self.speed) / width + self.kappa / width**2 + 1 / self.tau)
@@ -121,7 +157,7 @@ class HouseMesher:
         if not low < 0 < high:
             slope = 1 - self.air_share
             return Basis((1 - slope) * float(np.clip(0, low, high)), slope, 3 * self.narrowest)
-        kept = rate**2 / (rate**2 + self.crossing_time**-2)
+        kept = rate**2 / (rate**2 + self.shortest_crossing**-2)
         variance = kept * (1 - kept**2) * self.band.width**2 / 12 + kept * self._apart**2
         return Basis(0.0, kept**2, max(math.sqrt(variance), self.narrowest))
 
@@ -129,10 +165,6 @@ class HouseMesher:
     def _apart(self) -> float:
         """How far noise takes the air from the mass."""
         return math.sqrt(self.kappa / (self.coupling + 1 / self.tau))
-
-    @cached_property
-    def _scales(self) -> Mesher:
-        return Mesher(self.house.bare(), (float(self._offsets[0]), float(self._offsets[1])))
 
     @cached_property
     def _soonest(self) -> float:
@@ -148,22 +180,24 @@ class HouseMesher:
     @cached_property
     def _lumped(self) -> RunMesher:
         """That of devices without locks, whose air and mass are at one temperature."""
-        run, share = self.run, self.air_share
+        (run, start), share = self._given, self.air_share
         pairs = zip(self.house.states.items(), self.house.poles.tolist(), strict=True)
         states = {
             name: State(Relaxation(pole, self.tau / share), state.diffusion * share**2)
             for (name, state), pole in pairs
         }
-        lumped = with_states(run, states)
+        lumped = with_states(_with_one_shift(run), states)
         change = run.input and replace(run.input, gain=run.input.gain * share)
-        return RunMesher(replace(lumped, input=change), self.start)
+        return RunMesher(replace(lumped, input=change), start)
 
 
 def with_states(run: Timeline, states: Mapping[str, State]) -> Timeline:
     """The run of devices that have these `states`, the same switches, and no locks or mass."""
-    kinds = {
-        p: Process(states, p.switches) for p in {run.process, *(s.unshifted for s in run.segments)}
-    }
+    return _with_processes(run, lambda process: Process(states, process.switches))
+
+
+def _with_processes(run: Timeline, changed: Callable[[Any], Process]) -> Timeline:
+    kinds = {p: changed(p) for p in {run.process, *(s.unshifted for s in run.segments)}}
     segments = tuple(replace(s, unshifted=kinds[s.unshifted]) for s in run.segments)
     return replace(run, process=kinds[run.process], segments=segments)
 

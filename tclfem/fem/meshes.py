@@ -21,12 +21,14 @@ from tclfem.model.arrays import Floats
 @dataclass(frozen=True)
 class Resolution:
     """Cells of `degree`, `fineness` times narrower than the coarsest that make sense, and no wider
-    than any of the `local` sizes. A mesh that `is_shared` serves a lower degree too."""
+    than any of the `local` sizes. A mesh that `is_shared` serves a lower degree too. A thermal
+    mass gets so many `hermite_functions`."""
 
     degree: int
     fineness: float = 1.0
     local: Sequence[Tabled] = ()
     is_shared: bool = False
+    hermite_functions: int = 1
 
     @property
     def depth(self) -> float:

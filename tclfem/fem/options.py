@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tclfem.fem.family import Members
+from tclfem.fem.hermite import HouseScales
 from tclfem.model.arrays import Floats
 from tclfem.model.piecewise import Piecewise
 
@@ -38,6 +39,7 @@ class Options:
     signal: Mapping[str, Piecewise] = field(default_factory=dict)
     members: Members | None = None
     extremes: Members | None = None
+    house: HouseScales | None = None
     forms: tuple[OwnForm, ...] = ()
     sources: tuple[OwnForm, ...] = ()
 

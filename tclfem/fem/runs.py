@@ -18,7 +18,6 @@ from tclfem.fem.options import Options
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Floats
 from tclfem.model.controls import held
-from tclfem.model.house import refuse_house
 from tclfem.model.initial import Distribution
 from tclfem.model.process import Process
 from tclfem.model.timeline import Segment, Timeline
@@ -56,6 +55,8 @@ class RunMesher:
     place of the band has a mesh of its own.
     """
 
+    longest_step = math.inf
+
     def __init__(
         self,
         run: Timeline,
@@ -64,7 +65,6 @@ class RunMesher:
         given: System | None = None,
         spread: float = 0.0,
     ) -> None:
-        refuse_house(run.process)
         self.run, self.start, self.shape, self.given = run, start, shape, given
         self._options = replace(given.options if given else Options(), signal=run.signal)
         if run.input:
@@ -98,7 +98,8 @@ class RunMesher:
                 held(process, forced) if forced else process,
                 (given or resolution).degree,
             )
-            return assemble(in_effect, mesh(process), degree, self.options(process, forced))
+            options = self.options(process, forced, resolution)
+            return assemble(in_effect, mesh(process), degree, options)
 
         def during(segment: Segment) -> System:
             return build(self._process(segment), segment.forced, segment.shift * self.follows)
@@ -107,7 +108,7 @@ class RunMesher:
             scales = self.scales(run.process)
             if not self._options.forms:
                 scales.require_unique()
-            is_family = self.options(run.process, None).members
+            is_family = self.options(run.process, None, resolution).members
             if given or is_family or not (scales.traps[1:] or any(scales.offsets)):
                 return given or build(run.process, None, 0.0)
             # How two traps share the devices depends on tails that a transient has no use for.
@@ -125,7 +126,7 @@ class RunMesher:
     def is_autonomous(self) -> bool:
         return not self._options.inputs and (not self.given or self.given.is_autonomous)
 
-    def options(self, process: Process, forced: str | None) -> Options:
+    def options(self, process: Process, forced: str | None, resolution: Resolution) -> Options:
         return self._options
 
     def scales_of(self, segment: Segment) -> Mesher:

@@ -68,10 +68,11 @@ class Space:
 
     def load(self, moments: Floats) -> Floats:
         """∫ P v [test function, ...], from the moments ∫ P L_k [..., state, cell, k]."""
-        local = moments.dot(to_legendre(self.degree).T)
-        total = np.zeros((self.size, *moments.shape[:-3]))
-        np.add.at(total, self.test.ravel(), local.reshape(*moments.shape[:-3], -1).T)
-        return total
+        local = moments.reshape(-1, self.degree + 1).dot(to_legendre(self.degree).T)
+        count = local.size // self.test.size
+        places = np.add.outer(np.arange(count), count * self.test.ravel()).ravel()
+        total = np.bincount(places, local.ravel(), count * self.size)
+        return total.reshape(self.size, *moments.shape[:-3])  # type: ignore[return-value]
 
     def functional(self, moments: Floats) -> Floats:
         """The vector f with f · unknowns = ∫ P g dx, from the first few ∫ g L_k dx [cell, k]."""

@@ -13,6 +13,7 @@ from skfem import BilinearForm, LinearForm
 from tclfem.errors import InputError, TooLargeError
 from tclfem.fem.assembly import Assembler, end_drifts, summed
 from tclfem.fem.broadcast import broadcast_matrices
+from tclfem.fem.couplings import couplings
 from tclfem.fem.family import Family
 from tclfem.fem.forms import Cells, gauss_rule
 from tclfem.fem.grading import Span
@@ -22,7 +23,6 @@ from tclfem.fem.space import Space, build_space
 from tclfem.model import checks, limits
 from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Coefficient, evaluated
-from tclfem.model.house import refuse_house
 from tclfem.model.initial import Initial
 from tclfem.model.panels import fitted_series
 from tclfem.model.process import Process
@@ -49,7 +49,8 @@ class System:
     values: `system.space.densities(P)` gives the functions. With instant switches the mass matrix
     is not symmetric. `model`, `device` and `ambient` are what `discretize` was given.
 
-    With a `family` it stands for many systems. Temperatures are measured from `origin`.
+    With a `family` it stands for many systems, and with `couplings` for the Hermite coefficients of
+    a thermal mass. Temperatures are measured from `origin`.
     """
 
     process: Process
@@ -59,6 +60,7 @@ class System:
     terms: tuple[Term, ...] = ()
     options: Options = field(default_factory=Options)
     family: Family | None = None
+    couplings: tuple[sparse.csr_array, ...] = ()
     per_shift: sparse.csr_array | None = None
     origin: float = 0.0
     model: Any = None
@@ -75,12 +77,16 @@ class System:
 
     @property
     def unknowns(self) -> int:
-        return self.space.size
+        return self.space.size * (house.hermite_functions if (house := self.options.house) else 1)
+
+    @property
+    def matrices(self) -> list[sparse.csr_array]:
+        return [self.mass, self.stiffness, *(term.matrix for term in self.terms), *self.couplings]
 
     @property
     def is_autonomous(self) -> bool:
-        """Whether there is one constant matrix, and no source."""
-        return not (self.terms or self.options.sources or self.family)
+        """Whether there is one constant matrix, no source and no memory."""
+        return not (self.terms or self.options.sources or self.family or self.options.house)
 
     @property
     def is_closed(self) -> bool:
@@ -207,12 +213,12 @@ def assemble(
     process: Process, nodes: Floats, degree: int, options: Options | None = None
 ) -> System:
     """The system on `nodes`, which include the thresholds."""
-    refuse_house(process)
     if len(process.names) * (len(nodes) - 1) * degree > most_unknowns(degree):
         raise TooLargeError(f"the mesh would need over {most_unknowns(degree):,} unknowns")
     options, drifts = options or Options(), end_drifts(process, nodes)
     tau, shifts = process.tau or 1.0, options.span("shift")
-    most_diffusion = 0.0
+    most_diffusion, house = 0.0, options.house
+    has_mass = house is not None and house.hermite_functions > 1
     if members := options.members:
         bounding = options.extremes or members
         most_diffusion = max(*members.diffusions, *bounding.diffusions)
@@ -220,17 +226,18 @@ def assemble(
         extremes = bounding.drifts(ends, options.input_range, shifts.tolist())
     else:
         offsets = np.multiply(options.gain, options.input_range) - shifts[::-1] / tau
+        offsets += np.array([-1, 1]) * house.pull if house else 0
         extremes = drifts + offsets[:, None, None, None]
     extremes = extremes - options.span("shift_rate")[::-1, None, None, None]
     space = build_space(
         process, nodes, degree, extremes, options.upwind, options.moment_cells, most_diffusion
     )
-    cells = Cells(nodes, gauss_rule(degree, process.degree))
+    cells = Cells(nodes, gauss_rule(degree, process.degree + has_mass))
     assembler = Assembler(process, space, cells, drifts, extremes, options.walled)
     matrix = partial(summed, size=space.size)
     stiffness, by_input, more = matrix(assembler.stiffness()), {}, dict[str, Any]()
     if options.input or shifts.any():
-        offset = float(np.ptp(extremes, axis=0).max())
+        offset = float(np.ptp(extremes, axis=0).max()) or 1 / tau
         advection = (matrix(assembler.stiffness(offset)) - stiffness) / offset
         by_input = {
             "ambient": options.gain * advection,
@@ -241,6 +248,8 @@ def assemble(
     if options.signal.keys() - by_input.keys():
         by_input["switch_on"], by_input["switch_off"] = broadcast_matrices(process, space)
     terms = [Term(by_input[name], coefficient) for name, coefficient in options.inputs.items()]
+    if house and has_mass:
+        more["couplings"] = couplings(assembler, stiffness, house)
     if members:
         varied, coefficients = zip(*members.variations(process), strict=True)
         changes = tuple(matrix(assembler.stiffness(like=each)) - stiffness for each in varied)

@@ -50,3 +50,29 @@ class Transfer:
         parts = np.einsum("jiu,...iu->...ju", self._blocks, parts)
         parts = np.einsum("tsu,...sju->...tju", self._switches, parts)
         return np.ascontiguousarray(np.add.reduceat(parts, self._firsts, axis=-1).swapaxes(-1, -2))
+
+
+def translated(series: Floats, nodes: Floats, moves: Floats) -> Floats:
+    """Legendre coefficients [..., move, cell, k], each moved up by one of `moves` on its own mesh.
+    It is a `Transfer` for many shifts that are each used once."""
+    degree, count, widths = series.shape[-1] - 1, len(moves), np.diff(nodes)
+    (xi, weights), offsets = gauss(degree + 1), np.array([moves, 0 * moves])[..., None]
+    edges = np.sort(np.concatenate(nodes + offsets, axis=1))
+    half = (edges[:, 1:] - edges[:, :-1]) / 2
+    middles = edges[:, :-1] + half - offsets  # [as the source or as the target sees them, move, u]
+    cells = nodes[1:-1].searchsorted(middles)
+    local = ((middles - nodes[cells])[..., None] + half[..., None] * xi) / widths[cells, None]
+    source, target = legendre.legvander((2 * local - 1).clip(-1, 1), degree)
+    half *= (nodes[0] < middles[0]) & (middles[0] < nodes[-1])
+    own = np.moveaxis(series.reshape(-1, *series.shape[-3:]), 0, 2)[
+        np.arange(count)[:, None], cells[0]
+    ]
+    parts = (own @ source.swapaxes(2, 3) * (half[..., None] * weights)[:, :, None]) @ target
+    firsts = (cells[1] + len(widths) * np.arange(count)[:, None]).ravel()
+    total = np.add.reduceat(
+        parts.reshape(len(firsts), -1), firsts.searchsorted(range(firsts[-1] + 1))
+    )
+    moments = np.moveaxis(total.reshape(count, len(widths), -1, degree + 1), 2, 0)
+    return np.asarray(
+        moments.reshape(series.shape) * ((2 * np.arange(degree + 1) + 1) / widths[:, None])
+    )

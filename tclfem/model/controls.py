@@ -9,6 +9,7 @@ from tclfem.errors import InputError
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Coefficient, Interpolated, evaluated
 from tclfem.model.events import Event, ForceOff, ForceOn, RateChange, span
+from tclfem.model.house import House, locked
 from tclfem.model.process import Process, Switch
 
 
@@ -66,8 +67,10 @@ def controlled(process: Process, shift: float, rates: tuple[float, float] | None
 
 
 def held(process: Process, name: str) -> Process:
-    """With every device put in the state `name` at once, and kept there."""
-    switches = [Switch(other, name, above=-math.inf) for other in process.names if other != name]
+    """With every device put in the state `name` at once, and kept there. That starts any lock."""
+    target = locked(name) if isinstance(process, House) and locked(name) in process.names else name
+    others = (other for other in process.names if other not in (name, target))
+    switches = [Switch(other, target, above=-math.inf) for other in others]
     return replace(process, switches=switches)
 
 

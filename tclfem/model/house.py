@@ -1,11 +1,16 @@
 """A process whose devices have a memory: a lock after each switch, a thermal mass, or both."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tclfem.errors import InputError
-from tclfem.model.arrays import Floats
+from tclfem.errors import AccuracyError, InputError
+from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.process import Process
 
@@ -20,6 +25,7 @@ class House(Process):
         dx = (a(x) + air_rate (y - x)) dt + sqrt(2 diffusion) dW,    dy = mass_rate (x - y) dt
 
     After a switch a device keeps its new state for the time in `locks`, which is (on, off).
+    Once it is `unfolded`, the devices in each lock are a state of their own.
     """
 
     locks: tuple[float, float] = (0.0, 0.0)
@@ -42,6 +48,30 @@ class House(Process):
         own, air, mass = 1 / self._drift("on").tau, self.air_rate, self.mass_rate
         return np.array([[-own - air, air], [mass, -mass]])
 
+    @cached_property
+    def on(self) -> NDArray[np.bool_]:
+        return np.isin(self.names, ["on", locked("on")])
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """For each state, the place of "on" or of "off", whichever it counts as."""
+        return 1 - self.on
+
+    def unfolded(self) -> Self:
+        """With switches that lead into locked states, out of which none leads."""
+        twins = {
+            name: locked(name) for name, lock in zip(self.names, self.locks, strict=True) if lock
+        }
+        return replace(
+            self,
+            states={**self.states, **{twin: self.states[name] for name, twin in twins.items()}},
+            switches=[replace(s, target=twins.get(s.target, s.target)) for s in self.switches],
+        )
+
+    def folded(self, series: Floats) -> Floats:
+        """[..., state, cell, k] of on and of off, each with its locked devices."""
+        return np.stack([series[..., own, :, :].sum(axis=-3) for own in (self.on, ~self.on)], -3)
+
     def bare(self) -> Process:
         """The same states and switches, without the locks and the mass."""
         return Process(self.states, self.switches)
@@ -50,6 +80,10 @@ class House(Process):
         drift = self.states[name].drift
         assert isinstance(drift, Relaxation)
         return drift
+
+
+def locked(name: str) -> str:
+    return f"locked {name}"
 
 
 def refusal(what: str, has_locks: bool, has_mass: bool) -> InputError:
@@ -69,3 +103,21 @@ def refuse_as_start(process: object) -> None:
             "a start holds no locks and no temperature of the mass, so this result cannot be one; "
             "evolve the whole run at once, or give an Initial"
         )
+
+
+@contextmanager
+def explained(house: House) -> Iterator[None]:
+    """Adds to a refusal what a mass or a lock has to do with it."""
+    try:
+        yield
+    except AccuracyError as refusal:
+        if house.has_mass:
+            why = (
+                "The expansion in the temperature of the mass converges slowly where that is far "
+                "from normally distributed, as with little noise; simulate needs none"
+            )
+        elif "steps" in str(refusal):
+            why = "No step is longer than the shorter lock-out"
+        else:
+            raise
+        raise AccuracyError(f"{refusal}. {why}", refusal.reachable) from None

@@ -21,25 +21,25 @@ from tclfem.fem.assembly import on_one_pattern, rows_of
 from tclfem.fem.family import Family
 from tclfem.model.arrays import Floats, Integers
 from tclfem.solve.jit import Kernel
-from tclfem.solve.tableaux import inverse_tableau
+from tclfem.solve.tableaux import Tableau
 
 
 def collocation(
     matrices: Sequence[sparse.csr_array],
     order: Integers,
-    nodes: Floats,
+    rule: Tableau,
     family: Family | None = None,
     returns_stages: bool = False,
 ) -> Callable[..., Floats]:
-    """A step with stages at the `nodes`, for the `matrices` M, K and K_j, and that `order` of rows.
+    """A step by that `rule`, for the `matrices` M, K and K_j, and that `order` of rows.
 
     It takes h, the state, u [j, stage] and f [unknown, stage]. It returns the next state and the
     mean over the step, or else the stages. A family's state has a column for each member.
     """
     variations, coefficients, gains = family or ((), np.empty((1, 0)), np.ones((0, 1)))
     pattern, entries = _filled([*matrices, *variations], order)
-    inverse, quadrature = inverse_tableau(nodes)
-    members, size, stages, terms = len(coefficients), len(order), len(nodes), len(matrices) - 2
+    inverse, quadrature = rule.inverse, rule.quadrature
+    members, size, stages, terms = len(coefficients), len(order), len(inverse), len(matrices) - 2
     lanes = 1 if members == 1 else 8 if stages < 3 else 4  # As many as the registers hold.
     padded = np.arange(-(-members // lanes) * lanes).clip(max=members - 1)
     felt = np.ones((terms, len(padded)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from tclfem.fem.family import Members
 from tclfem.fem.grading import Span
+from tclfem.fem.meshes import Resolution
 from tclfem.fem.options import Options
 from tclfem.fem.runs import RunMesher
 from tclfem.model.arrays import Floats
@@ -48,22 +49,21 @@ class Pass(NamedTuple):
     mass_error: float
     min_density: float
     unknowns: int
-    grids: list[Grid]
+    grids: dict[float, Grid]
 
 
 def solve(
-    run: Timeline, bounds: Bounds, members: Members, number: int, grids: list[Grid] | None
+    run: Timeline, bounds: Bounds, members: Members, number: int, grids: dict[float, Grid] | None
 ) -> Pass:
     """On the level of that `number`, with adaptive steps unless `grids` are given. Each member
     starts from its steady state. `run` is that of a typical one."""
     mesher, level = _FamilyMesher(run, bounds, members), AdaptiveLevel.numbered(number)
     # A step costs the cube of its stages, and here there is no overhead to hide that.
     level = replace(level, stages=2, step_tol=level.step_tol / 3) if number == 1 else level
-    systems, steps = mesher.systems(level.resolution), grids or level.grids(run, mesher)
+    systems = mesher.systems(level.resolution)
+    steps = (lambda segment: grids[segment.start]) if grids else level.grids(run, mesher)
     most_steps = _MOST_WORK / systems.during(run.segments[0]).unknowns
-    record = Problem(mesher, run).solve(
-        systems, steps, level.scheme(steps, mesher), None, most_steps
-    )
+    record = Problem(mesher, run).solve(systems, steps, level.scheme(run, mesher), None, most_steps)
     return Pass(record.rows, record.mass_error, record.min_density(), record.unknowns, record.grids)
 
 
@@ -76,7 +76,7 @@ class _FamilyMesher(RunMesher):
         # However alike they are, the mesh is that for drifts which vary.
         super().__init__(run, None, spread=1e-9 + float(np.ptp(drifts, axis=0).min()) / 4)
 
-    def options(self, process: Process, forced: str | None) -> Options:
+    def options(self, process: Process, forced: str | None, resolution: Resolution) -> Options:
         """Members keep their own rates unless an event has set them, or stopped the switching."""
         rates = [[switch.rate for switch in each.switches] for each in (process, self.run.process)]
         members = (
@@ -84,9 +84,7 @@ class _FamilyMesher(RunMesher):
             if rates[0] == rates[1] and not forced
             else replace(self._members, rates=None)
         )
-        return replace(
-            super().options(process, forced), members=members, extremes=self._bounds.extremes
-        )
+        return replace(self._options, members=members, extremes=self._bounds.extremes)
 
     def span(self, depth: float) -> Span:
         return Span(

@@ -12,9 +12,12 @@ from tclfem.errors import AccuracyError, InputError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.solve.banded import Combinations, order_for
-from tclfem.solve.tableaux import radau_nodes
+from tclfem.solve.tableaux import Tableau, collocating, radau
 
-Step: TypeAlias = Callable[[Floats, float], tuple[Floats, Floats]]
+State: TypeAlias = Any
+"""The unknowns; or for a house a `History`, which numpy takes for those of the air's density."""
+
+Step: TypeAlias = Callable[[State, float], tuple[State, Floats]]
 """From the state at a time to the next state, and the integrals in between."""
 
 
@@ -90,7 +93,7 @@ class CrankNicolson:
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         if system.is_autonomous:
             return _rational(system, integrands, poles=np.array([0.5]), weights=np.array([1.0]))
-        return _collocation(system, integrands, nodes=np.array([0.5]))
+        return _collocation(system, integrands, collocating(np.array([0.5])))
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class Radau:
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         if system.is_autonomous:
             return _rational(system, integrands, *pade_factors(self.stages))
-        return _collocation(system, integrands, radau_nodes(self.stages))
+        return _collocation(system, integrands, radau(self.stages))
 
 
 SCHEMES: dict[str, Any] = {"radau": Radau(stages=4), "crank-nicolson": CrankNicolson()}
@@ -163,14 +166,19 @@ def _rational(
     return of_length
 
 
-def _collocation(system: System, integrands: Floats, nodes: Floats) -> Callable[[float], Step]:
-    from tclfem.solve.collocation import collocation  # Most runs need no compiler loaded.
+def _collocation(system: System, integrands: Floats, rule: Tableau) -> Callable[[float], Step]:
+    solve: Callable[..., Any]
+    if system.options.house:
+        from tclfem.solve.houses.step import stepper
 
-    matrices = system.mass, system.stiffness, *(term.matrix for term in system.terms)
-    solve = collocation(matrices, system.space.elimination_order(), nodes, system.family)
+        solve = stepper(system, rule)
+    else:
+        from tclfem.solve.collocation import collocation  # Most runs need no compiler loaded.
 
-    def step(h: float, state: Floats, time: float) -> tuple[Floats, Floats]:
-        times = time + h * nodes
+        solve = collocation(system.matrices, system.space.elimination_order(), rule, system.family)
+
+    def step(h: float, state: State, time: float) -> tuple[State, Floats]:
+        times = time + h * rule.nodes
         inputs = [term.coefficient(times) for term in system.terms]
         loads = [system.load(t) for t in times.tolist()] if system.options.sources else 0.0
         after, mean = solve(h, state, inputs or 0.0, np.transpose(loads))

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tclfem.fem.grading import Span
 from tclfem.fem.meshes import Mesher
 from tclfem.fem.scales import Scales
 from tclfem.fem.system import System, assemble
+from tclfem.model.arrays import Floats
 from tclfem.model.process import Process
 from tclfem.results.density import minimum
 from tclfem.results.records import SteadyState
@@ -25,11 +27,14 @@ def to_tolerance(process: Process, tol: float) -> SteadyState:
 
 
 def on_system(system: System, scales: Scales) -> SteadyState:
-    process, space = system.process, system.space
     unknowns, flux = stationary(system, scales)
-    coefficients = space.legendre(unknowns)
+    return described(system, scales.band, system.space.legendre(unknowns), flux)
+
+
+def described(system: System, band: Span, coefficients: Floats, flux: float) -> SteadyState:
+    process, space = system.process, system.space
     masses = coefficients[..., 0] * space.widths
-    outside = scales.band.distance((space.nodes[1:] + space.nodes[:-1]) / 2) > 0
+    outside = band.distance((space.nodes[1:] + space.nodes[:-1]) / 2) > 0
     return SteadyState(
         model=process,
         densities=space.functions(coefficients),

@@ -11,21 +11,20 @@ from tclfem.model.forecast import Forecast
 from tclfem.results.records import Transient
 from tclfem.solve.schemes import Integrator
 from tclfem.solve.stepping.differences import density_gap
-from tclfem.solve.stepping.grids import Adaptive, Grid, adaptive, fixed_grid
-from tclfem.solve.stepping.levels import levels
-from tclfem.solve.stepping.passes import FOR_DENSITIES, WORK, Pass, Vouched, refined, with_errors
+from tclfem.solve.stepping.grids import Grids, adaptive, fixed_grid
+from tclfem.solve.stepping.passes import FOR_DENSITIES, Pass, Vouched, refined
 from tclfem.solve.stepping.problem import Problem
 
 
-def to_tolerance(problem: Problem, tol: float, density_tol: float, work: float = WORK) -> Transient:
+def to_tolerance(problem: Problem, tol: float, density_tol: float) -> Transient:
     """With shares within `tol`. Densities that are kept are brought within `density_tol` too, if
     that is in reach.
 
     The difference of two levels is about the error of the coarser, so that is the one for which the
-    estimate is sharp, and it is returned. Densities are looked at, and so come from the finer.
+    estimate is sharp, and as a rule it is returned.
     """
-    coarse, fine, errors, density_error = _refined(problem, tol, density_tol, work)
-    return with_errors(fine if problem.keep_densities else coarse, errors, density_error)
+    coarse, fine, errors, density_error = _refined(problem, tol, density_tol)
+    return (fine if problem.returns_finer else coarse).with_errors(errors, density_error)
 
 
 def by_scheme(
@@ -34,16 +33,16 @@ def by_scheme(
     """With steps of `dt`, or else with adaptive steps, tightened until the error is within `tol`.
     The error is measured against the default scheme, on the mesh that this needed."""
     run, mesher, probed = problem.run, problem.mesher, problem.probed()
-    fixed: list[Grid | Adaptive] = [fixed_grid(run, each, dt) for each in run.segments if dt]
+    fixed: Grids | None = partial(fixed_grid, run, dt=dt) if dt else None
     if fixed and mesher.given:
-        systems = mesher.systems(next(levels(mesher, tol)).resolution)
+        systems = mesher.systems(next(problem.levels(tol)).resolution)
         return problem.solve(systems, fixed, scheme, progress=problem.progress).result()
     forecast = Forecast(problem.progress)
     first = replace(problem, progress=forecast.piece(0.3))
-    _, reference, own, own_density = _refined(first, tol / 2, density_tol / 2, WORK)
-    most_steps, step_tol, best = WORK / 3 / reference.unknowns, 3 * tol, None
+    _, reference, own, own_density = _refined(first, tol / 2, density_tol / 2)
+    most_steps, step_tol, best = problem.work / 3 / reference.unknowns, 3 * tol, None
     while True:
-        grids = fixed or [adaptive(probed.run, s, mesher, step_tol) for s in probed.run.segments]
+        grids: Grids = fixed or partial(adaptive, probed.run, mesher=mesher, tol=step_tol)
         progress = forecast.piece(1 if fixed else 0.7 if best else 0.3)
         try:
             record = probed.solve(
@@ -61,7 +60,7 @@ def by_scheme(
             density_error = gap + own_density
             if record.steps < FOR_DENSITIES * most_steps:
                 excess = max(excess, 2 * gap / density_tol)
-        best = with_errors(record, gaps + own, density_error)
+        best = record.with_errors(gaps + own, density_error)
         if fixed or excess <= 1:
             return best
         if not record.steps * excess ** (1 / scheme.order) < most_steps:
@@ -69,25 +68,26 @@ def by_scheme(
         step_tol /= (1.5 * min(excess, 1e4)) ** (1 + 1 / scheme.order)
 
 
-def _refined(problem: Problem, tol: float, density_tol: float, work: float) -> Vouched:
+def _refined(problem: Problem, tol: float, density_tol: float) -> Vouched:
     probed, mesher = problem.probed(), problem.mesher
 
     def passes(local: list[Tabled]) -> Iterator[Pass]:
         run, assembled = probed.run, lru_cache(1)(mesher.systems)
-        for level in levels(mesher, tol):
+        stops = len(run.times) + sum(2 + len(run.knots_in(each)) for each in run.segments)
+        for level in problem.levels(tol):
             systems = assembled(replace(level.within or level.resolution, local=tuple(local)))
             systems = systems.truncated(level.resolution.degree) if level.within else systems
             system, grids = systems.during(run.segments[0]), level.grids(run, mesher)
             yield Pass(
-                partial(
-                    probed.solve, systems, grids, level.scheme(grids, mesher), level.krylov_tol
-                ),
+                partial(probed.solve, systems, grids, level.scheme(run, mesher), level.krylov_tol),
                 0 if mesher.given else system.unknowns,
                 system.unknowns * level.step_cost(system),
-                len(run.times) + sum(len(grid.stops) for grid in grids),
+                stops,
                 level.safety(run),
                 level.most_gain,
             )
 
     are_refined = problem.keep_densities and not mesher.given
-    return refined(passes, tol, density_tol if are_refined else None, problem.progress, work)
+    return refined(
+        passes, tol, density_tol if are_refined else None, problem.progress, problem.work
+    )

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import meshio
 import pytest
@@ -65,8 +66,10 @@ def test_runs_refuse_what_they_would_lose():
         for subject in short, Fleet([PLAIN, PLAIN, short]):
             with pytest.raises(InputError, match="gains_kw ends at 1 h"):
                 call(subject, [2], ambient=32)
-    with pytest.raises(InputError, match="drop scheme and dt"):
-        tclfem.evolve(HOUSE, [1], ambient=32, dt=0.1)
+    with pytest.raises(InputError, match=r"dt = 0.1 h is longer than.*0.05 h; lower dt"):
+        tclfem.evolve(replace(PLAIN, min_on_s=180), [1], ambient=32, dt=0.1)
+    with pytest.raises(InputError, match=r'keeps no history.*"radau"'):
+        tclfem.evolve(HOUSE, [1], ambient=32, scheme=SimpleNamespace(order=1, step=print))
     with pytest.raises(InputError, match="holds no locks"):
         tclfem.evolve(
             HOUSE, [1], ambient=32, initial=tclfem.steady_state(HOUSE, ambient=32, tol=0.01)

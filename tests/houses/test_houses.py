@@ -6,8 +6,9 @@ import pytest
 
 import tclfem
 from tclfem import Device, Fleet, ForceOff, ForceOn, Gains, SetpointShift, Signal, Uniform, Weather
-from tclfem.solve.houses import solutions
-from tclfem.solve.houses.resolution import levels
+from tclfem.api import transient
+from tclfem.solve.houses import problem
+from tclfem.solve.houses.levels import house_levels
 
 PLAIN = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
 LOCKED = replace(PLAIN, min_on_s=360, min_off_s=300)
@@ -45,14 +46,15 @@ def test_a_thermal_mass_has_the_known_response():
 
 
 def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
-    sizes, solve = [], solutions.March
+    sizes = []
 
-    def counted(state, *arguments):
-        sizes.append(state.on.size)
-        return solve(state, *arguments)
+    def counted(*arguments):
+        for level in house_levels(*arguments):
+            yield level
+            sizes.append(level.for_a_run().resolution.hermite_functions)  # It has been solved.
 
-    monkeypatch.setattr(solutions, "March", counted)
-    monkeypatch.setattr(solutions, "WORK", solutions.WORK / 60)
+    monkeypatch.setattr(problem, "house_levels", counted)
+    monkeypatch.setattr(transient, "WORK", transient.WORK / 60)
     run = {"ambient": 35, "events": [SetpointShift(at=0.25, shift=1)]}
     with pytest.raises(tclfem.AccuracyError, match="pace of the first") as refusal:
         tclfem.evolve(HOUSE, [0.75], tol=1e-10, **run)
@@ -73,7 +75,7 @@ def test_at_rest_the_mass_is_as_warm_as_the_air(capacitance, resistance):
 
 
 def test_a_mass_that_moves_far_within_a_lock_converges_at_once(monkeypatch):
-    monkeypatch.setattr(solutions, "levels", lambda tol: islice(levels(1), 2))
+    monkeypatch.setattr(problem, "house_levels", lambda *_: islice(house_levels(1, True), 2))
     device, times = replace(HOUSE, min_on_s=300), np.linspace(0.5, 1.1, 7)
     run = {"ambient": 35, "events": [ForceOff(at=0, until=0.5)]}
     ours = tclfem.evolve(device, times, tol=2e-4, **run)
@@ -123,7 +125,7 @@ def test_two_levels_that_release_devices_alike_do_not_vouch_for_each_other(monke
     signal = Signal([0, 0.022, 0.044, 0.1], shift_c=[0, 0.06, -0.04, 0], between="linear")
     run = {"times": np.linspace(0, 0.1, 17), "ambient": 32, "signal": signal}
     right = tclfem.evolve(device, tol=1e-5, **run)
-    monkeypatch.setattr(solutions, "levels", lambda tol: iter([next(levels(1))] * 2))
+    monkeypatch.setattr(problem, "house_levels", lambda *_: [next(house_levels(1, False))] * 2)
     ours = tclfem.evolve(device, tol=3e-2, **run)
     assert ours.error / 30 < np.abs(ours.locked_share - right.locked_share).max() < ours.error
 

@@ -8,7 +8,7 @@ from tclfem.errors import AccuracyError
 from tclfem.fem.family import Family
 from tclfem.solve.banded import Combinations
 from tclfem.solve.collocation import collocation
-from tclfem.solve.tableaux import inverse_tableau, radau_nodes
+from tclfem.solve.tableaux import radau
 
 SIZE, H = 23, 0.3
 
@@ -39,34 +39,34 @@ def test_a_singular_combination_is_refused(order):
         Combinations(one, one, order=order)(1, -1)
 
 
-def dense_stages(mass, stiffnesses, nodes, state, sources):
-    weights = inverse_tableau(nodes)[0] / H
+def dense_stages(mass, stiffnesses, rule, state, sources):
+    weights = rule.inverse / H
     coupled = np.kron(weights, mass) + sparse.block_diag(stiffnesses).toarray()
     known = np.outer(weights.sum(axis=1), mass @ state) + sources.T
-    return np.linalg.solve(coupled, known.ravel()).reshape(len(nodes), SIZE)
+    return np.linalg.solve(coupled, known.ravel()).reshape(len(rule.inverse), SIZE)
 
 
 @pytest.mark.parametrize("stages, terms", [(1, 1), (2, 0), (3, 2), (5, 1)])
 def test_the_stages_are_those_of_the_coupled_system(stages, terms):
-    rng, nodes = np.random.default_rng(stages), radau_nodes(stages)
+    rng, rule = np.random.default_rng(stages), radau(stages)
     (mass, stiffness, *varying), given = matrices(rng, 2 + terms)
     state, u, f = (rng.normal(size=shape) for shape in (SIZE, (terms, stages), (SIZE, stages)))
-    step = collocation(given, rng.permutation(SIZE), nodes, returns_stages=True)
+    step = collocation(given, rng.permutation(SIZE), rule, returns_stages=True)
     at_stages = [stiffness + sum(map(np.multiply, each, varying)) for each in u.T]
-    right = dense_stages(mass, at_stages, nodes, state, f)
+    right = dense_stages(mass, at_stages, rule, state, f)
     assert step(H, state, u, f) == pytest.approx(right, abs=1e-12)
 
 
 @pytest.mark.parametrize("stages, members", [(2, 3), (2, 17), (3, 4), (3, 9)])
 def test_each_member_of_a_family_takes_its_own_step(stages, members):
-    rng, nodes = np.random.default_rng(members), radau_nodes(stages)
+    rng, rule = np.random.default_rng(members), radau(stages)
     (mass, stiffness, varying, change), given = matrices(rng, 4)
     coefficients, gains = rng.random((members, 1)), rng.random((1, members))
-    step = collocation(given[:3], np.arange(SIZE), nodes, Family(given[3:], coefficients, gains))
+    step = collocation(given[:3], np.arange(SIZE), rule, Family(given[3:], coefficients, gains))
     states, u = rng.normal(size=(SIZE, members)), rng.normal(size=(1, stages))
     after, mean = step(H, states, u)
     for k, state in enumerate(states.T):
         at_stages = [stiffness + coefficients[k] * change + gains[0, k] * v * varying for v in u[0]]
-        right = dense_stages(mass, at_stages, nodes, state, np.zeros((SIZE, stages)))
+        right = dense_stages(mass, at_stages, rule, state, np.zeros((SIZE, stages)))
         assert after[:, k] == pytest.approx(right[-1], abs=1e-12)
-        assert mean[:, k] == pytest.approx(inverse_tableau(nodes)[1] @ right, abs=1e-12)
+        assert mean[:, k] == pytest.approx(rule.quadrature @ right, abs=1e-12)

@@ -1,4 +1,4 @@
-"""The devices in a lock: who entered when, and where they will be when it ends.
+"""A lock as a delay: those who enter it are handed back, as a source, when it ends.
 
 A locked device is a free Ornstein-Uhlenbeck process. Its drift is linear, so inputs only displace
 it, by the same amount wherever it is. A cohort is therefore taken through the whole lock at once,
@@ -6,160 +6,179 @@ without inputs, and is displaced when it is released.
 """
 
 import math
-from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from tclfem.fem.hermite import Basis, realizable
-from tclfem.fem.house_system import Block, Inputs
+from tclfem.fem.hermite import Basis, realizable, rebased
+from tclfem.fem.transfer import translated
 from tclfem.model.arrays import Floats
-from tclfem.model.house import House
 from tclfem.results.moments import gauss
-from tclfem.solve.houses.radau import combined, tableau
-from tclfem.solve.houses.resolution import Discretization
-
-
-class Displacement(NamedTuple):
-    """How far the inputs have moved air and mass: the solution of d' = A d + inputs.
-
-    In the eigenvectors of A it is level + slope · age + rest · exp(rates · age), at t - `start`.
-    """
-
-    rates: Floats
-    vectors: Floats
-    start: float
-    level: Floats
-    slope: Floats
-    rest: Floats
-
-    @classmethod
-    def of(cls, house: House) -> "Displacement":
-        generator = house.generator if house.has_mass else house.generator[0, 0] * np.eye(2)
-        rates, vectors = np.linalg.eig(generator)
-        return cls(rates.real, vectors.real, 0.0, *np.zeros((3, 2)))
-
-    def at(self, times: Floats, later: float = 0.0) -> Floats:
-        """[time, 2]: what is left of it so much `later`."""
-        ages = times[:, None] - self.start
-        line = (self.level + self.slope * ages) * np.exp(self.rates * later)
-        return np.asarray((line + self.rest * np.exp(self.rates * (ages + later))) @ self.vectors.T)
-
-    def driven(self, time: float, jump: float, value: Floats, slope: Floats) -> "Displacement":
-        """From `time` on, after a `jump` of both, under inputs with that `value` and `slope`."""
-        now = self.at(np.array([time]))[0] + jump
-        now, value, slope = np.linalg.solve(self.vectors, np.transpose([now, value, slope])).T
-        level = -(value + slope / self.rates) / self.rates
-        return self._replace(start=time, level=level, slope=-slope / self.rates, rest=now - level)
+from tclfem.solve.houses.displacement import Displacement
+from tclfem.solve.houses.equations import Equations
+from tclfem.solve.houses.stages import Stages, combined
+from tclfem.solve.tableaux import Tableau, radau
 
 
 class Cohort(NamedTuple):
-    """Those who entered from `start` to `end`, as they will leave: a `series` of their rate at each
-    stage of that step, or of them all if it has no length. They are in that `column`."""
+    """Those who entered from `start` to `end`, as they will leave: a `series` [k, stage, cell,
+    degree] of their rate at the nodes of that step's `rule`, or of them all if it has no length.
+    Air and mass will be further by `lead[0] + lead[1] · (time of entry - start)`.
+
+    If more than a few entered at once it `is_sudden`, and no step may pass its release. Fewer are
+    left to a step, which spreads their release over itself.
+    """
 
     start: float
     end: float
+    rule: Tableau
     series: Floats
     basis: Basis
     displacement: Displacement
-    column: int
-    lead: Floats | float = 0.0
+    lead: Floats = np.zeros((2, 2))
+    is_sudden: bool = False
 
 
 class Lock:
-    """`held` is the series [k, column, 1, cell, degree] of those who are in the lock.
+    """That of the devices in the locked `state`, who are released into the `free` one."""
 
-    It is only looked at. Releases are subtracted from it, which leaves the error of the mesh,
-    and that would grow as it drifts off. So two columns take turns, and each is cleared once empty.
-    """
+    def __init__(self, equations: Equations, state: int) -> None:
+        self._equations, house, degree = equations, equations.house, equations.space.degree
+        self.state, self.free = state, int(house.kinds[state])
+        self.length, self.matrix = house.locks[self.free], equations.on(state)
+        self._propagator = expm(house.generator * self.length)
+        # Steps that improve with the mesh, so that two levels do not share their error.
+        crossings = self.length / equations.scales.crossing_time
+        self._count = 1 + degree // 2 + int(0.3 * 1.25**degree * crossings)
+        self._rule = radau(min((degree + 5) // 2, 6))
+        self._stages = Stages(self.matrix, self._rule, self.length / self._count)
 
-    def __init__(self, on: Discretization, place: int) -> None:
-        self._on, self.place, self.length = on, place, on.locks[place]
-        self.state = on.at_rest.locked[place]
-        self._relaxation = expm(on.house.generator * self.length) - np.eye(2)
-        self.clear()
+    def passed(self, weights: Floats, loads: Floats) -> Floats:
+        """The series [k, column, cell, degree] at the end of the lock, of those who enter it as
+        `loads` [row, column, k]."""
+        if self._equations.size == 1:
+            flat = loads[self.matrix.own, :, 0].T @ self._table
+            return np.asarray(flat.reshape(1, -1, *self._equations.norms.shape))
+        *_, last = self._stepped(weights, loads)
+        return self._equations.series_of(self.state, last[:, -1])
 
-    def __copy__(self) -> Self:
-        twin, own = object.__new__(type(self)), ("held", "cohorts", "sudden")
-        vars(twin).update(vars(self), **{name: getattr(self, name).copy() for name in own})
-        return twin
+    def held(self, weights: Floats, loads: Floats) -> Floats:
+        """That of those who are in the lock, if for ever so many enter it in unit time."""
+        means = np.tensordot(sum(self._stepped(weights, loads)), self._rule.quadrature, (1, 0))
+        return self._equations.series_of(self.state, means * self.length / self._count)
 
-    def clear(self) -> None:
-        self.held = np.zeros((self._on.size, 2, 1, *self._on.at_rest.norms.shape))
-        self.cohorts, self.sudden, self.column = deque[Cohort](), deque[Cohort](), 0
-
-    def enter(
+    def cohort(
         self,
-        span: tuple[float, float],
-        block: Block,
+        start: float,
+        end: float,
+        rule: Tableau,
         loads: Floats,
         basis: Basis,
         now: Displacement,
-    ) -> None:
-        """In a lock the mass can move by many times its spread, which no fixed basis follows. So
-        the drifts at the middle of the cohort are cancelled, and that `lead` is added later."""
-        on, mesher, lead, inputs = self._on, self._on.mesher, np.zeros(2), Inputs()
-        if on.size > 1:
-            grain = mesher.band.width / 2  # So that factors can be used again.
-            air = round((block.mean(loads[..., 0].sum(axis=1)) - mesher.middle) / grain) * grain
-            point = air * np.array([1, basis.slope]) + mesher.middle - on.house.poles[self.state]
-            inputs = Inputs(*(-on.house.generator @ point).tolist())
-            lead = self._relaxation @ np.add(point, [0, basis.centre])
-        series = realizable(on.unlocked(block, basis._replace(centre=0.0), loads, inputs))
-        cohort = Cohort(*span, series, basis, now, self.column, lead)
-        (self.cohorts if cohort.end > cohort.start else self.sudden).append(cohort)
+    ) -> Cohort:
+        """In a lock the mass can move by many times its spread. So the drifts at the middle of the
+        cohort are cancelled, and what they would have done is its `lead`."""
+        equations, lead = self._equations, np.zeros((2, 2))
+        house, scales = equations.house, equations.scales
+        weights = equations.undriven(Basis(0.0, basis.slope, basis.width))
+        if equations.size > 1:
+            hats = np.abs(loads[equations.space.test[self.state, :, 0], :, 0].sum(axis=1)) + 1e-300
+            grain = scales.band.width / 2  # So that factors can be used again.
+            air = round((equations.space.nodes[:-1] @ hats / hats.sum() - scales.middle) / grain)
+            point = (
+                air * grain * np.array([1, basis.slope]) + scales.middle - house.poles[self.state]
+            )
+            weights += equations.pushed(basis, -house.generator @ point)
+            lead[0] = np.add(point, [0, basis.centre])
+            lead[1, 1] = basis.speed
+            lead = lead @ self._propagator.T - [lead[0], [0, 0]]
+        series = realizable(self.passed(weights, loads))
+        is_sudden = start == end and equations.share(series[:, 0]) > scales.negligible
+        return Cohort(start, end, rule, series, basis, now, lead, is_sudden)
 
-    def due(self, time: float, basis: Basis, now: Displacement) -> Iterator[Floats]:
-        """Release those who entered all at once, if their time has come."""
-        while self.sudden and self.sudden[0].start + self.length <= time * (1 + 1e-12):
-            cohort = self.sudden.popleft()
-            series = self._displaced(cohort, cohort.series, np.array([time]), basis, now)[:, 0]
-            self.held[:, cohort.column] -= series
-            yield series
+    def leaving(self, cohort: Cohort, basis: Basis, now: Displacement) -> Floats:
+        """The series [k, cell, degree] of a cohort that entered at once."""
+        time = cohort.start + self.length
+        return self._displaced(cohort, cohort.series, time, np.zeros(1), basis, now)[:, 0]
 
-    def released(self, start: float, h: float, basis: Basis, now: Displacement) -> Floats:
-        """The rate [k, stage, column, 1, cell, degree] during a step. It is projected on the step's
+    def released(
+        self,
+        cohorts: Sequence[Cohort],
+        start: float,
+        h: float,
+        rule: Tableau,
+        basis: Basis,
+        now: Displacement,
+    ) -> Floats:
+        """The rate [k, stage, cell, degree] during a step. It is projected on the step's
         polynomials, so that exactly those leave who entered."""
-        rule, first = tableau(self._on.level.stages), start - self.length
-        while self.cohorts and self.cohorts[0].end <= first + 1e-13 * start:
-            self.cohorts.popleft()
-        if all(
-            not queue or queue[0].column == self.column for queue in (self.cohorts, self.sudden)
-        ):
-            self.column = 1 - self.column
-            self.held[:, self.column] = 0
-        (xi, weights), times = gauss(len(rule.nodes)), start + h * rule.nodes
-        total = np.zeros((len(self.held), len(times), *self.held.shape[1:]))
-        for cohort in self.cohorts:
+        first, ages = start - self.length, h * rule.nodes
+        total = np.zeros((self._equations.size, len(ages), *self._equations.norms.shape))
+        for cohort in cohorts:
             low, high = max(cohort.start, first), min(cohort.end, first + h)
-            if high <= low:
-                break
-            born = low + (high - low) * (1 + xi) / 2
-            then = rule.lagrange((born - cohort.start) / (cohort.end - cohort.start))
-            shares = rule.lagrange((born - first) / h).T * weights * (high - low) / (2 * h)
-            projection = shares @ then / rule.quadrature[:, None]
-            series = combined(projection, cohort.series)
-            total[:, :, cohort.column] += self._displaced(cohort, series, times, basis, now)
+            if cohort.end == cohort.start:
+                born, then, amounts = np.array([low]), np.ones((1, 1)), np.ones(1)
+            elif high > low:
+                xi, weights = gauss(max(len(ages), len(cohort.rule.nodes)))
+                born, amounts = low + (high - low) * (1 + xi) / 2, weights * (high - low) / 2
+                then = cohort.rule.lagrange((born - cohort.start) / (cohort.end - cohort.start))
+            else:
+                continue
+            shares = rule.lagrange((born - first) / h).T * amounts / (h * rule.quadrature[:, None])
+            series = combined(shares @ then, cohort.series)
+            total += self._displaced(cohort, series, start, ages, basis, now)
         return total
 
-    def doubt(self, time: float) -> float:
+    def doubt(self, cohorts: Sequence[Cohort], time: float) -> float:
         """About the error of the share that has left by `time`. Within a step the rate of entry is
         only a polynomial, and this is the most that its last term can have brought."""
-        for start, end, series, *_ in self.cohorts:
-            if 0 < (share := (time - self.length - start) / (end - start)) < 1:
-                rates = series[0, :, 0, :, 0] @ self._on.at_rest.space.widths
-                last = abs(float(tableau(len(rates)).to_series[-1] @ rates))
+        for start, end, rule, series, *_ in cohorts:
+            if start < time - self.length < end:
+                share = (time - self.length - start) / (end - start)
+                rates = series[0, :, :, 0] @ self._equations.space.widths
+                last = abs(float(rule.to_series[-1] @ rates))
                 return last * (end - start) * math.sqrt(share * (1 - share)) / len(rates)
         return 0.0
 
+    @cached_property
+    def _table(self) -> Floats:
+        """Without a mass, the passage of every load is worked out once."""
+        equations, own = self._equations, self.matrix.own
+        units = np.eye(equations.space.size)[:, own, None]
+        first = next(self._stepped(equations.undriven(Basis()), units))[:, -1]
+        rest = np.linalg.matrix_power(self.matrix.stored(first)[own, :, 0], self._count - 1)
+        return np.asarray(rest.T @ equations.series_of(self.state, first).reshape(len(own), -1))
+
+    def _stepped(self, weights: Floats, loads: Floats) -> Iterator[Floats]:
+        """The stages of each step through the lock."""
+        shares = self._rule.inverse.sum(axis=1)[:, None, None] * self._count / self.length
+        for _ in range(self._count):
+            yield (stages := self._stages(weights, loads[:, None] * shares))
+            loads = self.matrix.stored(stages[:, -1])
+
     def _displaced(
-        self, cohort: Cohort, series: Floats, times: Floats, basis: Basis, now: Displacement
+        self,
+        cohort: Cohort,
+        series: Floats,
+        start: float,
+        ages: Floats,
+        basis: Basis,
+        now: Displacement,
     ) -> Floats:
-        earlier = cohort.displacement.at(times - self.length, self.length)
-        moves = now.at(times) - earlier + cohort.lead
+        """`series` [k, stage, ...] for a release at those `ages` of a step and of its `basis`."""
+        born = start + ages - self.length
+        moves = now.at(start + ages) - cohort.displacement.at(born, self.length) + cohort.lead[0]
+        moves += np.outer(born - cohort.start, cohort.lead[1]) - np.outer(ages, [0, basis.speed])
+        nodes, middle = self._equations.space.nodes, self._equations.scales.middle
+        if np.abs(moves[:, 0]).max() > 1e-13:  # One that this takes past a threshold is locked.
+            series = translated(series, nodes, moves[:, 0])
+        if len(series) == 1:
+            return series
         if np.abs(moves - moves[0]).max() < 1e-13:
-            return self._on.moved(series, cohort.basis, tuple(moves[0].tolist()), basis)
-        parts = zip(series.swapaxes(0, 1), moves.tolist(), strict=True)
-        return np.stack([self._on.moved(p, cohort.basis, by, basis) for p, by in parts], axis=1)
+            return rebased(series, cohort.basis.moved(*moves[0]), basis, nodes - middle)
+        bases = (cohort.basis.moved(*by) for by in moves.tolist())
+        parts = zip(series.swapaxes(0, 1), bases, strict=True)
+        return np.stack([rebased(*part, basis, nodes - middle) for part in parts], axis=1)

@@ -1,53 +1,92 @@
 """What is kept of a pass through the run of a house."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from tclfem.model.arrays import Floats
-from tclfem.model.timeline import Timeline
-from tclfem.results.density import minimum
+from tclfem.model.house import House
+from tclfem.model.initial import Distribution
+from tclfem.model.timeline import Segment
+from tclfem.results.density import Densities, Density
 from tclfem.results.records import Transient
-from tclfem.solve.houses.state import HouseState
-from tclfem.solve.houses.view import View
-from tclfem.solve.stepping.record import Record
+from tclfem.solve.houses.history import History
+from tclfem.solve.refinement import ROUND_OFF
+from tclfem.solve.stepping.record import Frame, Record
 
 
 class HouseRecord(Record):
-    """`own[time]` has the locked share, and the mean temperatures of air and mass."""
+    """With the mean temperatures of air and mass at each output, and the latest `history`."""
 
-    def __init__(self, run: Timeline, asked: Floats, keep_densities: bool, state: HouseState):
-        super().__init__(run, asked, keep_densities)
-        self.rows, self.own = np.empty((len(run.times), 5, 1)), np.empty((len(run.times), 3))
-        self.unknowns, self._mass, self._doubt = state.on.unknowns, 1.0, 0.0
-        self._require_room(state.free[0].size)
+    history: History
 
-    def note(self, state: HouseState) -> None:
-        """The next output."""
-        view = View(state)
-        self.rows[self.done, :, 0], self.own[self.done] = np.split(view.row(), [5])
-        if self.is_asked[self.done]:
-            self._doubt = max(self._doubt, sum(lock.doubt(state.time) for lock in state.locks))
-            self.kept[len(self.kept) * self.keep_densities :] = [view.densities()]
-            self.least = minimum(self.kept[-1].coefficients, self.least)
-        self.done += 1
-        if self.done == len(self.rows):
-            self._joint = view.joint()
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._means, self._doubt = list[Floats](), 0.0
+
+    def read_start(
+        self, segment: Segment, parts: Frame | Sequence[Distribution], arriving: Floats
+    ) -> None:
+        super().read_start(segment, parts, arriving)
+        self._note(self.run.shift_after(segment.start))
+
+    def follow(self, visits: Iterator[tuple[History, Floats]], outputs: int, until: float) -> None:
+        def noted() -> Iterator[tuple[History, Floats]]:
+            for count, (self.history, integrals) in enumerate(visits):
+                if count < outputs:
+                    self._note(self.shift(self.run.times[len(self._means)]))
+                yield self.history, integrals
+
+        super().follow(noted(), outputs, until)
 
     def gaps(self, other: Self, probes: bool = True) -> Floats:
         """And that in a temperature. Two levels with like steps can release devices alike, and
         wrongly, so the locks' own doubt counts too."""
-        shares, *totals = super().gaps(other, probes)
-        own = np.abs(self.own - other.own)[self.is_asked | probes].max(axis=0)
-        return np.array([np.max([shares, own[0], self._doubt]), *totals, own[1:].max()])
+        seen, house = self.is_asked | probes, self.history.equations.house
+        change = (self.rows - other.rows)[seen, :-3, 0]
+        shares = np.abs([change @ house.on, change[:, 2:].sum(axis=1)]).max()
+        means = np.abs(np.subtract(self._means, other._means))[seen].max()
+        totals = super().gaps(other, probes)[1:]
+        return np.array([np.max([shares, self._doubt * probes]), *totals, means])
 
     def result(self) -> Transient:
-        locked, air, mass = self.own[self.is_asked].T.copy()
+        result, house = super().result(), self.history.equations.house
+        shares, (air, mass) = list(result.shares.values()), np.array(self._means)[self.is_asked].T
         return replace(
-            super().result(),
-            locked_share=locked,
-            air_temperature_c=air,
-            mass_temperature_c=mass if self._joint else None,
-            joint=self._joint,
+            result,
+            shares={"on": result.on_fraction, "off": ~house.on @ shares},
+            final=folded(house, result.final),
+            densities=tuple(folded(house, each) for each in result.densities),
+            locked_share=sum(shares[2:], 0 * air),
+            air_temperature_c=air.copy(),
+            mass_temperature_c=mass.copy() if house.has_mass else None,
+            joint=self.history.joint(self._moved),
         )
+
+    def with_errors(self, errors: Floats, density_error: float | None) -> Transient:
+        equations, result = self.history.equations, super().with_errors(errors, density_error)
+        rounding = ROUND_OFF * np.abs([*equations.scales.band, *equations.house.poles]).max()
+        return replace(result, temperature_error_c=float(errors[-1] + rounding))
+
+    def _shown(self, series: Floats) -> Floats:
+        return self.history.equations.house.folded(series)
+
+    def _note(self, shift: float) -> None:
+        history, index, self._moved = self.history, len(self._means), shift
+        if self.is_asked[index]:
+            pairs = zip(history.equations.locks, history.cohorts, strict=True)
+            self._doubt = max(self._doubt, sum(k.doubt(own, history.time) for k, own in pairs))
+        self._means.append(np.add(history.means(), shift))
+
+
+def folded(house: House, densities: Any) -> Densities:
+    """On and off, each with its locked devices."""
+    series, pairs = (
+        house.folded(densities.coefficients),
+        list(zip(densities, house.kinds, strict=True)),
+    )
+    atoms = (tuple(a for part, own in pairs if own == kind for a in part.atoms) for kind in (0, 1))
+    parts = (Density(densities[0].breaks, *each) for each in zip(series, atoms, strict=True))
+    return Densities(house.names[:2], parts)

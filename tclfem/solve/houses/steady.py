@@ -1,71 +1,107 @@
-"""The steady state of a house on one discretisation."""
+"""The steady state of a house: on one system, and to a tolerance."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tclfem.fem.hermite import Basis
-from tclfem.fem.house_system import Inputs
+from tclfem.fem.house_mesh import HouseMesher
 from tclfem.model.arrays import Floats
+from tclfem.results.density import minimum
+from tclfem.results.records import SteadyState
 from tclfem.solve.houses.balance import Balance, passage
-from tclfem.solve.houses.resolution import Discretization, Level
+from tclfem.solve.houses.history import Delayed, History
+from tclfem.solve.houses.levels import house_levels
+from tclfem.solve.houses.locks import Cohort
+from tclfem.solve.houses.record import folded
+from tclfem.solve.refinement import SAFETY, refine
+from tclfem.solve.steady import described
+from tclfem.solve.tableaux import radau
 
 _FITS = 12
 _RESIDUAL = 1e-12
+_RARE = 0.01  # Cycles in unit time, to which the error of a smaller flux is relative.
 
 
 class Rest(NamedTuple):
-    """Series of the `free` devices and of the `locked`; and for each lock, that of the devices
-    `released` in unit time. The `unknowns` are those of its `Balance`."""
+    """The `unknowns` are those of its `Balance`."""
 
-    basis: Basis
-    free: Floats
-    locked: list[Floats]
-    released: list[Floats]
+    history: History
     cycle_flux: float
     unknowns: Floats
 
 
-def at_rest(on: Discretization, basis: Basis | None) -> Rest:
+def to_tolerance(mesher: HouseMesher, tol: float) -> SteadyState:
+    _, result, error = refine(map(_described, rests(mesher, tol)), _estimate, tol, patience=3)
+    is_known = result.cycle_flux > error * _RARE  # Else it is round-off, of either sign.
+    return replace(result, error=error, cycle_flux=result.cycle_flux if is_known else 0.0)
+
+
+def rests(mesher: HouseMesher, tol: float) -> Iterator[Rest]:
+    """On ever finer levels, each fitted from the basis of the last."""
+    basis = None
+    for level in house_levels(tol, mesher.house.has_mass):
+        yield (rest := at_rest(Delayed(mesher.systems(level.resolution).at_rest()), basis))
+        basis = rest.history.basis
+
+
+def at_rest(equations: Delayed, basis: Basis | None = None) -> Rest:
     """In a basis that fits it, found by iteration from `basis`. Many functions diverge in one that
     does not fit, so a first guess is improved with few."""
-    mesher = on.mesher
-    if basis is None and on.size > 1:
-        rough = Discretization(mesher, Level.numbered(0)._replace(hermite_functions=3))
-        basis = at_rest(rough, mesher.first_basis).basis
-    basis = basis or mesher.first_basis
+    system, scales = equations.system, equations.scales
+    if basis is None and equations.size > 1:
+        options = replace(system.options, house=scales._replace(hermite_functions=3))
+        basis = at_rest(Delayed(replace(system, options=options)), scales.first_basis).history.basis
+    basis = basis or scales.first_basis
     for _ in range(_FITS):
-        rest = _in_basis(on, basis)
-        if on.size == 1:
-            break
-        total = np.concatenate([rest.free, *rest.locked], axis=1)[:3].sum(axis=1)
-        basis = basis.fitted(np.tensordot(total, on.at_rest.powers), mesher.narrowest)
-        if basis == rest.basis:
+        rest = _in_basis(equations, basis)
+        if equations.size > 1:
+            basis = basis.fitted(equations.moments(rest.history.series), scales.narrowest)
+        if basis == rest.history.basis:
             break
     return rest
 
 
-def _in_basis(on: Discretization, basis: Basis) -> Rest:
-    system, free = on.at_rest, on.at_rest.free
-    passages = [partial(passage, on, basis, place) for place in range(len(on.locks))]
-    balance = Balance(on, basis, passages)
+def _in_basis(equations: Delayed, basis: Basis) -> Rest:
+    weights, still, locks = (
+        equations.undriven(basis),
+        equations.still,
+        equations.locks,
+    )
+    balance = Balance(equations, weights, [partial(passage, equations, weights, k) for k in locks])
     unknowns = balance.solved(balance.seed, _RESIDUAL)
-    return Rest(
-        basis,
-        free.series(unknowns[free.own])[:, 0],
-        [on.in_lock(k, basis, unknowns[k.own])[:, 0] for k in system.locks],
-        [on.unlocked(k, basis, unknowns[k.own])[:, 0] for k in system.locks],
-        _flux(on, unknowns, system.weights(basis, Inputs())),
-        unknowns,
+    series, cohorts = equations.series(unknowns[:, 0]), []
+    for lock in locks:
+        leaving = lock.passed(weights, unknowns)
+        series[:, lock.state] = lock.held(weights, unknowns)[:, 0]
+        cohorts.append((Cohort(-lock.length, 0.0, radau(2), leaving.repeat(2, 1), basis, still),))
+    history = History(equations, 0.0, series, basis, tuple(cohorts), still, is_steady=True)
+    # The flux into a lock, or else from off into on. In the steady state all are the cycle flux.
+    ones = equations.space.members(first=2)
+    into = unknowns[ones[2]] if locks else -equations.on(1).times(weights, unknowns)[ones[0]]
+    return Rest(history, float(into[:, 0, 0].sum()), unknowns)
+
+
+def _described(rest: Rest) -> SteadyState:
+    history, equations = rest.history, rest.history.equations
+    result = described(equations.system, equations.scales.band, history.series[0], rest.cycle_flux)
+    densities, (air, mass) = folded(equations.house, result.densities), history.means()
+    return replace(
+        result,
+        densities=densities,
+        min_density=minimum(densities.coefficients),
+        locked_share=sum(list(result.shares.values())[2:], 0.0),
+        air_temperature_c=air,
+        mass_temperature_c=mass if equations.house.has_mass else None,
+        joint=history.joint(0.0),
     )
 
 
-def _flux(on: Discretization, unknowns: Floats, weights: Floats) -> float:
-    """Into a lock, or else from off into on. In the steady state all are the cycle flux."""
-    space, free = on.at_rest.space, on.at_rest.free
-    ones = space.members(first=2)
-    if on.locks:
-        return float(unknowns[ones[2], 0, 0].sum())
-    off = unknowns * space.members()[1, :, None, None]
-    return -float(free.product(weights[None], off[free.own, None])[ones[0], 0, 0, 0].sum())
+def _estimate(coarse: SteadyState, fine: SteadyState) -> float:
+    names = "on_fraction", "outside_band", "locked_share", "air_temperature_c", "mass_temperature_c"
+    gaps = [(getattr(fine, name) or 0) - (getattr(coarse, name) or 0) for name in names]
+    gaps.append((fine.cycle_flux - coarse.cycle_flux) / max(fine.cycle_flux, _RARE))
+    return SAFETY * float(np.abs(gaps).max()) + fine.mass_error

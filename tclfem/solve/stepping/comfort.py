@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import sparse
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Timeline
-from tclfem.solve.schemes import Integrator, Step
+from tclfem.solve.schemes import Integrator, State, Step
 
 _PLACES = 16  # For each degree, so that the spline's error falls from level to level too.
 
@@ -52,21 +52,22 @@ class Following:
         return self.scheme.damper and replace(self, scheme=self.scheme.damper)
 
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
-        of_length = self.scheme.prepare(system, sparse.eye_array(system.unknowns, format="csr"))
-        shift, rows = self.run.signal["shift"], integrands_by_shift(system, self.run)
-        held, places = lru_cache(1)(rows), np.array([0, 0.5, 1])
+        every = sparse.eye_array(system.space.size, format="csr")
+        of_length, shift = self.scheme.prepare(system, every), self.run.signal["shift"]
+        held, places = lru_cache(256)(partial(integrands_at, system, self.run)), np.arange(3) / 2
+        spline = cache(partial(integrands_by_shift, system, self.run))
 
         def following(h: float) -> Step:
             plain = of_length(h)
 
-            def step(state: Floats, time: float) -> tuple[Floats, Floats]:
+            def step(state: State, time: float) -> tuple[State, Floats]:
                 after, integral = plain(state, time)
                 value, slope = shift.line(time)
                 if not slope:
                     return after, held(value) @ integral
-                first, middle, last = rows(value + slope * h * places)
+                first, middle, last = spline()(value + slope * h * places)
                 mean = (first + 4 * middle + last) / 6
-                return after, mean @ integral + h / 12 * (last - first) @ (after - state)
+                return after, mean @ integral + h / 12 * (last - first) @ np.subtract(after, state)
 
             return step
 

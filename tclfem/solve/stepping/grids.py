@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,10 +51,14 @@ class Adaptive:
     steps = 0
 
 
+Grids: TypeAlias = Callable[[Segment], Grid | Adaptive]
+"""The steps of one pass. It is called for each segment in turn."""
+
+
 def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
     """Steps of `dt` from the start of the segment and from each kink of an input, with a
     shorter one to finish where `dt` does not fit."""
-    kinks = _stops(run, segment)
+    kinks = stops_of(run, segment)
     whole = np.floor(np.diff(kinks) / dt * (1 - 1e-12))
     stops = np.append(np.column_stack([kinks[:-1], kinks[:-1] + whole * dt]), kinks[-1])
     counts = np.column_stack([whole, np.ones_like(whole)]).ravel()
@@ -61,7 +66,7 @@ def fixed_grid(run: Timeline, segment: Segment, dt: float) -> Grid:
 
 
 def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> Adaptive:
-    stops, is_rough = _stops(run, segment), not mesher.is_at_rest(segment)
+    stops, is_rough = stops_of(run, segment), not mesher.is_at_rest(segment)
     cycles, outputs = mesher.crossing_time(segment, stops, rough=False), run.times[segment.outputs]
     first = outputs[outputs > segment.start * (1 + 1e-12)].min(initial=segment.end) - segment.start
     levels = run.input(stops) if run.input else 0 * stops
@@ -72,7 +77,7 @@ def adaptive(run: Timeline, segment: Segment, mesher: RunMesher, tol: float) -> 
         tol,
         opening=min(first, mesher.scales_of(segment).usual_crossing_time) * is_rough,
         cautious=np.where(bends | bool(run.signal), np.minimum(cycles[:-1], cycles[1:]), math.inf),
-        longest=math.inf if is_known else min(cycles[0], run.times[-1] / 8) / 2,
+        longest=0.9 * mesher.longest_step if is_known else min(cycles[0], run.times[-1] / 8) / 2,
     )
 
 
@@ -81,7 +86,7 @@ def halved_grid(
 ) -> Grid:
     """Steps of few different lengths: each interval is halved until its steps are no longer than
     `longest` at that time, and then `halvings` more times."""
-    stops = _stops(run, segment, run.times[segment.outputs])
+    stops = stops_of(run, segment, run.times[segment.outputs])
     limit = longest(stops)
     needed = np.ceil(np.log2(np.diff(stops) / np.minimum(limit[:-1], limit[1:])))
     return Grid(stops, 2 ** (np.maximum(needed, 0) + halvings))
@@ -100,7 +105,7 @@ def fitted_grid(
     Rough data needs `opening` steps before its first output, in which an L-stable scheme damps
     what it cannot follow, and after that no step much longer than the time gone by.
     """
-    stops = _stops(run, segment, run.times[segment.outputs])
+    stops = stops_of(run, segment, run.times[segment.outputs])
     if opening and len(stops) > 2:
         ages = stops[1:] - segment.start
         doublings = [
@@ -114,7 +119,7 @@ def fitted_grid(
     return Grid(stops, counts)
 
 
-def _stops(run: Timeline, segment: Segment, outputs: ArrayLike = ()) -> Floats:
+def stops_of(run: Timeline, segment: Segment, outputs: ArrayLike = ()) -> Floats:
     """The ends of the segment, and the outputs and kinks of the inputs inside it."""
     start, end, slack = segment.start, segment.end, 1e-13 * segment.end
     times = np.concatenate([[start, end], run.knots_in(segment), outputs])

@@ -7,9 +7,10 @@ cheapest for smooth solutions. Later ones shrink cells and steps, as sharp front
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from functools import partial
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -20,19 +21,42 @@ from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.solve.refinement import MOST_GAIN
 from tclfem.solve.schemes import Integrator, Radau
-from tclfem.solve.stepping.grids import Adaptive, Grid, adaptive, fitted_grid, halved_grid
+from tclfem.solve.stepping.grids import Grid, Grids, adaptive, fitted_grid, halved_grid
 from tclfem.solve.stepping.magnus import Magnus
+
+
+class Refinement(Protocol):
+    """A level of any kind. Its systems may be parts of those of the next resolution, `within` which
+    they then lie. An early level is little finer than the last: if their difference falls by more
+    than `most_gain`, both may be blurring a front alike, and the fall is not believed."""
+
+    @property
+    def resolution(self) -> Resolution: ...
+
+    @property
+    def within(self) -> Resolution | None: ...
+
+    @property
+    def krylov_tol(self) -> float | None: ...
+
+    @property
+    def most_gain(self) -> float: ...
+
+    def scheme(self, run: Timeline, mesher: RunMesher) -> Integrator: ...
+
+    def grids(self, run: Timeline, mesher: RunMesher) -> Grids: ...
+
+    def safety(self, run: Timeline) -> float:
+        """How many differences make an estimate."""
+
+    def step_cost(self, system: System) -> float:
+        """For each unknown, in units of about half a microsecond."""
 
 
 @dataclass(frozen=True)
 class Level:
     """For an autonomous system: projection to `krylov_tol`, or else steps of so many `stages`, of
-    which a cycle takes about twice `pace`.
-
-    Its systems may be parts of those of the next resolution, `within` which they then lie.
-    An early level is little finer than the last. If their difference falls by more than
-    `most_gain`, both may be blurring a front alike, and the fall is not believed.
-    """
+    which a cycle takes about twice `pace`."""
 
     resolution: Resolution
     stages: int
@@ -42,19 +66,18 @@ class Level:
     most_gain: float = MOST_GAIN
     within: Resolution | None = None
 
-    def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
+    def scheme(self, run: Timeline, mesher: RunMesher) -> Integrator:
         return Radau(self.stages)
 
     def safety(self, run: Timeline) -> float:
-        """How many differences make an estimate. Before a front is resolved, the error does not
-        fall steadily: in random trials it has been five or six times their difference."""
+        """Before a front is resolved, the error does not fall steadily: in random trials it has
+        been five or six times the difference."""
         return 8.0
 
     def step_cost(self, system: System) -> float:
-        """For each unknown, in units of about half a microsecond."""
         return system.degree / 30
 
-    def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Grid]:
+    def grids(self, run: Timeline, mesher: RunMesher) -> Callable[[Segment], Grid]:
         def grid(segment: Segment) -> Grid:
             rough = not mesher.is_at_rest(segment)
             opening = (self.resolution.degree // 2 + self.extra_steps) * rough
@@ -62,7 +85,7 @@ class Level:
             time = scales.usual_crossing_time if rough else float(scales.crossing_time(0, False))
             return fitted_grid(run, segment, time / self.pace, opening, self.extra_steps)
 
-        return [grid(segment) for segment in run.segments]
+        return grid
 
 
 @dataclass(frozen=True)
@@ -82,7 +105,7 @@ class AdaptiveLevel:
         stages = 2 if not number else 3 if number < 4 else 4 if number < 7 else 5
         return cls(Resolution(min(3 + number, 12), fineness), stages, max(4e-3 / 8**number, 1e-12))
 
-    def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
+    def scheme(self, run: Timeline, mesher: RunMesher) -> Integrator:
         return Radau(self.stages)
 
     def safety(self, run: Timeline) -> float:
@@ -91,8 +114,8 @@ class AdaptiveLevel:
     def step_cost(self, system: System) -> float:
         return self.stages**2 / 5
 
-    def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Adaptive]:
-        return [adaptive(run, segment, mesher, self.step_tol) for segment in run.segments]
+    def grids(self, run: Timeline, mesher: RunMesher) -> Grids:
+        return partial(adaptive, run, mesher=mesher, tol=self.step_tol)
 
 
 @dataclass(frozen=True)
@@ -104,9 +127,9 @@ class LongLevel:
     krylov_tol = within = None
     most_gain = math.inf
 
-    def scheme(self, grids: Sequence[Any], mesher: RunMesher) -> Integrator:
+    def scheme(self, run: Timeline, mesher: RunMesher) -> Integrator:
         uses: Counter[float] = Counter()
-        for grid in grids:
+        for grid in map(self.grids(run, mesher), run.segments):
             lengths = (np.diff(grid.stops) / grid.counts).round(11).tolist()
             for length, count in zip(lengths, grid.counts.tolist(), strict=True):
                 uses[length] += count
@@ -121,17 +144,15 @@ class LongLevel:
     def step_cost(self, system: System) -> float:
         return system.unknowns / 300
 
-    def grids(self, run: Timeline, mesher: RunMesher) -> Sequence[Grid]:
+    def grids(self, run: Timeline, mesher: RunMesher) -> Callable[[Segment], Grid]:
         def grid(segment: Segment) -> Grid:
             def longest(times: Floats) -> Floats:
                 return 0.4 * mesher.crossing_time(segment, times, rough=False)
 
             return halved_grid(run, segment, longest, self.halvings)
 
-        return [grid(segment) for segment in run.segments]
+        return grid
 
-
-AnyLevel: TypeAlias = Level | AdaptiveLevel | LongLevel
 
 _SMOOTH = (
     Level(Resolution(4, 1.0), stages=2, pace=4, krylov_tol=1e-3),
@@ -170,7 +191,7 @@ def _smooth_levels(mesher: RunMesher, tol: float) -> list[Level]:
     return [first, second, *later]
 
 
-def levels(mesher: RunMesher, tol: float) -> Iterator[AnyLevel]:
+def levels(mesher: RunMesher, tol: float) -> Iterator[Refinement]:
     """From the level at which, for most models, the first two already agree."""
     run = mesher.run
     kinks = np.ptp(np.searchsorted(run.input.times, [0, run.times[-1]])) if run.input else 0

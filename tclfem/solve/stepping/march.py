@@ -11,11 +11,11 @@ import numpy as np
 from tclfem.errors import TooLargeError
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.solve.schemes import Integrator
+from tclfem.solve.schemes import Integrator, State
 from tclfem.solve.stepping.grids import Adaptive, Grid
 
 Prepared = TypeVar("Prepared")
-_Point: TypeAlias = tuple[float, Floats, Floats]  # A time, the state, and the integrals so far.
+_Point: TypeAlias = tuple[float, State, Floats]  # A time, the state, and the integrals so far.
 
 _DAMPED_STEPS = 2  # Four half steps: enough to keep order 2 from a point mass.
 
@@ -34,12 +34,12 @@ class Marcher:
 
     def through(
         self,
-        state: Floats,
+        state: State,
         grid: Grid | Adaptive,
         outputs: Floats,
         tick: Callable[[float], None],
         most_steps: float = math.inf,
-    ) -> Iterator[tuple[Floats, Floats]]:
+    ) -> Iterator[tuple[State, Floats]]:
         """The state and the integrals at each output, of which the last is the grid's end.
 
         An output between two steps gets a side step of its own, which the march does not follow.
@@ -82,7 +82,8 @@ class Marcher:
                 whole, halves = self._advanced(point, end), self._advanced(middle, end)
                 # What goes wrong long before the first output has died away by then.
                 allowed = grid.tol * max(1, grid.opening / (end - start)) ** 2
-                error = np.abs(self._cumulative.dot(whole[1] - halves[1])).max(axis=0).mean()
+                gap = self._cumulative.dot(np.subtract(whole[1], halves[1]))
+                error = np.abs(gap).max(axis=0).mean()
                 gain = 0.85 * (allowed / (error + 1e-300)) ** (1 / (self._order + 1))
                 if error <= allowed:
                     yield middle

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from tclfem.errors import AccuracyError, TooLargeError
 from tclfem.fem.grading import Tabled
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.forecast import Forecast
-from tclfem.results.records import Transient
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
 from tclfem.solve.stepping.differences import density_gap
 from tclfem.solve.stepping.record import Record
@@ -61,7 +59,7 @@ def refined(
     tol: float,
     density_tol: float | None,
     progress: Progress | None,
-    work: float = WORK,
+    work: float,
 ) -> Vouched:
     """With shares within `tol`, and densities within a `density_tol` too if that is in reach. The
     `passes` are given a list, to which the cell sizes that those densities need are added."""
@@ -128,14 +126,3 @@ def _require_in_reach(misses: list[float], room: float) -> None:
     levels = range(1, 2 + math.floor(math.log(room, _GROWTH)))
     if math.log(misses[-1]) > sum(gain * 1.5**k for k in levels):
         raise TooLargeError("at the pace of the first refinements, it would take too long")
-
-
-def with_errors(record: Record, errors: Floats, density_error: float | None) -> Transient:
-    result, (shares, time_on, discomfort, *_) = record.result(), errors.tolist()
-    return replace(
-        result,
-        error=shares,
-        time_on_error=time_on + ROUND_OFF * abs(result.time_on[-1]),
-        discomfort_error=discomfort + ROUND_OFF * abs(result.discomfort[-1]),
-        density_error=density_error,
-    )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from itertools import islice
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,74 +15,85 @@ from tclfem.model.arrays import Floats, Progress
 from tclfem.model.initial import Distribution
 from tclfem.model.timeline import Segment, Timeline
 from tclfem.solve.banded import Combinations, Solve
-from tclfem.solve.schemes import Integrator
+from tclfem.solve.schemes import Integrator, State
 from tclfem.solve.stationary import relaxed, stationary
 from tclfem.solve.stepping.comfort import Following, integrands_at
-from tclfem.solve.stepping.grids import Adaptive, Grid
+from tclfem.solve.stepping.grids import Adaptive, Grid, Grids
 from tclfem.solve.stepping.krylov import at_rest, projection
+from tclfem.solve.stepping.levels import Refinement, levels
 from tclfem.solve.stepping.march import Marcher
+from tclfem.solve.stepping.passes import WORK
 from tclfem.solve.stepping.record import Frame, Record
 
 _FEW_STEPS = 20  # So few that they cost less than a projection.
-_BATCH_VALUES = 50_000  # States are read in batches: fast for small systems, lean for large ones.
 _ENOUGH_OUTPUTS = 16
+
+
+class Arrival(NamedTuple):
+    """How a `segment` starts: from the `last` densities, with those `moments` on its own mesh.
+    `as_state` takes their unknowns to what a step takes."""
+
+    segment: Segment
+    last: Frame | Sequence[Distribution]
+    moments: Floats
+    as_state: Callable[[Floats], State] = np.asarray
 
 
 @dataclass(frozen=True)
 class Problem:
-    """What all passes through a run share. `run` is the mesher's, with any further outputs.
+    """What all passes through a run share. `run` is the mesher's, with any further outputs, and
+    `work` is what one pass may cost.
+
     `_vectors` has the size of each segment's last projection, by the time at which it starts."""
 
     mesher: RunMesher
     run: Timeline
     keep_densities: bool = False
     progress: Progress | None = None
+    work: float = WORK
     _vectors: dict[float, int] = field(default_factory=dict, init=False)
 
-    def probed(self) -> "Problem":
-        run = probed(self.run, lambda segment: self.mesher.scales_of(segment).usual_crossing_time)
+    def probed(self) -> Self:
+        run = _probed(self.run, lambda segment: self.mesher.scales_of(segment).usual_crossing_time)
         return replace(self, run=run)
+
+    @property
+    def returns_finer(self) -> bool:
+        """Of two levels that agree. Densities are looked at, and so come from that one."""
+        return self.keep_densities
+
+    def levels(self, tol: float) -> Iterator[Refinement]:
+        return levels(self.mesher, tol)
 
     def solve(
         self,
         systems: Systems,
-        grids: Sequence[Grid | Adaptive],
+        grids: Grids,
         scheme: Integrator,
         krylov_tol: float | None = None,
         most_steps: float = math.inf,
         progress: Progress | None = None,
     ) -> Record:
         """Step by `scheme` on `grids`; with `krylov_tol`, only where projection will not do."""
-        run, mesher = self.run, self.mesher
-        record = Record(run, mesher.run.times, self.keep_densities)
-        last, arriving = start_of(mesher, systems)
+        run, mesher, (record, arrivals) = self.run, self.mesher, self._begun(systems)
         prepared = lru_cache(64)(lambda system: _Prepared(system, scheme, run))
-        transfer, record.systems = lru_cache(256)(Transfer), systems
 
         def tick(time: float) -> None:
             if progress:
                 progress(time / run.times[-1])
 
-        for segment, grid in zip(run.segments, grids, strict=True):
+        for segment, last, arriving, as_state in arrivals:
             system, times = systems.during(segment), run.times[segment.outputs]
-            space, own = system.space, prepared(system)
-            if record.last:
-                last = record.last
-                arriving = _arrival(last, run, segment, system, transfer)
             record.open(system, arriving)
             if len(times) and times[0] == segment.start:
                 record.read_start(segment, last, arriving)
                 times = times[1:]
-            record.grids.append(
-                grid if isinstance(grid, Grid) else Grid(grid.stops[:1], np.empty(0))
-            )
             if segment.end == segment.start:
                 continue
-            load = space.load(arriving)
+            own, grid, load = prepared(system), grids(segment), system.space.load(arriving)
             # The segment's end is visited too, though it is seldom an output of this segment.
             visits = times if segment.end in times[-1:] else np.append(times, segment.end)
-            ages, batch, projected = visits - segment.start, _BATCH_VALUES // load.size + 1, None
-
+            ages, projected = visits - segment.start, None
             if krylov_tol and system.is_autonomous and mesher.is_at_rest(segment):
                 projected = at_rest(own.integrands, own.solve_mass(load), ages)
             elif (
@@ -94,20 +105,36 @@ class Problem:
                 )
                 self._vectors[segment.start] = projected.solves if projected else 0
             if projected:
-                record.read(projected.states(batch), len(times), segment.end, projected.basis)
+                states = projected.states(record.batch)
+                record.read(states, len(times), segment.end, projected.basis)
                 record.steps += projected.solves
             else:
-                state, allowed = own.solve_mass(load), most_steps - record.steps
-                states = _batched(own.marcher.through(state, grid, visits, tick, allowed), batch)
-                record.read(states, len(times), segment.end, None)
+                state, allowed = as_state(own.solve_mass(load)), most_steps - record.steps
+                marched = own.marcher.through(state, grid, visits, tick, allowed)
+                record.follow(marched, len(times), segment.end)
                 record.steps += own.marcher.steps
             if isinstance(grid, Adaptive):
-                record.grids[-1] = Grid(np.array(own.marcher.times), np.ones(own.marcher.steps))
+                grid = Grid(np.array(own.marcher.times), np.ones(own.marcher.steps))
+            record.grids[segment.start] = grid
             tick(segment.end)
         return record
 
+    def _begun(self, systems: Systems) -> tuple[Record, Iterator[Arrival]]:
+        """An empty record, and what arrives at each segment once that has noted the one before."""
+        run, transfer = self.run, lru_cache(256)(Transfer)
+        record = Record(run, systems, self.mesher.run.times, self.keep_densities)
 
-def probed(run: Timeline, crossing_time: Callable[[Segment], Floats | float]) -> Timeline:
+        def arrivals() -> Iterator[Arrival]:
+            yield Arrival(run.segments[0], *start_of(self.mesher, systems))
+            for segment in run.segments[1:]:
+                assert record.last
+                arriving = _arrival(record.last, run, segment, systems.during(segment), transfer)
+                yield Arrival(segment, record.last, arriving)
+
+        return record, arrivals()
+
+
+def _probed(run: Timeline, crossing_time: Callable[[Segment], Floats | float]) -> Timeline:
     """With outputs added just before the run's own, so that two levels cannot agree by luck.
 
     An error that oscillates in time passes through zero. With one or two outputs, about one run in
@@ -165,9 +192,3 @@ class _Prepared:
     @cached_property
     def marcher(self) -> Marcher:
         return Marcher(self._system, self._scheme, self.integrands)
-
-
-def _batched(visits: Iterator[tuple[Floats, Floats]], size: int) -> Iterator[tuple[Floats, Floats]]:
-    while batch := list(islice(visits, size)):
-        states, integrals = map(np.array, zip(*batch, strict=True))
-        yield states, integrals

@@ -1,8 +1,10 @@
 """What is kept of a pass through a run."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,7 +20,11 @@ from tclfem.model.timeline import Segment, Timeline
 from tclfem.results.density import Densities, minimum
 from tclfem.results.moments import settled
 from tclfem.results.records import Transient
+from tclfem.solve.refinement import ROUND_OFF
+from tclfem.solve.schemes import State
 from tclfem.solve.stepping.grids import Grid
+
+_BATCH_VALUES = 50_000
 
 
 class Frame(NamedTuple):
@@ -40,19 +46,19 @@ class Record:
     """`rows[time, :, member]` has the shares, and then the time on, too warm and too cold.
 
     Of the densities, only those at the `asked` times are looked at, and only the last is kept,
-    unless `keep_densities`. Of a family's, only the first member's are looked at.
+    unless `keep_densities`. Of a family's, only the first member's are looked at. `grids` has the
+    steps of each segment, by the time at which it starts.
     """
 
-    systems: Systems
-
-    def __init__(self, run: Timeline, asked: Floats, keep_densities: bool) -> None:
-        self.run = run
-        self.keep_densities = keep_densities
+    def __init__(
+        self, run: Timeline, systems: Systems, asked: Floats, keep_densities: bool
+    ) -> None:
+        self.run, self.systems, self.keep_densities = run, systems, keep_densities
         self.is_asked = np.zeros(len(run.times), bool)
         self.is_asked[run.times.searchsorted(asked)] = True
         self.kept: list[Densities] = []
         self.least, self.done, self.unknowns, self.steps = math.inf, 0, 0, 0
-        self.grids: list[Grid] = []
+        self.grids: dict[float, Grid] = {}
         self.last: Frame | None = None
         self._unseen: list[tuple[Space, Floats, Floats | None]] = []
 
@@ -64,15 +70,18 @@ class Record:
             self.rows = np.empty((len(self.run.times), len(space.names) + 3, len(mass)))
             self._totals = np.zeros((3, len(mass)))
             self._mass = mass if system.is_closed else math.nan
-        self._system, self.unknowns = system, max(self.unknowns, space.size)
-        self._require_room(space.trial.size)
-
-    def _require_room(self, size: int) -> None:
-        if self.keep_densities and (values := self.is_asked.sum() * size) > limits.KEPT_VALUES:
+        self._system, self.unknowns = system, max(self.unknowns, system.unknowns)
+        values = self.keep_densities and self.is_asked.sum() * space.trial.size
+        if values > limits.KEPT_VALUES:
             raise InputError(
                 f"keep_densities would hold {values:,} numbers, and the limit is "
                 f"{limits.KEPT_VALUES:,}; ask for fewer output times"
             )
+
+    @property
+    def batch(self) -> int:
+        """States are read so many at a time: fast for small systems, lean for large ones."""
+        return _BATCH_VALUES // (self._system.unknowns * self.rows.shape[2]) + 1
 
     def read_start(
         self, segment: Segment, parts: Frame | Sequence[Distribution], arriving: Floats
@@ -85,7 +94,11 @@ class Record:
         if (self.keep_densities or self.done == len(self.rows)) and not self._system.family:
             shown = parts.densities() if isinstance(parts, Frame) else parts
             self.kept.append(settled(self.run.opening(segment), shown))
-            self.least = minimum(self.kept[-1].coefficients, self.least)
+            self.least = minimum(self._shown(self.kept[-1].coefficients), self.least)
+
+    def follow(self, visits: Iterator[tuple[State, Floats]], outputs: int, until: float) -> None:
+        """`read` the states of a march, as they come."""
+        self.read(_batched(visits, self.batch), outputs, until, None)
 
     def read(
         self,
@@ -106,16 +119,17 @@ class Record:
                 self.rows[own, :-3], self.rows[own, -3:] = masses @ columns, integrals[:count]
                 self._look_at(columns[asked, :, 0], basis, self.run.times[own][asked])
         self._totals = integrals[-1]
-        self.last = Frame.of(system, _formed(states[-1], basis), self._shift(until))
+        self.last = Frame.of(system, _formed(states[-1], basis), self.shift(until))
 
-    def _shift(self, time: float) -> float:
+    def shift(self, time: float) -> float:
+        """That of the signal, up to `time`."""
         return float(self.run.signal["shift"](time)) if "shift" in self.run.signal else 0.0
 
     def _look_at(self, states: Floats, basis: Floats | None, times: Floats) -> None:
         system = self._system
         if self.keep_densities:
             pairs = zip(_formed(states, basis), times, strict=True)
-            self.kept += (Frame.of(system, each, self._shift(t)).densities() for each, t in pairs)
+            self.kept += (Frame.of(system, each, self.shift(t)).densities() for each, t in pairs)
         self._unseen.append((system.space, states, basis))
         held = len(states) + (0 if basis is None else len(basis))
         if held * system.unknowns * len(self._unseen) > 200_000:
@@ -124,13 +138,17 @@ class Record:
     def min_density(self) -> float:
         """Most levels are never returned, so this is worked out late."""
         series = [
-            space.legendre(_formed(states, basis)).reshape(-1, space.degree + 1)
+            self._shown(space.legendre(_formed(states, basis))).reshape(-1, space.degree + 1)
             for space, states, basis in self._unseen
         ]
         if sum(map(len, series)):
             self.least = minimum(np.concatenate(series), self.least)
         self._unseen = []
         return self.least
+
+    def _shown(self, series: Floats) -> Floats:
+        """Those that a result shows, from the series [..., state, cell, k]."""
+        return series
 
     @cached_property
     def mass_error(self) -> float:
@@ -167,6 +185,23 @@ class Record:
             unknowns=self.unknowns,
             steps=self.steps,
         )
+
+    def with_errors(self, errors: Floats, density_error: float | None) -> Transient:
+        """The `result`, for `errors` in the order of `gaps`."""
+        result, (shares, time_on, discomfort, *_) = self.result(), errors.tolist()
+        return replace(
+            result,
+            error=shares,
+            time_on_error=time_on + ROUND_OFF * abs(result.time_on[-1]),
+            discomfort_error=discomfort + ROUND_OFF * abs(result.discomfort[-1]),
+            density_error=density_error,
+        )
+
+
+def _batched(visits: Iterator[tuple[State, Floats]], size: int) -> Iterator[tuple[Floats, Floats]]:
+    while batch := list(islice(visits, size)):
+        states, integrals = zip(*batch, strict=True)
+        yield np.array([np.asarray(state) for state in states]), np.array(integrals)
 
 
 def _formed(states: Floats, basis: Floats | None) -> Floats:

@@ -1,0 +1,76 @@
+"""What a thermal mass adds to a system: Kronecker products of the line's matrices and Hermite's.
+
+With the mass at y - ξ = w = centre + (slope - 1) ξ + width η, and all seen from the band,
+
+    dξ = v dt + sqrt(2 kappa) dW,    v = a(ξ) + offset + air_rate w
+    width dη = (ramp - mass_rate w) dt - slope dξ
+
+The weak form of that is K ⊗ 1 + Σ_m B_m ⊗ A_m, where K is the stiffness of the air alone.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from tclfem.fem import forms
+from tclfem.fem.assembly import Assembler, summed
+from tclfem.fem.hermite import Basis, HouseScales, damping, lowering
+from tclfem.model.arrays import Floats
+from tclfem.model.coefficients import Relaxation
+from tclfem.model.house import House
+from tclfem.model.process import State
+
+
+def couplings(
+    assembler: Assembler, stiffness: sparse.csr_array, scales: HouseScales
+) -> tuple[sparse.csr_array, ...]:
+    """The B_m but the first, which is the mass matrix."""
+    house, space, cells = assembler.process, assembler.space, assembler.cells
+    assert isinstance(house, House) and house.tau
+    matrix, middle, tau = partial(summed, size=space.size), scales.middle, house.tau
+    mass, poles = matrix(assembler.mass()), house.poles - middle
+    advection = (matrix(assembler.stiffness(scales.speed)) - stiffness) / scales.speed
+    kappa, pulls = (
+        sparse.diags_array(v @ space.members()) for v in (house.diffusions, poles / tau)
+    )
+    pairs = zip(house.states.items(), poles, strict=True)
+    steeper = {n: State(Relaxation(middle + p / 2, tau / 2), s.diffusion) for (n, s), p in pairs}
+    # The mass decides which way the drift points at the ends, so they are plain walls. Next to no
+    # device gets there, and more diffusion lets the last cells hold their layers.
+    ends = np.isin(np.arange(len(space.widths)), [0, len(space.widths) - 1]) * space.widths
+    layers = ends[:, None] * scales.speed / space.degree
+    return (
+        advection,
+        (stiffness - matrix(assembler.stiffness(like=replace(house, states=steeper)))) * tau,
+        advection @ kappa,
+        matrix([assembler.placed(cells.matrices(forms.switching, rate=cells.x - middle))]),
+        mass @ pulls,
+        mass @ kappa,
+        matrix([assembler.placed(cells.matrices(forms.transport, kappa=layers, drift=0.0))]),
+    )
+
+
+def coupling_weights(
+    house: House, scales: HouseScales, basis: Basis, drifts: Floats, ages: Floats
+) -> Floats:
+    """The A_m [stage, m, k, l], at those `ages` of a `basis`. The inputs give the `drifts`
+    [offset or ramp, stage], and K holds what the offset does to the air."""
+    (_, slope, width, speed), size = basis, scales.hermite_functions
+    one, lower, air = np.eye(size), lowering(size), house.air_rate
+    eta, pull, tau = lower + lower.T, house.mass_rate + slope * air, house.tau or 1.0
+    centre, (offset, ramp) = basis.centre + speed * ages[:, None, None], drifts[..., None, None]
+    weights = np.empty((len(ages), 8, size, size))
+    weights[:, 0] = (slope * offset + pull * centre + speed - ramp) / width * lower
+    weights[:, 0] += pull * lower @ eta + 2 / scales.crossing_time * damping(size)
+    weights[:, 1] = air * (centre * one + width * eta)
+    weights[:, 2:] = (
+        air * (slope - 1) * one,
+        -2 * slope / width * lower,
+        (pull * (slope - 1) - slope / tau) / width * lower,
+        slope / width * lower,
+        -((slope / width) ** 2) * lower @ lower,
+        one,
+    )
+    return weights

@@ -1,0 +1,97 @@
+"""A house's system, with what its steps, its steady state and its modes all need of it."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from tclfem.fem.couplings import coupling_weights
+from tclfem.fem.element import to_legendre
+from tclfem.fem.hermite import Basis
+from tclfem.fem.system import System
+from tclfem.model.arrays import Floats
+from tclfem.model.house import House
+from tclfem.solve.houses.displacement import Displacement
+from tclfem.solve.houses.kronecker import Kronecker
+
+
+class Equations:
+    """The states are on and off, and then the locked ones. A density is held as a series: Legendre
+    coefficients [Hermite function, ..., state, cell, degree]. Unknowns and loads are arrays
+    [row, ..., Hermite function]."""
+
+    def __init__(self, system: System) -> None:
+        assert isinstance(system.process, House) and system.options.house
+        self.system, self.space, self.house = system, system.space, system.process
+        self.scales, self.size = system.options.house, system.options.house.hermite_functions
+        self.norms = self.space.widths[:, None] / (2 * np.arange(self.space.degree + 1) + 1)
+        self.on = lru_cache(None)(lambda *states: Kronecker(system, states))
+        self.still = Displacement.of(self.house)
+        self.resting = self.occupied(*self.scales.resting)
+        gain = 1 / (self.house.tau or 1)
+        felt = {"ambient": (system.options.gain, 0), "shift": (-gain, 0), "shift_rate": (-1, -1)}
+        self.drifts = np.reshape([felt.get(n, (0, 0)) for n in system.options.inputs], (-1, 2)).T
+        """[air or mass, input]: what a unit of each input adds to their drifts."""
+
+    def weights(self, basis: Basis, inputs: Floats, ages: Floats) -> Floats:
+        """Those of the system's matrices [stage, m, k, l], under `inputs` [term, stage]."""
+        own = np.vstack([0 * ages, 1 + 0 * ages, inputs]).T[..., None, None] * np.eye(self.size)
+        if self.size == 1:
+            return np.asarray(own)
+        more = coupling_weights(self.house, self.scales, basis, self.drifts @ inputs, ages)
+        return np.concatenate([more[:, :1], own[:, 1:], more[:, 1:]], axis=1)
+
+    def undriven(self, basis: Basis) -> Floats:
+        """The weights [1, m, k, l] without inputs."""
+        return self.weights(basis, np.zeros((len(self.system.terms), 1)), np.zeros(1))
+
+    def pushed(self, basis: Basis, drifts: Floats) -> Floats:
+        """What is added to those weights, if `drifts` are added to the air's and the mass's."""
+        first, second = (
+            coupling_weights(self.house, self.scales, basis, each[:, None], np.zeros(1))[0, 0]
+            for each in (0 * drifts, drifts)
+        )
+        weights = np.zeros((1, len(self.system.matrices), self.size, self.size))
+        weights[0, 0] = second - first
+        weights[0, -len(self.system.couplings)] = drifts[0] * np.eye(self.size)
+        return weights
+
+    def load(self, series: Floats) -> Floats:
+        return np.moveaxis(self.space.load(series * self.norms), 1, -1)
+
+    def series(self, unknowns: Floats) -> Floats:
+        return self.space.legendre(np.moveaxis(unknowns, (0, -1), (-1, 0)))
+
+    def series_of(self, state: int, unknowns: Floats) -> Floats:
+        """That of one locked state, without the axis of states."""
+        local = np.moveaxis(unknowns, (0, -1), (-1, 0)).take(self.space.trial[state], -1)
+        return np.asarray(local @ to_legendre(self.space.degree))
+
+    def placed(self, state: int, series: Floats) -> Floats:
+        """The series of all states, if that one has this `series` and the others are empty."""
+        total = np.zeros((*series.shape[:-2], len(self.house.names), *series.shape[-2:]))
+        total[..., state, :, :] = series
+        return total
+
+    def moments(self, series: Floats) -> Floats:
+        """∫ ξ^j P_k dξ [k, j] over all states, for j and k up to 2."""
+        return np.tensordot(series[:3, :, :, :3].sum(axis=1), self._powers)
+
+    def share(self, series: Floats) -> float:
+        """About that of the devices in the `series` [k, cell, degree] of one state."""
+        return float(np.abs(series[0, :, 0]) @ self.space.widths)
+
+    def occupied(self, low: float, high: float) -> tuple[int, int]:
+        first, last = self.space.nodes.searchsorted([low, high]).tolist()
+        return first - 1, last - 1
+
+    @cached_property
+    def _powers(self) -> Floats:
+        """∫ ξ^j L_k dx [cell, k, j]"""
+        half = self.space.widths / 2
+        middles, rows = (
+            self.space.nodes[:-1] + half - self.scales.middle,
+            np.zeros((len(half), 3, 3)),
+        )
+        rows[:, 0] = np.transpose([half**0, middles, middles**2 + half**2 / 3])
+        rows[:, 1, 1], rows[:, 1, 2], rows[:, 2, 2] = half, 2 * middles * half, 2 * half**2 / 3
+        return rows * self.norms[:, :3, None]

@@ -1,0 +1,140 @@
+"""The state of a house, and how it passes from one segment of a run to the next."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from tclfem.fem.hermite import Basis
+from tclfem.fem.system import System
+from tclfem.fem.transfer import Transfer
+from tclfem.model.arrays import Floats
+from tclfem.results.joint import JointDensity
+from tclfem.solve.houses.displacement import Displacement
+from tclfem.solve.houses.equations import Equations
+from tclfem.solve.houses.kronecker import EVERYWHERE, Occupied
+from tclfem.solve.houses.locks import Cohort, Lock
+from tclfem.solve.tableaux import radau
+
+SAME_TIME = 1e-12  # Relative.
+
+
+class Delayed(Equations):
+    """With its `locks`."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.locks = [Lock(self, state) for state in range(2, len(self.house.names))]
+        self.transfer = lru_cache(64)(lambda space, shift: Transfer(self.space, space, shift))
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The `series` of every state at a `time`, and the `cohorts` in each lock, oldest first.
+
+    A jump that no step has followed yet concerned about the share `jumped` of the devices. Numpy
+    sees the `unknowns` of the first series, which is the density of the air.
+    """
+
+    equations: Delayed
+    time: float
+    series: Floats
+    basis: Basis
+    cohorts: tuple[tuple[Cohort, ...], ...]
+    displacement: Displacement
+    unknowns: Floats = field(default_factory=lambda: np.empty(0))
+    occupied: Occupied = EVERYWHERE
+    jumped: float = 0.0
+    is_steady: bool = False
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.unknowns, dtype)
+
+    def holding(self, unknowns: Floats) -> Self:
+        return replace(self, unknowns=unknowns)
+
+    @classmethod
+    def started(cls, equations: Delayed, moments: Floats) -> Self:
+        """From the `moments` of the air. Every mass is at its mean, which is put at η = 0."""
+        line, size = moments / equations.norms, equations.size
+        basis = Basis(float(equations.moments(line[None])[0, 1]), 0.0, equations.scales.narrowest)
+        at_zero = np.polynomial.hermite_e.hermevander(0.0, size - 1)[0]
+        series = np.multiply.outer(
+            at_zero / np.arange(size).clip(1).cumprod(dtype=float) ** 0.5, line
+        )
+        empty = tuple(() for _ in equations.locks)
+        history = cls(equations, 0.0, 0 * series, basis, empty, equations.still)
+        return replace(history._joined(series), jumped=1.0)
+
+    @property
+    def next_release(self) -> float:
+        """That of a sudden cohort."""
+        pairs = zip(self.equations.locks, self.cohorts, strict=True)
+        ends = (c.start + k.length for k, own in pairs for c in own if c.is_sudden)
+        return min(ends, default=math.inf)
+
+    def released(self, time: float) -> Self:
+        """At `time`, which it has reached but for rounding, with the locks that end then ended."""
+        series, jumped, cohorts = self.series.copy(), self.jumped, []
+        for lock, own in zip(self.equations.locks, self.cohorts, strict=True):
+            last = time * (1 + 2 * SAME_TIME) - lock.length
+            are_due = [cohort.start == cohort.end <= last for cohort in own]
+            cohorts.append(tuple(c for c, is_due in zip(own, are_due, strict=True) if not is_due))
+            for cohort in (c for c, is_due in zip(own, are_due, strict=True) if is_due):
+                leaving = lock.leaving(cohort, self.basis, self.displacement)
+                series[:, lock.free] += leaving
+                series[:, lock.state] -= leaving
+                jumped += self.equations.share(leaving)
+        return replace(self, time=time, series=series, cohorts=tuple(cohorts), jumped=jumped)
+
+    def arrived(self, equations: Delayed, shift: float) -> Self:
+        """Under other `equations`, with the band moved up by `shift` and all instant switches made.
+        A force ends the locks of the other state, and those it switches start their own."""
+        shift, nothing = round(shift, 13), np.zeros(2)
+        stays = equations.space.present.any(axis=1) & (np.arange(len(equations.house.names)) > 1)
+        parts = np.array([self.series * mask[:, None, None] for mask in (stays, ~stays)])
+        kept, moving = self.equations.transfer(equations.space, shift)(parts) / equations.norms
+        change = abs(shift) / equations.scales.band.width + (equations is not self.equations)
+        pairs = zip(self.cohorts, stays[2:].tolist(), strict=True)
+        return replace(
+            self,
+            equations=equations,
+            series=kept,
+            basis=self.basis.moved(-shift, -shift),
+            cohorts=tuple(own * is_kept for own, is_kept in pairs),
+            displacement=self.displacement.driven(self.time, -shift, nothing, nothing),
+            jumped=self.jumped + change,
+            is_steady=self.is_steady and not change,
+        )._joined(moving)
+
+    def means(self) -> tuple[float, float]:
+        """Of the air and of the mass, with the band in its own place."""
+        moments, middle = self.equations.moments(self.series), self.equations.scales.middle
+        (centre, slope, width, _), air = self.basis, float(moments[0, 1])
+        mass = centre + slope * air + width * float(moments[1, 0]) if len(moments) > 1 else air
+        return middle + air, middle + mass
+
+    def joint(self, shift: float) -> JointDensity | None:
+        """With the band moved up by `shift`."""
+        equations, (centre, slope, width, _) = self.equations, self.basis
+        if equations.size == 1:
+            return None
+        return JointDensity(
+            breaks=equations.space.nodes + shift,
+            coefficients=equations.house.folded(self.series),
+            intercept=centre + (1 - slope) * (equations.scales.middle + shift),
+            slope=slope,
+            width=width,
+        )
+
+    def _joined(self, series: Floats) -> Self:
+        """With these devices too. Those of them in a locked state have just entered it."""
+        equations, cohorts, jumped = self.equations, list(self.cohorts), self.jumped
+        for place, lock in enumerate(equations.locks):
+            if (entering := series[:, lock.state]).any():
+                loads = equations.load(equations.placed(lock.state, entering[:, None]))
+                span, jumped = (self.time, self.time, radau(1)), jumped + equations.share(entering)
+                cohorts[place] += (lock.cohort(*span, loads, self.basis, self.displacement),)
+        return replace(self, series=self.series + series, cohorts=tuple(cohorts), jumped=jumped)

@@ -1,0 +1,80 @@
+"""The stages of a collocation step for a Kronecker product, by a simplified Newton iteration.
+
+The equations are those of `collocation`, but to factor them whole would cost the cube of the stages
+times the Hermite functions. So K is frozen, the tableau's eigenvectors part the stages, and the
+change of K is iterated on (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tclfem.errors import TooLargeError
+from tclfem.model.arrays import Floats
+from tclfem.solve.houses.kronecker import EVERYWHERE, Kronecker, Occupied
+from tclfem.solve.tableaux import Tableau
+
+_ITERATIONS = 60
+_FACTORING = 6  # What new factors cost, in iterations.
+
+
+class Stages:
+    """For steps of length `h`, to a relative change of `settled`. Factors are kept until they have
+    cost as many more iterations as new ones would."""
+
+    def __init__(self, matrix: Kronecker, rule: Tableau, h: float, settled: float = 0.0) -> None:
+        self._matrix, self._rule, self._h, self._settled = matrix, rule, h, settled
+        self._solvers: list[Callable[[NDArray[Any]], NDArray[Any]]] = []
+        self._frozen, self._occupied = np.empty(0), EVERYWHERE
+        self._usual = self._wasted = 0
+
+    def __call__(self, weights: Floats, known: Floats, occupied: Occupied = EVERYWHERE) -> Floats:
+        """Y, for the right side `known`. Both are [row, stage, ..., k]."""
+        mean = weights[0] + (weights - weights[0]).mean(axis=0)
+        if self._solvers and occupied == self._occupied:
+            is_best = np.array_equal(mean, self._frozen)
+            more = (_FACTORING - self._wasted) * bool(self._settled)
+            most = _ITERATIONS if is_best else self._usual + more if more > 0 else 0
+            if most and (found := self._iterated(weights, known, most)):
+                self._wasted += max(found[1] - self._usual, 0)
+                return found[0]
+        rates = (rate if rate.imag else rate.real for rate in self._rule.rates.tolist())
+        self._solvers = [self._matrix.factored(mean, rate / self._h, occupied) for rate in rates]
+        self._frozen, self._occupied = mean, occupied
+        if not (found := self._iterated(weights, known, _ITERATIONS)):
+            raise TooLargeError("the inputs change too fast for the steps")
+        self._usual, self._wasted = found[1], 0
+        return found[0]
+
+    def _iterated(self, weights: Floats, known: Floats, most: int) -> tuple[Floats, int] | None:
+        """With the number of iterations; or None, as soon as it shows that `most` will not do."""
+        stages = more = self._solved(known)
+        changes, last = weights - self._frozen, np.abs(stages[..., :2]).max()
+        aim = self._settled * last
+        if not changes.any():
+            return stages, 0
+        for count in range(1, most + 1):
+            more = self._solved(-self._matrix.times(changes, more))
+            stages, size = stages + more, np.abs(more[..., :2]).max()
+            if size <= aim:
+                return stages, count
+            if most < _ITERATIONS and not size * min(size / last, 1) ** (most - count) <= aim:
+                break
+            last = size
+        return None
+
+    def _solved(self, load: Floats) -> Floats:
+        rule, parts = self._rule, combined(self._rule.parting, load).swapaxes(0, 1)
+        found = [
+            solve(part if rate.imag else part.real)
+            for solve, part, rate in zip(self._solvers, parts, rule.rates, strict=True)
+        ]
+        return combined(rule.joining, np.array(found).swapaxes(0, 1)).real
+
+
+def combined(matrix: NDArray[Any], stages: NDArray[Any]) -> NDArray[Any]:
+    """The `matrix` times the second axis of `stages`."""
+    flat = matrix.dot(stages.swapaxes(0, 1).reshape(stages.shape[1], -1))
+    return np.asarray(flat.reshape(len(matrix), len(stages), *stages.shape[2:]).swapaxes(0, 1))
