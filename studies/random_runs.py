@@ -45,7 +45,7 @@ def house_run(seed: int) -> Run:
     device, times, setting = _home(rng, _scale(rng, 0.3, 1), _scale(rng, 0.5, 2))
     has_lock, has_mass = [(True, False), (False, True), (True, True)][rng.choice(3, p=_HOUSES)]
     keys = {
-        "switching": tclfem.Hard() if rng.random() < 0.75 else tclfem.Soft(_scale(rng, 20, 100)),
+        "switching": tclfem.Hard() if rng.random() < 0.75 else tclfem.Soft(_scale(rng, 8, 100)),
         "gains_kw": tclfem.Gains(np.linspace(0, times[-1], 3), rng.uniform(0, 1, 3)),
         "noise_on_c_per_sqrt_h": device.noise_c_per_sqrt_h * _scale(rng, 0.8, 1.5),
         "noise_off_c_per_sqrt_h": device.noise_c_per_sqrt_h,

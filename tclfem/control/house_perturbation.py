@@ -21,8 +21,8 @@ from tclfem.model.timeline import Input, timeline
 from tclfem.solve.houses.balance import Balance, Passage, passage
 from tclfem.solve.houses.steady import Rest, rests
 
-_WORK = 3e5  # Unknowns times Hermite functions, and as much again for each lock.
-_MODELLED = 4000  # The most unknowns on which a model's own frequencies take a few seconds.
+_WORK = 1e6  # Unknowns times Hermite functions, and as much again for each lock.
+_MODELLED = 6000  # The most unknowns on which a model's own frequencies take a few seconds.
 
 
 class HousePerturbation:
@@ -45,14 +45,12 @@ class HousePerturbation:
             self._share_on(np.array([k.length for k in locks]), rest.unknowns)[0]
         )
         changes = equations.weights(basis, np.eye(4), np.zeros(4)) - self._weights
-        self._loads = -equations.on(0, 1).times(changes, rest.unknowns.repeat(4, axis=1))
+        free = equations.on(0, 1)
+        self._loads = -free.times(changes, rest.unknowns[free.own].repeat(4, axis=1))
         self._slopes = []  # What the first two inputs add to a release, if they act for unit time.
         for lock, (cohort,) in zip(locks, rest.history.cohorts, strict=True):
-            projected = lock.matrix.factored(0 * self._weights[0], 1.0)
-            leaving = projected(equations.load(equations.placed(lock.state, cohort.series)))
-            moved = equations.series_of(
-                lock.state, projected(-lock.matrix.times(changes[:2], leaving))
-            )
+            leaving = lock.projected(equations.load(equations.placed(lock.state, cohort.series)))
+            moved = lock.series(lock.projected(-lock.matrix.times(changes[:2], leaving)))
             self._slopes.append(equations.load(equations.placed(lock.free, moved)))
 
     def response(self, frequency: Floats) -> Complexes:

@@ -18,7 +18,7 @@ from tclfem.solve.houses.history import SAME_TIME, Delayed, History
 from tclfem.solve.houses.levels import HouseLevel
 from tclfem.solve.houses.record import folded
 from tclfem.solve.houses.steady import at_rest
-from tclfem.solve.houses.step import stepper
+from tclfem.solve.houses.step import Stepper
 from tclfem.solve.tableaux import radau
 
 
@@ -30,7 +30,7 @@ class _Member:
         level = HouseLevel.numbered(max(degree - 4, 0), mesher.house.has_mass)
         self._systems, self._is_given = mesher.systems(level.resolution), bool(start)
         self.equations = Delayed(self._systems.at_rest())
-        self._step = stepper(self.equations.system, radau(level.stages))
+        self._step = Stepper(self.equations.system, radau(level.stages))
         self._pace, self._rate = level.pace, 1 / mesher.shortest_crossing
         self._least_rate = 1 / mesher.longest_step
 
@@ -40,14 +40,13 @@ class _Member:
         return at_rest(self.equations).history
 
     def carried(self, history: History) -> History:
-        """From other equations to these, whose mesh is longer and whose series may be too."""
+        """From other equations to these, whose mesh is longer."""
         old, new = history.equations, self.equations
         source, target = (replace(e.space, landing=0 * e.space.landing[:1]) for e in (old, new))
         transfer = Transfer(source, target, 0.0)
 
         def moved(series: Floats) -> Floats:
-            series = transfer(series[..., None, :, :])[..., 0, :, :] / new.norms
-            return np.concatenate([series, np.zeros((new.size - old.size, *series.shape[1:]))])
+            return transfer(series[..., None, :, :])[..., 0, :, :] / new.norms
 
         cohorts = (tuple(c._replace(series=moved(c.series)) for c in k) for k in history.cohorts)
         return replace(

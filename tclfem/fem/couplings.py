@@ -16,11 +16,13 @@ from scipy import sparse
 
 from tclfem.fem import forms
 from tclfem.fem.assembly import Assembler, summed
-from tclfem.fem.hermite import Basis, HouseScales, damping, lowering
+from tclfem.fem.hermite import Basis, HouseScales, operators
 from tclfem.model.arrays import Floats
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.house import House
 from tclfem.model.process import State
+
+_DAMPING = 3.0  # Of the last function, in a crossing time.
 
 
 def couplings(
@@ -41,10 +43,13 @@ def couplings(
     # device gets there, and more diffusion lets the last cells hold their layers.
     ends = np.isin(np.arange(len(space.widths)), [0, len(space.widths) - 1]) * space.widths
     layers = ends[:, None] * scales.speed / space.degree
+    # ∫ P' v = [P v] - ∫ P v', in the mixed derivative.
+    test, trial = (each[:, [0, -1], [0, 1]] for each in (space.test, space.trial))
+    at_walls = test, trial, np.broadcast_to([-1.0, 1.0], test.shape)
     return (
         advection,
         (stiffness - matrix(assembler.stiffness(like=replace(house, states=steeper)))) * tau,
-        advection @ kappa,
+        (advection + matrix([at_walls]) / 2) @ kappa,
         matrix([assembler.placed(cells.matrices(forms.switching, rate=cells.x - middle))]),
         mass @ pulls,
         mass @ kappa,
@@ -58,19 +63,19 @@ def coupling_weights(
     """The A_m [stage, m, k, l], at those `ages` of a `basis`. The inputs give the `drifts`
     [offset or ramp, stage], and K holds what the offset does to the air."""
     (_, slope, width, speed), size = basis, scales.hermite_functions
-    one, lower, air = np.eye(size), lowering(size), house.air_rate
-    eta, pull, tau = lower + lower.T, house.mass_rate + slope * air, house.tau or 1.0
+    (eta, drift, damping, *_), one, air = operators(size), np.eye(size), house.air_rate
+    pull, tau = house.mass_rate + slope * air, house.tau or 1.0
     centre, (offset, ramp) = basis.centre + speed * ages[:, None, None], drifts[..., None, None]
     weights = np.empty((len(ages), 8, size, size))
-    weights[:, 0] = (slope * offset + pull * centre + speed - ramp) / width * lower
-    weights[:, 0] += pull * lower @ eta + 2 / scales.crossing_time * damping(size)
+    weights[:, 0] = (slope * offset + pull * centre + speed - ramp) / width * drift
+    weights[:, 0] += pull * drift @ eta + _DAMPING / scales.crossing_time * damping
     weights[:, 1] = air * (centre * one + width * eta)
     weights[:, 2:] = (
         air * (slope - 1) * one,
-        -2 * slope / width * lower,
-        (pull * (slope - 1) - slope / tau) / width * lower,
-        slope / width * lower,
-        -((slope / width) ** 2) * lower @ lower,
+        -2 * slope / width * drift,
+        (pull * (slope - 1) - slope / tau) / width * drift,
+        slope / width * drift,
+        -((slope / width) ** 2) * drift @ drift,
         one,
     )
     return weights

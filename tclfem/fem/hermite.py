@@ -2,12 +2,17 @@
 
 With ξ the air's temperature and y both measured from the middle of the band, a density is
 
-    P(ξ, y) = Σ_k P_k(ξ) He_k(η)/sqrt(k!) · exp(-η²/2)/(sqrt(2π) width),
-    η = (y - centre - slope ξ)/width
+    P(ξ, y) dy = Σ_k P_k(ξ) He_k(z)/sqrt(k!) · exp(-z²/2)/sqrt(2π) dz,
+    y = centre + slope ξ + width η,    η = z + CUBIC z³
 
 so that P_0 is the density of the air alone. Over a fleet y spreads little while its mean moves far,
 and where devices idle or the mass is tightly coupled, y follows ξ. A basis that keeps to the
 regression line of y on ξ needs few functions in either case.
+
+Functions of η itself are unstable where the air is far from the mass, and diverge for the long
+tails that soft switching gives y. The map widens their tails and bounds the speed in z. As it is a
+polynomial, the mean of y keeps its balance exactly. Integrals over z are by Gauss's rule on as many
+points as there are functions.
 """
 
 import math
@@ -19,11 +24,14 @@ from numpy.polynomial import hermite_e, legendre
 
 from tclfem.fem.grading import Span
 from tclfem.model.arrays import Floats
+from tclfem.results.joint import hermite, unmapped
 from tclfem.results.moments import gauss
 
-_STRAY = 0.4  # Widths by which the regression line may leave the basis's before that follows.
-_FOLLOWED = 1.0  # Widths that the centre must move in a step, for the basis to move with it.
-_WIDER = 1.25  # The same, as a ratio of widths.
+CUBIC = 1 / 50
+_WIDTH = 0.9  # In standard deviations about the regression line.
+_STRAY = 0.5  # Widths by which the regression line may leave the basis's before that follows.
+_FOLLOWED = 1.25  # Widths that the centre must move in a step, for the basis to move with it.
+_WIDER = 1.25  # The ratio of widths at which the basis follows.
 
 
 class Basis(NamedTuple):
@@ -41,18 +49,20 @@ class Basis(NamedTuple):
     def fitted(
         self, moments: Floats, narrowest: float, moves: tuple[float, float] = (0, 0), h: float = 1.0
     ) -> "Basis":
-        """That of a density with the `moments` ∫ ξ^j P_k dξ [k, j], whose air and mass will make
+        """That of a density with the `moments` E[η^i ξ^j] [i, j], whose air and mass will make
         those `moves` in the time `h`. What is near enough stays: a change costs new factors."""
         (_, mean, square), (eta, product, _), (second, _, _) = (moments / moments[0, 0]).tolist()
-        variance, covariance = max(square - mean**2, narrowest**2), product - mean * eta
-        spread = max(1 + math.sqrt(2) * second - eta**2, 0) * self.width**2
-        covariance *= self.width
+        variance = max(square - mean**2, narrowest**2)
+        spread = max(second - eta**2, 0) * self.width**2
+        covariance = (product - mean * eta) * self.width
         along = covariance + self.slope * variance  # That of y and ξ.
         total = max(spread + self.slope * (covariance + along), narrowest**2)
         # A loose regression is discounted: devices that stray from the line cross it quickly.
-        tilt = along / variance * min(along**2 / (variance * total), 1) - self.slope
-        residual = (spread - 2 * tilt * covariance + tilt**2 * variance) / self.width**2
-        width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), narrowest)
+        tilt = along / variance * min(along**2 / (variance * total), 1) ** 2 - self.slope
+        residual = (spread - 2 * tilt * covariance + tilt**2 * variance) * (
+            _WIDTH / self.width
+        ) ** 2
+        width = max(self.width * math.sqrt(min(max(residual, 0.25), 4)), _WIDTH * narrowest)
         is_level = abs(tilt) * math.sqrt(variance) < _STRAY * self.width / 2
         if is_kept := is_level and 1 / _WIDER < width / self.width < _WIDER:
             tilt, width = 0.0, self.width
@@ -64,8 +74,7 @@ class Basis(NamedTuple):
 
 
 class HouseScales(NamedTuple):
-    """What a house's system and its steps need of the `HouseMesher`, which says what each is.
-    `resting` is where devices are in the steady state."""
+    """What a house's system and its steps need of the `HouseMesher`, which says what each is."""
 
     hermite_functions: int
     negligible: float
@@ -76,53 +85,68 @@ class HouseScales(NamedTuple):
     slowest: float
     narrowest: float
     first_basis: Basis
-    resting: Span
 
     @property
     def middle(self) -> float:
         return sum(self.band) / 2
 
 
-@cache
-def lowering(size: int) -> Floats:
-    """D, with (D P)_k = sqrt(k) P_(k-1). A factor η is D + Dᵀ."""
-    return np.diag(np.sqrt(np.arange(1.0, size)), -1)
+class Operators(NamedTuple):
+    """On the coefficients P_k: a factor η, a unit drift in η, and the `damping` of the last few, so
+    that what passes beyond them is not reflected. That spares the mean, and vanishes for any one
+    function as their number grows. `powers` gives the moments of η up to the second, and `masses`
+    the share at each of the `points` in η."""
+
+    eta: Floats
+    drift: Floats
+    damping: Floats
+    powers: Floats
+    points: Floats
+    masses: Floats
 
 
 @cache
-def damping(size: int) -> Floats:
-    """Of the last few functions, so that what passes beyond them is not reflected. It spares the
-    first four moments, and vanishes for any one function as their number grows."""
-    return np.diag(((np.arange(size) > 4) * np.arange(size) / (size - 1)) ** 10)
+def operators(size: int) -> Operators:
+    (z, weights), orders = hermite_e.hermegauss(size), np.arange(size)
+    values, points = hermite(z, size), z + CUBIC * z**3
+    masses = (values * weights / weights.sum()).T
+    slopes = np.sqrt(orders)[:, None] * np.roll(values, 1, axis=0) / (1 + 3 * CUBIC * z**2)
+    damping = np.diag(((orders > 3) * orders / max(size - 1, 1)) ** 10)
+    powers = points ** np.arange(3)[:, None] @ masses
+    return Operators(values * points @ masses, slopes @ masses, damping, powers, points, masses)
 
 
 def rebased(series: Floats, old: Basis, new: Basis, nodes: Floats) -> Floats:
-    """Legendre coefficients [k, ..., cell, degree] on the mesh `nodes` of ξ, in another basis.
-
-    The new η is linear in the old, so each new P_k is a sum of the old ones up to k, and P_0 stays.
-    """
+    """Legendre coefficients [k, ..., cell, degree] on the mesh `nodes` of ξ, in another basis."""
     size, degree = len(series), series.shape[-1] - 1
     if size == 1 or old[:3] == new[:3]:
         return series
-    xi, (to_values, to_series) = 0.0 * nodes[:1, None], _at_gauss_points(degree)
-    if old.slope != new.slope:
-        xi = nodes[:-1, None] + np.diff(nodes)[:, None] * (1 + gauss(degree + 1)[0]) / 2
-    offset = (old.centre - new.centre + (old.slope - new.slope) * xi)[..., None] / new.width
-    eta = old.width / new.width * (lowering(size) + lowering(size).T)
-    rows = np.zeros((size + 1, *xi.shape, size))
-    rows[0, ..., 0] = 1
-    for k in range(size - 1):
-        rows[k + 1] = (offset * rows[k] + rows[k] @ eta - k**0.5 * rows[k - 1]) / (k + 1) ** 0.5
+
+    def matrices(xi: Floats) -> Floats:
+        y = (old.centre - new.centre + (old.slope - new.slope) * xi)[..., None]
+        eta = (y + old.width * operators(size).points) / new.width
+        return np.asarray(hermite(unmapped(eta, CUBIC), size) @ operators(size).masses)
+
     if old.slope == new.slope:
-        return np.tensordot(rows[:-1, 0, 0], series, 1)
-    return np.asarray(np.einsum("kcql,l...cq->k...cq", rows[:-1], series @ to_values) @ to_series)
+        return np.tensordot(matrices(np.zeros(())), series, 1)
+    xi = nodes[:-1, None] + np.diff(nodes)[:, None] * (1 + gauss(degree + 1)[0]) / 2
+    to_values, to_series = _at_gauss_points(degree)
+    return np.asarray(
+        np.einsum("kcql,l...cq->k...cq", matrices(xi), series @ to_values) @ to_series
+    )
+
+
+@cache
+def _at_gauss_points(degree: int) -> tuple[Floats, Floats]:
+    to_values = legendre.legvander(gauss(degree + 1)[0], degree).T
+    return to_values.astype(float), np.linalg.inv(to_values).astype(float)
 
 
 def realizable(series: Floats) -> Floats:
     """`series` with each P_k no larger, cell by cell, than the devices there could make it.
 
-    Far from where devices are, the truncated equations amplify the error of the mesh without bound.
-    P_0 is never touched, and the bounds rise with the order, so refinement sees what this costs.
+    Far from where devices are, the equations amplify the error of the mesh. P_0 is never touched,
+    and the bounds rise with the order, so refinement sees what this costs.
     """
     if len(series) == 1:
         return series
@@ -134,13 +158,4 @@ def realizable(series: Floats) -> Floats:
 @cache
 def _largest(size: int) -> Floats:
     """The most that He_k/sqrt(k!) is within a reach of 0 that grows with the order."""
-    values = hermite_e.hermevander(np.linspace(0, 3.5 + 0.3 * size, 50), size - 1)
-    return np.asarray(
-        np.abs(values).max(axis=0) / np.sqrt(np.arange(size, dtype=float).clip(1).cumprod())
-    )
-
-
-@cache
-def _at_gauss_points(degree: int) -> tuple[Floats, Floats]:
-    to_values = legendre.legvander(gauss(degree + 1)[0], degree).T
-    return to_values.astype(float), np.linalg.inv(to_values).astype(float)
+    return np.asarray(np.abs(hermite(np.linspace(0, 3.5 + 0.15 * size, 50), size)).max(axis=1))

@@ -60,11 +60,8 @@ class HouseMesher(RunMesher):
         return systems._replace(at_rest=partial(systems.during, first))
 
     def options(self, process: Process, forced: str | None, resolution: Resolution) -> Options:
-        has_mass = self.house.has_mass
-        # Devices that start to cycle again do so one by one, which gives the mass a long tail.
-        size = resolution.hermite_functions + 4 * self._stops_cycling if has_mass else 1
         scales = HouseScales(
-            size,
+            resolution.hermite_functions,
             math.exp(-resolution.depth),
             self.band,
             self.speed,
@@ -73,9 +70,8 @@ class HouseMesher(RunMesher):
             self.air_share / self.tau,
             self.narrowest,
             self.first_basis,
-            self._resting(resolution.depth) if has_mass else Span(-math.inf, math.inf),
         )
-        return replace(self._options, house=scales, walled=has_mass)
+        return replace(self._options, house=scales, walled=self.house.has_mass)
 
     def span(self, depth: float) -> Span:
         lock = max(self.house.locks)
@@ -103,15 +99,6 @@ class HouseMesher(RunMesher):
             raise TooLargeError("this house takes too fine a mesh")
         return nodes
 
-    def _resting(self, depth: float) -> Span:
-        """Where devices are in the steady state, down to about exp(-`depth`/2) of them."""
-        lumped = Mesher(self._lumped.run.process)
-        low, high = lumped.span(depth / 2)
-        if len(lumped.traps) == 1 and (trap := lumped.traps[0]).barrier > 2 * depth:
-            low, high = (trap.well.pole + side * trap.well.width * depth**0.5 for side in (-1, 1))
-        margin = math.sqrt(depth) * self._apart + self.speed * min(max(self.house.locks), self.tau)
-        return Span(low - margin, high + margin)
-
     def _core(self) -> Span:
         """Where most devices are at some time. Held in one state, the air leads the mass."""
         (low, high), forced = self._lumped.span(2.0), {s.forced for s in self.run.segments}
@@ -127,14 +114,6 @@ class HouseMesher(RunMesher):
         return Span(
             low + min(leads.min(), 0) - 2 * self._apart,
             high + max(leads.max(), 0) + 2 * self._apart,
-        )
-
-    @cached_property
-    def _stops_cycling(self) -> bool:
-        """Whether the weather takes a pole into the band or out of it, or nearly so."""
-        (low, high), (least, most) = np.sort(self.house.poles), self.run.input_range
-        return least < most and bool(
-            max(low + most - self.band.low, self.band.high - high - least) > -self.band.width
         )
 
     @cached_property

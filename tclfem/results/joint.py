@@ -10,19 +10,31 @@ from tclfem.model import checks
 from tclfem.model.arrays import Floats, freeze_arrays
 from tclfem.results.density import Density
 
-_WIDTHS, _TAIL = (
-    4.0,
-    1e-4,
-)  # What a grid spans: of the mass's spread, and all but so much of the air.
+_REACH, _TAIL = 4.0, 1e-4  # What a grid spans: in z, and all but so much of the air.
+
+
+def hermite(z: Floats, size: int) -> Floats:
+    """He_k(z)/sqrt(k!) [k, ...]"""
+    norms = np.sqrt(np.arange(size).clip(1).cumprod(dtype=float))
+    values: Floats = hermite_e.hermevander(z, size - 1).reshape(*z.shape, size) / norms
+    return np.moveaxis(values, -1, 0)
+
+
+def unmapped(eta: Floats, cubic: float) -> Floats:
+    """The z at which z + `cubic` z³ is `eta`."""
+    if not cubic:
+        return eta
+    scale = 2 / np.sqrt(3 * cubic)
+    return np.asarray(scale * np.sinh(np.arcsinh(3 * eta / scale) / 3))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class JointDensity:
-    """Σ_k P_k(air) He_k(η)/sqrt(k!) · exp(-η²/2)/(sqrt(2π) width), for the states on and off,
+    """Σ_k P_k(air) He_k(z)/sqrt(k!) · exp(-z²/2)/sqrt(2π) · dz/d mass, for the states on and off,
 
-    where η = (mass - intercept - slope · air)/width. `coefficients[k, state]` are those of P_k as a
-    `Density` between `breaks`. The order is the one that the shares needed, so it has no error of
-    its own.
+    where mass = intercept + slope · air + width · (z + cubic · z³). `coefficients[k, state]` are
+    those of P_k as a `Density` between `breaks`. The order is the one that the shares needed, so it
+    has no error of its own.
     """
 
     breaks: Floats
@@ -30,6 +42,7 @@ class JointDensity:
     intercept: float
     slope: float
     width: float
+    cubic: float = 0.0
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
@@ -39,14 +52,12 @@ class JointDensity:
         x, y = np.broadcast_arrays(np.asarray(air, float), np.asarray(mass, float))
         states = ("on", "off")
         own = [states.index(checks.one_of("state", state, states))] if state else [0, 1]
-        eta, size = (y - self.intercept - self.slope * x) / self.width, len(self.coefficients)
-        norms = np.sqrt(np.cumprod(np.arange(size, dtype=float).clip(1)))
-        parts = [
-            Density(self.breaks, c[own].sum(axis=0) / n)(x)
-            for c, n in zip(self.coefficients, norms, strict=True)
-        ]
-        series = hermite_e.hermeval(eta, np.array(parts), tensor=False)
-        return np.asarray(series * np.exp(-(eta**2) / 2) / (np.sqrt(2 * np.pi) * self.width))
+        z = unmapped((y - self.intercept - self.slope * x) / self.width, self.cubic)
+        parts = [Density(self.breaks, each[own].sum(axis=0))(x) for each in self.coefficients]
+        weight = np.exp(-(z**2) / 2) / (
+            np.sqrt(2 * np.pi) * self.width * (1 + 3 * self.cubic * z**2)
+        )
+        return np.asarray((hermite(np.asarray(z), len(parts)) * parts).sum(axis=0) * weight)
 
     def grid(self, points: int = 101) -> tuple[Floats, Floats]:
         """Temperatures of the air and of the mass, in equal steps over where the devices are."""
@@ -55,9 +66,8 @@ class JointDensity:
         ends = x[
             np.flatnonzero((below > _TAIL * below[-1]) & (below < (1 - _TAIL) * below[-1]))[[0, -1]]
         ]
-        line = (
-            np.sort(self.intercept + self.slope * ends) + np.array([-1, 1]) * _WIDTHS * self.width
-        )
+        reach = self.width * (_REACH + self.cubic * _REACH**3)
+        line = np.sort(self.intercept + self.slope * ends) + np.array([-reach, reach])
         return np.linspace(ends[0], ends[1], points), np.linspace(line[0], line[1], points)
 
     def __repr__(self) -> str:

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from tclfem.fem.assembly import on_one_pattern, rows_of
+from tclfem.fem.assembly import rows_of
 from tclfem.fem.family import Family
 from tclfem.model.arrays import Floats, Integers
-from tclfem.solve.jit import Kernel
+from tclfem.solve.fill import filled, plan_of
+from tclfem.solve.jit import Kernel, aligned_empty
 from tclfem.solve.tableaux import Tableau
 
 
@@ -37,7 +37,7 @@ def collocation(
     mean over the step, or else the stages. A family's state has a column for each member.
     """
     variations, coefficients, gains = family or ((), np.empty((1, 0)), np.ones((0, 1)))
-    pattern, entries = _filled([*matrices, *variations], order)
+    pattern, entries = filled([*matrices, *variations], order)
     inverse, quadrature = rule.inverse, rule.quadrature
     members, size, stages, terms = len(coefficients), len(order), len(inverse), len(matrices) - 2
     lanes = 1 if members == 1 else 8 if stages < 3 else 4  # As many as the registers hold.
@@ -46,13 +46,16 @@ def collocation(
     felt[: len(gains)] = gains[:, padded]
 
     def by_lanes(values: Floats) -> Floats:
-        return _aligned(values.reshape(len(padded) // lanes, lanes, -1).swapaxes(1, 2))
+        copy = aligned_empty((len(padded) // lanes, values.size // len(padded), lanes))
+        copy[:] = values.reshape(len(copy), lanes, -1).swapaxes(1, 2)
+        return copy
 
-    start = _aligned(np.zeros((size, len(padded))))
+    start = aligned_empty((size, len(padded)))
+    start[:] = 0
     readers = np.eye(stages) if returns_stages else np.array([quadrature @ inverse, quadrature])
-    results = _aligned(np.zeros((len(readers), *start.shape)))
+    results = aligned_empty((len(readers), *start.shape))
     weights, inputs = np.empty_like(inverse), np.empty((terms, stages))
-    loads, plan, in_use = np.zeros((size, stages)), _plan(pattern), threading.Lock()
+    loads, plan, in_use = np.zeros((size, stages)), _in_slots(pattern), threading.Lock()
     run = _kernel(stages, terms, lanes, len(readers))(
         **plan,
         sizes=np.array([len(padded) // lanes, size, pattern.nnz]),
@@ -66,8 +69,8 @@ def collocation(
         loads=loads,
         start=start,
         results=results,
-        lu=_aligned(np.empty((plan["slots"].max() + 1, stages, stages, lanes))),
-        x=_aligned(np.empty((size, stages, lanes))),
+        lu=aligned_empty((plan["slots"].max() + 1, stages, stages, lanes)),
+        x=aligned_empty((size, stages, lanes)),
     )
 
     def step(h: float, state: Floats, u: ArrayLike, f: ArrayLike = 0.0) -> Floats:
@@ -161,50 +164,10 @@ def _inverse(block: Any, one: Any) -> Any:
     return block
 
 
-def _filled(matrices: list[sparse.csr_array], order: Integers) -> tuple[sparse.csr_array, Floats]:
-    """The pattern of the LU factors in that `order`, and each matrix's entries in it."""
-    size, place = len(order), np.argsort(order)
-    keys = [place[rows_of(matrix)] * size + place[matrix.indices] for matrix in matrices]
-    rows, columns = np.divmod(np.union1d(np.concatenate(keys), place * (size + 1)), size)
-    # An M-matrix, whose elimination needs no pivots and cancels no entry.
-    values = np.where(rows == columns, np.bincount(rows)[rows], -1.0)
-    dominant = sparse.csc_array((values, (rows, columns)))
-    lu = splu(dominant, "NATURAL", 0.0, relax=1, options={"SymmetricMode": True})
-    back, filled = np.argsort(lu.perm_c), (abs(lu.L) + abs(lu.U)).tocoo()
-    fill = back[filled.row].astype(np.int64) * size + back[filled.col]
-    known, entries = on_one_pattern([*keys, fill], [*(m.data for m in matrices), filled.data])
-    return sparse.csr_array((np.ones(len(known)), np.divmod(known, size))), entries[:-1]
-
-
-def _plan(pattern: sparse.csr_array) -> dict[str, Integers]:
-    """Where each of the `rows` starts, has its diagonal and ends; the `slots` in which the factors
-    are stored; and for each entry, from `updates`, the `pairs` of slots whose products it loses.
-
-    A row of L is of no use once it is done, so all of them share their slots.
-    """
-    rows, columns, pointers = rows_of(pattern), pattern.indices.astype(np.int64), pattern.indptr
-    diagonals, lower = np.flatnonzero(rows == columns), np.flatnonzero(columns < rows)
-    slots = np.arange(pattern.nnz) - pointers[rows]
-    slots[columns > rows] = slots.max() + np.arange((columns > rows).sum())
-    counts = (pointers[1:] - diagonals - 1)[columns[lower]]
-    upper = np.arange(counts.sum()) + np.repeat(
-        pointers[1:][columns[lower]] - counts.cumsum(), counts
-    )
-    lower, size = np.repeat(lower, counts), pattern.shape[0]
-    targets = np.searchsorted(rows * size + columns, rows[lower] * size + columns[upper])
-    by_target = np.argsort(targets, kind="stable")
-    return {
-        "rows": np.column_stack([pointers[:-1], diagonals, pointers[1:]]),
-        "columns": columns,
-        "slots": slots,
-        "updates": np.searchsorted(targets[by_target], np.arange(pattern.nnz + 1)),
-        "pairs": slots[np.column_stack([lower, upper])[by_target]],
-    }
-
-
-def _aligned(values: Floats) -> Floats:
-    """A copy that starts a line of the cache, so that no vector of lanes straddles two."""
-    room = np.empty(values.size + 8)
-    copy = room[-room.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
-    copy[:] = values
-    return copy
+def _in_slots(pattern: sparse.csr_array) -> dict[str, Integers]:
+    """The plan, with the `slots` in which the factors are stored. A row of L is of no use once it
+    is done, so all of them share theirs."""
+    plan, rows = plan_of(pattern), rows_of(pattern)
+    slots, is_upper = np.arange(pattern.nnz) - pattern.indptr[rows], pattern.indices > rows
+    slots[is_upper] = slots.max() + np.arange(is_upper.sum())
+    return plan | {"slots": slots, "pairs": slots[plan["pairs"]]}

@@ -156,3 +156,9 @@ def _engine(text: str) -> Any:
     engine = binding.create_mcjit_compiler(module, machine)
     engine.finalize_object()
     return engine
+
+
+def aligned_empty(shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """It starts a line of the cache, so that no vector of lanes straddles two."""
+    room = np.empty(math.prod(shape) + 8)
+    return room[-room.ctypes.data % 64 // 8 :][: room.size - 8].reshape(shape)

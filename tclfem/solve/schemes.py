@@ -92,7 +92,7 @@ class CrankNicolson:
 
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         if system.is_autonomous:
-            return _rational(system, integrands, poles=np.array([0.5]), weights=np.array([1.0]))
+            return _rational(system, integrands, (np.array([0.5]), np.array([1.0])))
         return _collocation(system, integrands, collocating(np.array([0.5])))
 
 
@@ -109,7 +109,7 @@ class Radau:
 
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         if system.is_autonomous:
-            return _rational(system, integrands, *pade_factors(self.stages))
+            return _rational(system, integrands, pade_factors(self.stages))
         return _collocation(system, integrands, radau(self.stages))
 
 
@@ -144,22 +144,39 @@ def _reciprocal_roots(series: Floats) -> Complexes:
     return roots[np.argsort(np.abs(roots.imag))]
 
 
+def rational_step(
+    shifted: Callable[[complex], Callable[[Any], Any]],
+    times_mass: Callable[[Any], Any],
+    factors: tuple[Complexes | Floats, Complexes | Floats],
+    h: float,
+) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """From a state to the next and to ∫ P dt, by `factors` like `pade_factors`. `shifted(c)` solves
+    with M + c K."""
+    terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(*factors, strict=True)]
+    solvers = [(shifted(a * h), w / a, w * h) for a, w in terms]
+
+    def step(state: Floats) -> tuple[Floats, Floats]:
+        integral: Any = 0.0
+        for solve, gain, share in solvers:
+            stage = solve(times_mass(state))
+            integral = integral + share * stage
+            state = state + (gain * (stage - state)).real
+        return state, integral.real
+
+    return step
+
+
 def _rational(
-    system: System, integrands: Floats, poles: Complexes | Floats, weights: Complexes | Floats
+    system: System, integrands: Floats, factors: tuple[Complexes | Floats, Complexes | Floats]
 ) -> Callable[[float], Step]:
-    shifted = Combinations(system.mass, system.stiffness, order=order_for(system.space, True))
-    terms = [(a, w) if a.imag else (a.real, w.real) for a, w in zip(poles, weights, strict=True)]
+    pencil = Combinations(system.mass, system.stiffness, order=order_for(system.space, True))
 
     def of_length(h: float) -> Step:
-        factors = [(shifted(1, a * h), w / a, w * h) for a, w in terms]
+        plain = rational_step(partial(pencil, 1), system.mass.__matmul__, factors, h)
 
         def step(state: Floats, time: float) -> tuple[Floats, Floats]:
-            integral: Any = 0.0
-            for solve, gain, share in factors:
-                stage = solve(system.mass @ state)
-                integral = integral + share * stage
-                state = state + (gain * (stage - state)).real
-            return state, integrands @ integral.real
+            after, integral = plain(state)
+            return after, integrands @ integral
 
         return step
 
@@ -169,9 +186,9 @@ def _rational(
 def _collocation(system: System, integrands: Floats, rule: Tableau) -> Callable[[float], Step]:
     solve: Callable[..., Any]
     if system.options.house:
-        from tclfem.solve.houses.step import stepper
+        from tclfem.solve.houses.step import Stepper
 
-        solve = stepper(system, rule)
+        solve = Stepper(system, rule)
     else:
         from tclfem.solve.collocation import collocation  # Most runs need no compiler loaded.
 

@@ -54,7 +54,7 @@ def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
             sizes.append(level.for_a_run().resolution.hermite_functions)  # It has been solved.
 
     monkeypatch.setattr(problem, "house_levels", counted)
-    monkeypatch.setattr(transient, "WORK", transient.WORK / 60)
+    monkeypatch.setattr(transient, "WORK", transient.WORK / 150)
     run = {"ambient": 35, "events": [SetpointShift(at=0.25, shift=1)]}
     with pytest.raises(tclfem.AccuracyError, match="pace of the first") as refusal:
         tclfem.evolve(HOUSE, [0.75], tol=1e-10, **run)
@@ -64,7 +64,7 @@ def test_the_first_levels_show_that_a_tol_is_out_of_reach(monkeypatch):
         relaxed = tclfem.evolve(HOUSE, [0.75], **run)
     assert relaxed.error <= relaxed.tol
     assert relaxed.on_fraction == pytest.approx([0.0638493], abs=relaxed.error + 5e-5)
-    assert max(sizes) <= 12
+    assert max(sizes) <= 16
 
 
 @pytest.mark.parametrize("capacitance, resistance", [(2.27, 0.21), (1e3, 0.2), (2, 1e6), (2, 1e9)])
@@ -81,6 +81,61 @@ def test_a_mass_that_moves_far_within_a_lock_converges_at_once(monkeypatch):
     ours = tclfem.evolve(device, times, tol=2e-4, **run)
     theirs = tclfem.simulate(device, times, devices=5000, **run)
     assert (np.abs(ours.on_fraction - theirs.on_fraction) <= 4 * theirs.standard_error + 2e-4).all()
+
+
+@pytest.mark.parametrize(
+    "changes", [{"switching": tclfem.Soft(rate=10)}, {"noise_c_per_sqrt_h": 0.2}]
+)
+def test_a_mass_that_is_far_from_normally_distributed_converges(changes):
+    device, times = replace(HOUSE, **changes), np.linspace(0.6, 1.2, 7)
+    run = {"ambient": 35, "events": [SetpointShift(at=0, shift=1)]}
+    ours = tclfem.evolve(device, times, tol=1e-2, **run)
+    theirs = tclfem.simulate(device, times, devices=20_000, **run)
+    assert (np.abs(ours.on_fraction - theirs.on_fraction) <= 4 * theirs.standard_error).all()
+    assert ours.mass_temperature_c == pytest.approx(theirs.mass_temperature_c, abs=5e-3)
+
+
+def test_idle_houses_gather_no_error_at_the_ends_of_the_mesh():
+    with pytest.warns(tclfem.InputWarning, match="never cycle"):
+        run = tclfem.evolve(HOUSE, [3], ambient=Weather([0, 3], [15, 18]), tol=1e-3)
+    assert np.abs(run.joint.coefficients[:, :, [0, -1]]).max() < 1e-7
+
+
+@pytest.mark.parametrize("device", [LOCKED, replace(HOUSE, min_off_s=300)])
+def test_crank_nicolson_has_order_two_and_a_true_error(device):
+    signal = Signal([0, 0.25], switch_on_per_h=[0, 8], between="linear")
+    run = {"times": [0.11, 0.25], "ambient": 32, "signal": signal}
+    right = tclfem.evolve(device, tol=1e-4, **run).on_fraction
+    runs = [
+        tclfem.evolve(device, scheme="crank-nicolson", dt=dt, tol=1e-3, **run)
+        for dt in (0.02, 0.01)
+    ]
+    coarse, fine = (np.abs(each.on_fraction - right).max() for each in runs)
+    assert 3 < coarse / fine < 5
+    assert coarse <= runs[0].error <= coarse + 1e-3
+
+
+def test_adaptive_steps_carry_the_locks_with_them():
+    run = {"times": TIMES[:9], "ambient": 32, "events": [SetpointShift(at=0.03, shift=0.3)]}
+    ours = tclfem.evolve(LOCKED, scheme="crank-nicolson", tol=3e-3, **run)
+    right = tclfem.evolve(LOCKED, tol=1e-4, **run)
+    assert np.abs(ours.locked_share - right.locked_share).max() <= ours.error <= 3e-3
+
+
+def test_the_discomfort_under_a_ramp_is_as_good_as_the_steps():
+    """Two levels take the same steps here, so a rule of fixed order would err alike on both."""
+    signal = Signal([0, 0.05, 0.1], shift_c=[0, 0.5, -0.3], between="linear")
+    run = {"ambient": 35, "signal": signal, "tol": 1e-2}
+    ours, right = (tclfem.evolve(HOUSE, np.linspace(0, 0.1, n), **run) for n in (3, 41))
+    assert ours.too_warm[-1] == pytest.approx(right.too_warm[-1], abs=2e-7)
+
+
+def test_a_start_is_shown_as_it_is_given():
+    start = tclfem.Initial(off=tclfem.PointMass(weight=1, at=23))
+    run = tclfem.evolve(LOCKED, [0, 0.2], ambient=32, initial=start, tol=1e-3, keep_densities=True)
+    assert run.densities[0].on.atoms == ((23, 1),)
+    assert run.locked_share[0] == pytest.approx(1)
+    assert run.final.on.mass == pytest.approx(run.on_fraction[1])
 
 
 def test_the_mass_keeps_the_balance_of_heat():

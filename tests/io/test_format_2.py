@@ -26,3 +26,8 @@ def test_its_process_has_all_but_the_python_function():
     assert process.switches[1].rate(0.25) == 0.5
     with pytest.raises(tclfem.InputError, match="was not saved"):
         tclfem.steady_state(process)
+
+
+def test_a_joint_density_without_a_map_keeps_its_values():
+    joint = tclfem.load(FILE.with_name("format-2-house.npz")).joint
+    assert (joint(24, 24), joint(23.8, 24.1, "on")) == approx((2.9926407179305, 0.0341211044878))

@@ -7,6 +7,7 @@ from scipy import sparse
 from tclfem.errors import AccuracyError
 from tclfem.fem.family import Family
 from tclfem.solve.banded import Combinations
+from tclfem.solve.block_lu import BlockLU
 from tclfem.solve.collocation import collocation
 from tclfem.solve.tableaux import radau
 
@@ -70,3 +71,14 @@ def test_each_member_of_a_family_takes_its_own_step(stages, members):
         right = dense_stages(mass, at_stages, rule, state, np.zeros((SIZE, stages)))
         assert after[:, k] == pytest.approx(right[-1], abs=1e-12)
         assert mean[:, k] == pytest.approx(rule.quadrature @ right, abs=1e-12)
+
+
+@pytest.mark.parametrize("size, shift", [(3, 1), (8, 1 + 2j), (10, 1j + 1)])
+def test_block_factors_solve_a_sum_of_kronecker_products(size, shift):
+    rng = np.random.default_rng(size)
+    dense, given = matrices(rng, 2)
+    weights = np.array([4 * shift * np.eye(size), 0.3 * rng.normal(size=(size, size))])
+    load = rng.normal(size=(SIZE, 2, size)) * shift
+    found = BlockLU(given, size)(weights)(load)
+    product = np.einsum("mij,mkl,jcl->ick", np.array(dense), weights, found)
+    assert product == pytest.approx(load, abs=1e-11)

@@ -43,7 +43,7 @@ class Balance:
         self._weights[0, 0] += s * np.eye(equations.size)
         # The shift keeps the factors regular where next to no device ever switches.
         self._shift = 0.01 * scales.slowest * (abs(s) < 0.01 * scales.slowest)
-        self._solve = self._free.factored(self._weights[0], self._shift, equations.resting)
+        self._solve = self._free.factored(self._weights[0], self._shift)
         # Any load with mass will do: it has the factor 0 in the end, since mass is conserved.
         series = np.zeros((equations.size, 1, *space.trial.shape))
         near = np.clip(scales.middle, equations.house.poles.min(), equations.house.poles.max())
@@ -62,7 +62,7 @@ class Balance:
             total = flat.reshape(load.shape) + self.seed * (self.masses @ unknowns[..., 0])[:, None]
             for passage, delay in zip(self._passages, self._delays, strict=True):
                 total -= delay * passage(unknowns)
-            total[own] -= self._shift * self._free.stored(unknowns)[own]
+            total[own] -= self._shift * self._free.own_stored(unknowns[own])
             return np.asarray(total.ravel())
 
         known = (load / sizes).ravel().astype(self.seed.dtype)
@@ -73,9 +73,10 @@ class Balance:
         return np.asarray(self._preconditioned(found.reshape(load.shape)) * sizes)
 
     def _preconditioned(self, load: NDArray[Any]) -> NDArray[Any]:
-        found, own = self._solve(load), self._free.own
+        own = self._free.own
+        found = self._solve(load[own])
         passed = load - self._free.times(self._weights, found[:, None])[:, 0]
-        passed[own] = found[own]
+        passed[own] = found
         return np.asarray(passed)
 
 

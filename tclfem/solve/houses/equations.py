@@ -5,8 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from tclfem.fem.couplings import coupling_weights
-from tclfem.fem.element import to_legendre
-from tclfem.fem.hermite import Basis
+from tclfem.fem.hermite import Basis, operators
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.house import House
@@ -26,11 +25,14 @@ class Equations:
         self.norms = self.space.widths[:, None] / (2 * np.arange(self.space.degree + 1) + 1)
         self.on = lru_cache(None)(lambda *states: Kronecker(system, states))
         self.still = Displacement.of(self.house)
-        self.resting = self.occupied(*self.scales.resting)
         gain = 1 / (self.house.tau or 1)
         felt = {"ambient": (system.options.gain, 0), "shift": (-gain, 0), "shift_rate": (-1, -1)}
         self.drifts = np.reshape([felt.get(n, (0, 0)) for n in system.options.inputs], (-1, 2)).T
         """[air or mass, input]: what a unit of each input adds to their drifts."""
+
+    @property
+    def every(self) -> Kronecker:
+        return self.on(*range(len(self.house.names)))
 
     def weights(self, basis: Basis, inputs: Floats, ages: Floats) -> Floats:
         """Those of the system's matrices [stage, m, k, l], under `inputs` [term, stage]."""
@@ -61,11 +63,6 @@ class Equations:
     def series(self, unknowns: Floats) -> Floats:
         return self.space.legendre(np.moveaxis(unknowns, (0, -1), (-1, 0)))
 
-    def series_of(self, state: int, unknowns: Floats) -> Floats:
-        """That of one locked state, without the axis of states."""
-        local = np.moveaxis(unknowns, (0, -1), (-1, 0)).take(self.space.trial[state], -1)
-        return np.asarray(local @ to_legendre(self.space.degree))
-
     def placed(self, state: int, series: Floats) -> Floats:
         """The series of all states, if that one has this `series` and the others are empty."""
         total = np.zeros((*series.shape[:-2], len(self.house.names), *series.shape[-2:]))
@@ -73,16 +70,13 @@ class Equations:
         return total
 
     def moments(self, series: Floats) -> Floats:
-        """∫ ξ^j P_k dξ [k, j] over all states, for j and k up to 2."""
-        return np.tensordot(series[:3, :, :, :3].sum(axis=1), self._powers)
+        """E[η^i ξ^j] [i, j] over all states, for i and j up to 2."""
+        in_air = np.tensordot(series[..., :3].sum(axis=1), self._powers)
+        return np.asarray(operators(self.size).powers @ in_air)
 
     def share(self, series: Floats) -> float:
         """About that of the devices in the `series` [k, cell, degree] of one state."""
         return float(np.abs(series[0, :, 0]) @ self.space.widths)
-
-    def occupied(self, low: float, high: float) -> tuple[int, int]:
-        first, last = self.space.nodes.searchsorted([low, high]).tolist()
-        return first - 1, last - 1
 
     @cached_property
     def _powers(self) -> Floats:

@@ -1,22 +1,22 @@
 """The state of a house, and how it passes from one segment of a run to the next."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from tclfem.fem.hermite import Basis
+from tclfem.fem.hermite import CUBIC, Basis
 from tclfem.fem.system import System
 from tclfem.fem.transfer import Transfer
 from tclfem.model.arrays import Floats
-from tclfem.results.joint import JointDensity
+from tclfem.results.joint import JointDensity, hermite
 from tclfem.solve.houses.displacement import Displacement
 from tclfem.solve.houses.equations import Equations
-from tclfem.solve.houses.kronecker import EVERYWHERE, Occupied
 from tclfem.solve.houses.locks import Cohort, Lock
-from tclfem.solve.tableaux import radau
+from tclfem.solve.tableaux import Tableau, radau
 
 SAME_TIME = 1e-12  # Relative.
 
@@ -35,7 +35,8 @@ class History:
     """The `series` of every state at a `time`, and the `cohorts` in each lock, oldest first.
 
     A jump that no step has followed yet concerned about the share `jumped` of the devices. Numpy
-    sees the `unknowns` of the first series, which is the density of the air.
+    sees the `unknowns` of the first series, which is the density of the air; `stages` has them
+    at the nodes of the last step.
     """
 
     equations: Delayed
@@ -45,7 +46,7 @@ class History:
     cohorts: tuple[tuple[Cohort, ...], ...]
     displacement: Displacement
     unknowns: Floats = field(default_factory=lambda: np.empty(0))
-    occupied: Occupied = EVERYWHERE
+    stages: tuple[Tableau, Floats] | None = None
     jumped: float = 0.0
     is_steady: bool = False
 
@@ -58,12 +59,8 @@ class History:
     @classmethod
     def started(cls, equations: Delayed, moments: Floats) -> Self:
         """From the `moments` of the air. Every mass is at its mean, which is put at η = 0."""
-        line, size = moments / equations.norms, equations.size
-        basis = Basis(float(equations.moments(line[None])[0, 1]), 0.0, equations.scales.narrowest)
-        at_zero = np.polynomial.hermite_e.hermevander(0.0, size - 1)[0]
-        series = np.multiply.outer(
-            at_zero / np.arange(size).clip(1).cumprod(dtype=float) ** 0.5, line
-        )
+        series = np.multiply.outer(hermite(np.zeros(()), equations.size), moments / equations.norms)
+        basis = Basis(float(equations.moments(series)[0, 1]), 0.0, equations.scales.narrowest)
         empty = tuple(() for _ in equations.locks)
         history = cls(equations, 0.0, 0 * series, basis, empty, equations.still)
         return replace(history._joined(series), jumped=1.0)
@@ -109,11 +106,40 @@ class History:
             is_steady=self.is_steady and not change,
         )._joined(moving)
 
+    def releasing(self, h: float, rule: Tableau, drifts: Floats) -> tuple[Self, Floats]:
+        """Without the cohorts that leave in a step, in which the inputs add those `drifts` [air or
+        mass, stage]; and the source that they are, as a series [k, stage, state, cell, degree]."""
+        source = np.zeros((len(self.series), len(rule.nodes), *self.series.shape[1:]))
+        if not self.cohorts:
+            return self, source
+        ages, cohorts = h * rule.nodes, []
+        slope = (drifts[:, -1] - drifts[:, 0]) / (ages[-1] - ages[0] or 1)
+        now = self.displacement.driven(self.time, 0.0, drifts[:, 0] - slope * ages[0], slope)
+        for lock, own in zip(self.equations.locks, self.cohorts, strict=True):
+            last, slack = self.time + h - lock.length, 1e-9 * h
+            count = bisect_left(own, last - slack, key=lambda cohort: cohort.start)
+            due = [cohort for cohort in own[:count] if not cohort.is_sudden]
+            leaving = lock.released(due, self.time, h, rule, self.basis, now)
+            source[:, :, lock.free], source[:, :, lock.state] = leaving, -leaving
+            staying = (c for c in own[:count] if c.end > last + slack or c.is_sudden)
+            cohorts.append((*staying, *own[count:]))
+        return replace(self, cohorts=tuple(cohorts), displacement=now), source
+
+    def locking(self, h: float, rule: Tableau, loads: Floats) -> Self:
+        """With those who enter the locks as `loads` [row, stage, k], in a step or at once."""
+        cohorts, span = list(self.cohorts), (self.time, self.time + h, rule)
+        for place, lock in enumerate(self.equations.locks):
+            if loads[lock.matrix.own].any():
+                cohorts[place] += (lock.cohort(*span, loads, self.basis, self.displacement),)
+        return replace(self, cohorts=tuple(cohorts))
+
     def means(self) -> tuple[float, float]:
         """Of the air and of the mass, with the band in its own place."""
         moments, middle = self.equations.moments(self.series), self.equations.scales.middle
         (centre, slope, width, _), air = self.basis, float(moments[0, 1])
-        mass = centre + slope * air + width * float(moments[1, 0]) if len(moments) > 1 else air
+        mass = (
+            centre + slope * air + width * float(moments[1, 0]) if self.equations.size > 1 else air
+        )
         return middle + air, middle + mass
 
     def joint(self, shift: float) -> JointDensity | None:
@@ -127,14 +153,12 @@ class History:
             intercept=centre + (1 - slope) * (equations.scales.middle + shift),
             slope=slope,
             width=width,
+            cubic=CUBIC,
         )
 
     def _joined(self, series: Floats) -> Self:
         """With these devices too. Those of them in a locked state have just entered it."""
-        equations, cohorts, jumped = self.equations, list(self.cohorts), self.jumped
-        for place, lock in enumerate(equations.locks):
-            if (entering := series[:, lock.state]).any():
-                loads = equations.load(equations.placed(lock.state, entering[:, None]))
-                span, jumped = (self.time, self.time, radau(1)), jumped + equations.share(entering)
-                cohorts[place] += (lock.cohort(*span, loads, self.basis, self.displacement),)
-        return replace(self, series=self.series + series, cohorts=tuple(cohorts), jumped=jumped)
+        entering = series * (np.arange(series.shape[1]) > 1)[:, None, None]
+        share = self.equations.share(np.abs(entering).sum(axis=1))
+        joined = replace(self, series=self.series + series, jumped=self.jumped + share)
+        return joined.locking(0.0, radau(1), self.equations.load(entering[:, None]))

@@ -13,7 +13,7 @@ from tclfem.fem.runs import RunMesher
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
 from tclfem.model.timeline import Segment, Timeline
-from tclfem.solve.refinement import MOST_GAIN, SAFETY
+from tclfem.solve.refinement import MOST_GAIN
 from tclfem.solve.schemes import Integrator, Radau
 from tclfem.solve.stepping.grids import Grid, Grids, stops_of
 
@@ -25,6 +25,12 @@ class Piece(Segment):
     """A part of a segment that starts with a jump, which concerns about the share `jumped`."""
 
     jumped: float
+
+    @classmethod
+    def of(cls, run: Timeline, segment: Segment, start: float, until: float, jumped: float) -> Self:
+        low, high = run.times.searchsorted([start, until]).tolist()
+        outputs, end = slice(low, min(high, segment.outputs.stop)), min(until, segment.end)
+        return cls(start, end, segment.unshifted, segment.shift, segment.forced, outputs, jumped)
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class HouseLevel:
 
     @classmethod
     def numbered(cls, n: int, has_mass: bool) -> Self:
-        functions = 5 + 2 * n + max(n - 2, 0) if has_mass else 1
+        functions = 8 + 4 * n if has_mass else 1
         fineness, stages = 1.12**n * 1.3 ** max(n - 5, 0), min(3 + (n + 1) // 2, 6)
         resolution = Resolution(min(4 + n, 14), fineness, hermite_functions=functions)
         return cls(resolution, stages, 1.5 * 1.25**n, n // 2 + max(n - 6, 0), 1 + n)
@@ -50,25 +56,23 @@ class HouseLevel:
     def for_a_run(self) -> Self:
         """With a mass, most of the error is that of the expansion, and most of the cost is in
         factors. Without one a mesh costs little, so it can gain enough for sharp fronts."""
-        degree, functions = self.resolution.degree, self.resolution.hermite_functions
-        if functions > 1:
-            resolution = replace(self.resolution, hermite_functions=functions + 3)
-            return replace(self, resolution=resolution, stages=self.stages + 1, pace=self.pace / 2)
-        return replace(
-            self, resolution=replace(self.resolution, degree=degree + min(degree - 3, 3))
-        )
+        degree = self.resolution.degree
+        if self.resolution.hermite_functions > 1:
+            opening = 2 * self.opening - 1
+            return replace(self, stages=self.stages + 1, pace=self.pace / 3, opening=opening)
+        degree += min(degree - 3, 3)
+        return replace(self, resolution=replace(self.resolution, degree=degree))
 
     def scheme(self, run: Timeline, mesher: RunMesher) -> Integrator:
         return Radau(self.stages)
 
     def safety(self, run: Timeline) -> float:
-        """The finer level is returned, so 3 holds if each cuts the error by a quarter. An expansion
-        in the mass converges less steadily."""
-        return SAFETY if self.resolution.hermite_functions > 1 else 3.0
+        """The finer level is returned, so this holds if each cuts the error by a quarter."""
+        return 3.0
 
     def step_cost(self, system: System) -> float:
         states, size = len(system.process.names), system.unknowns / system.space.size
-        return 2500 * (states - 1) / system.unknowns + size * self.stages * (0.2 * states - 0.1)
+        return 2500 * (states - 1) / system.unknowns + size * self.stages * (0.1 * states - 0.08)
 
     def grids(self, run: Timeline, mesher: RunMesher) -> Grids:
         """After a jump, steps start short. A jump in the flow into a lock comes back when that

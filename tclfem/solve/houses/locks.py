@@ -6,21 +6,23 @@ without inputs, and is displaced when it is released.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from tclfem.fem.hermite import Basis, realizable, rebased
+from tclfem.fem.element import to_legendre
+from tclfem.fem.hermite import Basis, rebased
 from tclfem.fem.transfer import translated
 from tclfem.model.arrays import Floats
 from tclfem.results.moments import gauss
 from tclfem.solve.houses.displacement import Displacement
 from tclfem.solve.houses.equations import Equations
-from tclfem.solve.houses.stages import Stages, combined
-from tclfem.solve.tableaux import Tableau, radau
+from tclfem.solve.houses.kronecker import Solver
+from tclfem.solve.houses.stages import combined
+from tclfem.solve.tableaux import Tableau
 
 
 class Cohort(NamedTuple):
@@ -53,22 +55,29 @@ class Lock:
         # Steps that improve with the mesh, so that two levels do not share their error.
         crossings = self.length / equations.scales.crossing_time
         self._count = 1 + degree // 2 + int(0.3 * 1.25**degree * crossings)
-        self._rule = radau(min((degree + 5) // 2, 6))
-        self._stages = Stages(self.matrix, self._rule, self.length / self._count)
+        self._stages, self._steps = min((degree + 5) // 2, 6), lru_cache(3)(self._step_for)
 
     def passed(self, weights: Floats, loads: Floats) -> Floats:
         """The series [k, column, cell, degree] at the end of the lock, of those who enter it as
         `loads` [row, column, k]."""
-        if self._equations.size == 1:
-            flat = loads[self.matrix.own, :, 0].T @ self._table
-            return np.asarray(flat.reshape(1, -1, *self._equations.norms.shape))
-        *_, last = self._stepped(weights, loads)
-        return self._equations.series_of(self.state, last[:, -1])
+        if self._equations.size > 1:
+            return self.series(self._through(weights, loads)[0])
+        flat = loads[self.matrix.own, :, 0].T @ self._table
+        return np.asarray(flat.reshape(1, -1, *self._equations.norms.shape))
 
     def held(self, weights: Floats, loads: Floats) -> Floats:
         """That of those who are in the lock, if for ever so many enter it in unit time."""
-        means = np.tensordot(sum(self._stepped(weights, loads)), self._rule.quadrature, (1, 0))
-        return self._equations.series_of(self.state, means * self.length / self._count)
+        return self.series(self._through(weights, loads)[1])
+
+    def projected(self, loads: Floats) -> Floats:
+        """The unknowns of the locked state that have these `loads`."""
+        return self._solve_mass(loads[self.matrix.own])
+
+    def series(self, own: Floats) -> Floats:
+        """That of those unknowns, without the axis of states."""
+        space = self._equations.space
+        local = self.matrix.padded(own).T.take(space.trial[self.state], -1)
+        return np.asarray(local @ to_legendre(space.degree))
 
     def cohort(
         self,
@@ -95,7 +104,7 @@ class Lock:
             lead[0] = np.add(point, [0, basis.centre])
             lead[1, 1] = basis.speed
             lead = lead @ self._propagator.T - [lead[0], [0, 0]]
-        series = realizable(self.passed(weights, loads))
+        series = self.passed(weights, loads)
         is_sudden = start == end and equations.share(series[:, 0]) > scales.negligible
         return Cohort(start, end, rule, series, basis, now, lead, is_sudden)
 
@@ -144,20 +153,29 @@ class Lock:
         return 0.0
 
     @cached_property
+    def _solve_mass(self) -> Solver:
+        return self.matrix.factored(0 * self._equations.undriven(Basis())[0], 1.0)
+
+    @cached_property
     def _table(self) -> Floats:
         """Without a mass, the passage of every load is worked out once."""
-        equations, own = self._equations, self.matrix.own
-        units = np.eye(equations.space.size)[:, own, None]
-        first = next(self._stepped(equations.undriven(Basis()), units))[:, -1]
-        rest = np.linalg.matrix_power(self.matrix.stored(first)[own, :, 0], self._count - 1)
-        return np.asarray(rest.T @ equations.series_of(self.state, first).reshape(len(own), -1))
+        units = np.eye(len(self.matrix.own))[..., None]
+        step = self._steps(self._equations.undriven(Basis()).tobytes())(units)[0][..., 0]
+        last = np.linalg.matrix_power(step, self._count) @ self._solve_mass(units)[..., 0]
+        return self.series(last[..., None]).reshape(len(units), -1)
 
-    def _stepped(self, weights: Floats, loads: Floats) -> Iterator[Floats]:
-        """The stages of each step through the lock."""
-        shares = self._rule.inverse.sum(axis=1)[:, None, None] * self._count / self.length
+    def _through(self, weights: Floats, loads: Floats) -> tuple[Floats, Floats]:
+        """The unknowns at the end of the lock, and their integral over it."""
+        step, state = self._steps(weights.tobytes()), self.projected(loads)
+        total = 0 * state
         for _ in range(self._count):
-            yield (stages := self._stages(weights, loads[:, None] * shares))
-            loads = self.matrix.stored(stages[:, -1])
+            state, integral = step(state)
+            total += integral
+        return state, total
+
+    def _step_for(self, key: bytes) -> Callable[[Floats], tuple[Floats, Floats]]:
+        weights = np.frombuffer(key).reshape(-1, self.matrix.size, self.matrix.size)
+        return self.matrix.step(weights, self._stages, self.length / self._count)
 
     def _displaced(
         self,

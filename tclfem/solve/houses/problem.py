@@ -9,6 +9,7 @@ import numpy as np
 from tclfem.fem.hermite import Basis
 from tclfem.fem.house_mesh import HouseMesher
 from tclfem.fem.runs import Systems
+from tclfem.model.arrays import Floats
 from tclfem.solve.houses.history import SAME_TIME, Delayed, History
 from tclfem.solve.houses.levels import Piece, house_levels
 from tclfem.solve.houses.record import HouseRecord
@@ -32,8 +33,7 @@ class HouseProblem(Problem):
     def levels(self, tol: float) -> Iterator[Refinement]:
         """With a mass the first cost little beside the later ones, and show what those gain."""
         has_mass = self.mesher.house.has_mass
-        for level in house_levels(1 if has_mass else tol, has_mass):
-            yield level if has_mass and tol > 3e-3 else level.for_a_run()
+        return (each.for_a_run() for each in house_levels(1 if has_mass else tol, has_mass))
 
     def _begun(self, systems: Systems) -> tuple[Record, Iterator[Arrival]]:
         """Segments are cut where locks end that many devices entered at once."""
@@ -42,8 +42,8 @@ class HouseProblem(Problem):
         marks = np.unique([*run.times, *run.knots, *(each.end for each in run.segments), np.inf])
 
         def arrivals() -> Iterator[Arrival]:
-            shift, start = 0.0, 0.0
-            if self.mesher.start:
+            given, shift = self.mesher.start, 0.0
+            if given:
                 first = delayed(systems.during(run.segments[0]))
                 record.history, shift = History.started(first, systems.start()), run.shift_after(0)
             else:
@@ -53,21 +53,18 @@ class HouseProblem(Problem):
                 equations, start = delayed(systems.during(segment)), segment.start
                 while start <= segment.end:
                     before = record.history.released(start)
-                    last = Frame(before.equations.space, shift, before.series[0])
-                    jump, shift = run.shift_after(start) - shift, run.shift_after(start)
-                    record.history = history = before.arrived(equations, jump)
-                    release = history.next_release
-                    near = float(marks[marks.searchsorted(release * (1 - SAME_TIME))])
-                    release = near if near <= release * (1 + SAME_TIME) else release
-                    low, high = run.times.searchsorted([start, release]).tolist()
-                    own = slice(low, min(high, segment.outputs.stop))
-                    end, kind = min(release, segment.end), (segment.unshifted, 0.0, segment.forced)
-                    yield Arrival(
-                        Piece(start, end, *kind, own, history.jumped),
-                        self.mesher.start if self.mesher.start and not start else last,
-                        history.series[0] * equations.norms,
-                        history.holding,
-                    )
-                    shift, start = record.shift(end) if end > start else shift, release
+                    last = given or Frame(before.equations.space, shift, before.series[0])
+                    record.history = now = before.arrived(equations, run.shift_after(start) - shift)
+                    release = _snapped(now.next_release, marks)
+                    piece = Piece.of(run, segment, start, release, now.jumped)
+                    yield Arrival(piece, last, now.series[0] * equations.norms, now.holding)
+                    shift = record.shift(piece.end) if piece.end > start else run.shift_after(start)
+                    given, start = None, release
 
         return record, arrivals()
+
+
+def _snapped(time: float, marks: Floats) -> float:
+    """Put on one of the `marks`, if it misses that by rounding."""
+    near = float(marks[marks.searchsorted(time * (1 - SAME_TIME))])
+    return near if near <= time * (1 + SAME_TIME) else time

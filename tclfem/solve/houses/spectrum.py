@@ -17,12 +17,10 @@ from tclfem.fem.house_mesh import HouseMesher
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.results.records import Spectrum
 from tclfem.solve.houses.history import History
-from tclfem.solve.houses.stages import Stages
 from tclfem.solve.houses.steady import Rest, rests
 from tclfem.solve.rates.modes import mode_scales
 from tclfem.solve.rates.pencil import rank, relative_gaps, whole_pairs
 from tclfem.solve.refinement import MOST_GAIN, ROUND_OFF, SAFETY, refine
-from tclfem.solve.tableaux import radau
 
 _WORK = 2e7  # Unknowns times the square of the number of rates.
 _STEPS = 4
@@ -54,11 +52,11 @@ def _slowest(rest: Rest, count: int) -> tuple[Spectrum, Complexes]:
         equations.scales.slowest,
         equations.undriven(rest.history.basis),
     )
-    solve = matrix.factored(weights[0], shift, equations.resting)
+    solve = matrix.factored(weights[0], shift + 0j)
     reach = (count + 3) / 2 * max(math.tau * rest.cycle_flux, shift)
     for _ in range(8):
         vectors = _lasting(rest.history, 2 / reach, count + _GUARDS)
-        images = solve(matrix.stored(vectors.real)) + 1j * solve(matrix.stored(vectors.imag))
+        images = solve(matrix.own_stored(vectors))
         values = np.sum(vectors.conj() * images, axis=(0, 2))
         rates = 1 / values - shift
         rates[np.abs(rates).argmin()] = 0
@@ -70,7 +68,7 @@ def _slowest(rest: Rest, count: int) -> tuple[Spectrum, Complexes]:
     else:
         raise TooLargeError("the rates lie too far apart; lower count")
     misses = np.linalg.norm(images - values[:, None] * vectors, axis=(0, 2)) / np.abs(values)
-    modes = space.legendre(vectors[:, wanted, 0].T)
+    modes = space.legendre(matrix.padded(vectors[:, wanted, 0]).T)
     modes = modes / mode_scales(modes, space.widths, True)[:, None, None, None]
     found = Spectrum(
         model=equations.house,
@@ -85,16 +83,14 @@ def _slowest(rest: Rest, count: int) -> tuple[Spectrum, Complexes]:
 
 def _lasting(steady: History, h: float, count: int) -> Any:
     """The modes [row, mode, k] of which a few steps of length `h` leave most, of norm 1."""
-    equations, rule, size = steady.equations, radau(3), steady.equations.system.unknowns
-    matrix, weights = equations.on(0, 1), equations.undriven(steady.basis)
-    stages, shares = Stages(matrix, rule, h), rule.inverse.sum(axis=1)[:, None] / h
+    equations, size = steady.equations, steady.equations.system.unknowns
+    step = equations.every.step(equations.undriven(steady.basis)[0], 3, h)
     if count > size / 4 or size * count**2 > _WORK:
         raise TooLargeError("so many rates take too long to find; lower count")
 
     def stepped(x: Floats) -> Floats:
         for _ in range(_STEPS):
-            load = matrix.stored(x.reshape(-1, 1, equations.size))
-            x = stages(weights, load * shares, equations.resting)[:, -1]
+            x = step(x.reshape(-1, equations.size))[0]
         return x.ravel()
 
     operator = LinearOperator((size, size), stepped, dtype=float)

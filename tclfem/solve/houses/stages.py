@@ -5,7 +5,6 @@ times the Hermite functions. So K is frozen, the tableau's eigenvectors part the
 change of K is iterated on (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8).
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,27 +12,28 @@ from numpy.typing import NDArray
 
 from tclfem.errors import TooLargeError
 from tclfem.model.arrays import Floats
-from tclfem.solve.houses.kronecker import EVERYWHERE, Kronecker, Occupied
+from tclfem.solve.houses.kronecker import Kronecker, Solver
 from tclfem.solve.tableaux import Tableau
 
 _ITERATIONS = 60
-_FACTORING = 6  # What new factors cost, in iterations.
+_FIRST_RATIO = 0.1
+_FACTORING = 4  # What new factors cost, in iterations.
 
 
 class Stages:
     """For steps of length `h`, to a relative change of `settled`. Factors are kept until they have
     cost as many more iterations as new ones would."""
 
-    def __init__(self, matrix: Kronecker, rule: Tableau, h: float, settled: float = 0.0) -> None:
+    def __init__(self, matrix: Kronecker, rule: Tableau, h: float, settled: float) -> None:
         self._matrix, self._rule, self._h, self._settled = matrix, rule, h, settled
-        self._solvers: list[Callable[[NDArray[Any]], NDArray[Any]]] = []
-        self._frozen, self._occupied = np.empty(0), EVERYWHERE
+        self._solvers: list[Solver] = []
+        self._frozen = np.empty(0)
         self._usual = self._wasted = 0
 
-    def __call__(self, weights: Floats, known: Floats, occupied: Occupied = EVERYWHERE) -> Floats:
-        """Y, for the right side `known`. Both are [row, stage, ..., k]."""
+    def __call__(self, weights: Floats, known: Floats) -> Floats:
+        """Y, for the right side `known`. Both are [own row, stage, k]."""
         mean = weights[0] + (weights - weights[0]).mean(axis=0)
-        if self._solvers and occupied == self._occupied:
+        if self._solvers:
             is_best = np.array_equal(mean, self._frozen)
             more = (_FACTORING - self._wasted) * bool(self._settled)
             most = _ITERATIONS if is_best else self._usual + more if more > 0 else 0
@@ -41,8 +41,8 @@ class Stages:
                 self._wasted += max(found[1] - self._usual, 0)
                 return found[0]
         rates = (rate if rate.imag else rate.real for rate in self._rule.rates.tolist())
-        self._solvers = [self._matrix.factored(mean, rate / self._h, occupied) for rate in rates]
-        self._frozen, self._occupied = mean, occupied
+        self._solvers = [self._matrix.factored(mean, rate / self._h) for rate in rates]
+        self._frozen = mean
         if not (found := self._iterated(weights, known, _ITERATIONS)):
             raise TooLargeError("the inputs change too fast for the steps")
         self._usual, self._wasted = found[1], 0
@@ -56,11 +56,13 @@ class Stages:
         if not changes.any():
             return stages, 0
         for count in range(1, most + 1):
-            more = self._solved(-self._matrix.times(changes, more))
+            more = self._solved(-self._matrix.times(changes, more)[self._matrix.own])
             stages, size = stages + more, np.abs(more[..., :2]).max()
-            if size <= aim:
+            # The first change is small if the solution is smooth, which says nothing of the next.
+            ratio = max(size / last, _FIRST_RATIO * (count == 1))
+            if size * ratio <= aim * (1 - ratio):
                 return stages, count
-            if most < _ITERATIONS and not size * min(size / last, 1) ** (most - count) <= aim:
+            if most < _ITERATIONS and not size * min(ratio, 1) ** (most - count + 1) <= aim:
                 break
             last = size
         return None

@@ -49,17 +49,16 @@ def rests(mesher: HouseMesher, tol: float) -> Iterator[Rest]:
 
 
 def at_rest(equations: Delayed, basis: Basis | None = None) -> Rest:
-    """In a basis that fits it, found by iteration from `basis`. Many functions diverge in one that
-    does not fit, so a first guess is improved with few."""
-    system, scales = equations.system, equations.scales
-    if basis is None and equations.size > 1:
-        options = replace(system.options, house=scales._replace(hermite_functions=3))
-        basis = at_rest(Delayed(replace(system, options=options)), scales.first_basis).history.basis
+    """In a basis that fits it, found by iteration from `basis`."""
+    scales = equations.scales
     basis = basis or scales.first_basis
     for _ in range(_FITS):
         rest = _in_basis(equations, basis)
         if equations.size > 1:
-            basis = basis.fitted(equations.moments(rest.history.series), scales.narrowest)
+            moments = equations.moments(rest.history.series)
+            is_sound = abs(moments[1, 0]) < 3  # Else the basis is too narrow to tell.
+            wider = basis._replace(width=3 * basis.width)
+            basis = basis.fitted(moments, scales.narrowest) if is_sound else wider
         if basis == rest.history.basis:
             break
     return rest
@@ -80,8 +79,8 @@ def _in_basis(equations: Delayed, basis: Basis) -> Rest:
         cohorts.append((Cohort(-lock.length, 0.0, radau(2), leaving.repeat(2, 1), basis, still),))
     history = History(equations, 0.0, series, basis, tuple(cohorts), still, is_steady=True)
     # The flux into a lock, or else from off into on. In the steady state all are the cycle flux.
-    ones = equations.space.members(first=2)
-    into = unknowns[ones[2]] if locks else -equations.on(1).times(weights, unknowns)[ones[0]]
+    ones, off = equations.space.members(first=2), equations.on(1)
+    into = unknowns[ones[2]] if locks else -off.times(weights, unknowns[off.own])[ones[0]]
     return Rest(history, float(into[:, 0, 0].sum()), unknowns)
 
 

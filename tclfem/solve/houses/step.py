@@ -1,11 +1,9 @@
 """A collocation step for a house: the locks are its source, and the Hermite basis moves with it."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, lru_cache
-from itertools import count
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,88 +12,71 @@ from tclfem.errors import TooLargeError
 from tclfem.fem.hermite import realizable, rebased
 from tclfem.fem.system import System
 from tclfem.model.arrays import Floats
-from tclfem.solve.houses.history import Delayed, History
-from tclfem.solve.houses.kronecker import Occupied
+from tclfem.solve.houses.history import History
+from tclfem.solve.houses.kronecker import Kronecker
 from tclfem.solve.houses.stages import Stages, combined
 from tclfem.solve.tableaux import Tableau
 
 _MANY_STEPS = 150  # After which the compiler costs less than the factors that it saves.
 
 
-def stepper(system: System, rule: Tableau) -> Callable[..., tuple[History, Floats]]:
-    """It takes h, a history and u [j, stage], and returns the next history and the mean unknowns of
-    the air's density. No step may be longer than a lock: whoever leaves in it entered earlier."""
-    counter = count()
+class Stepper:
+    """Called with h, a history and u [j, stage], it returns the next history and the mean unknowns
+    of the air's density. No step is longer than a lock, so whoever leaves in it entered earlier."""
 
-    @lru_cache(4 if system.couplings else 24)
-    def iterated(equations: Delayed, h: float) -> Stages:
-        every = equations.on(*range(len(equations.house.names)))
-        return Stages(every, rule, h, equations.scales.negligible)
+    def __init__(self, system: System, rule: Tableau) -> None:
+        self._system, self._rule, self._taken = system, rule, 0
+        # Without a mass, factors cost too little to be worth an iteration.
+        settled = math.exp(-5 - 1.6 * system.degree) if system.couplings else 0.0
+        self._iterated = lru_cache(2 if system.couplings else 24)(
+            lambda matrix, h: Stages(matrix, rule, h, settled)
+        )
 
-    @cache
-    def compiled() -> Callable[..., Floats]:
-        from tclfem.solve.collocation import collocation  # A few held inputs need no compiler.
-
-        order = system.space.elimination_order()
-        return collocation(system.matrices, order, rule, returns_stages=True)
-
-    def taken(h: float, before: History, u: Floats) -> tuple[History, Floats]:
-        equations, start, basis = before.equations, before.time, before.basis
-        ages, locks, series = h * rule.nodes, equations.locks, realizable(before.series)
-        weights, now = equations.weights(basis, u, ages), before.displacement
-        # The loads of the free states and of the locked ones, in which W1/h ⊗ M P₀ is a source too.
+    def __call__(self, h: float, before: History, inputs: Any, *_: Any) -> tuple[History, Floats]:
+        equations, rule = before.equations, self._rule
+        u = np.zeros((len(self._system.terms), len(rule.nodes))) + inputs
+        if before.is_steady and not u.any():
+            return _waited(before, h), np.asarray(before)
+        before = _fitted(before, h, u @ rule.quadrature) if equations.size > 1 else before
+        during, source = before.releasing(h, rule, equations.drifts @ u)
         length = float(f"{h:.11e}")  # Steps that differ by rounding share their factors.
-        source = series[:, None] * (rule.inverse.sum(axis=1) / length)[:, None, None, None]
-        if locks:
-            (first, last), span = (equations.drifts @ u).T[[0, -1]], ages[-1] - ages[0]
-            slope = (last - first) / (span or 1)
-            now = now.driven(start, 0.0, first - slope * ages[0], slope)
-        cohorts = []
-        for lock, own in zip(locks, before.cohorts, strict=True):
-            old = bisect_left(own, start + h * (1 - 1e-9) - lock.length, key=lambda c: c.start)
-            due = [c for c in own[:old] if not c.is_sudden]
-            leaving = lock.released(due, start, h, rule, basis, now)
-            source[:, :, lock.free] += leaving
-            source[:, :, lock.state] -= leaving
-            gone = start + h * (1 + 1e-9) - lock.length
-            kept = (c for c in own[:old] if c.end > gone or c.is_sudden)
-            cohorts.append((*kept, *own[old:]))
-        known = equations.load(source)
-        if system.couplings or (next(counter) < _MANY_STEPS and not np.ptp(u, axis=1).any()):
-            stages = iterated(equations, length)(weights, known, before.occupied)
-        else:
-            stages = compiled()(length, np.zeros(len(known)), u, known[..., 0]).T[..., None]
-        if locks:  # What the free states pass on is what their balance lacks.
+        source += before.series[:, None] * (rule.inverse.sum(axis=1) / length)[:, None, None, None]
+        weights = equations.weights(before.basis, u, h * rule.nodes)
+        stages = self._stages(equations.every, length, u, weights, equations.load(source))
+        if equations.locks:  # What the free states pass on is what their balance lacks.
             source[:, :, 2:], free = 0, equations.on(0, 1)
-            entering = equations.load(source) - free.times(weights, stages)
-            entering -= combined(rule.inverse / length, free.stored(stages))
-        for place, lock in enumerate(locks):
-            if entering[lock.matrix.own].any():
-                cohorts[place] += (lock.cohort(start, start + h, rule, entering, basis, now),)
-        ends = rule.quadrature @ rule.inverse
+            entering = equations.load(source) - free.times(weights, stages[free.own])
+            entering -= combined(rule.inverse / length, free.stored(stages[free.own]))
+            during = during.locking(h, rule, entering)
+        ends, basis = rule.quadrature @ rule.inverse, before.basis
         last, rest = np.tensordot(stages, ends, (1, 0)), round(1 - ends.sum(), 10)
         after = replace(
-            before,
-            time=start + h,
-            series=equations.series(last) + rest * series,
-            unknowns=last[:, 0] + (rest and rest * np.asarray(before)),
+            during,
+            time=before.time + h,
+            series=equations.series(last) + rest * before.series,
+            unknowns=last[:, 0] + (rest and rest * before.unknowns),
             basis=basis._replace(centre=basis.centre + h * basis.speed, speed=0.0),
-            cohorts=tuple(cohorts),
-            displacement=now,
+            stages=(rule, stages[..., 0]),
             jumped=0.0,
             is_steady=False,
         )
         return after, stages[..., 0] @ rule.quadrature
 
-    def step(h: float, before: History, inputs: Any, sources: Any = 0) -> tuple[History, Floats]:
-        equations, u = before.equations, np.zeros((len(system.terms), len(rule.nodes))) + inputs
-        if before.is_steady and not u.any():
-            return _waited(before, h), np.asarray(before)
-        return taken(
-            h, before if equations.size == 1 else _fitted(before, h, u @ rule.quadrature), u
-        )
+    def _stages(
+        self, matrix: Kronecker, h: float, u: Floats, weights: Floats, known: Floats
+    ) -> Floats:
+        """Y [row, stage, k], for the right side W1/h ⊗ M P₀ + f that is `known`."""
+        self._taken += 1
+        if matrix.size > 1 or (self._taken < _MANY_STEPS and not np.ptp(u, axis=1).any()):
+            return matrix.padded(self._iterated(matrix, h)(weights, known[matrix.own]))
+        return self._compiled(h, np.zeros(len(known)), u, known[..., 0]).T[..., None]
 
-    return step
+    @cached_property
+    def _compiled(self) -> Callable[..., Floats]:
+        from tclfem.solve.collocation import collocation  # A few held inputs need no compiler.
+
+        order = self._system.space.elimination_order()
+        return collocation(self._system.matrices, order, self._rule, returns_stages=True)
 
 
 def _waited(steady: History, h: float) -> History:
@@ -115,15 +96,4 @@ def _fitted(history: History, h: float, inputs: Floats) -> History:
     ((air, mass),) = equations.still.driven(0.0, 0.0, drifts, np.zeros(2)).at(np.array([h]))
     basis = old.fitted(moments, scales.narrowest, (air, mass), h)
     series = rebased(history.series, old, basis, equations.space.nodes - scales.middle)
-    return replace(history, series=series, basis=basis, occupied=_occupied(history, h))
-
-
-def _occupied(history: History, h: float) -> Occupied:
-    """During a step. It changes no more often than it must, since that costs new factors."""
-    equations, nodes = history.equations, history.equations.space.nodes
-    shares = np.abs(history.series[0, :, :, 0].sum(axis=0)) * equations.space.widths
-    cells = np.flatnonzero(~(shares < 3e-4 / 1.7 ** (equations.size - 5)))
-    reach = equations.scales.speed * h + 2 * math.sqrt(equations.house.diffusions.max() * h)
-    low, high = equations.occupied(nodes[cells[0]] - reach, nodes[cells[-1] + 1] + reach)
-    first, last = history.occupied
-    return (first, last) if 0 <= low - first < 3 and 0 <= last - high < 3 else (low - 1, high + 1)
+    return replace(history, series=realizable(series), basis=basis)

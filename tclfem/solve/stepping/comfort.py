@@ -38,6 +38,8 @@ class Following:
     """`scheme`, with integrands w that follow the shift of `run`. To fourth order,
 
     ∫ w · P dt = (w₀ + 4 w½ + w₁)/6 · ∫ P dt + h/12 (w₁ - w₀) · (P₁ - P₀)
+
+    That would not do for the long steps of a house, which keep their `stages` for their own rule.
     """
 
     scheme: Integrator
@@ -65,6 +67,10 @@ class Following:
                 value, slope = shift.line(time)
                 if not slope:
                     return after, held(value) @ integral
+                if kept := getattr(after, "stages", None):
+                    rule, stages = kept
+                    rows = spline()(value + slope * h * rule.nodes)
+                    return after, h * np.einsum("s,sin,ns->i", rule.quadrature, rows, stages)
                 first, middle, last = spline()(value + slope * h * places)
                 mean = (first + 4 * middle + last) / 6
                 return after, mean @ integral + h / 12 * (last - first) @ np.subtract(after, state)
