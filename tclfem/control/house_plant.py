@@ -21,16 +21,21 @@ from tclfem.solve.houses.steady import at_rest
 from tclfem.solve.houses.step import Stepper
 from tclfem.solve.tableaux import radau
 
+_SHORT = 0.1  # Of the longest step: what two stages will do for.
+
 
 class _Member:
     """The equations of one of a plant's devices, and their steps."""
 
     def __init__(self, run: Timeline, start: list[Distribution] | None, degree: int) -> None:
         mesher = HouseMesher(run, start)
-        level = HouseLevel.numbered(max(degree - 4, 0), mesher.house.has_mass)
-        self._systems, self._is_given = mesher.systems(level.resolution), bool(start)
-        self.equations = Delayed(self._systems.at_rest())
-        self._step = Stepper(self.equations.system, radau(level.stages))
+        level = HouseLevel.numbered(max(degree - 4, 0), has_mass=False)
+        functions = max(2 * degree - 2, 8) if mesher.house.has_mass else 1
+        self._systems = mesher.systems(replace(level.resolution, hermite_functions=functions))
+        self.equations, self._is_given = Delayed(self._systems.at_rest()), bool(start)
+        self._short, self._long = (
+            Stepper(self.equations.system, radau(n)) for n in (2, level.stages)
+        )
         self._pace, self._rate = level.pace, 1 / mesher.shortest_crossing
         self._least_rate = 1 / mesher.longest_step
 
@@ -67,8 +72,9 @@ class _Member:
             rate = (1 + 4 * is_rough) * self._rate + (held.switch_on + held.switch_off) / 2
             rate = max(self._pace * rate, self._least_rate)
             steps = least_steps * (math.ceil(length * rate) + is_rough)
+            step = self._short if length * rate < _SHORT else self._long
             for _ in range(steps):
-                history = self._step(length / steps, history, inputs)[0]
+                history = step(length / steps, history, inputs)[0]
             if history.next_release <= history.time * (1 + SAME_TIME):
                 history = history.released(history.time).arrived(self.equations, 0.0)
         return history

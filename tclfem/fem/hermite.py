@@ -57,8 +57,10 @@ class Basis(NamedTuple):
         covariance = (product - mean * eta) * self.width
         along = covariance + self.slope * variance  # That of y and ξ.
         total = max(spread + self.slope * (covariance + along), narrowest**2)
-        # A loose regression is discounted: devices that stray from the line cross it quickly.
-        tilt = along / variance * min(along**2 / (variance * total), 1) ** 2 - self.slope
+        # A loose regression is discounted, since devices that stray from the line cross it quickly;
+        # the more so in a run, where many may be about to.
+        discount = 2 if any(moves) else 1
+        tilt = along / variance * min(along**2 / (variance * total), 1) ** discount - self.slope
         residual = (spread - 2 * tilt * covariance + tilt**2 * variance) * (
             _WIDTH / self.width
         ) ** 2

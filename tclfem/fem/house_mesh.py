@@ -22,7 +22,7 @@ from tclfem.model.piecewise import Piecewise
 from tclfem.model.process import Process, State
 from tclfem.model.timeline import Timeline
 
-_MOST_UNKNOWNS = 25_000
+_MOST_UNKNOWNS = 25_000, 60_000  # For steps, which hold many factors at once, and without.
 
 
 class HouseMesher(RunMesher):
@@ -95,7 +95,8 @@ class HouseMesher(RunMesher):
             sizes.append(lambda x: 2 * near + held.distance(x) / 3)
         size, soonest = least(sizes, resolution.fineness), min(self._soonest, self._disturbed)
         nodes = self.scales(self.house).layered(span, resolution, size, (), soonest)
-        if 2 * len(nodes) * resolution.degree * resolution.hermite_functions > _MOST_UNKNOWNS:
+        unknowns = 2 * len(nodes) * resolution.degree * resolution.hermite_functions
+        if unknowns > _MOST_UNKNOWNS[not self.run.times[-1]]:
             raise TooLargeError("this house takes too fine a mesh")
         return nodes
 

@@ -1,5 +1,6 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
+from pytest import approx
 
 from tclfem.fem.transfer import translated
 from tclfem.results.density import Density

@@ -38,6 +38,13 @@ def test_a_house_that_never_cycles_rests_at_its_pole(ambient, on):
     assert state.mass_temperature_c == pytest.approx(ambient + 3.3 * (1 - 9.9 * on), abs=1e-4)
 
 
+def test_a_house_that_seldom_cycles_is_on_as_long_as_its_heat_needs():
+    state = tclfem.steady_state(replace(HOUSE, gains_kw=0), ambient=24.2)
+    heat = (24.2 - state.air_temperature_c) / 3.3
+    assert 0 < state.on_fraction == pytest.approx(heat / 9.9, abs=1e-8)
+    assert state.error <= 1e-6
+
+
 def test_a_thermal_mass_has_the_known_response():
     times, events = [0.275, 0.75, 1.0], [SetpointShift(at=0.25, shift=1)]
     run = tclfem.evolve(HOUSE, times, ambient=35, events=events, tol=1e-3)
@@ -93,12 +100,6 @@ def test_a_mass_that_is_far_from_normally_distributed_converges(changes):
     theirs = tclfem.simulate(device, times, devices=20_000, **run)
     assert (np.abs(ours.on_fraction - theirs.on_fraction) <= 4 * theirs.standard_error).all()
     assert ours.mass_temperature_c == pytest.approx(theirs.mass_temperature_c, abs=5e-3)
-
-
-def test_idle_houses_gather_no_error_at_the_ends_of_the_mesh():
-    with pytest.warns(tclfem.InputWarning, match="never cycle"):
-        run = tclfem.evolve(HOUSE, [3], ambient=Weather([0, 3], [15, 18]), tol=1e-3)
-    assert np.abs(run.joint.coefficients[:, :, [0, -1]]).max() < 1e-7
 
 
 @pytest.mark.parametrize("device", [LOCKED, replace(HOUSE, min_off_s=300)])

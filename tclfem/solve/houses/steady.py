@@ -21,7 +21,7 @@ from tclfem.solve.refinement import SAFETY, refine
 from tclfem.solve.steady import described
 from tclfem.solve.tableaux import radau
 
-_FITS = 12
+_FITS, _FEW = 12, 8
 _RESIDUAL = 1e-12
 _RARE = 0.01  # Cycles in unit time, to which the error of a smaller flux is relative.
 
@@ -49,8 +49,12 @@ def rests(mesher: HouseMesher, tol: float) -> Iterator[Rest]:
 
 
 def at_rest(equations: Delayed, basis: Basis | None = None) -> Rest:
-    """In a basis that fits it, found by iteration from `basis`."""
-    scales = equations.scales
+    """In a basis that fits it, found by iteration from `basis`. Many functions may fail in one
+    that does not fit, so a first guess is improved with few."""
+    system, scales = equations.system, equations.scales
+    if basis is None and equations.size > _FEW:
+        options = replace(system.options, house=scales._replace(hermite_functions=_FEW))
+        basis = at_rest(Delayed(replace(system, options=options))).history.basis
     basis = basis or scales.first_basis
     for _ in range(_FITS):
         rest = _in_basis(equations, basis)
