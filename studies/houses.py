@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from real_runs import summer
 from regulation import BESIDE, DT, follow, regulation
 from report import report
 
@@ -28,7 +29,7 @@ KINDS = {
 
 def timed(call, device, **keywords):
     started = time.process_time()
-    result = call(device, TIMES, ambient=AMBIENT, **keywords)
+    result = call(device, **{"times": TIMES, "ambient": AMBIENT} | keywords)
     return result, time.process_time() - started
 
 
@@ -58,17 +59,25 @@ def study(name, device, signal, panels, colour):
 
 
 def costs():
-    """At a tol of 1e-3, a lock-out under a broadcast and a mass under a raised set point."""
+    """At a tol of 1e-3, against 10,000 simulated devices."""
     rates = np.random.default_rng(0).uniform(-30, 30, (2, 41)).clip(0)
     signal = tclfem.Signal(TIMES[::2], switch_on_per_h=rates[0], switch_off_per_h=rates[1])
     locked = tclfem.Device.preset("air conditioner", noise_c_per_sqrt_h=0.3, **LOCKS)
+    raised = {"events": [tclfem.SetpointShift(at=0.25, shift=1)]}
+    day = {"times": np.linspace(0, 24, 97), "events": [tclfem.ForceOff(at=15, until=17)]}
     for name, device, run in (
-        ("lock-out", locked, {"signal": signal}),
-        ("thermal mass", HOUSE, {"events": [tclfem.SetpointShift(at=0.25, shift=1)]}),
+        ("a lock-out, under a broadcast", locked, {"signal": signal}),
+        ("a mass, under a raised set point", HOUSE, raised),
+        ("both", replace(HOUSE, **LOCKS), raised),
+        ("a mass, noise 0.2", replace(HOUSE, noise_c_per_sqrt_h=0.2), raised),
+        ("a mass, soft switching", replace(HOUSE, switching=tclfem.Soft(15)), raised),
+        ("a lock-out, a day", locked, day | {"ambient": summer(24)}),
+        ("a mass, a warm day", HOUSE, day | {"ambient": summer(24)}),
+        ("a mass, a day with a cool night", HOUSE, day | {"ambient": summer(24, 25, 11)}),
     ):
         seconds = timed(tclfem.evolve, device, tol=1e-3, **run)[1]
         simulating = timed(tclfem.simulate, device, **run)[1]
-        print(f"{name} at 1e-3: {seconds:.2f} s, against {simulating:.2f} s for 10,000 devices")
+        print(f"{name}: {seconds:.2g} s, {seconds / simulating:.2g} simulations")
 
 
 if __name__ == "__main__":

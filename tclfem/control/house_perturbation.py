@@ -45,7 +45,7 @@ class HousePerturbation:
             self._share_on(np.array([k.length for k in locks]), rest.unknowns)[0]
         )
         changes = equations.weights(basis, np.eye(4), np.zeros(4)) - self._weights
-        free = equations.on(0, 1)
+        free = equations.block(0, 1)
         self._loads = -free.times(changes, rest.unknowns[free.own].repeat(4, axis=1))
         self._slopes = []  # What the first two inputs add to a release, if they act for unit time.
         for lock, (cohort,) in zip(locks, rest.history.cohorts, strict=True):

@@ -18,7 +18,7 @@ from tclfem.solve.houses.history import SAME_TIME, Delayed, History
 from tclfem.solve.houses.levels import HouseLevel
 from tclfem.solve.houses.record import folded
 from tclfem.solve.houses.steady import at_rest
-from tclfem.solve.houses.step import Stepper
+from tclfem.solve.houses.step import HouseStep
 from tclfem.solve.tableaux import radau
 
 _SHORT = 0.1  # Of the longest step: what two stages will do for.
@@ -34,7 +34,7 @@ class _Member:
         self._systems = mesher.systems(replace(level.resolution, hermite_functions=functions))
         self.equations, self._is_given = Delayed(self._systems.at_rest()), bool(start)
         self._short, self._long = (
-            Stepper(self.equations.system, radau(n)) for n in (2, level.stages)
+            HouseStep(self.equations.system, radau(n)) for n in (2, level.stages)
         )
         self._pace, self._rate = level.pace, 1 / mesher.shortest_crossing
         self._least_rate = 1 / mesher.longest_step

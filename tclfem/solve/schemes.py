@@ -186,9 +186,9 @@ def _rational(
 def _collocation(system: System, integrands: Floats, rule: Tableau) -> Callable[[float], Step]:
     solve: Callable[..., Any]
     if system.options.house:
-        from tclfem.solve.houses.step import Stepper
+        from tclfem.solve.houses.step import HouseStep
 
-        solve = Stepper(system, rule)
+        solve = HouseStep(system, rule)
     else:
         from tclfem.solve.collocation import collocation  # Most runs need no compiler loaded.
 

@@ -1,1 +1,1 @@
-"""Solving a `House`: with a delay for its locks, and Hermite functions for its mass."""
+"""What a `House` adds to the solver: a delay for its locks, and Hermite functions for its mass."""

@@ -36,7 +36,11 @@ class Balance:
     ) -> None:
         space, scales = equations.space, equations.scales
         locks = np.array([lock.length for lock in equations.locks])
-        self._free, self._passages, self._delays = equations.on(0, 1), passages, np.exp(-s * locks)
+        self._free, self._passages, self._delays = (
+            equations.block(0, 1),
+            passages,
+            np.exp(-s * locks),
+        )
         self.held = -np.expm1(-s * locks) / s if s else locks
         self.masses = space.masses[:2].sum(axis=0) + self.held @ space.members(first=2)[2:]
         self._weights: NDArray[Any] = weights + 0 * s

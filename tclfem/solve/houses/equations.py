@@ -23,7 +23,7 @@ class Equations:
         self.system, self.space, self.house = system, system.space, system.process
         self.scales, self.size = system.options.house, system.options.house.hermite_functions
         self.norms = self.space.widths[:, None] / (2 * np.arange(self.space.degree + 1) + 1)
-        self.on = lru_cache(None)(lambda *states: Kronecker(system, states))
+        self.block = lru_cache(None)(lambda *states: Kronecker(system, states))
         self.still = Displacement.of(self.house)
         gain = 1 / (self.house.tau or 1)
         felt = {"ambient": (system.options.gain, 0), "shift": (-gain, 0), "shift_rate": (-1, -1)}
@@ -32,7 +32,7 @@ class Equations:
 
     @property
     def every(self) -> Kronecker:
-        return self.on(*range(len(self.house.names)))
+        return self.block(*range(len(self.house.names)))
 
     def weights(self, basis: Basis, inputs: Floats, ages: Floats) -> Floats:
         """Those of the system's matrices [stage, m, k, l], under `inputs` [term, stage]."""

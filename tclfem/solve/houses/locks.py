@@ -50,7 +50,7 @@ class Lock:
     def __init__(self, equations: Equations, state: int) -> None:
         self._equations, house, degree = equations, equations.house, equations.space.degree
         self.state, self.free = state, int(house.kinds[state])
-        self.length, self.matrix = house.locks[self.free], equations.on(state)
+        self.length, self.matrix = house.locks[self.free], equations.block(state)
         self._propagator = expm(house.generator * self.length)
         # Steps that improve with the mesh, so that two levels do not share their error.
         crossings = self.length / equations.scales.crossing_time

@@ -48,7 +48,7 @@ def _slowest(rest: Rest, count: int) -> tuple[Spectrum, Complexes]:
     could be wanted, and for the one after it."""
     equations, space = rest.history.equations, rest.history.equations.space
     matrix, shift, weights = (
-        equations.on(0, 1),
+        equations.block(0, 1),
         equations.scales.slowest,
         equations.undriven(rest.history.basis),
     )

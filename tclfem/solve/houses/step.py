@@ -20,7 +20,7 @@ from tclfem.solve.tableaux import Tableau
 _MANY_STEPS = 150  # After which the compiler costs less than the factors that it saves.
 
 
-class Stepper:
+class HouseStep:
     """Called with h, a history and u [j, stage], it returns the next history and the mean unknowns
     of the air's density. No step is longer than a lock, so whoever leaves in it entered earlier."""
 
@@ -44,7 +44,7 @@ class Stepper:
         weights = equations.weights(before.basis, u, h * rule.nodes)
         stages = self._stages(equations.every, length, u, weights, equations.load(source))
         if equations.locks:  # What the free states pass on is what their balance lacks.
-            source[:, :, 2:], free = 0, equations.on(0, 1)
+            source[:, :, 2:], free = 0, equations.block(0, 1)
             entering = equations.load(source) - free.times(weights, stages[free.own])
             entering -= combined(rule.inverse / length, free.stored(stages[free.own]))
             during = during.locking(h, rule, entering)
