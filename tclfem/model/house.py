@@ -114,7 +114,7 @@ def explained(house: House) -> Iterator[None]:
         if house.has_mass:
             why = (
                 "The expansion in the temperature of the mass converges slowly where that is far "
-                "from normally distributed, as with little noise; simulate needs none"
+                "from normally distributed, as with slow soft switching; simulate needs none"
             )
         elif "steps" in str(refusal):
             why = "No step is longer than the shorter lock-out"
