@@ -80,7 +80,7 @@ def _refined(problem: Problem, tol: float, density_tol: float) -> Vouched:
             system, grids = systems.during(run.segments[0]), level.grids(run, mesher)
             yield Pass(
                 partial(probed.solve, systems, grids, level.scheme(run, mesher), level.krylov_tol),
-                0 if mesher.given else system.unknowns,
+                0 if mesher.given else system.space.size,
                 system.unknowns * level.step_cost(system),
                 stops,
                 level.safety(run),

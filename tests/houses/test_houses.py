@@ -131,6 +131,13 @@ def test_the_discomfort_under_a_ramp_is_as_good_as_the_steps():
     assert ours.too_warm[-1] == pytest.approx(right.too_warm[-1], abs=2e-7)
 
 
+@pytest.mark.slow
+def test_the_densities_of_a_mass_are_refined_too():
+    events = [ForceOff(at=0.1, until=0.3)]
+    run = tclfem.evolve(HOUSE, 2 * TIMES, ambient=35, events=events, tol=1e-3, keep_densities=True)
+    assert run.density_error <= 1e-3
+
+
 def test_a_start_is_shown_as_it_is_given():
     start = tclfem.Initial(off=tclfem.PointMass(weight=1, at=23))
     run = tclfem.evolve(LOCKED, [0, 0.2], ambient=32, initial=start, tol=1e-3, keep_densities=True)
