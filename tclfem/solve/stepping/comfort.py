@@ -56,8 +56,9 @@ class Following:
     def prepare(self, system: System, integrands: Floats) -> Callable[[float], Step]:
         every = sparse.eye_array(system.space.size, format="csr")
         of_length, shift = self.scheme.prepare(system, every), self.run.signal["shift"]
-        held, places = lru_cache(256)(partial(integrands_at, system, self.run)), np.arange(3) / 2
-        spline = cache(partial(integrands_by_shift, system, self.run))
+        spline, places = cache(partial(integrands_by_shift, system, self.run)), np.arange(3) / 2
+        is_few = len(np.unique(shift.values)) <= _PLACES * system.degree  # No more than its knots.
+        held = lru_cache(256)(partial(integrands_at, system, self.run) if is_few else spline())
 
         def following(h: float) -> Step:
             plain = of_length(h)
