@@ -51,8 +51,9 @@ def reduced_averages(
             return
         scales = solver.quantity.scales(answers.mean(axis=0))
         earlier = surrogate = Surrogate(points, answers, scales * emphasis, earlier)
-        draw = _Draw(pool, surrogate.doubt(coordinates(pool)), draws, rng)
-        at, fresh = coordinates(pool[draw.rows]), solve(draw.rows)
+        places = coordinates(pool)
+        draw = _Draw(pool, places, surrogate.doubt(places), draws, rng)
+        at, fresh = places[draw.rows], solve(draw.rows)
         residual = draw.total(fresh.values - surrogate(at))
         # The next surrogate attends most to the values that this one knows least.
         misses = residual.errors[0] * scales
@@ -89,14 +90,21 @@ class _Draw:
 
     A good surrogate errs mostly at a few outlying devices, which a random draw would miss, and then
     understate its error too. So those most in doubt are taken for certain, and the rest by chance.
+    The draw is stratified by the leaves of a k-d tree, so that it passes over no doubtful region.
     """
 
-    def __init__(self, pool: Sample, doubt: Floats, draws: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, pool: Sample, points: Floats, doubt: Floats, draws: int, rng: np.random.Generator
+    ) -> None:
+        from scipy.spatial import KDTree
+
         weights = pool.weights.sum(axis=0)
         certain = np.argsort(weights * doubt)[-round(_CERTAIN * draws) :]
         weights[certain] = 0
         chances = (1 - _BLIND) * _normalised(weights * doubt) + _BLIND * _normalised(weights)
-        drawn = rng.choice(len(pool), draws - len(certain), p=chances)
+        order, strata = KDTree(points, leafsize=1).indices, draws - len(certain)
+        shares = (np.arange(strata) + rng.random(strata)) / strata
+        drawn = order[chances[order].cumsum()[:-1].searchsorted(shares, "right")]
         self.rows, places = np.unique(np.concatenate([certain, drawn]), return_inverse=True)
         self._certain = places[: len(certain)], pool.weights[:, certain]
         self._drawn = places[len(certain) :], pool.weights[:, drawn] / chances[drawn]

@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate, stats
 
 from tclfem import AccuracyError, Device, Fleet, LogNormal, Normal, Uniform
-from tclfem.fleet import average, populations
+from tclfem.fleet import average, populations, reduction
 from tclfem.fleet.gauss import gauss_rule
 from tclfem.fleet.members import Estimate, Evidence, MemberSolver
-from tclfem.fleet.sample import Chart
+from tclfem.fleet.sample import Chart, distinct_types
 from tclfem.model import limits
 
 COOLER = Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
@@ -121,6 +121,17 @@ def test_a_law_applies_to_every_row_of_a_table():
     parts = [row_by_row(Fleet(replace(d, setpoint_c=x) for d in fleet.types)) for x in setpoints]
     result, _ = averaged(Fleet(fleet.types, {"setpoint_c": Uniform(21, 24)}), 2e-3)
     assert_true(result, np.tensordot(weights, parts, 1))
+
+
+def test_a_draw_is_unbiased_and_never_passes_over_a_doubtful_region():
+    fleet, rng = table(400), np.random.default_rng(0)
+    pool = distinct_types(fleet, Chart(fleet, 32.0))
+    x = pool.members["setpoint_c"][:, None]
+    is_cold, doubt = x[:, 0] < np.quantile(x, 0.1), 1 + 50 * (x[:, 0] > np.quantile(x, 0.98))
+    draws = [reduction._Draw(pool, x, doubt, 48, rng) for _ in range(500)]
+    assert all(is_cold[draw.rows].any() for draw in draws)
+    totals = np.array([draw.total(x[draw.rows]).values for draw in draws])
+    assert (abs(totals.mean(0) - pool.weights @ x) < 4 * totals.std(0) / 500**0.5).all()
 
 
 def test_ten_thousand_rows_are_reduced_with_a_true_error():
