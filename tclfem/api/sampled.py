@@ -12,6 +12,7 @@ from tclfem.fleet.populations import STANDARD_ERRORS
 from tclfem.fleet.sample import Chart
 from tclfem.model.cycle import half_cycles
 from tclfem.model.fleet import Fleet
+from tclfem.model.subjects import house_figures
 from tclfem.model.timeline import Timeline
 from tclfem.model.weather import Weather
 from tclfem.results.records import Transient
@@ -32,7 +33,7 @@ def is_sampled(
 ) -> bool:
     """A member with a lock-out or a mass costs as much as 10,000 simulated devices, or more. Where
     hundreds of them would take hours, a `tol` that is too tight to sample is thus refused."""
-    if any(device.is_house for device in (fleet.typical, *fleet.types)):
+    if house_figures(fleet):
         is_hopeless = is_tol_optional or run.times[-1] > _HOURS
         chart = Chart(fleet, ambient, run.times[-1])
         return (tol >= _LEAST_TOL or is_hopeless) and is_reduced(fleet, chart)
@@ -84,11 +85,14 @@ def sampled(
                 found.too_cold_standard_error,
             )
         )
-        error = max(on, power / full, 3 * STANDARD_ERRORS / devices)
+        own = {name: STANDARD_ERRORS * float(e.max()) for name, e in found.standard_errors.items()}
+        error = max(on, power / full, own.pop("locked_share", 0), 3 * STANDARD_ERRORS / devices)
         devices = math.ceil(1.05 * devices * (error / tol) ** 2)
     shared = "time", "start", "on_fraction", "time_on", "discomfort", "too_warm", "too_cold"
     return Transient(
         **{name: getattr(found, name) for name in (*shared, "power_kw", "energy_kwh")},
+        **{name: getattr(found, name) for name in found.standard_errors},
+        temperature_error_c=max(own.values(), default=None),
         model=None,
         error=error,
         time_on_error=time_on,

@@ -15,13 +15,13 @@ from tclfem.model import checks, doubts, limits
 from tclfem.model.arrays import Floats, Integers, Progress
 from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
-from tclfem.model.device import MASS, OPTIONAL, Device
+from tclfem.model.device import OPTIONAL, Device
 from tclfem.model.events import Event, as_events
 from tclfem.model.fleet import Fleet
 from tclfem.model.house import House
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.signals import Signal
-from tclfem.model.subjects import Subject, weather_at
+from tclfem.model.subjects import Subject, house_figures, weather_at
 from tclfem.model.switching import Confined, Hard
 from tclfem.model.timeline import Timeline, timeline
 from tclfem.model.weather import Weather
@@ -253,17 +253,8 @@ def _result(
     )
     if not isinstance(subject, Device | Fleet):
         return result
-    types = subject.types if isinstance(subject, Fleet) else [subject]
-    further = (
-        dict(means.further)
-        if any(device.is_house for device in (*types, getattr(subject, "typical", types[0])))
-        else {}
-    )
-    if not all(
-        device.mass_resistance_c_per_kw or MASS[0] in getattr(subject, "spread", ())
-        for device in types
-    ):
-        further.pop("mass_temperature_c", None)
+    names = house_figures(subject)  # Each simulated device has a temperature of its air.
+    further = {name: means.further[name] for name in names and (*names, "air_temperature_c")}
     values: dict[str, Any] = {name: both[0] for name, both in further.items()}
     return replace(
         result,

@@ -174,7 +174,7 @@ class _Request:
             return sampled(
                 partial(simulate, fleet, times, progress=progress, **given), fleet, run, tol
             )
-        course = Course.of(run, self.solve, rings, self.dt is not None)
+        course = Course.of(fleet, run, self.solve, rings, self.dt is not None)
         # Alone, a member at a constant ambient is solved by projection, which wins at tight `tol`.
         pays = (fleet.spread or len(fleet.types) > _FEW_TYPES) and (
             tol >= 1e-5 or run.input or run.signal

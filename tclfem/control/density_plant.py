@@ -4,7 +4,7 @@ import copy
 import math
 from array import array
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,6 @@ from tclfem.control.plant import Held, Plant
 from tclfem.control.plant_design import FIRST_RANGES, Design, Ranges
 from tclfem.control.stack import Stack
 from tclfem.control.translation import Translation
-from tclfem.errors import InputError
 from tclfem.fem.meshes import Resolution
 from tclfem.fem.runs import RunMesher
 from tclfem.fem.transfer import Transfer
@@ -24,6 +23,7 @@ from tclfem.model import checks
 from tclfem.model.arrays import Floats
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.gains import Gains
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.parameters import STATES
 from tclfem.model.process import Process, State
@@ -59,25 +59,30 @@ class DensityPlant(Plant):
         self._design = Design(
             representatives(subject, ambient, members), self.ambient, start, degree
         )
-        self._more_members, self._state = 3 * members, _first(self._design)
-        self._finer: _State | Houses | None = None
-        self._gap, self._first = 0.0, self._state.on
-        self._unchecked = array("d")  # Of each step: what was held, and the two on-fractions.
+        self._more_members, self._parts = 3 * members, _first(self._design)
+        self._finer: list[_State | Houses] = []
+        self._gap, self._first = 0.0, _shares(self._parts)
+        self._shares = self._first
+        self._unchecked = array("d")  # Of each step: what was held, and the shares after it.
 
     @property
     def on_fraction(self) -> float:
-        return float(self._state.on[BY_COUNT])
+        return self._shares[BY_COUNT]
 
     @property
     def power_kw(self) -> float:
-        return self.full_power_kw * float(self._state.on[BY_POWER])
+        return self.full_power_kw * self._shares[BY_POWER]
+
+    @property
+    def locked_share(self) -> float:
+        return self._shares[-1]
 
     @property
     def densities(self) -> Densities:
-        parts = self._state.densities()
+        parts = [each for part in self._parts for each in part.densities()]
         nodes = np.unique(np.concatenate([part[0].breaks for part in parts]))
         free, degree = Process(dict.fromkeys(STATES, State(0.0, 0.0))), parts[0][0].degree
-        weights = self._design.members.weights[BY_COUNT]
+        weights = np.concatenate([part.design.members.weights[BY_COUNT] for part in self._parts])
         total = sum(
             w * moments(free, p, nodes, degree, atoms=False)
             for w, p in zip(weights, parts, strict=True)
@@ -87,17 +92,16 @@ class DensityPlant(Plant):
 
     @property
     def error(self) -> float:
-        if self._finer is None:
+        if not self._finer:
             more = representatives(self.subject, self._design.ambient, self._more_members)
             self._finer = _first(
                 replace(self._design, members=more, degree=self._design.degree + 2)
             )
-            self._gap = np.abs(self._finer.on - self._first).max()
-        for *held, by_count, by_power in np.reshape(
-            self._unchecked, (-1, len(Held._fields) + 2)
-        ).tolist():
-            self._finer = self._finer.after(Held(*held), least_steps=2)
-            self._gap = max(self._gap, np.abs(self._finer.on - [by_count, by_power]).max())
+            self._gap = np.abs(np.subtract(_shares(self._finer), self._first)).max()
+        for row in np.reshape(self._unchecked, (-1, len(Held._fields) + 3)):
+            held = Held(*row[:-3].tolist())
+            self._finer = [part.after(held, least_steps=2) for part in self._finer]
+            self._gap = max(self._gap, np.abs(_shares(self._finer) - row[-3:]).max())
         self._unchecked = array("d")
         return SAFETY * float(self._gap) + ROUND_OFF
 
@@ -107,18 +111,23 @@ class DensityPlant(Plant):
         return twin
 
     def _advance(self, held: Held) -> None:
-        self._state = self._state.after(held)
-        self._unchecked.extend((*held, *self._state.on.tolist()))
+        self._parts = [part.after(held) for part in self._parts]
+        self._shares = _shares(self._parts)
+        self._unchecked.extend((*held, *self._shares))
 
 
-def _first(design: Design) -> "_State | Houses":
-    houses = [design.members.device(row).is_house for row in range(len(design.members))]
-    if any(houses) and not all(houses):
-        raise InputError(
-            "only some of these devices have a lock-out or a thermal mass; make a DensityPlant of "
-            "each kind, or one SimulatedPlant"
-        )
-    return Houses.first(design) if all(houses) else _State.first(design)
+def _first(design: Design) -> "list[_State | Houses]":
+    """The members that all feel the same inputs, and have no memory, are stepped as one system."""
+    alone = np.array([d.is_house or isinstance(d.gains_kw, Gains) for d in design.devices])
+    kinds = (_State.first, np.flatnonzero(~alone)), (Houses.first, np.flatnonzero(alone))
+    return [
+        first(replace(design, members=design.members[rows])) for first, rows in kinds if rows.size
+    ]
+
+
+def _shares(parts: "list[_State | Houses]") -> list[float]:
+    """The on-fraction by count and by power, and the locked share."""
+    return list(reduce(np.add, [part.shares for part in parts]).tolist())
 
 
 class _Mesh:
@@ -131,6 +140,7 @@ class _Mesh:
             systems.append(own.during(run.segments[0]))
             self.start.append(start_of(mesher, own)[1])
         self.stack = Stack(systems, design.members.weights)
+        self.shares = np.pad(self.stack.on, ((0, 1), (0, 0)))  # None is locked.
         self.solve_mass = Combinations(self.stack.mass)(1)
         self.longest = min(s.scales.usual_crossing_time for s in systems) / (3 * design.degree)
 
@@ -146,19 +156,21 @@ class _Mesh:
 
 @dataclass(frozen=True, eq=False)
 class _State:
-    """`on` is the on-fraction by count and by power."""
-
     mesh: _Mesh
     shift: float
     unknowns: Floats
-    on: Floats
+    shares: Floats
 
     @classmethod
     def first(cls, design: Design) -> "_State":
         mesh = _Mesh(design, FIRST_RANGES)
         pairs = zip(mesh.stack.systems, mesh.start, strict=True)
         on = [system.process.on @ each[..., 0].sum(axis=-1) for system, each in pairs]
-        return cls(mesh, 0.0, mesh.unknowns(mesh.start), design.members.weights @ on)
+        return cls(mesh, 0.0, mesh.unknowns(mesh.start), np.append(design.members.weights @ on, 0))
+
+    @property
+    def design(self) -> Design:
+        return self.mesh.design
 
     def frames(self) -> list[Frame]:
         pairs = zip(self.mesh.stack.systems, self.mesh.stack.split(self.unknowns), strict=True)
@@ -182,4 +194,4 @@ class _State:
         inputs = np.array([[held.ambient], [held.shift], [0], [held.switch_on], [held.switch_off]])
         for _ in range(steps):
             unknowns = mesh.stack.compiled_step(held.dt / steps, unknowns, inputs)[0]
-        return _State(mesh, held.shift, unknowns, mesh.stack.on @ unknowns)
+        return _State(mesh, held.shift, unknowns, mesh.shares @ unknowns)

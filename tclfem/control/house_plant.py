@@ -1,18 +1,25 @@
-"""The state of a `DensityPlant` whose devices have a lock-out or a thermal mass."""
+"""The state of a `DensityPlant` whose devices have a lock-out, a thermal mass or a series of
+gains."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from tclfem.control.plant import Held
 from tclfem.control.plant_design import FIRST_RANGES, Design, Ranges
-from tclfem.fem.house_mesh import HouseMesher
+from tclfem.errors import InputError
+from tclfem.fem.house_mesh import HouseMesher, as_house
 from tclfem.fem.transfer import Transfer
+from tclfem.fleet.sample import BY_COUNT
 from tclfem.model.arrays import Floats
+from tclfem.model.device import Device
+from tclfem.model.gains import Gains
 from tclfem.model.initial import Distribution
-from tclfem.model.timeline import Timeline
+from tclfem.model.timeline import Input, Timeline
 from tclfem.results.density import Densities
 from tclfem.solve.houses.history import SAME_TIME, Delayed, History
 from tclfem.solve.houses.levels import HouseLevel
@@ -25,10 +32,23 @@ _SHORT = 0.1  # Of the longest step: what two stages will do for.
 
 
 class _Member:
-    """The equations of one of a plant's devices, and their steps."""
+    """The equations of one of a plant's devices, and their steps. To its air, its `_gains` are a
+    change of the ambient."""
 
-    def __init__(self, run: Timeline, start: list[Distribution] | None, degree: int) -> None:
-        mesher = HouseMesher(run, start)
+    def __init__(
+        self, device: Device, run: Timeline, start: list[Distribution] | None, degree: int
+    ) -> None:
+        if run.process.extent or not run.process.diffusions.all():
+            raise InputError(
+                "with a series of gains, a DensityPlant needs a noise above 0, and hard or soft "
+                "switching; change those, or call evolve"
+            )
+        mesher, self._is_exposed = HouseMesher(as_house(run), start), device.is_exposed
+        self._gains = Input(np.zeros(1), np.zeros(1), 0.0)
+        if isinstance(gains := device.gains_kw, Gains):
+            change = device.resistance_c_per_kw * (gains.gains_kw - device.first_gains_kw)
+            self._gains = Input(gains.time_h, change, 0.0)
+        self._kinks = [*self._gains.times.tolist(), math.inf]
         level = HouseLevel.numbered(max(degree - 4, 0), has_mass=False)
         functions = max(2 * degree - 2, 8) if mesher.house.has_mass else 1
         self._systems = mesher.systems(replace(level.resolution, hermite_functions=functions))
@@ -63,21 +83,31 @@ class _Member:
         )
 
     def after(self, history: History, held: Held, jump: float, least_steps: int) -> History:
-        """With steps that end where a sudden cohort is released."""
-        end, named = history.time + held.dt, held._asdict()
-        inputs = [[named.get(name, 0.0)] for name in self.equations.system.options.inputs]
+        """With steps that end where a sudden cohort is released, and where the gains bend."""
+        end, names = history.time + held.dt, self.equations.system.options.inputs
+        named = held._replace(ambient=held.ambient * self._is_exposed)._asdict()
+        inputs = np.array([[named.get(name, 0.0)] for name in names])
+        is_ambient = np.array([[name == "ambient"] for name in names])
         history = history.arrived(self.equations, jump) if jump else history
         while (left := end - history.time) > SAME_TIME * end:
-            length, is_rough = min(left, history.next_release - history.time), history.jumped > 1e-3
+            kink = self._kinks[bisect_right(self._kinks, history.time * (1 + SAME_TIME))]
+            length = min(left, min(history.next_release, kink) - history.time)
+            is_rough = history.jumped > 1e-3
             rate = (1 + 4 * is_rough) * self._rate + (held.switch_on + held.switch_off) / 2
             rate = max(self._pace * rate, self._least_rate)
             steps = least_steps * (math.ceil(length * rate) + is_rough)
             step = self._short if length * rate < _SHORT else self._long
             for _ in range(steps):
-                history = step(length / steps, history, inputs)[0]
+                gains = self._gains(history.time + length / steps * step.rule.nodes)
+                history = step(length / steps, history, inputs + is_ambient * gains)[0]
             if history.next_release <= history.time * (1 + SAME_TIME):
                 history = history.released(history.time).arrived(self.equations, 0.0)
         return history
+
+
+def _members(design: Design, ranges: Ranges) -> list[_Member]:
+    pairs = zip(design.devices, design.runs(ranges), strict=True)
+    return [_Member(device, *run, design.degree) for device, run in pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,17 +122,17 @@ class Houses:
 
     @classmethod
     def first(cls, design: Design) -> Self:
-        members = [_Member(*each, design.degree) for each in design.runs(FIRST_RANGES)]
+        members = _members(design, FIRST_RANGES)
         return cls(design, FIRST_RANGES, members, [member.first() for member in members])
 
-    @property
-    def on(self) -> Floats:
-        """The on-fraction by count and by power."""
-        shares = [
-            each.equations.house.on @ each.series[0, :, :, 0] @ each.equations.space.widths
-            for each in self.histories
-        ]
-        return np.asarray(self.design.members.weights @ shares)
+    @cached_property
+    def shares(self) -> Floats:
+        on, locked, weights = [], [], self.design.members.weights
+        for each in self.histories:
+            masses = each.series[0, :, :, 0] @ each.equations.space.widths
+            on.append(each.equations.house.on @ masses)
+            locked.append(masses[2:].sum())
+        return np.append(weights @ on, weights[BY_COUNT] @ locked)
 
     def densities(self) -> list[Densities]:
         return [
@@ -113,7 +143,7 @@ class Houses:
     def after(self, held: Held, least_steps: int = 1) -> Self:
         members, histories, jump = self.members, self.histories, held.shift - self.shift
         if wider := self.ranges.widened(held):
-            members = [_Member(*each, self.design.degree) for each in self.design.runs(wider)]
+            members = _members(self.design, wider)
             histories = [*map(_Member.carried, members, histories)]
         pairs = zip(members, histories, strict=True)
         histories = [member.after(history, held, jump, least_steps) for member, history in pairs]

@@ -8,7 +8,6 @@ from tclfem.errors import InputError
 from tclfem.model import checks, limits
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
-from tclfem.model.gains import require_constant
 from tclfem.model.weather import constant
 from tclfem.results.density import Densities
 
@@ -29,7 +28,7 @@ class Plant(ABC):
     def __init__(self, subject: Device | Fleet, ambient: float | None) -> None:
         if not isinstance(subject, Device | Fleet):
             raise InputError(f"got a {type(subject).__name__}; a plant needs a Device or a Fleet")
-        require_constant(*(d.gains_kw for d in getattr(subject, "types", [subject])))
+        self._gains = (subject if isinstance(subject, Fleet) else Fleet(subject)).series[0]
         self.subject, self.full_power_kw, self.time = subject, subject.full_power_kw, 0.0
         self.ambient = self._first_ambient = constant(ambient) if subject.is_exposed else 0.0
 
@@ -45,7 +44,7 @@ class Plant(ABC):
         """Advance by `dt` hours, and return the plant itself.
 
         The inputs are those of a `Signal`, held through the step. One that is left out is zero,
-        but the ambient stays as it was.
+        but the ambient stays as it was. A device's series of gains goes on by itself.
         """
         ambient = self.ambient if ambient is None else constant(ambient)
         held = Held(
@@ -60,6 +59,8 @@ class Plant(ABC):
                 f"dt = {dt:g} h, at rates of {held.switch_on:g} and {held.switch_off:g} per hour, "
                 "takes millions of steps; shorten it, or lower them"
             )
+        for gains in self._gains:
+            gains.check_covers(self.time + held.dt)
         self._advance(held)
         self.time, self.ambient = self.time + held.dt, ambient
         return self
@@ -75,13 +76,18 @@ class Plant(ABC):
 
     @property
     @abstractmethod
+    def locked_share(self) -> float:
+        """The devices that a lock-out keeps from obeying."""
+
+    @property
+    @abstractmethod
     def densities(self) -> Densities:
         """Of all devices, over temperature, for each state."""
 
     @property
     @abstractmethod
     def error(self) -> float:
-        """Of the on-fraction, and of the power as a share of the full power."""
+        """Of the two shares, and of the power as a share of the full power."""
 
     @abstractmethod
     def copy(self) -> Self:

@@ -1,13 +1,16 @@
 """What the meshes of a `DensityPlant` are made for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tclfem.control.plant import Held
 from tclfem.fleet.sample import Sample
+from tclfem.model.device import Device
+from tclfem.model.gains import Gains
 from tclfem.model.initial import Distribution, Initial
 from tclfem.model.signals import Signal
 from tclfem.model.timeline import Timeline, timeline
@@ -40,14 +43,21 @@ class Design:
     initial: Initial | None
     degree: int
 
+    @cached_property
+    def devices(self) -> list[Device]:
+        return [self.members.device(row) for row in range(len(self.members))]
+
     def runs(self, ranges: Ranges) -> Iterator[tuple[Timeline, list[Distribution] | None]]:
-        """For each member, one that has every input over its `ranges`; and its start."""
+        """For each member, one that has every input over its `ranges`; and its start. A series of
+        gains is taken over all its range too."""
         times, both_ways = _SOONEST_H * np.arange(3), np.array([0, -1, 1])
-        weather, shifts = (
-            Weather(times, self.ambient + ranges.ambient * both_ways),
-            ranges.shift * both_ways,
+        weather = Weather(times, self.ambient + ranges.ambient * both_ways)
+        signal = Signal(
+            times, shift_c=ranges.shift * both_ways, switch_on_per_h=1, switch_off_per_h=1
         )
-        signal = Signal(times, shift_c=shifts, switch_on_per_h=1, switch_off_per_h=1)
-        for row in range(len(self.members)):
-            run = timeline(self.members.device(row), times, (), weather, signal)
+        for device in self.devices:
+            if isinstance(gains := device.gains_kw, Gains):
+                extremes = device.first_gains_kw, gains.gains_kw.min(), gains.gains_kw.max()
+                device = replace(device, gains_kw=Gains(times, extremes))
+            run = timeline(device, times, (), weather, signal)
             yield run, self.initial.in_order(run.process.names) if self.initial else None

@@ -37,6 +37,8 @@ class SimulatedPlant(Plant):
     ) -> None:
         super().__init__(subject, ambient)
         self.devices = checks.whole("devices", devices, 1, limits.SIMULATED_DEVICES)
+        if self._gains and isinstance(subject, Device):
+            subject = Fleet(subject)  # Whose devices read their gains themselves.
         run = timeline(stand_in(subject), [_HORIZON_H], ambient=ambient)
         self._ensemble = ensembles(subject, run, initial, self.devices, seed)[0](np.arange(devices))
         self._ensemble.enter(run.segments[0])
@@ -51,6 +53,10 @@ class SimulatedPlant(Plant):
         return self.subject.count * float(np.mean(self._ensemble.on * self._ensemble.power_kw))
 
     @property
+    def locked_share(self) -> float:
+        return float(np.mean(self._ensemble.further().get("locked_share", 0.0)))
+
+    @property
     def densities(self) -> Densities:
         x, names = self._ensemble.temperatures, self._ensemble.run.process.names
         states, edges = self._ensemble.states(np.arange(len(x))), np.histogram_bin_edges(x, "rice")
@@ -61,10 +67,12 @@ class SimulatedPlant(Plant):
     @property
     def error(self) -> float:
         on, power = self._ensemble.on, self._ensemble.power_kw
-        return float(max(on.std(), (on * power).std() / np.mean(power))) / math.sqrt(self.devices)
+        locked = math.sqrt(self.locked_share * (1 - self.locked_share))
+        spread = max(on.std(), (on * power).std() / np.mean(power), locked)
+        return float(spread) / math.sqrt(self.devices)
 
     def copy(self) -> Self:
-        shared = self.subject, self._ensemble.run
+        shared = self.subject, self._ensemble.run, *self._gains
         return copy.deepcopy(self, {id(each): each for each in shared})
 
     def _advance(self, held: Held) -> None:

@@ -176,6 +176,12 @@ def with_states(run: Timeline, states: Mapping[str, State]) -> Timeline:
     return _with_processes(run, lambda process: Process(states, process.switches))
 
 
+def as_house(run: Timeline) -> Timeline:
+    """The run of any device, as that of a `House`."""
+    is_one = isinstance(run.process, House)
+    return run if is_one else _with_processes(run, lambda p: House(p.states, p.switches))
+
+
 def _with_processes(run: Timeline, changed: Callable[[Any], Process]) -> Timeline:
     kinds = {p: changed(p) for p in {run.process, *(s.unshifted for s in run.segments)}}
     segments = tuple(replace(s, unshifted=kinds[s.unshifted]) for s in run.segments)

@@ -12,6 +12,7 @@ from tclfem.fleet.sample import BY_COUNT, BY_POWER, Chart
 from tclfem.model.arrays import Floats, Progress
 from tclfem.model.device import Device
 from tclfem.model.fleet import Fleet
+from tclfem.model.subjects import house_figures
 from tclfem.results.records import FleetSteadyState, SteadyState
 
 
@@ -24,15 +25,13 @@ def averaged(
     progress: Progress | None,
 ) -> FleetSteadyState:
     """The mean of `member(device, tol=...)`."""
-    solver = MemberSolver(_Rest(member), executor, progress)
+    names = "on_fraction", "cycle_flux", "outside_band", *house_figures(fleet)
+    solver = MemberSolver(_Rest(names, member), executor, progress)
     solver.foreseen = foreseen_solves(fleet, False, tol)
     average = fleet_average(fleet, Chart(fleet, ambient), solver, tol)
     solver.forecast.finish()
-    on_fraction, cycle_flux, outside_band = average.values[BY_COUNT].tolist()
     return FleetSteadyState(
-        on_fraction=on_fraction,
-        cycle_flux=cycle_flux,
-        outside_band=outside_band,
+        **dict(zip(names, average.values[BY_COUNT].tolist(), strict=True)),
         power_kw=fleet.full_power_kw * float(average.values[BY_POWER, 0]),
         error=solver.error(average),
         solves=solver.solves,
@@ -41,17 +40,22 @@ def averaged(
 
 @dataclass(frozen=True)
 class _Rest:
-    """A member's on-fraction, cycle flux and share outside the band."""
+    """A member's figures of those `names`. The error of the second, the flux, is relative."""
 
+    names: tuple[str, ...]
     member: Callable[..., SteadyState]
-    size = 3
     rings = False
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         state = self.member(device, tol=tol)
-        values = np.array([state.on_fraction, state.cycle_flux, state.outside_band])
-        errors = np.array([1, state.cycle_flux, 1]) * np.array(state.error, float)
+        values = np.array([getattr(state, name) or 0.0 for name in self.names])
+        errors = np.full(self.size, state.error)
+        errors[1] *= state.cycle_flux
         return Estimate(values, errors), Evidence(state.mass_error, state.min_density)
 
     def scales(self, mean: Floats) -> Floats:
-        return np.array([1, 1 / max(mean[1], 1e-280), 1])
+        return np.insert(np.ones(self.size - 1), 1, 1 / max(mean[1], 1e-280))

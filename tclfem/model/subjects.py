@@ -1,16 +1,18 @@
 """From what a caller gives, a process, a model or a device, to what a method needs."""
 
+from itertools import compress
 from typing import TypeAlias
 
 from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.cycle import simplified
-from tclfem.model.device import Device
+from tclfem.model.device import LOCKS, MASS, Device
 from tclfem.model.fleet import Fleet
 from tclfem.model.gains import Gains
 from tclfem.model.house import refuse_house
 from tclfem.model.parameters import STATES, Model, TwoNoises
 from tclfem.model.process import Process
+from tclfem.model.summary import HOUSE_FIGURES
 from tclfem.model.switching import Soft
 from tclfem.model.weather import Weather
 
@@ -54,6 +56,16 @@ def changes_in_time(subject: object, ambient: float | Weather | None) -> bool:
     types = subject.types if isinstance(subject, Fleet) else [subject]
     has_series = any(isinstance(getattr(each, "gains_kw", None), Gains) for each in types)
     return has_series or isinstance(ambient, Weather)
+
+
+def house_figures(subject: Device | Fleet) -> tuple[str, ...]:
+    """Those of `HOUSE_FIGURES` that its densities give: the locked share if any device has a
+    lock-out or a mass, and each mean temperature that all of them have."""
+    fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
+    by_law = fleet.spread.keys() & {*LOCKS, *MASS}
+    houses = [bool(by_law) or device.is_house for device in fleet.types]
+    masses = (MASS[1] in by_law or device.mass_resistance_c_per_kw for device in fleet.types)
+    return tuple(compress(HOUSE_FIGURES, (any(houses), all(houses), all(masses))))
 
 
 def as_process(subject: Subject, ambient: float | Weather | None = None) -> Process:

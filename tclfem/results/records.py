@@ -144,8 +144,8 @@ class Transient(Result):
     `power_kw` and `energy_kwh` (drawn since the start) are None unless devices were given, and
     `start` is None unless dated weather was. `ambient_c` is the weather, if any acted.
 
-    One type of device with a lock-out or a thermal mass also has the `locked_share`, which `error`
-    covers, the mean temperatures, and with a mass the `joint` density at the last time.
+    A lock-out or a thermal mass adds the `locked_share`, which `error` covers, and the mean
+    temperatures; and for one type of device with a mass, the `joint` density at the last time.
     `is_tol_relaxed` says that `tol` stands in for a default that was out of reach, and `solves`
     counts the members of a mixed fleet that were solved.
     """
@@ -237,7 +237,7 @@ class FleetSteadyState(Result):
     """Averages over a mixed fleet's devices, each in its own steady state.
 
     `cycle_flux` is in cycles per device per hour. `error` bounds its relative error, the absolute
-    errors of the two shares, and that of `power_kw` as a share of the fleet's full power.
+    errors of the other figures, and that of `power_kw` as a share of the full power.
     `solves` counts the members that were solved.
     """
 
@@ -245,15 +245,18 @@ class FleetSteadyState(Result):
     cycle_flux: float
     outside_band: float
     power_kw: float
+    locked_share: float | None = None
+    air_temperature_c: float | None = None
+    mass_temperature_c: float | None = None
     error: float
     solves: int
 
     def summary(self) -> dict[str, str]:
-        rows = steady_rows(self)
+        rows = steady_rows(self) | house_rows(self, significant, self.error, self.error)
         return rows | {"error": f"{self.error:.1e}", "members solved": f"{self.solves:,}"}
 
     def columns(self) -> dict[str, ArrayLike]:
-        return {name: [value] for name, value in vars(self).items()}
+        return {name: [value] for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -36,9 +36,7 @@ def test_a_spectrum_refuses_only_the_lock_out():
         tclfem.spectrum(replace(HOUSE, min_off_s=60), ambient=32)
 
 
-@pytest.mark.parametrize(
-    "call", [tclfem.steady_state, tclfem.linearize, tclfem.DensityPlant, tclfem.SimulatedPlant]
-)
+@pytest.mark.parametrize("call", [tclfem.steady_state, tclfem.linearize])
 def test_a_series_of_gains_needs_a_run(call):
     with pytest.raises(InputError, match=r"gains_kw changes in time.*evolve"):
         call(replace(PLAIN, gains_kw=Gains([0, 50], [0, 1])), ambient=32)

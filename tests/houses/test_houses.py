@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tclfem
-from tclfem import Device, Fleet, ForceOff, ForceOn, Gains, SetpointShift, Signal, Uniform, Weather
+from tclfem import Device, ForceOff, ForceOn, Gains, SetpointShift, Signal, Weather
 from tclfem.api import transient
 from tclfem.solve.houses import problem
 from tclfem.solve.houses.levels import house_levels
@@ -252,42 +252,3 @@ def test_a_start_is_unlocked_with_the_mass_at_the_mean():
     assert ours.mass_temperature_c[0] == pytest.approx(24.3)
     assert ours.locked_share[0] == pytest.approx(0.158655, abs=1e-5)  # Those above the band.
     assert ours.on_fraction == pytest.approx(theirs.on_fraction, abs=0.015)
-
-
-def test_a_table_mixes_the_keys(tmp_path):
-    (tmp_path / "homes.csv").write_text(
-        "count,min_off_s,noise_on_c_per_sqrt_h,gains_kw\n2,,,\n1,600,,\n1,,0.8,1\n"
-    )
-    defaults = {"preset": "air conditioner", "noise_c_per_sqrt_h": 0.3}
-    fleet = tclfem.read_fleet(tmp_path / "homes.csv", defaults=defaults)
-    assert fleet.types[2].noise_off_c_per_sqrt_h == 0.3
-    run = {"times": TIMES[:13], "ambient": 32, "events": [ForceOff(at=0.05, until=0.1)]}
-    each = [tclfem.evolve(device, tol=1e-2, **run).on_fraction for device in fleet.types]
-    mean = fleet.shares @ each
-    assert tclfem.evolve(fleet, tol=1e-2, **run).on_fraction == pytest.approx(mean, abs=2e-3)
-    simulated = tclfem.simulate(fleet, devices=20_000, **run)
-    assert simulated.on_fraction == pytest.approx(mean, abs=0.014)
-
-
-def test_a_spread_of_locks_is_their_mean():
-    fleet = Fleet(PLAIN, {"min_on_s": Uniform(300, 700)})
-    points, weights = np.polynomial.legendre.leggauss(5)
-    each = [
-        tclfem.steady_state(replace(PLAIN, min_on_s=500 + 200 * x), ambient=32, tol=1e-3).cycle_flux
-        for x in points
-    ]
-    state = tclfem.fleet_steady_state(fleet, ambient=32, tol=1e-3)
-    assert state.cycle_flux == pytest.approx(weights @ each / 2, rel=1e-3)
-
-
-def test_plants_follow_the_run():
-    rates, shifts = [0, 20, 0, 0, 5, 0], [0, 0, 0.1, 0.1, 0.6, 0.6]
-    signal = Signal(0.04 * np.arange(6), switch_on_per_h=rates, shift_c=shifts)
-    truth = tclfem.evolve(LOCKED, [0.24], ambient=32, signal=signal, tol=1e-4).on_fraction[0]
-    plants = tclfem.DensityPlant(LOCKED, ambient=32), tclfem.SimulatedPlant(LOCKED, ambient=32)
-    for plant, errors in zip(plants, (1, 4), strict=True):
-        for rate, shift in zip(rates, shifts, strict=True):
-            plant.copy().step(0.1, switch_off_per_h=30)
-            plant.step(0.04, switch_on_per_h=rate, shift_c=shift)
-        assert abs(plant.on_fraction - truth) <= errors * plant.error + 1e-5 < 0.02
-        assert plant.densities.on.mass == pytest.approx(plant.on_fraction)

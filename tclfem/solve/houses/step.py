@@ -25,7 +25,7 @@ class HouseStep:
     of the air's density. No step is longer than a lock, so whoever leaves in it entered earlier."""
 
     def __init__(self, system: System, rule: Tableau) -> None:
-        self._system, self._rule, self._taken = system, rule, 0
+        self._system, self.rule, self._taken = system, rule, 0
         # Without a mass, factors cost too little to be worth an iteration.
         settled = math.exp(-5 - 1.6 * system.degree) if system.couplings else 0.0
         self._iterated = lru_cache(2 if system.couplings else 24)(
@@ -33,7 +33,7 @@ class HouseStep:
         )
 
     def __call__(self, h: float, before: History, inputs: Any, *_: Any) -> tuple[History, Floats]:
-        equations, rule = before.equations, self._rule
+        equations, rule = before.equations, self.rule
         u = np.zeros((len(self._system.terms), len(rule.nodes))) + inputs
         if before.is_steady and not u.any():
             return _waited(before, h), np.asarray(before)
@@ -76,7 +76,7 @@ class HouseStep:
         from tclfem.solve.collocation import collocation  # A few held inputs need no compiler.
 
         order = self._system.space.elimination_order()
-        return collocation(self._system.matrices, order, self._rule, returns_stages=True)
+        return collocation(self._system.matrices, order, self.rule, returns_stages=True)
 
 
 def _waited(steady: History, h: float) -> History:
