@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from tclfem.control.sampling import Sampled
 from tclfem.control.state_space import StateSpace
 from tclfem.control.vector_fitting import fitted
 from tclfem.errors import TooLargeError
@@ -26,15 +27,17 @@ _MODELLED = 6000  # The most unknowns on which a model's own frequencies take a 
 
 
 class HousePerturbation:
-    """What a `Perturbation` is for other processes."""
+    """What a `Perturbation` is for other processes. Each solve is an iteration, so the response is
+    interpolated between few of them, to the relative error `doubt`."""
 
-    def __init__(self, rest: Rest, highest: float, is_exposed: bool) -> None:
+    def __init__(self, rest: Rest, highest: float, doubt: float, is_exposed: bool) -> None:
         self._highest, self._is_exposed, self.cycle_flux = highest, is_exposed, rest.cycle_flux
         self._equations = equations = rest.history.equations
         basis, locks = rest.history.basis, equations.locks
         self._weights = equations.undriven(basis)
         self.is_small = equations.system.unknowns <= _MODELLED
-        self._aim = max(equations.scales.negligible / 10, 1e-12)
+        self.doubt, self._aim = doubt, max(doubt / 300, 1e-12)
+        self._sampled = Sampled(self._at, doubt)
         self._passages = [
             _Remembered(
                 partial(passage, equations, self._weights, lock), lock.matrix.own, self._aim / 10
@@ -55,9 +58,7 @@ class HousePerturbation:
 
     def response(self, frequency: Floats) -> Complexes:
         """[input, frequency]"""
-        s = 2j * np.pi * frequency
-        ambient, ramp, *switches = np.transpose([self._at(point) for point in s.tolist()])
-        return np.array([ambient * self._is_exposed, s * ramp - ambient, *switches])
+        return self._sampled(frequency) * [[self._is_exposed], [1], [1], [1]]
 
     def state_space(self) -> StateSpace:
         """Fitted, since a delay has no finite state and the Hermite functions have too large a one.
@@ -70,7 +71,7 @@ class HousePerturbation:
         return fitted(frequency, self.response(frequency))
 
     def _at(self, s: complex) -> Complexes:
-        """The response to each of the system's inputs."""
+        """The response to the ambient, a shift and the two rates."""
         equations, loads, (rates, vectors, *_) = (
             self._equations,
             self._loads + 0j,
@@ -81,7 +82,8 @@ class HousePerturbation:
             times = np.expm1((rates - s) * lock.length) / (rates - s)
             loads[:, :2] += np.linalg.solve(modal, times[:, None] * modal).T @ slopes
         balance = Balance(equations, self._weights, self._passages, s)
-        return self._share_on(balance.held, balance.solved(loads, self._aim))
+        ambient, ramp, *switches = self._share_on(balance.held, balance.solved(loads, self._aim))
+        return np.array([ambient, s * ramp - ambient, *switches])
 
     def _share_on(self, held: Complexes | Floats, unknowns: Complexes | Floats) -> Complexes:
         space, on = self._equations.space, self._equations.house.on
@@ -131,4 +133,4 @@ def house_perturbations(
         equations = rest.history.equations
         if equations.size * equations.system.unknowns * (1 + len(equations.locks)) > _WORK:
             raise TooLargeError("with a thermal mass, a finer level would take too long")
-        yield HousePerturbation(rest, highest, is_exposed)
+        yield HousePerturbation(rest, highest, min(tol, 1e-3) / 30, is_exposed)

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tclfem.api.arguments import IS_TOL_OPTIONAL
+from tclfem.api.arguments import IS_TOL_OPTIONAL, within_reach
 from tclfem.api.stationary import fleet_steady_state, steady_state
 from tclfem.control.house_perturbation import HousePerturbation
 from tclfem.control.linear_model import LinearModel
@@ -44,7 +45,7 @@ def linearize(
     frequencies: ArrayLike | None = None,
     *,
     ambient: float | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     reduce_to: float | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -52,24 +53,40 @@ def linearize(
     """The response to the ambient, a shift and both broadcast rates, about the steady state.
 
     `frequencies` are in cycles per unit time, by default from a hundredth of the cycle flux to 30
-    times it. `tol` bounds the relative error of each value. With `reduce_to`, balanced truncation
-    makes the state-space model as small as that error allows, as a share of each input's peak.
+    times it. `tol` bounds the relative error of each value; it is 1e-6 unless you name one, or if
+    that would be refused, 1e-3 with a warning. With `reduce_to`, balanced truncation makes the
+    state-space model as small as that error allows, as a share of each input's peak.
 
     The ambient does not act on a device with a room temperature, unless all have one: then that
     input is the room's.
     """
-    tol = checks.tolerance(tol)
+    tol = tol if tol is None else checks.tolerance(tol)
     if reduce_to is not None and not 1e-6 <= checks.finite("reduce_to", reduce_to) < 1:
         raise InputError(f"reduce_to = {reduce_to} is out of range; give from 1e-06 to below 1")
+    solve = partial(_linearized, subject, frequencies, ambient, reduce_to, executor)
+    return within_reach(solve, tol, checks.progress(progress))[0]
+
+
+def _linearized(
+    subject: Subject | Fleet,
+    frequencies: ArrayLike | None,
+    ambient: float | None,
+    reduce_to: float | None,
+    executor: Executor | None,
+    tol: float,
+    progress: Progress | None,
+) -> LinearModel:
     process, flux = _cycling(subject, ambient)
-    if IS_TOL_OPTIONAL.get() and _has_mass(process):
-        raise AccuracyError("with a thermal mass, the default tol would take too long")
+    if IS_TOL_OPTIONAL.get() and isinstance(process, House) and process.has_mass:
+        is_soft = any(switch.rate for switch in process.switches)
+        if is_soft or any(process.locks) or isinstance(subject, Fleet):
+            raise AccuracyError("with a thermal mass, the default tol would take too long")
     ambient = ambient if getattr(subject, "is_exposed", False) else None
     asked = _frequencies(frequencies, flux)
     aim = min(_PROBE_TOL, (reduce_to or 1) / 4)
     question = _Question(np.append(asked, flux * _PROBES), len(asked), min(tol / aim, 1), ambient)
     if isinstance(subject, Fleet):
-        solver = MemberSolver(question, checks.executor(executor), checks.progress(progress))
+        solver = MemberSolver(question, checks.executor(executor), progress)
         solver.foreseen = foreseen_solves(subject, question.rings, tol)
         average = fleet_average(subject, Chart(subject, ambient), solver, tol)
         solver.forecast.finish()
@@ -170,10 +187,11 @@ class _Question:
             cycles = levels[-1].cycle_flux * Scales(process).tau > _FEWEST_CYCLES / 1e3
             gaps.append(float(np.max(np.abs(fine - coarse) * self.scales(fine))))
             doubt = gaps[-2] / MOST_GAIN if _has_mass(process) else 0.0
-            return SAFETY * max(gaps[-1], doubt) * cycles
+            return SAFETY * max(gaps[-1], doubt) * cycles + levels[-1].doubt
 
         coarse, fine, error = refine(answers(), estimate, tol, patience=6)
-        return Estimate(fine, SAFETY * np.abs(fine - coarse) + ROUND_OFF * abs(fine)), error, levels
+        own = (ROUND_OFF + levels[-1].doubt) * np.append(np.abs(self.response(fine)).repeat(2), 1)
+        return Estimate(fine, SAFETY * np.abs(fine - coarse) + own), error, levels
 
     def __call__(self, device: Device, tol: float) -> tuple[Estimate, Evidence]:
         # Members resonate at different frequencies, so their mean is smaller than they are.

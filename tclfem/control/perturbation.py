@@ -45,6 +45,7 @@ class Perturbation:
     loads: Floats
     output: Floats
     is_exposed: bool
+    doubt = 0.0  # What the solves add to the relative error of the mesh.
 
     @classmethod
     def on_mesh(cls, mesher: Mesher, nodes: Floats, degree: int, is_exposed: bool) -> Self:
