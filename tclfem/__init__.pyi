@@ -75,11 +75,11 @@ from .model.switching import Hard as Hard
 from .model.switching import Soft as Soft
 from .model.weather import Weather as Weather
 from .results.records import FleetSteadyState as FleetSteadyState
-from .results.records import Spectrum as Spectrum
 from .results.records import SteadyState as SteadyState
-from .results.records import TiltedRateFunction as TiltedRateFunction
 from .results.records import Transient as Transient
 from .results.simulation import Simulation as Simulation
+from .results.spectra import Spectrum as Spectrum
+from .results.spectra import TiltedRateFunction as TiltedRateFunction
 from .solve.schemes import Scheme as Scheme
 
 __version__: str

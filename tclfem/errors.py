@@ -2,6 +2,9 @@
 
 import math
 
+STALLED = "round-off, which this problem magnifies, stops the convergence"
+"""The usual obstacle, where finer levels gain nothing."""
+
 
 class TclfemError(Exception):
     """Base of every error that tclfem raises on purpose."""

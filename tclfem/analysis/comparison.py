@@ -13,7 +13,7 @@ from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats
 from tclfem.model.subjects import Subject, as_model
 from tclfem.model.summary import Result
-from tclfem.results.records import Spectrum
+from tclfem.results.spectra import Spectrum
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

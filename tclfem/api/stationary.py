@@ -22,7 +22,8 @@ from tclfem.model.process import Process
 from tclfem.model.subjects import Subject, as_model, as_process, at_ambient
 from tclfem.model.timeline import timeline
 from tclfem.model.weather import constant
-from tclfem.results.records import FleetSteadyState, Spectrum, SteadyState, TiltedRateFunction
+from tclfem.results.records import FleetSteadyState, SteadyState
+from tclfem.results.spectra import Spectrum, TiltedRateFunction
 from tclfem.solve import steady
 from tclfem.solve.refinement import ROUND_OFF
 
@@ -79,12 +80,13 @@ def spectrum(
     if isinstance(subject, System):
         result = rates.on_system(subject, count)
     elif isinstance(process, House):
-        from tclfem.solve.houses import spectrum as of_house
+        from tclfem.solve.houses.spectrum import eigensystems
 
         if any(process.locks):
             raise refusal("spectrum", has_locks=True, has_mass=False)
         with explained(process):
-            result = of_house.to_tolerance(HouseMesher(timeline(process, [0.0])), count, tol)
+            levels = eigensystems(HouseMesher(timeline(process, [0.0])), count)
+            result = rates.to_tolerance(process, count, tol, levels)
     elif (model := Model.of(process)) and model.never_mixes:
         result = characteristics.spectrum(model, count)
         right, left = (

@@ -18,7 +18,8 @@ from tclfem.model.cycle import HalfCycle
 from tclfem.model.parameters import STATES, Model
 from tclfem.model.switching import Confined
 from tclfem.results.density import Densities, minimum
-from tclfem.results.records import Spectrum, SteadyState
+from tclfem.results.records import SteadyState
+from tclfem.results.spectra import Spectrum
 
 _RADIANS_PER_CELL = 4.0  # From each state; SMOOTH_DEGREE follows that to round-off.
 

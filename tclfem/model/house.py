@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tclfem.errors import AccuracyError, InputError
+from tclfem.errors import STALLED, AccuracyError, InputError
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.coefficients import Relaxation
 from tclfem.model.process import Process
@@ -120,4 +120,5 @@ def explained(house: House) -> Iterator[None]:
             why = "No step is longer than the shorter lock-out"
         else:
             raise
-        raise AccuracyError(f"{refusal}. {why}", refusal.reachable) from None
+        said = str(refusal).replace(STALLED, "finer levels gain too little")
+        raise AccuracyError(f"{said}. {why}", refusal.reachable) from None

@@ -71,6 +71,10 @@ class Result(ABC):
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
 
 
+def estimate_text(error: float | None) -> str:
+    return "not estimated on a given system" if error is None else f"{error:.1e}"
+
+
 def steady_rows(state: Any) -> dict[str, str]:
     """The rows with which every steady state's summary opens."""
     error = getattr(state, "error", None) or 0.0

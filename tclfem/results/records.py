@@ -17,19 +17,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tclfem.errors import InputError
-from tclfem.model.arrays import Complexes, Floats, Integers
+from tclfem.model.arrays import Floats, Integers
 from tclfem.model.digits import rounded, significant
 from tclfem.model.events import Event
 from tclfem.model.house import refuse_as_start
-from tclfem.model.initial import Initial, Resumable, as_initial
+from tclfem.model.initial import Initial
 from tclfem.model.parameters import Model
 from tclfem.model.process import Process
 from tclfem.model.signals import Signal
-from tclfem.model.summary import Result, house_rows, rate_rows, run_columns, share_rows, steady_rows
+from tclfem.model.summary import (
+    Result,
+    estimate_text,
+    house_rows,
+    run_columns,
+    share_rows,
+    steady_rows,
+)
 from tclfem.model.weather import timestamps
 from tclfem.results.density import Densities, Density
 from tclfem.results.joint import JointDensity
-from tclfem.results.moments import moments
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,48 +86,6 @@ class SteadyState(Result):
     def columns(self) -> dict[str, ArrayLike]:
         values = {name: density.sampled()[1] for name, density in self.densities.items()}
         return {"temperature": self.densities[0].sampled()[0], **values}
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Spectrum(Result):
-    """The slowest decay rates λ of P ~ exp(-λt): by rising real part, zero first, +im before -im.
-
-    `right[k]` is the k-th mode and `left[k]` its adjoint, with ∫ left[j] · right[k] dx = δ_jk,
-    summed over the states and with no conjugate. `right[0]` is the steady state. `residuals`
-    are relative backward errors of the matrix problem, and `errors` the estimates for each rate.
-    With a thermal mass, `right` is summed over its temperature, and `left` is empty.
-    """
-
-    model: Model | Process
-    rates: Complexes
-    right: tuple[Densities, ...]
-    left: tuple[Densities, ...]
-    residuals: Floats
-    errors: Floats | None = None
-    unknowns: int
-
-    @property
-    def error(self) -> float | None:
-        return None if self.errors is None else float(self.errors.max())
-
-    def expand(self, initial: Initial | Resumable) -> Complexes:
-        """The weights c of P(t) ≈ Σ_k c[k] exp(-rates[k] t) right[k], from `initial` at t = 0."""
-        if not self.left:
-            raise InputError("a thermal mass leaves no left modes to expand by; call evolve")
-        model, shape = self.model, self.left[0][0]
-        process = model.process() if isinstance(model, Model) else model
-        parts = as_initial(initial).in_order(process.names)
-        against = moments(process, parts, shape.breaks, shape.degree)
-        left = [[mode[name].coefficients for name in process.names] for mode in self.left]
-        return np.asarray(np.tensordot(np.array(left, complex), against, axes=3))
-
-    def summary(self) -> dict[str, str]:
-        rows = rate_rows(self.rates, self.error)
-        return rows | {"error": _estimate(self.error), "unknowns": f"{self.unknowns:,}"}
-
-    def columns(self) -> dict[str, ArrayLike]:
-        columns = {"re": self.rates.real, "im": self.rates.imag, "residual": self.residuals}
-        return {**columns} if self.errors is None else {**columns, "error": self.errors}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -217,7 +181,7 @@ class Transient(Result):
             rows["power, kW"] = _course(self.power_kw, self.power_error_kw)
         rows |= house_rows(self, _course, self.error, self.temperature_error_c)
         is_sampled = self.model is None and self.solves is None
-        rows |= {"error": _estimate(self.error)} if is_sampled else _evidence(self)
+        rows |= {"error": estimate_text(self.error)} if is_sampled else _evidence(self)
         if self.is_tol_relaxed:
             rows["tol"] = f"{self.tol:g}, since the default was out of reach"
         if self.density_error is not None and self.density_tol is not None:
@@ -259,43 +223,15 @@ class FleetSteadyState(Result):
         return {name: [value] for name, value in vars(self).items() if value is not None}
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TiltedRateFunction(Result):
-    """S at `omega`: ωt cycles in a long time t have a probability of about exp(-t S(ω)).
-
-    S is infinite where no device can cycle at that pace. `error` is relative to the larger of S
-    and ω, and None for a `System`.
-    """
-
-    model: Model | Process
-    omega: Floats
-    rate_function: Floats
-    error: float | None
-
-    def summary(self) -> dict[str, str]:
-        return {
-            "omega": f"{self.omega.min():.7g} to {self.omega.max():.7g}",
-            "rate function": f"{self.rate_function.min():.7g} to {self.rate_function.max():.7g}",
-            "error": _estimate(self.error),
-        }
-
-    def columns(self) -> dict[str, ArrayLike]:
-        return {"omega": self.omega, "rate_function": self.rate_function}
-
-
 def _course(values: Floats, error: float | None) -> str:
     shown = values.min(), values.max(), values[-1]
     least, most, last = (rounded(float(v), error, np.abs(values).max()) for v in shown)
     return f"{least} to {most}, ending at {last}"
 
 
-def _estimate(error: float | None) -> str:
-    return "not estimated on a given system" if error is None else f"{error:.1e}"
-
-
 def _evidence(result: SteadyState | Transient) -> dict[str, str]:
     rows = {
-        "error": _estimate(result.error),
+        "error": estimate_text(result.error),
         "mass error": f"{result.mass_error:.1e}",
         "least density": f"{result.min_density:.1e}",
         "unknowns": f"{result.unknowns:,}",

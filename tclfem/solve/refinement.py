@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TypeVar
 
-from tclfem.errors import TooLargeError, refusal
+from tclfem.errors import STALLED, TooLargeError, refusal
 from tclfem.fem.meshes import Resolution
 
 Answer = TypeVar("Answer")
@@ -62,4 +62,4 @@ def refine(
     except TooLargeError as limit:
         raise refusal(tol, best, str(limit)) from None
     # The best of several erratic levels was lucky, and another run will not meet the same.
-    raise refusal(tol, 10 * best, "round-off, which this problem magnifies, stops the convergence")
+    raise refusal(tol, 10 * best, STALLED)

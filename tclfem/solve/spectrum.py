@@ -1,6 +1,7 @@
 """The slowest decay rates and their modes, on a given system or to a tolerance."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from tclfem.fem.meshes import Mesher
 from tclfem.fem.system import System
 from tclfem.model.cycle import half_cycles
 from tclfem.model.process import Process
-from tclfem.results.records import Spectrum
+from tclfem.results.spectra import Spectrum
 from tclfem.solve.rates.modes import mode_scales, residuals
 from tclfem.solve.rates.search import Eigensystem, eigensystems, gaps, of_system, with_shapes
 from tclfem.solve.refinement import ROUND_OFF, SAFETY, refine
@@ -20,8 +21,11 @@ def on_system(system: System, count: int) -> Spectrum:
     return _result(of_system(system, count))
 
 
-def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
-    """In double precision, or else with more."""
+def to_tolerance(
+    process: Process, count: int, tol: float, given: Iterator[Eigensystem] | None = None
+) -> Spectrum:
+    """In double precision, or else with more. The levels of a house are `given`. They gain less
+    steadily, so the finer is returned."""
     scales = Mesher(process)
     scales.require_unique()
     within, decay = 1, count / 2 / scales.tau
@@ -39,13 +43,14 @@ def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
         )
 
     try:
-        levels, witnesses = eigensystems(scales, count, tol), 2 if count < 5 else 1
+        levels, witnesses = given or eigensystems(scales, count, tol), 2 if count < 5 else 1
         witness, found, _ = refine(levels, estimate, tol, patience=3, witnesses=witnesses)
-        if witness.count == found.count and SAFETY * gaps(found, witness).max() + ROUND_OFF <= tol:
+        is_alike = witness.count == found.count and not given
+        if is_alike and SAFETY * gaps(found, witness).max() + ROUND_OFF <= tol:
             witness, found = found, witness  # The estimate is sharp for the coarser.
         result = _result(with_shapes(scales, found))
     except AccuracyError as double:
-        if not (halves := half_cycles(process)):
+        if given or not (halves := half_cycles(process)):
             raise advised(double) from None
         from tclfem.solve.rates.deep import deep_eigensystems  # Few runs need python-flint loaded.
 
@@ -62,13 +67,14 @@ def to_tolerance(process: Process, count: int, tol: float) -> Spectrum:
 def _result(found: Eigensystem) -> Spectrum:
     system, modes, count = found.system, found.modes, found.count
     space, right, left = system.space, modes.right[:, :count], modes.left[:, :count]
-    series = space.legendre(right.T)
+    functions = system.unknowns // space.size  # The first of Hermite's is the density of the air.
+    series = space.legendre(right[::functions].T)
     scales = mode_scales(series, space.widths, system.conserves_mass)
     return Spectrum(
         model=system.process,
         rates=modes.rates[:count],
         right=tuple(map(space.functions, series / scales[:, None, None, None])),
-        left=tuple(map(space.test_functions, (left * scales).T)),
+        left=tuple(map(space.test_functions, (left * scales).T)) if functions == 1 else (),
         residuals=residuals(system, modes.rates[:count], right),
         unknowns=system.unknowns,
     )

@@ -10,6 +10,7 @@ from tclfem.fem.scales import Scales
 from tclfem.fem.system import System, assemble
 from tclfem.model.arrays import Floats
 from tclfem.model.process import Process
+from tclfem.model.summary import HOUSE_FIGURES
 from tclfem.results.density import minimum
 from tclfem.results.records import SteadyState
 from tclfem.solve.refinement import SAFETY, by_degree, refine
@@ -22,7 +23,7 @@ def to_tolerance(process: Process, tol: float) -> SteadyState:
     mesher.require_unique()
     # From a level on which the densities, whose error is about the root of a share's, are good too.
     systems = (assemble(process, mesher.steady(r), r.degree) for r in by_degree(tol / 1e3))
-    result, _, error = refine((on_system(s, mesher) for s in systems), _estimate, tol, witnesses=2)
+    result, _, error = refine((on_system(s, mesher) for s in systems), estimate, tol, witnesses=2)
     return replace(result, error=error)
 
 
@@ -47,13 +48,14 @@ def described(system: System, band: Span, coefficients: Floats, flux: float) -> 
     )
 
 
-def _estimate(coarse: SteadyState, fine: SteadyState) -> float:
+def estimate(coarse: SteadyState, fine: SteadyState, least_flux: float = 0.0) -> float:
+    """The error of a flux below `least_flux` is relative to that."""
     if len(fine.densities) == 1:  # Its one share is 1, so `tol` is for the density.
         return SAFETY * density_gap([coarse.densities], [fine.densities], np.inf)[0]
+    names = "on_fraction", "outside_band", *HOUSE_FIGURES
     gaps = [
         *np.subtract(list(fine.shares.values()), list(coarse.shares.values())),
-        fine.on_fraction - coarse.on_fraction,
-        fine.outside_band - coarse.outside_band,
-        (fine.cycle_flux - coarse.cycle_flux) / (abs(fine.cycle_flux) or 1.0),
+        *((getattr(fine, name) or 0) - (getattr(coarse, name) or 0) for name in names),
+        (fine.cycle_flux - coarse.cycle_flux) / (max(abs(fine.cycle_flux), least_flux) or 1.0),
     ]
     return SAFETY * float(np.nanmax(np.abs(gaps)))

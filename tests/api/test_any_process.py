@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skfem
 from pytest import approx
 from scipy.integrate import quad
 from scipy.sparse.linalg import spsolve
@@ -140,3 +141,16 @@ def test_a_scheme_that_blows_up_is_told_so():
     start = Initial(off=Gaussian(mean=0, std=0.2))
     with pytest.raises(tclfem.AccuracyError, match="unstable with steps of"):
         evolve(Process(LINEAR, THERMOSTAT), [3], initial=start, scheme=ForwardEuler(), dt=0.01)
+
+
+def test_a_steady_state_balances_a_source_with_or_without_a_loss():
+    process = Process({"a": State(0.0, 0.5)}, extent=(0, 1))
+    system, x = tclfem.discretize(process, degree=10), np.linspace(0, 1, 9)
+    wave, rate = np.cos(np.pi * x), 0.5 * np.pi**2
+    fed = system.with_source(lambda x, t: np.cos(np.pi * x), "a")
+    assert steady(fed).densities["a"](x) == approx(1 + wave / rate, abs=1e-9)
+    filling = fed.with_source(lambda x, t: 2 + 0 * x, "a")
+    lossy = filling.with_form(skfem.BilinearForm(lambda P, v, w: P * v), "a")
+    assert steady(lossy).densities["a"](x) == approx(2 + wave / (1 + rate), abs=1e-9)
+    with pytest.raises(InputError, match="no steady state"):
+        steady(filling)

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,15 @@ def test_a_tightly_coupled_mass_has_the_rates_of_the_plain_device():
     found = tclfem.spectrum(device, 3, ambient=32, tol=1e-2)
     truth = exact.spectrum(PLAIN, 3, ambient=32).rates
     assert found.rates == pytest.approx(truth, rel=found.error)
+
+
+def test_a_refusal_says_how_many_rates_are_in_reach():
+    keys = {"mass_capacitance_kwh_per_c": 1.15, "mass_resistance_c_per_kw": 0.093}
+    house = Device.preset("house", noise_c_per_sqrt_h=1.07, gains_kw=1, **keys)
+    with pytest.raises(tclfem.AccuracyError, match=r"gain too little.*the first \d met it") as said:
+        tclfem.spectrum(house, 12, ambient=36, tol=1e-3)
+    count = int(re.findall(r"the first (\d)", str(said.value))[0])
+    assert tclfem.spectrum(house, count, ambient=36, tol=1e-3).error <= 1e-3
 
 
 def test_a_run_dies_away_at_the_rates(tmp_path):

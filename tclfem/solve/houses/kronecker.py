@@ -21,11 +21,13 @@ Solver: TypeAlias = Callable[[NDArray[Any]], NDArray[Any]]
 class Kronecker:
     """On the unknowns of some `states`, whose rows are its `own`."""
 
-    def __init__(self, system: System, states: Sequence[int]) -> None:
+    def __init__(self, system: System, states: Sequence[int], is_transposed: bool = False) -> None:
         space, order = system.space, system.space.elimination_order()
         self.own = order[space.members()[list(states)][:, order].any(axis=0)]
         self.size = system.unknowns // space.size
-        self._columns = [matrix[:, self.own] for matrix in system.matrices]
+        self._columns = [
+            (m.T.tocsr() if is_transposed else m)[:, self.own] for m in system.matrices
+        ]
         self._squares = [matrix[self.own] for matrix in self._columns]
 
     def stored(self, own: NDArray[Any]) -> NDArray[Any]:

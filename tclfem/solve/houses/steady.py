@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from tclfem.fem.hermite import Basis
 from tclfem.fem.house_mesh import HouseMesher
 from tclfem.model.arrays import Floats
@@ -17,8 +15,8 @@ from tclfem.solve.houses.history import Delayed, History
 from tclfem.solve.houses.levels import house_levels
 from tclfem.solve.houses.locks import Cohort
 from tclfem.solve.houses.record import folded
-from tclfem.solve.refinement import SAFETY, refine
-from tclfem.solve.steady import described
+from tclfem.solve.refinement import refine
+from tclfem.solve.steady import described, estimate
 from tclfem.solve.tableaux import radau
 
 _FITS, _FEW = 12, 8
@@ -35,7 +33,8 @@ class Rest(NamedTuple):
 
 
 def to_tolerance(mesher: HouseMesher, tol: float) -> SteadyState:
-    _, result, error = refine(map(_described, rests(mesher, tol)), _estimate, tol, patience=3)
+    states = map(_described, rests(mesher, tol))
+    _, result, error = refine(states, lambda a, b: estimate(a, b, _RARE) + b.mass_error, tol, 3)
     is_known = result.cycle_flux > error * _RARE  # Else it is round-off, of either sign.
     return replace(result, error=error, cycle_flux=result.cycle_flux if is_known else 0.0)
 
@@ -69,11 +68,7 @@ def at_rest(equations: Delayed, basis: Basis | None = None) -> Rest:
 
 
 def _in_basis(equations: Delayed, basis: Basis) -> Rest:
-    weights, still, locks = (
-        equations.undriven(basis),
-        equations.still,
-        equations.locks,
-    )
+    weights, still, locks = equations.undriven(basis), equations.still, equations.locks
     balance = Balance(equations, weights, [partial(passage, equations, weights, k) for k in locks])
     unknowns = balance.solved(balance.seed, _RESIDUAL)
     series, cohorts = equations.series(unknowns[:, 0]), []
@@ -101,10 +96,3 @@ def _described(rest: Rest) -> SteadyState:
         mass_temperature_c=mass if equations.house.has_mass else None,
         joint=history.joint(0.0),
     )
-
-
-def _estimate(coarse: SteadyState, fine: SteadyState) -> float:
-    names = "on_fraction", "outside_band", "locked_share", "air_temperature_c", "mass_temperature_c"
-    gaps = [(getattr(fine, name) or 0) - (getattr(coarse, name) or 0) for name in names]
-    gaps.append((fine.cycle_flux - coarse.cycle_flux) / max(fine.cycle_flux, _RARE))
-    return SAFETY * float(np.abs(gaps).max()) + fine.mass_error

@@ -19,7 +19,7 @@ from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes
 from tclfem.model.precision import precision
 from tclfem.solve.rates.elimination import Elimination, times, transposed
-from tclfem.solve.rates.pencil import rank
+from tclfem.solve.rates.pencil import paired
 
 _BITS = 768
 _SETTLED = 1e-20  # One pole stands for two rates so well only if they lie within 1e-10.
@@ -51,7 +51,7 @@ class Lanczos:
         while True:
             try:
                 with precision(self._bits):
-                    rates = _paired(1 / _lasting_poles(self._settled(corner)) - self._shift)
+                    rates = paired(1 / _lasting_poles(self._settled(corner)) - self._shift)
                 return rates[(rates.real <= corner.real) & (np.abs(rates.imag) <= corner.imag)]
             except _OutOfBitsError:
                 self._start(2 * self._bits)
@@ -145,11 +145,3 @@ def _newton(polynomial: Any, points: Complexes) -> Complexes:
     if not (np.array([float(move.rad()) for move in moves]) < 1e-16 * np.abs(points)).all():
         raise _OutOfBitsError
     return np.array(moves, complex)
-
-
-def _paired(rates: Complexes) -> Complexes:
-    """As real ones and exact conjugates, slowest first."""
-    noise = 1e-12 * np.median(np.abs(rates))
-    upper, real = rates[rates.imag > noise], rates[np.abs(rates.imag) <= noise].real
-    rates = np.concatenate([real, upper, upper.conj()])
-    return np.asarray(rates[rank(rates)])

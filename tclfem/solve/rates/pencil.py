@@ -1,12 +1,15 @@
 """Find all the slow rates of a system, roughly.
 
-Both searches work on S = (K + σM)⁻¹ M, whose eigenvalues are 1/(λ + σ). Shift-invert finds the
+Two searches work on S = (K + σM)⁻¹ M, whose eigenvalues are 1/(λ + σ). Shift-invert finds the
 rates *nearest* to -σ, which are not the slowest: a slow, quick oscillation lies behind many fast
 decays. So a small system is searched whole, and shows how wide a disc ARPACK must then cover.
+Where no system is small, as with a thermal mass, ARPACK works on a time step instead.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from functools import partial, reduce
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +23,12 @@ from tclfem.fem.moment_cells import by_moments
 from tclfem.fem.system import System
 from tclfem.model.arrays import Complexes, Floats, Integers
 from tclfem.solve.banded import Combinations, Solve, order_for
+from tclfem.solve.schemes import pade_factors, rational_step
 
 _DENSE_UNKNOWNS = 2600
 _KRYLOV_VALUES = 3e8
+_STEPPED_WORK = 2e7  # Unknowns times the square of the number of rates.
+_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Pencil:
     stiffness: sparse.csr_array
     sizes: Floats
     change: sparse.csr_array | None
-    combinations: Combinations
+    combinations: Callable[[complex, complex], Solve]
 
     @classmethod
     def balanced(cls, system: System, near: complex) -> Self:
@@ -91,24 +97,59 @@ def all_rates(pencil: Pencil, shift: float) -> Complexes:
 
 def rates_within(pencil: Pencil, shift: float, radius: float, expected: int) -> Complexes:
     """Every rate with |λ + σ| ≤ `radius`, slowest first. ARPACK widens until one lies beyond."""
-    size, solve = len(pencil.sizes), pencil.at(-shift)
-    inverse = LinearOperator((size, size), lambda x: solve(pencil.mass @ x), dtype=float)
-    start = np.random.default_rng(0).standard_normal(size)  # ARPACK's own differs between calls.
-    count = expected + 3
+    size, solve, count = len(pencil.sizes), pencil.at(-shift), expected + 3
     while count < size / 4:
         if 3 * count * size > _KRYLOV_VALUES:
             raise TooLargeError("so many rates on so fine a mesh take too much memory")
-        try:
-            inverted = eigs(
-                inverse, count, v0=start, tol=3e-4, maxiter=40, return_eigenvectors=False
-            )
-        except ArpackError:
-            inverted = np.empty(0)
+        inverted = _largest(lambda x: solve(pencil.mass @ x), size, count, tol=3e-4)[0]
         if (np.abs(inverted) * radius < 1).any():
             rates = 1 / inverted[np.abs(inverted) * radius >= 1] - shift
             return np.asarray(rates[rank(rates)])
         count += count // 2
     return all_rates(pencil, shift)
+
+
+def slowest_rates(pencil: Pencil, reach: float, count: int, guards: int) -> Complexes:
+    """So many and the `guards`. A few time steps have the same modes, and leave most of the slowest
+    of those with |λ| up to about `reach`. Each rate is its mode's Rayleigh quotient of S."""
+    size, wanted = len(pencil.sizes), count + guards
+    if wanted > size / 4 or size * wanted**2 > _STEPPED_WORK:
+        raise TooLargeError("so many rates take too long to find")
+    solve, times_mass = pencil.at(-reach + 0j), pencil.mass.__matmul__
+    for h in 2 / reach / 2.0 ** np.arange(8):
+        step = rational_step(partial(pencil.combinations, 1), times_mass, pade_factors(3), h)
+
+        def stepped(x: Floats, step: Callable[[Floats], Any] = step) -> Floats:
+            return reduce(lambda x, _: step(x)[0], range(_STEPS), x)
+
+        modes = _largest(stepped, size, wanted, ncv=3 * wanted + 10, tol=1e-4)[1]
+        if not modes.size:
+            raise TooLargeError("the rates lie too close to be told apart")
+        rates = paired(1 / np.sum(modes.conj() * solve(times_mass(modes)), axis=0) - reach)
+        if np.abs(rates[:count]).max() * h <= 2:
+            return rates
+    raise TooLargeError("the rates lie too far apart")
+
+
+def _largest(
+    operator: Callable[[Floats], Floats], size: int, count: int, **options: Any
+) -> tuple[Complexes, Complexes]:
+    """Its eigenvalues and their vectors by ARPACK, or none if that fails."""
+    start = np.random.default_rng(0).standard_normal(size)  # ARPACK's own differs between calls.
+    try:
+        linear = LinearOperator((size, size), operator, dtype=float)
+        values, vectors = eigs(linear, count, v0=start, maxiter=40, **options)
+    except ArpackError:
+        values = vectors = np.empty(0, complex)
+    return values, vectors
+
+
+def paired(rates: Complexes) -> Complexes:
+    """As real ones and exact conjugates, slowest first."""
+    noise = 1e-12 * np.median(np.abs(rates))
+    upper, real = rates[rates.imag > noise], rates[np.abs(rates.imag) <= noise].real
+    rates = np.concatenate([real, upper, upper.conj()])
+    return np.asarray(rates[rank(rates)])
 
 
 def rank(rates: Complexes) -> Integers:

@@ -69,7 +69,7 @@ def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem
             pencil = ahead or Pencil.balanced(_system(scales, resolution, region, cells), near)
             ahead = None
         system, degree = pencil.system, pencil.system.degree
-        modes = polished(pencil, _contenders(rough, count), shift) if follows else None
+        modes = polished(pencil, contenders(rough, count), shift) if follows else None
         if modes and stayed_put(modes.rates, rough).all():
             settled = True
         else:
@@ -86,7 +86,7 @@ def eigensystems(scales: Mesher, count: int, tol: float) -> Iterator[Eigensystem
             if last and (confirmed := _confirmed(last, rough, tol)):
                 yield confirmed
             else:
-                modes = modes or polished(pencil, _contenders(rough, count), shift)
+                modes = modes or polished(pencil, contenders(rough, count), shift)
                 modes = _with_exact_ends(scales, system, modes)
                 yield (last := Eigensystem(system, modes, whole_pairs(modes.rates, count), rough))
             degree, cells = degree + 2, len(system.nodes) - 1
@@ -111,7 +111,7 @@ def _confirmed(last: Eigensystem, rough: Complexes, tol: float) -> Eigensystem |
     return replace(last, modes=last.modes._replace(rates=rates)) if is_close[1:].all() else None
 
 
-def _contenders(rough: Complexes, count: int) -> Complexes:
+def contenders(rough: Complexes, count: int) -> Complexes:
     """Those that are wanted, and the guards so nearly as slow that they may yet take a place."""
     is_close = rough.real <= rough[: max(count, 2)].real.max() + 0.02 * np.abs(rough)
     return rough[: whole_pairs(rough, 1 + int(np.flatnonzero(is_close)[-1]))]
