@@ -73,7 +73,7 @@ def test_a_fleet_has_the_means_that_all_its_members_have(types, count, tmp_path)
         assert [name for name in FIGURES if name in columns] == list(FIGURES[:count])
         for name in FIGURES[:count]:
             values = [0 * p.on_fraction if (v := getattr(p, name)) is None else v for p in each]
-            assert columns[name] == pytest.approx(fleet.shares @ values, abs=1e-3)
+            assert np.array(columns[name]) == pytest.approx(fleet.shares @ values, abs=1e-3)
 
 
 def test_a_fleet_that_is_averaged_over_devices_has_them_too():
