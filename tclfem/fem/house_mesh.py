@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
 
 from tclfem.errors import TooLargeError
 from tclfem.fem.grading import Span, least
@@ -135,8 +136,10 @@ class HouseMesher(RunMesher):
         if not rate:
             return Basis()
         if not low < 0 < high:
-            slope = 1 - self.air_share
-            return Basis((1 - slope) * float(np.clip(0, low, high)), slope, 3 * self.narrowest)
+            noise = np.diag([-2 * self.kappa, 0])
+            (air, both), (_, mass) = solve_continuous_lyapunov(self.house.generator, noise).tolist()
+            slope, width = both / air, math.sqrt(mass - both**2 / air)
+            return Basis((1 - slope) * float(np.clip(0, low, high)), slope, width)
         kept = rate**2 / (rate**2 + self.shortest_crossing**-2)
         variance = kept * (1 - kept**2) * self.band.width**2 / 12 + kept * self._apart**2
         return Basis(0.0, kept**2, max(math.sqrt(variance), self.narrowest))
