@@ -74,6 +74,7 @@ def costs():
         ("a lock-out, a day", locked, day | {"ambient": summer(24)}),
         ("a mass, a warm day", HOUSE, day | {"ambient": summer(24)}),
         ("a mass, a day with a cool night", HOUSE, day | {"ambient": summer(24, 25, 11)}),
+        ("both, the same day", replace(HOUSE, **LOCKS), day | {"ambient": summer(24, 25, 11)}),
     ):
         seconds = timed(tclfem.evolve, device, tol=1e-3, **run)[1]
         simulating = timed(tclfem.simulate, device, **run)[1]

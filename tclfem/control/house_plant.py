@@ -77,7 +77,7 @@ class _Member:
         return replace(
             history,
             equations=new,
-            series=moved(history.series),
+            copies=moved(history.copies),
             cohorts=tuple(cohorts),
             is_steady=False,
         )

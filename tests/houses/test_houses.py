@@ -138,6 +138,24 @@ def test_the_densities_of_a_mass_are_refined_too():
     assert run.density_error <= 1e-3
 
 
+def test_an_idle_house_with_a_heavy_mass_has_its_steady_state():
+    heavy = {"mass_capacitance_kwh_per_c": 5, "mass_resistance_c_per_kw": 0.4, "min_on_s": 600}
+    state = tclfem.steady_state(replace(HOUSE, **heavy), ambient=18, tol=1e-3)
+    found = state.on_fraction, state.air_temperature_c, state.mass_temperature_c
+    assert found == pytest.approx((0, 21.3, 21.3), abs=state.error)
+
+
+def test_locks_stay_sound_while_houses_fall_idle():
+    """What the releases miss must not be left in the locked states, where it would grow."""
+    house = replace(HOUSE, min_on_s=900)
+    run = {"times": np.arange(7.0), "ambient": Weather([0, 8], [21, 18])}
+    ours, simulated = tclfem.evolve(house, tol=1e-2, **run), tclfem.simulate(house, **run)
+    assert ours.mass_error < 1e-9
+    for name in ("locked_share", "air_temperature_c", "mass_temperature_c"):
+        noise = simulated.standard_errors[name].max()
+        assert getattr(ours, name) == pytest.approx(getattr(simulated, name), abs=4 * noise)
+
+
 def test_a_start_is_shown_as_it_is_given():
     start = tclfem.Initial(off=tclfem.PointMass(weight=1, at=23))
     run = tclfem.evolve(LOCKED, [0, 0.2], ambient=32, initial=start, tol=1e-3, keep_densities=True)

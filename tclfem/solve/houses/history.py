@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -32,7 +33,10 @@ class Delayed(Equations):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The `series` of every state at a `time`, and the `cohorts` in each lock, oldest first.
+    """The series of every state at a `time`, and the `cohorts` in each lock, oldest first.
+
+    It is the first of one or two `copies` [k, copy, state, cell, degree]. The locked states of each
+    hold only those who entered later than its `since`.
 
     A jump that no step has followed yet concerned about the share `jumped` of the devices. Numpy
     sees the `unknowns` of the first series, which is the density of the air; `stages` has them
@@ -41,7 +45,7 @@ class History:
 
     equations: Delayed
     time: float
-    series: Floats
+    copies: Floats
     basis: Basis
     cohorts: tuple[tuple[Cohort, ...], ...]
     displacement: Displacement
@@ -49,9 +53,14 @@ class History:
     stages: tuple[Tableau, Floats] | None = None
     jumped: float = 0.0
     is_steady: bool = False
+    since: tuple[float, ...] = (-math.inf,)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.unknowns, dtype)
+
+    @property
+    def series(self) -> Floats:
+        return self.copies[:, 0]
 
     def holding(self, unknowns: Floats) -> Self:
         return replace(self, unknowns=unknowns)
@@ -62,7 +71,7 @@ class History:
         series = np.multiply.outer(hermite(np.zeros(()), equations.size), moments / equations.norms)
         basis = Basis(float(equations.moments(series)[0, 1]), 0.0, equations.scales.narrowest)
         empty = tuple(() for _ in equations.locks)
-        history = cls(equations, 0.0, 0 * series, basis, empty, equations.still)
+        history = cls(equations, 0.0, 0 * series[:, None], basis, empty, equations.still)
         return replace(history._joined(series), jumped=1.0)
 
     @property
@@ -74,42 +83,42 @@ class History:
 
     def released(self, time: float) -> Self:
         """At `time`, which it has reached but for rounding, with the locks that end then ended."""
-        series, jumped, cohorts = self.series.copy(), self.jumped, []
+        copies, jumped, cohorts = self.copies.copy(), self.jumped, []
         for lock, own in zip(self.equations.locks, self.cohorts, strict=True):
             last = time * (1 + 2 * SAME_TIME) - lock.length
             are_due = [cohort.start == cohort.end <= last for cohort in own]
             cohorts.append(tuple(c for c, is_due in zip(own, are_due, strict=True) if not is_due))
             for cohort in (c for c, is_due in zip(own, are_due, strict=True) if is_due):
                 leaving = lock.leaving(cohort, self.basis, self.displacement)
-                series[:, lock.free] += leaving
-                series[:, lock.state] -= leaving
+                copies[:, :, lock.free] += leaving[:, None]
+                copies[:, : self._holding(cohort), lock.state] -= leaving[:, None]
                 jumped += self.equations.share(leaving)
-        return replace(self, time=time, series=series, cohorts=tuple(cohorts), jumped=jumped)
+        return replace(self, time=time, copies=copies, cohorts=tuple(cohorts), jumped=jumped)
 
     def arrived(self, equations: Delayed, shift: float) -> Self:
         """Under other `equations`, with the band moved up by `shift` and all instant switches made.
         A force ends the locks of the other state, and those it switches start their own."""
         shift, nothing = round(shift, 13), np.zeros(2)
         stays = equations.space.present.any(axis=1) & (np.arange(len(equations.house.names)) > 1)
-        parts = np.array([self.series * mask[:, None, None] for mask in (stays, ~stays)])
-        kept, moving = self.equations.transfer(equations.space, shift)(parts) / equations.norms
+        parts = self.copies * stays[:, None, None], self.copies[:, :1] * ~stays[:, None, None]
+        moved = self.equations.transfer(equations.space, shift)(np.hstack(parts)) / equations.norms
         change = abs(shift) / equations.scales.band.width + (equations is not self.equations)
         pairs = zip(self.cohorts, stays[2:].tolist(), strict=True)
         return replace(
             self,
             equations=equations,
-            series=kept,
+            copies=moved[:, :-1],
             basis=self.basis.moved(-shift, -shift),
             cohorts=tuple(own * is_kept for own, is_kept in pairs),
             displacement=self.displacement.driven(self.time, -shift, nothing, nothing),
             jumped=self.jumped + change,
             is_steady=self.is_steady and not change,
-        )._joined(moving)
+        )._joined(moved[:, -1])
 
     def releasing(self, h: float, rule: Tableau, drifts: Floats) -> tuple[Self, Floats]:
         """Without the cohorts that leave in a step, in which the inputs add those `drifts` [air or
-        mass, stage]; and the source that they are, as a series [k, stage, state, cell, degree]."""
-        source = np.zeros((len(self.series), len(rule.nodes), *self.series.shape[1:]))
+        mass, stage]; and the source that they are, as [k, stage, copy, state, cell, degree]."""
+        source = np.zeros((len(self.copies), len(rule.nodes), *self.copies.shape[1:]))
         if not self.cohorts:
             return self, source
         ages, cohorts = h * rule.nodes, []
@@ -118,12 +127,28 @@ class History:
         for lock, own in zip(self.equations.locks, self.cohorts, strict=True):
             last, slack = self.time + h - lock.length, 1e-9 * h
             count = bisect_left(own, last - slack, key=lambda cohort: cohort.start)
-            due = [cohort for cohort in own[:count] if not cohort.is_sudden]
-            leaving = lock.released(due, self.time, h, rule, self.basis, now)
-            source[:, :, lock.free], source[:, :, lock.state] = leaving, -leaving
+            for held, due in groupby((c for c in own[:count] if not c.is_sudden), self._holding):
+                leaving = lock.released(due, self.time, h, rule, self.basis, now)[:, :, None]
+                source[:, :, :, lock.free] += leaving
+                source[:, :, :held, lock.state] -= leaving
             staying = (c for c in own[:count] if c.end > last + slack or c.is_sudden)
             cohorts.append((*staying, *own[count:]))
         return replace(self, cohorts=tuple(cohorts), displacement=now), source
+
+    def renewed(self, h: float, visible: float) -> Self:
+        """Ready for a step of length `h`. What the releases miss would stay in the locked states
+        for ever, and drift to where the expansion amplifies it. Once it shows, as negative mass, a
+        copy starts with empty locks. That takes over when all who were locked then have left."""
+        if len(self.since) > 1:
+            if any(self._holding(own[0]) < 2 for own in self.cohorts if own):
+                return self
+            return replace(self, copies=self.copies[:, 1:], since=self.since[:1])
+        troughs = self.series[0, 2:, :, 0].clip(max=0) @ self.equations.space.widths
+        if -troughs.sum() <= visible:
+            return self
+        copies = self.copies.repeat(2, axis=1)
+        copies[:, 1, 2:] = 0
+        return replace(self, copies=copies, since=(*self.since, self.time + h / 2))
 
     def locking(self, h: float, rule: Tableau, loads: Floats) -> Self:
         """With those who enter the locks as `loads` [row, stage, k], in a step or at once."""
@@ -156,9 +181,13 @@ class History:
             cubic=CUBIC,
         )
 
+    def _holding(self, cohort: Cohort) -> int:
+        """The number of copies that hold it."""
+        return bisect_left(self.since, cohort.end)
+
     def _joined(self, series: Floats) -> Self:
         """With these devices too. Those of them in a locked state have just entered it."""
         entering = series * (np.arange(series.shape[1]) > 1)[:, None, None]
         share = self.equations.share(np.abs(entering).sum(axis=1))
-        joined = replace(self, series=self.series + series, jumped=self.jumped + share)
+        joined = replace(self, copies=self.copies + series[:, None], jumped=self.jumped + share)
         return joined.locking(0.0, radau(1), self.equations.load(entering[:, None]))

@@ -6,7 +6,7 @@ without inputs, and is displaced when it is released.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -115,7 +115,7 @@ class Lock:
 
     def released(
         self,
-        cohorts: Sequence[Cohort],
+        cohorts: Iterable[Cohort],
         start: float,
         h: float,
         rule: Tableau,

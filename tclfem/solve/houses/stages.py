@@ -31,7 +31,7 @@ class Stages:
         self._usual = self._wasted = 0
 
     def __call__(self, weights: Floats, known: Floats) -> Floats:
-        """Y, for the right side `known`. Both are [own row, stage, k]."""
+        """Y, for the right side `known`. Both are [own row, stage, ..., k]."""
         mean = weights[0] + (weights - weights[0]).mean(axis=0)
         if self._solvers:
             is_best = np.array_equal(mean, self._frozen)

@@ -76,7 +76,7 @@ def _in_basis(equations: Delayed, basis: Basis) -> Rest:
         leaving = lock.passed(weights, unknowns)
         series[:, lock.state] = lock.held(weights, unknowns)[:, 0]
         cohorts.append((Cohort(-lock.length, 0.0, radau(2), leaving.repeat(2, 1), basis, still),))
-    history = History(equations, 0.0, series, basis, tuple(cohorts), still, is_steady=True)
+    history = History(equations, 0, series[:, None], basis, tuple(cohorts), still, is_steady=True)
     # The flux into a lock, or else from off into on. In the steady state all are the cycle flux.
     ones, off = equations.space.members(first=2), equations.block(1)
     into = unknowns[ones[2]] if locks else -off.times(weights, unknowns[off.own])[ones[0]]

@@ -27,9 +27,9 @@ class HouseStep:
     def __init__(self, system: System, rule: Tableau) -> None:
         self._system, self.rule, self._taken = system, rule, 0
         # Without a mass, factors cost too little to be worth an iteration.
-        settled = math.exp(-5 - 1.6 * system.degree) if system.couplings else 0.0
+        self._settled = math.exp(-5 - 1.6 * system.degree) if system.couplings else 0.0
         self._iterated = lru_cache(2 if system.couplings else 24)(
-            lambda matrix, h: Stages(matrix, rule, h, settled)
+            lambda matrix, h: Stages(matrix, rule, h, self._settled)
         )
 
     def __call__(self, h: float, before: History, inputs: Any, *_: Any) -> tuple[History, Floats]:
@@ -37,39 +37,41 @@ class HouseStep:
         u = np.zeros((len(self._system.terms), len(rule.nodes))) + inputs
         if before.is_steady and not u.any():
             return _waited(before, h), np.asarray(before)
-        before = _fitted(before, h, u @ rule.quadrature) if equations.size > 1 else before
+        if equations.size > 1:
+            before = _fitted(before.renewed(h, 10 * self._settled), h, u @ rule.quadrature)
         during, source = before.releasing(h, rule, equations.drifts @ u)
         length = float(f"{h:.11e}")  # Steps that differ by rounding share their factors.
-        source += before.series[:, None] * (rule.inverse.sum(axis=1) / length)[:, None, None, None]
+        source += np.multiply.outer(rule.inverse.sum(axis=1) / length, before.copies).swapaxes(0, 1)
         weights = equations.weights(before.basis, u, h * rule.nodes)
         stages = self._stages(equations.every, length, u, weights, equations.load(source))
-        if equations.locks:  # What the free states pass on is what their balance lacks.
-            source[:, :, 2:], free = 0, equations.block(0, 1)
-            entering = equations.load(source) - free.times(weights, stages[free.own])
-            entering -= combined(rule.inverse / length, free.stored(stages[free.own]))
+        locked = equations.block(*range(2, source.shape[3]))
+        if len(locked.own):  # By the locks' own balance, so that cohorts have exactly their mass.
+            source[..., :2, :, :], own = 0, stages[locked.own, :, 0]
+            entering = locked.times(weights, own) - equations.load(source[:, :, 0])
+            entering += combined(rule.inverse / length, locked.stored(own))
             during = during.locking(h, rule, entering)
         ends, basis = rule.quadrature @ rule.inverse, before.basis
         last, rest = np.tensordot(stages, ends, (1, 0)), round(1 - ends.sum(), 10)
         after = replace(
             during,
             time=before.time + h,
-            series=equations.series(last) + rest * before.series,
-            unknowns=last[:, 0] + (rest and rest * before.unknowns),
+            copies=equations.series(last) + rest * before.copies,
+            unknowns=last[:, 0, 0] + (rest and rest * before.unknowns),
             basis=basis._replace(centre=basis.centre + h * basis.speed, speed=0.0),
-            stages=(rule, stages[..., 0]),
+            stages=(rule, stages[..., 0, 0]),
             jumped=0.0,
             is_steady=False,
         )
-        return after, stages[..., 0] @ rule.quadrature
+        return after, stages[..., 0, 0] @ rule.quadrature
 
     def _stages(
         self, matrix: Kronecker, h: float, u: Floats, weights: Floats, known: Floats
     ) -> Floats:
-        """Y [row, stage, k], for the right side W1/h ⊗ M P₀ + f that is `known`."""
+        """Y [row, stage, copy, k], for the right side W1/h ⊗ M P₀ + f that is `known`."""
         self._taken += 1
         if matrix.size > 1 or (self._taken < _MANY_STEPS and not np.ptp(u, axis=1).any()):
             return matrix.padded(self._iterated(matrix, h)(weights, known[matrix.own]))
-        return self._compiled(h, np.zeros(len(known)), u, known[..., 0]).T[..., None]
+        return self._compiled(h, np.zeros(len(known)), u, known[..., 0, 0]).T[..., None, None]
 
     @cached_property
     def _compiled(self) -> Callable[..., Floats]:
@@ -95,5 +97,5 @@ def _fitted(history: History, h: float, inputs: Floats) -> History:
     drifts = house.generator @ np.subtract(history.means(), pole) + equations.drifts @ inputs
     ((air, mass),) = equations.still.driven(0.0, 0.0, drifts, np.zeros(2)).at(np.array([h]))
     basis = old.fitted(moments, scales.narrowest, (air, mass), h)
-    series = rebased(history.series, old, basis, equations.space.nodes - scales.middle)
-    return replace(history, series=realizable(series), basis=basis)
+    copies = rebased(history.copies, old, basis, equations.space.nodes - scales.middle)
+    return replace(history, copies=realizable(copies), basis=basis)
