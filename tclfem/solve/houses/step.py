@@ -27,9 +27,9 @@ class HouseStep:
     def __init__(self, system: System, rule: Tableau) -> None:
         self._system, self.rule, self._taken = system, rule, 0
         # Without a mass, factors cost too little to be worth an iteration.
-        self._settled = math.exp(-5 - 1.6 * system.degree) if system.couplings else 0.0
+        self._settled = settled = math.exp(-5 - 1.6 * system.degree) if system.couplings else 0.0
         self._iterated = lru_cache(2 if system.couplings else 24)(
-            lambda matrix, h: Stages(matrix, rule, h, self._settled)
+            lambda matrix, h: Stages(matrix, rule, h, settled)
         )
 
     def __call__(self, h: float, before: History, inputs: Any, *_: Any) -> tuple[History, Floats]:
