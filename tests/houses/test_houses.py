@@ -145,6 +145,14 @@ def test_an_idle_house_with_a_heavy_mass_has_its_steady_state():
     assert found == pytest.approx((0, 21.3, 21.3), abs=state.error)
 
 
+def test_a_basis_is_not_fitted_to_the_ripples_of_a_first_mesh():
+    heavy = {"mass_capacitance_kwh_per_c": 8, "mass_resistance_c_per_kw": 0.11}
+    house = replace(HOUSE, noise_c_per_sqrt_h=0.13, gains_kw=0, **heavy)
+    state = tclfem.steady_state(house, ambient=24.1, tol=1e-3)
+    entering = (24.1 - state.air_temperature_c) / 3.3
+    assert state.on_fraction == pytest.approx(entering / (3.3 * 3), abs=state.error)
+
+
 def test_locks_stay_sound_while_houses_fall_idle():
     """What the releases miss must not be left in the locked states, where it would grow."""
     house = replace(HOUSE, min_on_s=900)

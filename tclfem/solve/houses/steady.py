@@ -21,6 +21,7 @@ from tclfem.solve.tableaux import radau
 
 _FITS, _FEW = 12, 8
 _RESIDUAL = 1e-12
+_STEEPEST = 1.1
 _RARE = 0.01  # Cycles in unit time, to which the error of a smaller flux is relative.
 
 
@@ -61,7 +62,9 @@ def at_rest(equations: Delayed, basis: Basis | None = None) -> Rest:
             moments = equations.moments(rest.history.series)
             is_sound = abs(moments[1, 0]) < 3  # Else the basis is too narrow to tell.
             wider = basis._replace(width=3 * basis.width)
-            basis = basis.fitted(moments, scales.narrowest) if is_sound else wider
+            fitted = basis.fitted(moments, scales.narrowest) if is_sound else wider
+            # The mass follows the air, so a steeper line fits the ripples of too coarse a mesh.
+            basis = fitted if abs(fitted.slope) < _STEEPEST else basis
         if basis == rest.history.basis:
             break
     return rest
