@@ -138,7 +138,7 @@ class HouseMesher(RunMesher):
         if not low < 0 < high:
             noise = np.diag([-2 * self.kappa, 0])
             (air, both), (_, mass) = solve_continuous_lyapunov(self.house.generator, noise).tolist()
-            slope, width = both / air, math.sqrt(mass - both**2 / air)
+            slope, width = both / air, math.sqrt(max(mass - both**2 / air, self.narrowest**2))
             return Basis((1 - slope) * float(np.clip(0, low, high)), slope, width)
         kept = rate**2 / (rate**2 + self.shortest_crossing**-2)
         variance = kept * (1 - kept**2) * self.band.width**2 / 12 + kept * self._apart**2
