@@ -17,7 +17,7 @@ from tclfem.model.clock import output_times
 from tclfem.model.cycle import half_cycles
 from tclfem.model.device import OPTIONAL, Device
 from tclfem.model.events import Event, as_events
-from tclfem.model.fleet import Fleet
+from tclfem.model.fleet import Fleet, as_fleet
 from tclfem.model.house import House
 from tclfem.model.initial import Initial, Resumable, as_initial
 from tclfem.model.signals import Signal
@@ -165,7 +165,7 @@ def _exact(
 def _houses(
     subject: Device | Fleet, run: Timeline, start: Sampler | None, devices: int, rng: Generator
 ) -> Callable[[Integers], Ensemble]:
-    fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
+    fleet = as_fleet(subject)
     if any(isinstance(device.switching, Confined) for device in fleet.types):
         raise InputError(
             "confined devices cannot be simulated in one fleet with a lock-out, a thermal mass, "

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from tclfem.errors import InputError
 from tclfem.model import checks, limits
 from tclfem.model.device import Device
-from tclfem.model.fleet import Fleet
+from tclfem.model.fleet import Fleet, as_fleet
 from tclfem.model.weather import constant
 from tclfem.results.density import Densities
 
@@ -28,7 +28,7 @@ class Plant(ABC):
     def __init__(self, subject: Device | Fleet, ambient: float | None) -> None:
         if not isinstance(subject, Device | Fleet):
             raise InputError(f"got a {type(subject).__name__}; a plant needs a Device or a Fleet")
-        self._gains = (subject if isinstance(subject, Fleet) else Fleet(subject)).series[0]
+        self._gains = as_fleet(subject).series[0]
         self.subject, self.full_power_kw, self.time = subject, subject.full_power_kw, 0.0
         self.ambient = self._first_ambient = constant(ambient) if subject.is_exposed else 0.0
 

@@ -8,7 +8,7 @@ from tclfem.fleet.gauss import node_count, product_rule
 from tclfem.fleet.sample import BY_COUNT, Chart, Sample, distinct_types
 from tclfem.model.arrays import Floats, Integers
 from tclfem.model.device import Device
-from tclfem.model.fleet import Fleet
+from tclfem.model.fleet import Fleet, as_fleet
 from tclfem.model.weather import Weather
 
 _TAIL = 1e-6
@@ -18,7 +18,7 @@ _FEWEST_NODES = 2  # The level of Gauss rule, with six nodes a law, below which 
 
 def representatives(subject: Device | Fleet, ambient: float | Weather | None, most: int) -> Sample:
     """At most `most` members: the whole table, a Gauss rule, or one from each cluster."""
-    fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
+    fleet = as_fleet(subject)
     chart, laws = Chart(fleet, ambient), len(fleet.spread)
     if not laws:
         table = distinct_types(fleet, chart)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tclfem.errors import InputWarning
 from tclfem.model.device import STATE_NOISES, Device
-from tclfem.model.fleet import Fleet
+from tclfem.model.fleet import Fleet, as_fleet
 from tclfem.model.weather import Weather, constant
 
 _OUT_OF_REACH = 4.0  # Thermal widths between a pole and its threshold: 3e-5 of devices get so far.
@@ -21,7 +21,7 @@ def doubts(subject: object, ambient: float | Weather | None, end: float) -> list
     """About devices, in a run that lasts until `end`."""
     if not isinstance(subject, Device | Fleet):
         return []
-    fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
+    fleet = as_fleet(subject)
     found = _outdoors(fleet) if isinstance(ambient, Weather) else None, _idle(fleet, ambient, end)
     return [doubt for doubt in found if doubt]
 

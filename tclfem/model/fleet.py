@@ -157,6 +157,10 @@ def _check_keys(types: tuple[Device, ...], laws: Mapping[str, Law]) -> None:
                 varied(device, middle)
 
 
+def as_fleet(subject: Device | Fleet) -> Fleet:
+    return subject if isinstance(subject, Fleet) else Fleet(subject)
+
+
 def _check_rates(types: tuple[Device, ...], rates: list[str]) -> None:
     if rates and not all(isinstance(device.switching, Soft) for device in types):
         raise InputError(

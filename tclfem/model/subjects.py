@@ -7,7 +7,7 @@ from tclfem.errors import InputError
 from tclfem.model.arrays import Floats
 from tclfem.model.cycle import simplified
 from tclfem.model.device import LOCKS, MASS, Device
-from tclfem.model.fleet import Fleet
+from tclfem.model.fleet import Fleet, as_fleet
 from tclfem.model.gains import Gains
 from tclfem.model.house import refuse_house
 from tclfem.model.parameters import STATES, Model, TwoNoises
@@ -61,7 +61,7 @@ def changes_in_time(subject: object, ambient: float | Weather | None) -> bool:
 def house_figures(subject: Device | Fleet) -> tuple[str, ...]:
     """Those of `HOUSE_FIGURES` that its densities give: the locked share if any device has a
     lock-out or a mass, and each mean temperature that all of them have."""
-    fleet = subject if isinstance(subject, Fleet) else Fleet(subject)
+    fleet = as_fleet(subject)
     by_law = fleet.spread.keys() & {*LOCKS, *MASS}
     houses = [bool(by_law) or device.is_house for device in fleet.types]
     masses = (MASS[1] in by_law or device.mass_resistance_c_per_kw for device in fleet.types)
