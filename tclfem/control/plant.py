@@ -75,9 +75,9 @@ class Plant(ABC):
     def power_kw(self) -> float: ...
 
     @property
-    @abstractmethod
     def locked_share(self) -> float:
-        """The devices that a lock-out keeps from obeying."""
+        """The devices that a lock-out keeps from obeying. A plant of your own may leave it out."""
+        raise AttributeError(f"{type(self).__name__} does not define locked_share")
 
     @property
     @abstractmethod

@@ -65,3 +65,16 @@ def test_a_bad_step_changes_nothing(homes, kind):
         with pytest.raises(tclfem.InputError):
             plant.step(**{"dt": 0.01, "shift_c": 0.1} | bad)
     assert (plant.time, plant.power_kw) == (0, kind(homes, ambient=32).power_kw)
+
+
+def test_a_plant_of_ones_own_needs_no_locked_share():
+    class Own(tclfem.Plant):
+        on_fraction = power_kw = densities = error = copy = None
+
+        def _advance(self, held):
+            self.on_fraction = held.switch_on
+
+    device = tclfem.Device.preset("air conditioner", noise_c_per_sqrt_h=0.3)
+    plant = Own(device, 32).step(0.1, switch_on_per_h=0.5)
+    assert plant.on_fraction == 0.5
+    assert not hasattr(plant, "locked_share")
